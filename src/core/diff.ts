@@ -1,0 +1,51 @@
+import { diffArrays, diffWordsWithSpace } from "diff";
+import { clip } from "./text.js";
+
+export interface Piece {
+  side: "same" | "removed" | "added";
+  text: string;
+}
+
+// Diffing is quadratic in the number of edits; past this the texts are shown whole instead.
+const MOST_EDITS = 2000;
+
+const sideOf = (part: { added: boolean; removed: boolean }): Piece["side"] =>
+  part.added ? "added" : part.removed ? "removed" : "same";
+
+const linesOf = (text: string): string[] => (text === "" ? [] : text.split("\n"));
+
+/** The changed lines, marked `-` and `+`, with `context` unchanged lines around them. */
+export function lineDiff(before: string, after: string, context = 0): string[] {
+  const parts = diffArrays(linesOf(before), linesOf(after), { maxEditLength: MOST_EDITS }) ?? [
+    { value: linesOf(before), removed: true, added: false },
+    { value: linesOf(after), removed: false, added: true },
+  ];
+  return parts.flatMap((part, index) => {
+    if (part.added || part.removed) return part.value.map((line) => `${part.added ? "+" : "-"} ${line}`);
+    const head = index === 0 ? 0 : context;
+    const tail = index === parts.length - 1 ? 0 : context;
+    const lines = part.value.map((line) => `  ${line}`);
+    if (context === 0) return [];
+    return lines.length <= head + tail ? lines : [...lines.slice(0, head), "  …", ...lines.slice(lines.length - tail)];
+  });
+}
+
+/** Shortens a removed line and the added one after it, around the spot where they part. */
+export function focusChanges(lines: string[], width: number): string[] {
+  return lines.map((line, index) => {
+    const other = lines[line.startsWith("-") ? index + 1 : index - 1] ?? "";
+    let shared = 2;
+    while (shared < line.length && line[shared] === other[shared]) shared++;
+    const isHidden = Math.max(line.length, other.length) > width && shared > width / 2 && other[0] !== line[0];
+    return clip(isHidden ? `${line.slice(0, 2)}…${line.slice(shared - Math.floor(width / 4))}` : line, width);
+  });
+}
+
+export function wordDiff(before: string, after: string): Piece[] {
+  const parts = diffWordsWithSpace(before, after, { maxEditLength: MOST_EDITS });
+  if (parts !== undefined) return parts.map((part) => ({ side: sideOf(part), text: part.value }));
+  return [
+    { side: "removed", text: before },
+    { side: "added", text: after },
+  ];
+}

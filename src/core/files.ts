@@ -1,0 +1,101 @@
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { dirname, isAbsolute, join, relative, sep } from "node:path";
+import { threadId } from "node:worker_threads";
+import { codeOf, messageOf, UserError } from "./errors.js";
+import { megabytes } from "./limits.js";
+
+export const posixRelative = (from: string, to: string): string => relative(from, to).replaceAll(sep, "/");
+
+/** A path as the user would type it here. */
+export const shownPath = (path: string): string =>
+  isAbsolute(path) ? posixRelative(process.cwd(), path) || "." : path;
+
+export const at = (path: string, line?: number): string => `${shownPath(path)}${line ? `:${line}` : ""}`;
+
+const CAUSES: Record<string, string> = {
+  ENOENT: "it does not exist",
+  EISDIR: "it is a folder",
+  ENOTDIR: "a file stands where a folder is needed",
+  EACCES: "permission is denied",
+  EPERM: "permission is denied",
+  EROFS: "the file system is read-only",
+  ENOSPC: "the disk is full",
+  EDQUOT: "the disk quota is used up",
+};
+
+export function fileError(verb: "read" | "write", path: string, error: unknown): UserError {
+  return new UserError({
+    what: `Cannot ${verb} ${shownPath(path)}: ${CAUSES[codeOf(error) ?? ""] ?? messageOf(error)}.`,
+    next: verb === "read" ? "Check the path." : "What was there is unchanged. Mend that and run the command again.",
+  });
+}
+
+export function readBytes(path: string, limit: number): Buffer {
+  try {
+    if (statSync(path).size <= limit) return readFileSync(path);
+  } catch (error) {
+    throw fileError("read", path, error);
+  }
+  throw new UserError({ what: `The file is larger than ${megabytes(limit)}.`, where: at(path), next: "Split it up." });
+}
+
+/** One of llmtest's own files, or undefined if there is none. */
+export function readIfPresent(path: string): string | undefined {
+  try {
+    return readFileSync(path, "utf8");
+  } catch (error) {
+    if (codeOf(error) === "ENOENT" || codeOf(error) === "ENOTDIR") return undefined;
+    throw fileError("read", path, error);
+  }
+}
+
+/** Every `.json` file under a folder, as sorted paths relative to it. Links are not followed. */
+export function listJsonFiles(folder: string, prefix = ""): string[] {
+  if (!existsSync(folder)) return [];
+  return readdirSync(folder, { withFileTypes: true })
+    .flatMap((entry) => {
+      if (entry.isDirectory()) return listJsonFiles(join(folder, entry.name), `${prefix}${entry.name}/`);
+      return entry.isFile() && entry.name.endsWith(".json") ? [prefix + entry.name] : [];
+    })
+    .sort();
+}
+
+let temporaryFiles = 0;
+export const temporaryName = (): string => `.${process.pid}-${threadId}-${temporaryFiles++}.tmp`;
+
+function inFolder(path: string, act: () => void): void {
+  try {
+    act();
+  } catch (error) {
+    if (codeOf(error) !== "ENOENT") throw error;
+    mkdirSync(dirname(path), { recursive: true });
+    act();
+  }
+}
+
+/** A reader sees the old file or the new one, never a part. `scratch` holds the part meanwhile. */
+export function writeAtomically(path: string, text: string, scratch: string = dirname(path)): void {
+  const temporary = join(scratch, temporaryName());
+  try {
+    inFolder(temporary, () => writeFileSync(temporary, text));
+    inFolder(path, () => renameSync(temporary, path));
+  } catch (error) {
+    if (existsSync(temporary)) rmSync(temporary);
+    if (scratch === dirname(path)) throw fileError("write", path, error);
+    // The scratch folder may lie on another device.
+    writeAtomically(path, text);
+  }
+}
+
+/** A folder for what is never committed. It is made, with its own .gitignore, at the first use. */
+export function stateFolder(root: string, ...inside: string[]): string {
+  const folder = join(root, ".llmtest", ...inside);
+  try {
+    mkdirSync(folder, { recursive: true });
+    const ignoreFile = join(root, ".llmtest", ".gitignore");
+    if (!existsSync(ignoreFile)) writeFileSync(ignoreFile, "*\n");
+  } catch (error) {
+    throw fileError("write", folder, error);
+  }
+  return folder;
+}

@@ -1,0 +1,72 @@
+import { type Context, createContext, Script } from "node:vm";
+import { codeOf, UserError } from "./errors.js";
+import { LIMITS } from "./limits.js";
+import { refine, type Shape, ShapeError, text } from "./shape.js";
+
+let watchdog: { context: Context; script: Script } | undefined;
+
+export class TooSlowError extends UserError {}
+
+const tooSlow = (what: string, ms: number): UserError =>
+  new TooSlowError({ what: `${what} took longer than ${ms / 1000} s and was stopped.`, next: "Make it do less work." });
+
+/** Stops code that never yields, which no timer could. */
+export function withinTime<T>(what: string, ms: number, act: () => T): T {
+  watchdog ??= { context: createContext({}), script: new Script("act()") };
+  watchdog.context.act = act;
+  try {
+    return watchdog.script.runInContext(watchdog.context, { timeout: ms });
+  } catch (error) {
+    throw codeOf(error) === "ERR_SCRIPT_EXECUTION_TIMEOUT" ? tooSlow(what, ms) : error;
+  }
+}
+
+/** Runs a user's function, which may loop or never settle. */
+export async function withDeadline<T>(what: string, ms: number, act: () => T | Promise<T>): Promise<T> {
+  let timer: NodeJS.Timeout | undefined;
+  const deadline = new Promise<never>((_resolve, reject) => {
+    timer = setTimeout(() => reject(tooSlow(what, ms)), ms);
+  });
+  try {
+    return await Promise.race([withinTime(what, ms, act), deadline]);
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+const SAFE_STEPS = 3e8;
+
+/** A user's regular expression, tested within a time limit. */
+export class Pattern {
+  /** Matching takes at most about length^degree steps. */
+  private readonly degree: number;
+
+  constructor(readonly regex: RegExp) {
+    const bare = regex.source.replace(/\\[^1-9k]/g, "x");
+    const canExplode = /\)[*+{]|\\[1-9k]/.test(bare) || (bare.match(/[?|]/g)?.length ?? 0) > 8;
+    this.degree = canExplode ? Number.POSITIVE_INFINITY : 1 + (bare.match(/[*+{]/g)?.length ?? 0);
+  }
+
+  test(subject: string): boolean {
+    // The watchdog starts a thread, which costs more than the rest of a replayed case.
+    if ((subject.length + 2) ** this.degree <= SAFE_STEPS) return subject.search(this.regex) !== -1;
+    return withinTime(`The pattern ${this.regex}`, LIMITS.regexMs, () => subject.search(this.regex) !== -1);
+  }
+
+  toString(): string {
+    return String(this.regex);
+  }
+}
+
+/** A bare pattern, or `/pattern/flags`. */
+export const regex: Shape<RegExp> = refine(text, (written) => {
+  const [, source, flags] = /^\/(.+)\/([dgimsuvy]*)$/s.exec(written) ?? [];
+  try {
+    // Without the u flag, \p{L} would quietly match the letters "p{L}".
+    const needsUnicode = /\\[pP]\{/.test(written) && !/[uv]/.test(flags ?? "");
+    return new RegExp(source ?? written, `${flags ?? ""}${needsUnicode ? "u" : ""}`);
+  } catch (error) {
+    const next = "Use JavaScript's syntax; flags go after a slash, as in /sorry/i.";
+    throw new ShapeError(`${error instanceof Error ? error.message : error}.`, next);
+  }
+});

@@ -1,0 +1,112 @@
+import type { HostedTool } from "./hosted.js";
+import type { Json, JsonObject } from "./json.js";
+import type { Options } from "./options.js";
+
+export interface Attachment {
+  mediaType: string;
+  sha256: string;
+  /** Read only for a live call; snapshots and keys hold the hash. */
+  base64(): string;
+}
+
+export interface ToolCall {
+  id: string;
+  name: string;
+  /** An object, or the model's own text where that was not valid JSON. */
+  arguments: Json;
+}
+
+/** What a vendor wants back, unchanged, on later turns. Only the client that sent it gets it. */
+export interface VendorState {
+  client: string;
+  data: Json;
+}
+
+export type UserMessage = { role: "user"; text: string; attachments?: Attachment[] };
+export type AssistantMessage = { role: "assistant"; text: string; toolCalls?: ToolCall[]; state?: VendorState };
+export type ToolMessage = { role: "tool"; text: string; callId: string; name: string; isError?: boolean };
+export type Message = { role: "system"; text: string } | UserMessage | AssistantMessage | ToolMessage;
+
+export interface ToolDefinition {
+  name: string;
+  description: string;
+  parameters: JsonObject;
+}
+
+export interface Request {
+  instructions?: string;
+  messages: Message[];
+  tools?: ToolDefinition[];
+  hostedTools?: HostedTool[];
+  /** Asks for JSON that fits this schema. */
+  schema?: JsonObject;
+  options?: Options;
+}
+
+export const FINISHES = ["stop", "length", "tool-calls", "refusal", "filtered", "other"] as const;
+export type Finish = (typeof FINISHES)[number];
+
+export interface Usage {
+  /** Includes cached tokens. */
+  inputTokens?: number;
+  /** Includes reasoning tokens. */
+  outputTokens?: number;
+  cacheReadTokens?: number;
+  cacheWriteTokens?: number;
+}
+
+export interface HostedCall {
+  /** `web_search`, `web_fetch`, `x_search`, `code_execution`, `file_search`, `tool_search` or `mcp`. */
+  tool: string;
+  /** The vendor's own name for it, or the MCP tool's. */
+  name: string;
+  arguments: Json;
+  result: Json;
+  error?: string;
+}
+
+export interface Citation {
+  source: string;
+  title?: string;
+}
+
+export interface Reply {
+  text: string;
+  finish: Finish;
+  reasoning?: string;
+  toolCalls?: ToolCall[];
+  hostedCalls?: HostedCall[];
+  citations?: Citation[];
+  usage?: Usage;
+  costUsd?: number;
+  latencyMs?: number;
+  state?: VendorState;
+}
+
+export interface CallOptions {
+  signal?: AbortSignal;
+  /** Gets the visible text as it arrives. */
+  onText?: (piece: string) => void;
+}
+
+export interface Model {
+  readonly id: string;
+  reply(request: Request, options?: CallOptions): Promise<Reply>;
+}
+
+export interface ModelRef {
+  client: string;
+  model: string;
+}
+
+export const modelLabel = ({ client, model }: ModelRef): string => (model ? `${client}:${model}` : client);
+
+/** What happens around calls, for traces and the library's hooks. Credentials are masked already. */
+export type CallEvent =
+  | { kind: "request"; model: string; request: Json }
+  | { kind: "response"; model: string; reply: Json }
+  | { kind: "http-request"; url: string; headers: Json; body: Json }
+  | { kind: "http-response"; url: string; status: number; body: Json }
+  | { kind: "cache-hit"; call: string; key: string; file: string }
+  | { kind: "retry"; client: string; attempt: number; delayMs: number; reason: string }
+  | { kind: "wait"; client: string; delayMs: number; reason: string };

@@ -1,0 +1,59 @@
+import { dirname, resolve, sep } from "node:path";
+import { located, UserError } from "./errors.js";
+import { at } from "./files.js";
+import { type Path, type Shape, ShapeError } from "./shape.js";
+
+export type LineOf = (path: Path) => number;
+
+/** Where a value stands in a user's file. */
+export class Place {
+  constructor(
+    readonly file: string,
+    private readonly lineOf: LineOf = () => 1,
+    private readonly path: Path = [],
+  ) {}
+
+  get line(): number {
+    return this.lineOf(this.path);
+  }
+
+  get where(): string {
+    return at(this.file, this.line);
+  }
+
+  at(...path: Path): Place {
+    return new Place(this.file, this.lineOf, [...this.path, ...path]);
+  }
+
+  /** A path that was written in this file, perhaps on Windows. */
+  resolve(path: string): string {
+    return resolve(dirname(this.file), path.replaceAll("\\", sep));
+  }
+
+  error(what: string, next?: string): UserError {
+    return new UserError({ what, where: this.where, next });
+  }
+
+  parse<T>(shape: Pick<Shape<T>, "parse">, value: unknown): T {
+    try {
+      return shape.parse(value);
+    } catch (error) {
+      if (!(error instanceof ShapeError)) throw error;
+      throw this.at(...error.path).error(error.message, error.next);
+    }
+  }
+
+  /** Runs something that this value asked for, and blames this place for an error that names none. */
+  async blame<T>(act: () => T | Promise<T>): Promise<T> {
+    try {
+      return await act();
+    } catch (error) {
+      throw located(error, this.where);
+    }
+  }
+}
+
+export interface Document {
+  value: unknown;
+  place: Place;
+}

@@ -1,0 +1,68 @@
+import { closest, distance } from "fastest-levenshtein";
+
+/** Removes the indent that all lines share, and the white space around the text. */
+export function dedent(text: string): string {
+  const lines = text.split("\n");
+  const indent = lines.reduce(
+    (least, line) => (line.trim() === "" ? least : Math.min(least, line.length - line.trimStart().length)),
+    Number.POSITIVE_INFINITY,
+  );
+  return lines
+    .map((line) => line.slice(Math.min(indent, line.length - line.trimStart().length)))
+    .join("\n")
+    .trim();
+}
+
+export function clip(text: string, length: number): string {
+  if (text.length <= length) return text;
+  return `${text.slice(0, length - 1).replace(/[\ud800-\udbff]$/, "")}…`;
+}
+
+export const oneLine = (text: string): string => text.replace(/\s+/g, " ").trim();
+export const quote = (value: unknown, length = 120): string => clip(JSON.stringify(value) ?? "nothing", length);
+export const plural = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
+export const indent = (text: string, by: string): string => by + text.replaceAll("\n", `\n${by}`);
+
+/** A short name that every file system accepts. */
+export function slug(text: string): string {
+  const ascii = /^[ -~]*$/.test(text) ? text : text.normalize("NFKD").replace(/\p{M}/gu, "");
+  const words = ascii.toLowerCase().replace(/[^a-z0-9]+/g, "-");
+  return words.slice(0, 48).replace(/^-|-$/g, "") || "case";
+}
+
+// biome-ignore lint/suspicious/noControlCharactersInRegex: these are the characters to be shown as escapes
+const UNPRINTABLE = /[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ufffe\uffff\p{Cs}]/gu;
+
+/** Spells out control characters, so that a reply cannot move the cursor or break an XML file. */
+export function printable(text: string): string {
+  return text.replaceAll("\r\n", "\n").replace(UNPRINTABLE, (character) => {
+    const code = character.charCodeAt(0).toString(16);
+    return code.length <= 2 ? `\\x${code.padStart(2, "0")}` : `\\u${code}`;
+  });
+}
+
+/** Advice for a name that is not among the known ones. */
+export function suggest(name: string, known: readonly string[], noun: string): string {
+  if (known.length === 0) return `No ${noun} are defined.`;
+  const lower = known.map((item) => item.toLowerCase());
+  const typed = name.toLowerCase().slice(0, 100);
+  const nearest = closest(typed, lower);
+  const guess = known[lower.indexOf(nearest)];
+  if (distance(typed, nearest) <= Math.max(2, typed.length / 3)) return `Did you mean "${guess}"?`;
+  return `The nearest is "${guess}". Known ${noun}: ${clip(known.join(", "), 400)}.`;
+}
+
+/** Maps offsets in a text to line numbers, counted from 1. */
+export function lineFinder(text: string): (offset: number) => number {
+  const starts = [0];
+  for (let at = text.indexOf("\n"); at !== -1; at = text.indexOf("\n", at + 1)) starts.push(at + 1);
+  return (offset) => {
+    let [low, high] = [0, starts.length];
+    while (high - low > 1) {
+      const middle = (low + high) >> 1;
+      if ((starts[middle] ?? 0) <= offset) low = middle;
+      else high = middle;
+    }
+    return low + 1;
+  };
+}

@@ -1,0 +1,120 @@
+import {
+  boolCoreTag,
+  CORE_SCHEMA,
+  constructFromEvents,
+  defineScalarTag,
+  EVENT_ID,
+  type Event,
+  floatCoreTag,
+  getScalarValue,
+  intCoreTag,
+  mergeTag,
+  NOT_RESOLVED,
+  nullCoreTag,
+  parseEvents,
+  type ScalarTagDefinition,
+  YAMLException,
+} from "js-yaml";
+import { UserError } from "./errors.js";
+import { at } from "./files.js";
+import { LIMITS } from "./limits.js";
+import { type Document, type LineOf, Place } from "./place.js";
+import { Spelled } from "./spelled.js";
+import { lineFinder } from "./text.js";
+
+function keepingSpelling(tag: ScalarTagDefinition<number | boolean | null>): ScalarTagDefinition<unknown> {
+  return defineScalarTag<unknown>(tag.tagName, {
+    implicit: true,
+    implicitFirstChars: tag.implicitFirstChars,
+    identify: () => false,
+    resolve(source, isExplicit, name) {
+      const value = tag.resolve(source, isExplicit, name);
+      if (value === NOT_RESOLVED || source === "" || (value !== null && String(value) === source)) return value;
+      // A leading zero or plus marks a postcode or a telephone number, never a quantity.
+      return /^(0\d|\+)/.test(source) ? source : new Spelled(source, value);
+    },
+  });
+}
+
+const SCHEMA = CORE_SCHEMA.withTags(
+  mergeTag,
+  [nullCoreTag, boolCoreTag, intCoreTag, floatCoreTag].map(keepingSpelling),
+);
+
+interface Position {
+  offset: number;
+  children?: Map<string | number, Position>;
+}
+
+function positionsOf(events: Event[], source: string): Position {
+  let next = 1;
+  function read(): Position {
+    const event = events[next++];
+    if (event?.type === EVENT_ID.SCALAR) return { offset: event.valueStart };
+    if (event?.type === EVENT_ID.ALIAS) return { offset: event.anchorStart };
+    if (event?.type !== EVENT_ID.MAPPING && event?.type !== EVENT_ID.SEQUENCE) return { offset: 0 };
+    const children = new Map<string | number, Position>();
+    for (let item = events[next]; item !== undefined && item.type !== EVENT_ID.POP; item = events[next]) {
+      const first = read();
+      if (event.type === EVENT_ID.SEQUENCE) children.set(children.size, first);
+      else {
+        const key = item.type === EVENT_ID.SCALAR ? getScalarValue(source, item).toLowerCase() : "";
+        children.set(key, Object.assign(read(), first));
+      }
+    }
+    next++;
+    return { offset: event.start, children };
+  }
+  return read();
+}
+
+function linesOf(events: Event[], source: string, firstLine: number): LineOf {
+  const root = positionsOf(events, source);
+  const lineAt = lineFinder(source);
+  return (path) => {
+    let position = root;
+    for (const step of path) {
+      const child = position.children?.get(typeof step === "string" ? step.toLowerCase() : step);
+      if (child === undefined) break;
+      if (child.offset >= 0) position = child;
+    }
+    return lineAt(position.offset) + firstLine - 1;
+  };
+}
+
+/** A few lines of aliases can stand for billions of values, or for a value that holds itself. */
+function refuseAliasBombs(value: unknown, written: number, file: string): void {
+  let left = written + LIMITS.aliasExpansion;
+  function visit(item: unknown, depth: number): void {
+    if (--left < 0 || depth > LIMITS.nesting) {
+      const what = `Its aliases expand to over ${LIMITS.aliasExpansion} values or ${LIMITS.nesting} levels.`;
+      throw new UserError({ what, where: at(file), next: "Use fewer aliases inside aliases." });
+    }
+    if (typeof item === "object" && item !== null) for (const child of Object.values(item)) visit(child, depth + 1);
+  }
+  visit(value, 0);
+}
+
+function adviceFor(reason: string, source: string): string {
+  if (/^<{7} /m.test(source)) return "The file holds merge markers: resolve the conflict.";
+  if (/tab/.test(reason)) return "Indent with spaces.";
+  if (/duplicate/.test(reason)) return "Keep one of the two keys.";
+  return 'Check the indentation, and put quotes around text that holds ": " or starts with "{{".';
+}
+
+export function parseYaml(source: string, file: string, firstLine = 1): Document {
+  try {
+    const events = parseEvents(source, { maxDepth: LIMITS.nesting });
+    const [value, ...others] = constructFromEvents(events, { source, schema: SCHEMA });
+    if (others.some((other) => other !== null)) {
+      const next = 'Remove the "---" between them, or give each a file.';
+      throw new UserError({ what: "The file holds several YAML documents.", where: at(file), next });
+    }
+    if (events.some((event) => event.type === EVENT_ID.ALIAS)) refuseAliasBombs(value, events.length, file);
+    return { value, place: new Place(file, linesOf(events, source, firstLine)) };
+  } catch (error) {
+    if (!(error instanceof YAMLException)) throw error;
+    const where = at(file, (error.mark?.line ?? 0) + firstLine);
+    throw new UserError({ what: `Invalid YAML: ${error.reason}.`, where, next: adviceFor(error.reason, source) });
+  }
+}
