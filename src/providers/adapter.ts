@@ -1,0 +1,102 @@
+import { ProviderError } from "../core/errors.js";
+import type { HostedTool } from "../core/hosted.js";
+import { isJsonObject, type Json, type JsonObject, parseJson, unlessEmpty } from "../core/json.js";
+import type { Attachment, Citation, Reply, Request } from "../core/model.js";
+import type { Options } from "../core/options.js";
+import { clip } from "../core/text.js";
+
+export interface Target {
+  model: string;
+  vendor: string | undefined;
+  endpoint: string;
+  stream: boolean;
+  /** Ask for any JSON object, where the server takes no schema. */
+  jsonMode: boolean;
+  /** Told of a setting that this API lacks, and that is therefore not sent. */
+  omitted(setting: string): void;
+}
+
+/** A reply before the connection adds what only it knows. A tool call's id may still be empty. */
+export type WireReply = Omit<Reply, "state"> & { state?: Json };
+
+/** Rebuilds from a stream's events the body that the same reply has unstreamed, so that one reader serves both. */
+export interface Assembler {
+  /** Gives the visible text that the event adds. */
+  add(event: JsonObject): string;
+  /** Undefined if the stream never said that it was complete. */
+  body(sawDone: boolean): JsonObject | undefined;
+}
+
+export interface EmbeddingAdapter {
+  path(target: Target): string;
+  body(texts: string[], target: Target): object;
+  read(body: JsonObject): { vectors: Json[]; inputTokens?: number };
+}
+
+/** One wire protocol: pure translation, with no I/O. */
+export interface Adapter {
+  path(target: Target): string;
+  headers(apiKey: string | undefined, vendor: string | undefined, request?: Request): Record<string, string>;
+  /** Whether the API's structured output can express this schema. If not, the prompt asks for it. */
+  takesSchema(schema: JsonObject): boolean;
+  body(request: Request, target: Target): object;
+  read(body: JsonObject): WireReply;
+  assembler(): Assembler;
+  /** An error body as the vendor's SDKs expect it. */
+  errorBody(status: number, message: string): JsonObject;
+  /** For APIs that hand a long turn back unfinished. */
+  resume?: {
+    nextRequest(sent: JsonObject, received: JsonObject): JsonObject | undefined;
+    join(earlier: JsonObject, later: JsonObject): JsonObject;
+  };
+  embeddings?: EmbeddingAdapter;
+}
+
+export function omitOptions(options: Options, target: Target, lacking: (keyof Options)[]): void {
+  for (const name of lacking) if (options[name] !== undefined) target.omitted(name);
+}
+
+export function omitSettings(tool: HostedTool, target: Target, lacking: (keyof HostedTool)[]): void {
+  for (const name of lacking) if (tool[name] !== undefined) target.omitted(`${tool.hosted}.${name}`);
+}
+
+export const PLACE_SETTINGS: (keyof HostedTool)[] = ["country", "region", "city", "timezone"];
+
+type Whereabouts = Pick<HostedTool, "country" | "region" | "city" | "timezone">;
+
+export function userLocation({
+  country,
+  region,
+  city,
+  timezone,
+}: HostedTool): (Whereabouts & { type: "approximate" }) | undefined {
+  const place = unlessEmpty({ country, region, city, timezone });
+  return place && { type: "approximate", ...place };
+}
+
+export const dataUrl = (file: Attachment): string => `data:${file.mediaType};base64,${file.base64()}`;
+export const isImage = (file: Attachment): boolean => file.mediaType.startsWith("image/");
+
+/** The model writes these as a string, which can be empty, invalid or cut off. */
+export function readArguments(written: Json | undefined): Json {
+  if (isJsonObject(written)) return written;
+  if (typeof written !== "string" || written.trim() === "") return {};
+  const parsed = parseJson(written);
+  return parsed === null ? {} : isJsonObject(parsed) ? parsed : written;
+}
+
+export function distinctCitations(citations: { source: string; title: string }[]): Citation[] {
+  const bySource = new Map(citations.filter(({ source }) => source).map((each) => [each.source, each.title]));
+  return [...bySource].map(([source, title]) => ({ source, title: title || undefined }));
+}
+
+export function unreadable(body: Json): ProviderError {
+  const vendorMessage = `The reply is not in this API's form: ${clip(JSON.stringify(body), 200)}`;
+  return new ProviderError({ status: 200, vendorMessage });
+}
+
+/** The sum of counts that the vendor leaves out when they are zero. */
+export function sumCounts(...counts: (Json | undefined)[]): number | undefined {
+  const known = counts.filter((count) => typeof count === "number");
+  return known.length === 0 ? undefined : known.reduce((sum, count) => sum + count);
+}

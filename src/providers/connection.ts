@@ -1,0 +1,23 @@
+import type { Masker } from "../core/mask.js";
+import type { CallEvent, CallOptions, Request } from "../core/model.js";
+import type { Environment } from "../core/variables.js";
+import type { WireReply } from "./adapter.js";
+
+export interface Embedded {
+  vectors: Float32Array[];
+  inputTokens?: number;
+  costUsd?: number;
+}
+
+/** The live side of one client. */
+export interface Connection {
+  reply(model: string, request: Request, options: CallOptions): Promise<WireReply>;
+  embed?(model: string, texts: string[], signal: AbortSignal | undefined): Promise<Embedded>;
+}
+
+export interface ConnectionContext {
+  env: Environment;
+  masker: Masker;
+  warn(message: string): void;
+  observe?: (event: CallEvent) => void;
+}

@@ -1,0 +1,79 @@
+import { ProviderError } from "../core/errors.js";
+import {
+  asNumber,
+  asObject,
+  asObjects,
+  asText,
+  type Json,
+  type JsonObject,
+  jsonText,
+  parseJson,
+} from "../core/json.js";
+import { clip, oneLine } from "../core/text.js";
+
+export type ResponseHeaders = Readonly<Record<string, string | string[] | undefined>>;
+
+const PASSING_TROUBLE = /overloaded|rate_limit|server_error|api_error|timeout|unavailable/i;
+
+function retryAfterMs(headers: ResponseHeaders, error: JsonObject): number | undefined {
+  const after = String(headers["retry-after"] ?? "x");
+  const stated = [
+    Number(headers["retry-after-ms"]),
+    /^[\d.]+$/.test(after) ? Number(after) * 1000 : Date.parse(after) - Date.now(),
+    ...asObjects(error.details).map(({ retryDelay }) => Number.parseFloat(asText(retryDelay)) * 1000),
+  ].filter(Number.isFinite);
+  // Azure has sent retry-after-ms: 0 beside retry-after: 1.
+  return stated.length > 0 ? Math.max(0, ...stated) : undefined;
+}
+
+function sentenceOf(body: JsonObject, error: JsonObject, text: string): string {
+  const stated =
+    error.message ?? (typeof body.error === "string" ? body.error : undefined) ?? body.message ?? body.detail;
+  if (stated) return jsonText(stated);
+  const title = /<title>([^<]*)</i.exec(text)?.[1];
+  return clip(oneLine(title ?? text.slice(0, 5000).replace(/<[^<>]*>/g, " ")), 200) || "(no message)";
+}
+
+/** Reads every vendor's error body, and decides whether trying again can help. */
+export function failureOf(status: number, headers: ResponseHeaders, text: string): ProviderError {
+  const parsed = parseJson(text);
+  const body = asObject(Array.isArray(parsed) ? parsed[0] : parsed);
+  const error = asObject(body.error);
+  const vendorMessage = sentenceOf(body, error, text);
+  const codes = [error.code, error.type, error.status, body.code].map(String).join(" ");
+  const meant = status === 200 ? (asNumber(error.code) ?? asNumber(error.status_code) ?? status) : status;
+  const isBadKey =
+    meant === 401 || (meant === 400 && /API key not valid|Incorrect API key|API key expired/i.test(vendorMessage));
+  // By the code, not the words: Gemini's passing 429 also says "exceeded your current quota".
+  const isSpent =
+    meant === 402 || codes.includes("insufficient_quota") || /credit balance is too low/i.test(vendorMessage);
+  const fatal = isBadKey ? "key" : isSpent ? "quota" : undefined;
+  const advised = headers["x-should-retry"];
+  const passes = [408, 409, 429].includes(meant) || meant >= 500 || (meant === 200 && PASSING_TROUBLE.test(codes));
+  const upstream = asText(asObject(error.metadata).raw);
+  return new ProviderError(
+    {
+      status,
+      vendorMessage,
+      fatal,
+      retryable: !fatal && (advised ? advised === "true" : passes),
+      retryAfterMs: retryAfterMs(headers, error),
+    },
+    upstream ? `${vendorMessage}: ${upstream}` : vendorMessage,
+  );
+}
+
+/** Throws if a body or event that came with status 200 reports an error. */
+export function refuseErrors(body: JsonObject): void {
+  const [choice = {}] = asObjects(body.choices);
+  const error: Json | undefined =
+    body.error ||
+    asObject(body.response).error ||
+    choice.error ||
+    (body.type === "error" ? body : choice.finish_reason === "error" && "The provider ended the reply with an error.");
+  if (error) throw failureOf(200, {}, JSON.stringify({ error }));
+}
+
+export function brokenReply(vendorMessage: string, status?: number): ProviderError {
+  return new ProviderError({ status, vendorMessage, retryable: true });
+}

@@ -1,0 +1,163 @@
+import { UserError } from "../core/errors.js";
+import type { HostedTool } from "../core/hosted.js";
+import { toJson } from "../core/json.js";
+import {
+  type CallOptions,
+  type Model,
+  type ModelRef,
+  modelLabel,
+  type Reply,
+  type Request,
+  type Usage,
+} from "../core/model.js";
+import { suggest } from "../core/text.js";
+import type { Client } from "./client.js";
+import type { Connection, ConnectionContext, Embedded } from "./connection.js";
+import type { HttpConnection } from "./http-connection.js";
+import { normaliseReply } from "./normalise.js";
+import { Pacer } from "./pacing.js";
+import { configuredCost, listedCost, type Prices } from "./prices.js";
+import type { Transport } from "./transport.js";
+import { type HttpApi, hostedKindsOf } from "./vendors.js";
+
+export interface GatewaySettings extends ConnectionContext {
+  clients: ReadonlyMap<string, Client>;
+  prices: Prices;
+  budgetUsd?: number;
+  /** Replaces each client's own limit. */
+  concurrency?: number;
+}
+
+export function refuseMissingHostedTools(
+  client: Client,
+  model: string,
+  tools: Pick<HostedTool, "hosted" | "name">[],
+): void {
+  const offered = hostedKindsOf(client.api, client.vendor, model);
+  const lacking = tools.find(({ hosted }) => !offered.includes(hosted));
+  if (lacking === undefined) return;
+  throw new UserError({
+    what: `The tool "${lacking.name}" is a hosted ${lacking.hosted}, which "${client.name}" (${client.api}) does not offer.`,
+    next: `Remove the tool or use another client. This one offers: ${offered.join(", ") || "none"}.`,
+  });
+}
+
+/** The one door to live calls. It loads no network code until the first of them. */
+export class Gateway {
+  private readonly connections = new Map<string, Promise<Connection>>();
+  private readonly httpConnections = new Map<string, Promise<HttpConnection>>();
+  private readonly pacers = new Map<string, Pacer>();
+  private transport: Promise<Transport> | undefined;
+  private spentUsd = 0;
+  private unpriced: string | undefined;
+
+  constructor(readonly settings: GatewaySettings) {}
+
+  client(name: string): Client {
+    const { clients } = this.settings;
+    const client = clients.get(name);
+    if (client) return client;
+    throw new UserError({ what: `Unknown client "${name}".`, next: suggest(name, [...clients.keys()], "clients") });
+  }
+
+  missingVariable(client: string): string | undefined {
+    return this.settings.clients.get(client)?.missingVariable;
+  }
+
+  /** Lets a model written in code answer under a client's name. */
+  register(client: string, model: Model): void {
+    const reply: Connection["reply"] = async (_model, request, options) => {
+      const { state, ...rest } = await model.reply(request, options);
+      return { ...rest, state: state?.data };
+    };
+    this.connections.set(client, Promise.resolve({ reply }));
+  }
+
+  private checkBudget(): void {
+    const { budgetUsd } = this.settings;
+    if (budgetUsd === undefined) return;
+    if (this.unpriced !== undefined) {
+      const what = `Not called: --budget cannot be kept, because the cost of ${this.unpriced} is unknown.`;
+      throw new UserError({ what, next: "Give its price under prices: in the config." });
+    }
+    if (this.spentUsd >= budgetUsd) {
+      throw new UserError({
+        what: `Not called: the budget of $${budgetUsd} is spent.`,
+        next: "Run again to go on, or raise --budget.",
+      });
+    }
+  }
+
+  private pacer(client: Client): Pacer {
+    const { masker, observe, concurrency } = this.settings;
+    const pacer =
+      this.pacers.get(client.name) ??
+      new Pacer(client, { masker, observe, beforeAttempt: () => this.checkBudget() }, concurrency);
+    this.pacers.set(client.name, pacer);
+    return pacer;
+  }
+
+  /** The connection that speaks `api` to a client. The proxy may speak another than the client's own. */
+  http(client: Client, api: HttpApi): Promise<HttpConnection> {
+    const connect = async (): Promise<HttpConnection> => {
+      this.transport ??= import("./transport.js").then(({ Transport }) => new Transport(this.settings.env));
+      const [{ HttpConnection }, { ADAPTERS }] = await Promise.all([
+        import("./http-connection.js"),
+        import("./adapters.js"),
+      ]);
+      return new HttpConnection(client, ADAPTERS[api], await this.transport, this.pacer(client), this.settings);
+    };
+    const key = `${api} ${client.name}`;
+    const connection = this.httpConnections.get(key) ?? connect();
+    this.httpConnections.set(key, connection);
+    return connection;
+  }
+
+  private async connection(name: string): Promise<Connection> {
+    const registered = this.connections.get(name);
+    if (registered) return registered;
+    const client = this.client(name);
+    if (client.api !== "command") return this.http(client, client.api);
+    return (await import("./command.js")).commandConnection(client, this.pacer(client), this.settings.env);
+  }
+
+  /** Prices a live call, and counts it against the budget. */
+  async charge(ref: ModelRef, usage: Usage | undefined, stated?: number): Promise<number | undefined> {
+    const vendor = this.settings.clients.get(ref.client)?.vendor;
+    const cost =
+      configuredCost(this.settings.prices, ref, usage) ?? stated ?? (await listedCost(vendor, ref.model, usage));
+    if (cost === undefined) this.unpriced ??= modelLabel(ref);
+    this.spentUsd += cost ?? 0;
+    return cost;
+  }
+
+  async reply(ref: ModelRef, request: Request, options: CallOptions = {}): Promise<Reply> {
+    const { masker, observe, clients } = this.settings;
+    const client = clients.get(ref.client);
+    if (client && request.hostedTools) refuseMissingHostedTools(client, ref.model, request.hostedTools);
+    const connection = await this.connection(ref.client);
+    observe?.({ kind: "request", model: modelLabel(ref), request: masker.json(toJson(request)) });
+    const wire = await connection.reply(ref.model, request, options);
+    const costUsd = await this.charge(ref, wire.usage, wire.costUsd);
+    const reply = normaliseReply({ ...wire, costUsd }, request, ref.client, masker);
+    observe?.({ kind: "response", model: modelLabel(ref), reply: toJson(reply) });
+    return reply;
+  }
+
+  async embed(ref: ModelRef, texts: string[], signal?: AbortSignal): Promise<Embedded> {
+    const connection = await this.connection(ref.client);
+    if (!connection.embed)
+      throw new UserError({ what: `"${ref.client}" has no embeddings.`, next: "Name a model of another client." });
+    const embedded = await connection.embed(ref.model, texts, signal);
+    // Gemini does not count an embedding's tokens, so the budget goes by four characters a token.
+    const inputTokens = embedded.inputTokens ?? Math.ceil(texts.join("").length / 4);
+    return { ...embedded, costUsd: await this.charge(ref, { inputTokens }) };
+  }
+
+  async close(): Promise<void> {
+    const { transport } = this;
+    this.transport = undefined;
+    this.httpConnections.clear();
+    await (await transport)?.close();
+  }
+}

@@ -1,0 +1,36 @@
+import { asObject, canonical, parseJson, toJson, unlessEmpty } from "../core/json.js";
+import type { Masker } from "../core/mask.js";
+import type { Reply, Request } from "../core/model.js";
+import { replyShape } from "../core/reply.js";
+import type { WireReply } from "./adapter.js";
+
+/** Steps this coarse keep jitter out of diffs; rounding up keeps `maxLatency` from passing wrongly. */
+const LATENCY_STEP = 100;
+
+/** The reply exactly as a replay will give it, so that a live run and its replay cannot disagree. */
+export function normaliseReply(wire: WireReply, request: Request, client: string, masker: Masker): Reply {
+  const toolCalls = unlessEmpty(wire.toolCalls)?.map((call, index) => ({
+    ...call,
+    // Nine letters and digits, because Mistral takes no other id.
+    id: call.id || `call${String(request.messages.length).padStart(3, "0")}${String(index).padStart(2, "0")}`,
+  }));
+  const { cacheReadTokens, cacheWriteTokens, ...counts } = wire.usage ?? {};
+  const reply: Reply = {
+    ...wire,
+    reasoning: wire.reasoning?.trim() ? wire.reasoning : undefined,
+    toolCalls,
+    hostedCalls: unlessEmpty(wire.hostedCalls),
+    citations: unlessEmpty(wire.citations),
+    finish: toolCalls && wire.finish !== "length" ? "tool-calls" : wire.finish,
+    usage: unlessEmpty({
+      ...counts,
+      cacheReadTokens: cacheReadTokens || undefined,
+      cacheWriteTokens: cacheWriteTokens || undefined,
+    }),
+    latencyMs: wire.latencyMs && Math.ceil(wire.latencyMs / LATENCY_STEP) * LATENCY_STEP,
+    // Sorted, because a stream builds the same blocks with their keys in another order.
+    state: wire.state === undefined ? undefined : { client, data: parseJson(canonical(wire.state)) ?? null },
+  };
+  const masked = replyShape.parse({ ...asObject(masker.json(toJson(reply))), finish: reply.finish });
+  return { ...masked, state: masked.state && { ...masked.state, client } };
+}

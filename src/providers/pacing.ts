@@ -1,0 +1,136 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { ProviderError } from "../core/errors.js";
+import type { Masker } from "../core/mask.js";
+import type { CallEvent } from "../core/model.js";
+import type { Client } from "./client.js";
+
+const MINUTE = 60_000;
+const LONGEST_BACKOFF = 30_000;
+/** A vendor that asks for a longer pause than this is reported rather than waited for. */
+const LONGEST_RETRY_AFTER = 5 * MINUTE;
+
+/** How much has been used in the last minute. */
+export class MinuteWindow {
+  private uses: { at: number; amount: number }[] = [];
+
+  constructor(private readonly limit: number = Number.POSITIVE_INFINITY) {}
+
+  /** How long until `amount` fits. One that is larger than the limit fits an empty window. */
+  delayFor(amount: number, now: number): number {
+    this.uses = this.uses.filter(({ at }) => at > now - MINUTE);
+    let excess = this.uses.reduce((sum, use) => sum + use.amount, amount) - this.limit;
+    let delay = 0;
+    for (const use of this.uses) {
+      if (excess <= 0) break;
+      excess -= use.amount;
+      delay = use.at + MINUTE - now;
+    }
+    return delay;
+  }
+
+  use(amount: number, now: number): void {
+    if (Number.isFinite(this.limit)) this.uses.push({ at: now, amount });
+  }
+}
+
+export interface PacerHooks {
+  masker: Masker;
+  observe?: (event: CallEvent) => void;
+  /** Runs last before each attempt, and may refuse it. */
+  beforeAttempt(): void;
+}
+
+function adviceFor({ failure }: ProviderError, client: Client): string {
+  const key = client.keyVariable ?? "the client's apiKey";
+  if (failure.fatal === "key") return `Check ${key}. No more calls are made through this client.`;
+  if (failure.fatal === "quota") return "Add credit to the account. No more calls are made through this client.";
+  if (failure.retryable) return "Check the endpoint and run again: what was recorded is kept.";
+  if (client.api === "command") return "Run the command by hand to see what is wrong.";
+  return "Check the model's name, its options and the endpoint; --trace shows the request.";
+}
+
+/** One client's manners: bounded concurrency, rate limits, retries, and a stop after a failure that would repeat. */
+export class Pacer {
+  private free: number;
+  private readonly waiting: (() => void)[] = [];
+  private readonly requests: MinuteWindow;
+  private readonly characters: MinuteWindow;
+  private stopped: ProviderError | undefined;
+
+  constructor(
+    private readonly client: Client,
+    private readonly hooks: PacerHooks,
+    concurrency: number = client.concurrency,
+  ) {
+    this.free = concurrency;
+    this.requests = new MinuteWindow(client.requestsPerMinute);
+    this.characters = new MinuteWindow(client.charsPerMinute);
+  }
+
+  async run<T>(characters: number, signal: AbortSignal | undefined, attempt: () => Promise<T>): Promise<T> {
+    if (this.free > 0) this.free--;
+    else await new Promise<void>((resolve) => this.waiting.push(resolve));
+    try {
+      return await this.withRetries(characters, signal, attempt);
+    } finally {
+      const next = this.waiting.shift();
+      if (next) next();
+      else this.free++;
+    }
+  }
+
+  private async awaitRoom(characters: number, signal: AbortSignal | undefined): Promise<void> {
+    for (;;) {
+      signal?.throwIfAborted();
+      if (this.stopped) throw this.stopped;
+      const now = performance.now();
+      const forRequests = this.requests.delayFor(1, now);
+      const delayMs = Math.ceil(Math.max(forRequests, this.characters.delayFor(characters, now)));
+      if (delayMs === 0) {
+        this.requests.use(1, now);
+        this.characters.use(characters, now);
+        return;
+      }
+      const reason = forRequests > 0 ? "requestsPerMinute" : "charsPerMinute";
+      this.hooks.observe?.({ kind: "wait", client: this.client.name, delayMs, reason });
+      await sleep(delayMs, undefined, { signal });
+    }
+  }
+
+  private async withRetries<T>(
+    characters: number,
+    signal: AbortSignal | undefined,
+    attempt: () => Promise<T>,
+  ): Promise<T> {
+    for (let tried = 1; ; tried++) {
+      await this.awaitRoom(characters, signal);
+      this.hooks.beforeAttempt();
+      try {
+        return await attempt();
+      } catch (error) {
+        if (!(error instanceof ProviderError)) throw error;
+        const { retryable, retryAfterMs, fatal } = error.failure;
+        if (!retryable || tried > this.client.retries || (retryAfterMs ?? 0) > LONGEST_RETRY_AFTER) {
+          const explained = this.explain(error, tried);
+          if (fatal) this.stopped ??= explained;
+          throw fatal ? this.stopped : explained;
+        }
+        const backoff = Math.min(LONGEST_BACKOFF, 500 * 2 ** (tried - 1)) * (0.5 + Math.random() / 2);
+        const delayMs = Math.ceil(retryAfterMs ?? backoff);
+        const reason = this.hooks.masker.errorText(error.message);
+        this.hooks.observe?.({ kind: "retry", client: this.client.name, attempt: tried, delayMs, reason });
+        await sleep(delayMs, undefined, { signal });
+      }
+    }
+  }
+
+  private explain(error: ProviderError, tried: number): ProviderError {
+    const { masker } = this.hooks;
+    const outcome = error.status ? `answered ${error.status}` : "failed";
+    const tries = tried > 1 ? ` (tried ${tried} times)` : "";
+    return new ProviderError(
+      { ...error.failure, vendorMessage: masker.errorText(error.vendorMessage) },
+      `The client "${this.client.name}" ${outcome}${tries}: ${masker.errorText(error.message)}\n${adviceFor(error, this.client)}`,
+    );
+  }
+}

@@ -1,0 +1,43 @@
+import { own } from "../core/json.js";
+import { type ModelRef, modelLabel, type Usage } from "../core/model.js";
+import { dictionary, number, type Parsed, struct } from "../core/shape.js";
+
+const dollars = number({ min: 0 });
+
+/** US dollars for a million tokens, by `model` or `client:model`. */
+export const pricesShape = dictionary(struct({ input: dollars }, { output: dollars, cachedInput: dollars }));
+export type Prices = Parsed<typeof pricesShape>;
+
+/** Sums of floats would otherwise put 0.30000000000000004 in snapshots and reports. */
+export const roundCost = (usd: number): number => Number(usd.toFixed(10));
+
+export function configuredCost(prices: Prices, ref: ModelRef, usage: Usage | undefined): number | undefined {
+  const price = own(prices, modelLabel(ref)) ?? own(prices, ref.model);
+  if (price === undefined || usage?.inputTokens === undefined) return undefined;
+  const { inputTokens, outputTokens = 0, cacheReadTokens: cached = 0 } = usage;
+  const input = (inputTokens - cached) * price.input + cached * (price.cachedInput ?? price.input);
+  return roundCost((input + outputTokens * (price.output ?? price.input)) / 1e6);
+}
+
+/** From the table that ships with llmtest. It is never fetched. */
+export async function listedCost(
+  vendor: string | undefined,
+  model: string,
+  usage: Usage | undefined,
+): Promise<number | undefined> {
+  if (usage?.inputTokens === undefined || vendor === "ollama") return undefined;
+  const { calcPrice } = await import("@pydantic/genai-prices");
+  const counts = {
+    input_tokens: usage.inputTokens,
+    output_tokens: usage.outputTokens ?? 0,
+    cache_read_tokens: usage.cacheReadTokens ?? 0,
+    cache_write_tokens: usage.cacheWriteTokens ?? 0,
+  };
+  try {
+    const price = calcPrice(counts, model, vendor ? { providerId: vendor } : {});
+    return price ? roundCost(price.total_price) : undefined;
+  } catch {
+    // It refuses counts that contradict each other.
+    return undefined;
+  }
+}
