@@ -1,0 +1,111 @@
+import { UserError } from "../core/errors.js";
+import { at } from "../core/files.js";
+import { asText, isJsonObject, type Json, type JsonObject, parseJson, sha256 } from "../core/json.js";
+import { slug } from "../core/text.js";
+
+export const FORMAT_VERSION = 1;
+export const CACHE_FOLDER = ".llm-cache";
+
+/** Whose file it is. Files with an `owner` come from code, not from a suite, so `prune` cannot judge them. */
+export interface Identity {
+  owner?: string;
+  suite: string;
+  name: string;
+  /** Only where `models` or `--model` chose it. */
+  model?: string;
+}
+
+export type CallKind = "answer" | "verdict" | "embedding" | "tool" | "toolList" | "http";
+
+export interface StoredCall {
+  kind: string;
+  key: string;
+  /** The key of the call whose conversation this one goes on with. `request` then holds only what is new. */
+  continues?: string;
+  /** For people and for explaining a miss. Only `key` is compared. */
+  request: JsonObject;
+  reply: JsonObject;
+}
+
+export interface SnapshotFile {
+  identity: Identity;
+  calls: StoredCall[];
+}
+
+/** Names that Windows reserves or trims, and the leading `_` of llmtest's own folders, are stepped around. */
+function folderName(part: string): string {
+  const safe = part
+    .replace(/[^\w.-]+/g, "-")
+    .replace(/^[._]+|\.+$/g, "-")
+    .slice(0, 60);
+  return /^(con|prn|aux|nul|com\d|lpt\d)(\.|$)/i.test(safe) || safe === "" ? `-${safe}` : safe;
+}
+
+const folders = new Map<string, string>();
+
+/** PART OF THE SNAPSHOT FORMAT. The path is relative to the cache folder. */
+export function snapshotPath({ owner, suite, name, model }: Identity): string {
+  const folder = folders.get(suite) ?? suite.split("/").map(folderName).join("/");
+  folders.set(suite, folder);
+  const hash = sha256(JSON.stringify([suite, name, model ?? null])).slice(0, 12);
+  return `${owner ? `_${owner}/` : ""}${folder}/${slug(name)}_${hash}.json`;
+}
+
+export function formatSnapshot({ identity: { owner, suite, name, model }, calls }: SnapshotFile): string {
+  const ordered = calls.map(({ kind, key, continues, request, reply }) => ({ kind, key, continues, request, reply }));
+  return `${JSON.stringify({ llmtest: FORMAT_VERSION, owner, suite, case: name, model, calls: ordered }, null, 2)}\n`;
+}
+
+export function damaged(path: string, why: string, line?: number): UserError {
+  return new UserError({
+    what: `The snapshot is damaged: ${why}.`,
+    where: at(path, line),
+    next: "Restore it with git checkout, or record it again with llmtest record --force.",
+  });
+}
+
+function unparsable(text: string, path: string): UserError {
+  const lines = text.split("\n");
+  const marker = lines.findIndex((line) => /^(<{7}|={7}|>{7})/.test(line));
+  if (marker !== -1) return damaged(path, "it holds merge markers", marker + 1);
+  return damaged(path, "it is cut short or is not JSON", lines.length);
+}
+
+function readCall(call: Json, path: string): StoredCall {
+  if (isJsonObject(call)) {
+    const { kind, key, continues, request, reply } = call;
+    if (typeof kind === "string" && typeof key === "string" && isJsonObject(request) && isJsonObject(reply)) {
+      return { kind, key, continues: asText(continues) || undefined, request, reply };
+    }
+  }
+  throw damaged(path, "a call lacks its kind, key, request or reply");
+}
+
+export function parseSnapshot(text: string, path: string): SnapshotFile {
+  const file = parseJson(text.charCodeAt(0) === 0xfeff ? text.slice(1) : text);
+  if (!isJsonObject(file)) throw unparsable(text, path);
+  const { llmtest: version, owner, suite, case: name, model, calls } = file;
+  if (typeof version === "number" && version > FORMAT_VERSION) {
+    throw new UserError({
+      what: `The snapshot has format ${version}, which is newer than this llmtest's ${FORMAT_VERSION}.`,
+      where: at(path),
+      next: "Upgrade llmtest.",
+    });
+  }
+  if (version !== FORMAT_VERSION || typeof suite !== "string" || typeof name !== "string" || !Array.isArray(calls)) {
+    throw damaged(path, "it lacks its format version, its case or its calls");
+  }
+  return {
+    identity: { owner: asText(owner) || undefined, suite, name, model: asText(model) || undefined },
+    calls: calls.map((call) => readCall(call, path)),
+  };
+}
+
+/** Undefined for anything that is not a whole snapshot in a known format. */
+export function tryParseSnapshot(text: string | undefined): SnapshotFile | undefined {
+  try {
+    return text === undefined ? undefined : parseSnapshot(text, "");
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,37 @@
+import { focusChanges, lineDiff } from "../core/diff.js";
+import { own } from "../core/json.js";
+import { quote } from "../core/text.js";
+import type { StoredCall } from "./file.js";
+import { requestFields, storedText } from "./readable.js";
+
+type Asked = Omit<StoredCall, "reply">;
+
+const MOST_LINES = 16;
+const MOST_CANDIDATES = 200;
+const NOUNS: Record<string, string> = { answer: "reply", tool: "tool result", toolList: "tool list", http: "request" };
+
+function changes(stored: Asked, asked: Asked): string[] {
+  const [before, after] = [requestFields(stored.request), requestFields(asked.request)];
+  return [...new Set([...before.keys(), ...after.keys()])].flatMap((name) => {
+    const lines = lineDiff(before.get(name) ?? "", after.get(name) ?? "");
+    const rest = lines.length > MOST_LINES ? [`… and ${lines.length - MOST_LINES} more lines`] : [];
+    return lines.length === 0 ? [] : [`${name} changed:`, ...focusChanges(lines.slice(0, MOST_LINES), 200), ...rest];
+  });
+}
+
+/** Why a call has no snapshot, as a diff against the nearest recording that nothing has used. */
+export function explainMiss(asked: Asked, unused: StoredCall[], hasFile: boolean): string {
+  if (!hasFile) return "Nothing is recorded for this yet.";
+  const { sample, criterion } = asked.request;
+  const subject = `${own(NOUNS, asked.kind) ?? asked.kind}${sample ? ` of sample ${sample}` : ""}`;
+  const missing = `No ${subject} is recorded${criterion ? ` for ${quote(storedText(criterion))}` : ""}`;
+  const alike = unused.filter((call) => call.kind === asked.kind && call.request.sample === sample);
+  const sameTurn = alike.filter((call) => call.continues === asked.continues);
+  const [nearest] = (sameTurn.length > 0 ? sameTurn : alike)
+    .slice(0, MOST_CANDIDATES)
+    .map((call) => changes(call, asked))
+    .sort((a, b) => a.join("").length - b.join("").length);
+  if (nearest === undefined) return `${missing}.`;
+  if (nearest.length > 0) return [`The recorded ${subject} no longer fits.`, ...nearest].join("\n");
+  return `${missing}: ${criterion ? "the judged text has changed" : "the request differs in a part that is masked or not stored"}.`;
+}

@@ -1,0 +1,84 @@
+import { join } from "node:path";
+import { listJsonFiles, readIfPresent, stateFolder, writeAtomically } from "../core/files.js";
+import type { Gateway } from "../providers/gateway.js";
+import {
+  CACHE_FOLDER,
+  type Identity,
+  type SnapshotFile,
+  type StoredCall,
+  snapshotPath,
+  tryParseSnapshot,
+} from "./file.js";
+
+/** The cases that exist, whether or not this run selects them. */
+export interface Census {
+  paths: ReadonlySet<string>;
+  has(identity: Identity): boolean;
+}
+
+export interface Orphan extends SnapshotFile {
+  path: string;
+}
+
+/** A project's `.llm-cache/`. */
+export class SnapshotStore {
+  readonly folder: string;
+  private scratch: string | undefined;
+  private orphanList: Promise<Orphan[]> | undefined;
+  private orphansByKey: Map<string, Orphan[]> | undefined;
+
+  constructor(
+    readonly root: string,
+    readonly gateway: Gateway,
+    private readonly census?: () => Promise<Census>,
+  ) {
+    this.folder = join(root, CACHE_FOLDER);
+  }
+
+  fullPath(path: string): string {
+    return `${this.folder}/${path}`;
+  }
+
+  read(path: string): string | undefined {
+    return readIfPresent(this.fullPath(path));
+  }
+
+  write(path: string, text: string): void {
+    // Parts are written outside the cache, so that a kill leaves nothing there but whole files.
+    this.scratch ??= stateFolder(this.root, "tmp");
+    writeAtomically(this.fullPath(path), text, this.scratch);
+  }
+
+  /** The files that renamed, moved and deleted cases left behind. */
+  orphans(): Promise<Orphan[]> {
+    this.orphanList ??= this.findOrphans();
+    return this.orphanList;
+  }
+
+  private async findOrphans(): Promise<Orphan[]> {
+    const paths = this.census ? listJsonFiles(this.folder).filter((path) => !path.startsWith("_")) : [];
+    const census = paths.length > 0 ? await this.census?.() : undefined;
+    if (census === undefined) return [];
+    return paths.flatMap((path) => {
+      const file = census.paths.has(path) ? undefined : tryParseSnapshot(this.read(path));
+      // A copy that someone keeps under another name is theirs.
+      const isOurs = file !== undefined && snapshotPath(file.identity).toLowerCase() === path.toLowerCase();
+      return isOurs && !census.has(file.identity) ? [{ ...file, path }] : [];
+    });
+  }
+
+  async orphansWith(key: string): Promise<Orphan[]> {
+    const orphans = await this.orphans();
+    if (this.orphansByKey === undefined) {
+      this.orphansByKey = new Map();
+      for (const orphan of orphans) {
+        for (const each of new Set(orphan.calls.map((call: StoredCall) => call.key))) {
+          const holders = this.orphansByKey.get(each) ?? [];
+          holders.push(orphan);
+          this.orphansByKey.set(each, holders);
+        }
+      }
+    }
+    return this.orphansByKey.get(key) ?? [];
+  }
+}

@@ -1,0 +1,38 @@
+import type { Usage } from "../core/model.js";
+import { sumKnown } from "../core/reply.js";
+
+/** What a case's model calls came to, its judges included. A cost is null once any part of it is unknown. */
+export interface Tally {
+  live: number;
+  replayed: number;
+  inputTokens: number;
+  outputTokens: number;
+  spentUsd: number | null;
+  savedUsd: number | null;
+}
+
+export const emptyTally = (): Tally => ({
+  live: 0,
+  replayed: 0,
+  inputTokens: 0,
+  outputTokens: 0,
+  spentUsd: 0,
+  savedUsd: 0,
+});
+
+export function countCall(tally: Tally, isLive: boolean, usage: Usage | undefined, costUsd: number | undefined): void {
+  tally[isLive ? "live" : "replayed"]++;
+  tally.inputTokens += usage?.inputTokens ?? 0;
+  tally.outputTokens += usage?.outputTokens ?? 0;
+  const column = isLive ? "spentUsd" : "savedUsd";
+  tally[column] = sumKnown([tally[column], costUsd]);
+}
+
+export function addTally(total: Tally, part: Tally): void {
+  total.live += part.live;
+  total.replayed += part.replayed;
+  total.inputTokens += part.inputTokens;
+  total.outputTokens += part.outputTokens;
+  total.spentUsd = sumKnown([total.spentUsd, part.spentUsd]);
+  total.savedUsd = sumKnown([total.savedUsd, part.savedUsd]);
+}
