@@ -1,0 +1,86 @@
+import { UserError } from "../core/errors.js";
+import { asObject, toJson } from "../core/json.js";
+import type { ToolDefinition } from "../core/model.js";
+import { lines } from "../core/reply.js";
+import type { Validator } from "../core/schema/validator.js";
+import { jsonObject, list, struct, text } from "../core/shape.js";
+import { suggest } from "../core/text.js";
+import { Credentials } from "./credentials.js";
+import type { McpServer } from "./mcp-server.js";
+import { recorded } from "./recorded.js";
+import type { McpSettings } from "./settings.js";
+import type { SourceContext, Tool, ToolSource } from "./source.js";
+
+const listShape = struct({ tools: list(struct({ name: text, description: lines, parameters: jsonObject }, {})) }, {});
+
+export async function mcpSource(
+  { mcp, allow, replay = true, timeout }: McpSettings,
+  context: SourceContext,
+): Promise<ToolSource> {
+  const { name, place, masker } = context;
+  const credentials = new Credentials(context);
+  const settings = {
+    command: mcp.command,
+    args: mcp.args?.map((argument) => credentials.expand(argument)),
+    env: credentials.expandAll(mcp.env ?? {}),
+    url: mcp.url && credentials.expand(mcp.url),
+    headers: credentials.expandAll(mcp.headers ?? {}),
+  };
+  const { compileSchema } = await import("../core/schema/validator.js");
+  let server: Promise<McpServer> | undefined;
+  const start = (): Promise<McpServer> => {
+    server ??= import("./mcp-server.js").then(({ McpServer }) => new McpServer(settings, timeout, context));
+    return server;
+  };
+
+  async function listTools(): Promise<ToolDefinition[]> {
+    const offered = await (await start()).listTools();
+    const names = offered.map((tool) => tool.name);
+    const unknown = allow?.find((allowed) => !names.includes(allowed));
+    if (unknown)
+      throw place
+        .at("allow")
+        .error(`The MCP server "${name}" has no tool "${unknown}".`, suggest(unknown, names, "tools"));
+    return offered.filter((tool) => allow?.includes(tool.name) ?? true);
+  }
+
+  function lazyValidator({ parameters }: ToolDefinition): Validator {
+    return (value) => {
+      try {
+        return compileSchema(parameters)(value);
+      } catch (error) {
+        // The schema is not the user's to mend, and the server checks arguments too.
+        if (error instanceof UserError) return [];
+        throw error;
+      }
+    };
+  }
+
+  return {
+    async open(use) {
+      const { tools: definitions } = await use.recorder.toolWork(
+        "toolList",
+        { server: name, allow },
+        {
+          client: use.client,
+          missingVariable: credentials.missing,
+          make: async () => asObject(masker.json(toJson({ tools: await listTools() }))),
+          read: listShape.parse,
+        },
+      );
+      const tools = definitions.map(
+        (definition): Tool => ({
+          ...definition,
+          validate: lazyValidator(definition),
+          run: async (args) => (await start()).call(definition.name, args, use.recorder.signal),
+        }),
+      );
+      return { tools: replay ? tools.map((tool) => recorded(tool, use, credentials.missing)) : tools };
+    },
+    async close() {
+      const started = server;
+      server = undefined;
+      await (await started)?.close();
+    },
+  };
+}

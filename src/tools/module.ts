@@ -1,0 +1,53 @@
+import { messageOf, UserError } from "../core/errors.js";
+import { TooSlowError, withDeadline } from "../core/guard.js";
+import { isRecord, toJson } from "../core/json.js";
+import { LIMITS } from "../core/limits.js";
+import { loadExport, referenceOf } from "../core/modules.js";
+import { loadSchema, schemaSource } from "../core/schema/load.js";
+import { struct, text } from "../core/shape.js";
+import { recorded } from "./recorded.js";
+import type { ModuleSettings } from "./settings.js";
+import { type SourceContext, type Tool, ToolError, type ToolSource } from "./source.js";
+import { NO_PARAMETERS } from "./wording.js";
+
+const definitionShape = struct({}, { description: text, parameters: schemaSource }, { ignoreUnknown: true });
+
+/** A tool written in code: `{description, parameters, run}`. */
+export async function codeSource(
+  given: unknown,
+  settings: Omit<ModuleSettings, "module">,
+  context: SourceContext,
+): Promise<ToolSource> {
+  const { name, place } = context;
+  if (!isRecord(given) || typeof given.run !== "function") {
+    throw new UserError({
+      what: `The tool "${name}" has no run function.`,
+      next: "Export { description, parameters, run }.",
+    });
+  }
+  const { run } = given;
+  const { description = "", parameters } = place.parse(definitionShape, given);
+  const loaded = parameters ? await loadSchema(parameters, place, context) : undefined;
+  const tool: Tool = {
+    name,
+    description,
+    parameters: loaded?.schema ?? NO_PARAMETERS,
+    validate: loaded?.validate,
+    async run(args) {
+      try {
+        // A copy, because the arguments are in the next request's key.
+        const call = (): unknown => run.call(given, structuredClone(args));
+        return toJson(await withDeadline(`The tool "${name}"`, settings.timeout ?? LIMITS.toolMs, call));
+      } catch (error) {
+        throw error instanceof TooSlowError ? error : new ToolError(messageOf(error));
+      }
+    },
+  };
+  return { open: (use) => ({ tools: [settings.replay === false ? tool : recorded(tool, use)] }) };
+}
+
+export async function moduleSource(settings: ModuleSettings, context: SourceContext): Promise<ToolSource> {
+  const reference = referenceOf(settings.module, context.place);
+  context.uses(reference.file);
+  return codeSource(await loadExport(reference), settings, context);
+}

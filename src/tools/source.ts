@@ -1,0 +1,90 @@
+import { UserError } from "../core/errors.js";
+import type { HostedTool } from "../core/hosted.js";
+import type { Json, JsonObject } from "../core/json.js";
+import type { Masker } from "../core/mask.js";
+import type { ModelRef, ToolDefinition } from "../core/model.js";
+import type { Place } from "../core/place.js";
+import type { SchemaContext } from "../core/schema/load.js";
+import type { Validator } from "../core/schema/validator.js";
+import type { Environment } from "../core/variables.js";
+import type { Recorder } from "../snapshots/recorder.js";
+
+/** A failure that goes back to the model as the tool's result. Any other error makes the case errored. */
+export class ToolError extends Error {}
+
+/** The documents are missing, empty, or too large to send whole. */
+export class DocumentsError extends UserError {
+  override name = "DocumentsError";
+}
+
+export interface Tool extends ToolDefinition {
+  /** Left out by tools that check their own arguments. */
+  validate?: Validator;
+  run(args: JsonObject): Json | Promise<Json>;
+}
+
+export interface Chunk {
+  file: string;
+  text: string;
+  score: number | null;
+}
+
+export interface Retrieval {
+  /** Added to the instructions for this turn. */
+  instructions: string;
+  chunks: Chunk[];
+  /** Where to send a user whose question has no answer. */
+  url?: string;
+}
+
+export interface Navigation {
+  route: string;
+  args: JsonObject;
+  relative: boolean;
+}
+
+/** What a source gives to one conversation. Its state is that conversation's alone. */
+export interface Toolset {
+  tools?: Tool[];
+  hosted?: HostedTool;
+  /** A variable that a live call with these tools needs, and that is not set. */
+  missingVariable?: string;
+  instructions?: string;
+  retrieve?(question: string): Promise<Retrieval>;
+  navigations?: Navigation[];
+  /** Counts a collection's rows, hidden fields included. Undefined if the collection is not this toolset's. */
+  countRows?(collection: string, filter: Json | undefined): number | undefined;
+  close?(): void;
+}
+
+export interface ToolUse {
+  recorder: Recorder;
+  /** The client of the model that uses the tools. */
+  client: string;
+}
+
+export interface ToolSource {
+  hosted?: HostedTool;
+  /** Other clients that it calls. */
+  clients?: string[];
+  /** Settings for reusing answers, outside tests. */
+  answerCache?: AnswerCacheSettings;
+  open(use: ToolUse): Toolset | Promise<Toolset>;
+  /** Stops whatever it started. */
+  close?(): Promise<void>;
+}
+
+export interface AnswerCacheSettings {
+  size: number;
+  similar?: { cosine: number; overlap: number; embeddings: ModelRef };
+}
+
+export interface SourceContext extends SchemaContext {
+  name: string;
+  place: Place;
+  env: Environment;
+  masker: Masker;
+  embeddingModel(name: string, place: Place): ModelRef;
+}
+
+export type SourceFactory = (context: SourceContext) => Promise<ToolSource>;
