@@ -1,0 +1,83 @@
+import type { Conversation } from "../agent/conversation.js";
+import type { Turn } from "../agent/turn.js";
+import { MissingKeyError, messageOf } from "../core/errors.js";
+import type { JsonObject } from "../core/json.js";
+import type { ModelRef } from "../core/model.js";
+import type { Place } from "../core/place.js";
+import type { SchemaContext } from "../core/schema/load.js";
+import type { Shape } from "../core/shape.js";
+import type { Recorder } from "../snapshots/recorder.js";
+import type { Judge } from "./judge/ask.js";
+
+export type Status = "passed" | "failed" | "errored" | "skipped";
+
+export interface CheckResult {
+  type: string;
+  status: Status;
+  score: number | null;
+  message: string;
+}
+
+/** What a check looks at. */
+export interface Subject {
+  turn: Turn;
+  conversation: Conversation;
+  vars: JsonObject;
+  recorder: Recorder;
+}
+
+export interface Outcome {
+  pass: boolean;
+  /** Completes "Expected the reply …" and "Expected the reply not …": `to contain "sorry"`. */
+  expected: string;
+  /** What was found, or the judge's reasoning. */
+  detail?: string;
+  score?: number;
+}
+
+/** Throws where it cannot tell. That makes the check errored, and nothing can turn it into a pass. */
+export type Test = (subject: Subject) => Outcome | Promise<Outcome>;
+
+export interface Check {
+  type: string;
+  test: Test;
+}
+
+export interface CheckContext extends SchemaContext {
+  /** The named judge, or the default one. */
+  judge(name: string | undefined, place: Place): Judge;
+  embeddingModel(name: string | undefined, place: Place): ModelRef;
+  compile(written: unknown, place: Place): Promise<Check[]>;
+}
+
+export interface CheckKind {
+  schema(): JsonObject;
+  prepare(written: unknown, place: Place, context: CheckContext): Test | Promise<Test>;
+}
+
+/** `prepare` runs when the suite loads, so that a bad check is reported before any call is paid for. */
+export function checkKind<T>(
+  shape: Shape<T>,
+  prepare: (setting: T, place: Place, context: CheckContext) => Test | Promise<Test>,
+): CheckKind {
+  return {
+    schema: shape.schema,
+    prepare: (written, place, context) => prepare(place.parse(shape, written), place, context),
+  };
+}
+
+export function resultOf(type: string, { pass, expected, detail, score }: Outcome): CheckResult {
+  const message = pass
+    ? (detail ?? `As expected: ${expected}.`)
+    : `Expected the reply ${expected}.${detail ? `\n${detail}` : ""}`;
+  return { type, status: pass ? "passed" : "failed", score: score ?? null, message };
+}
+
+export function resultOfError(type: string, error: unknown): CheckResult {
+  return {
+    type,
+    status: error instanceof MissingKeyError ? "skipped" : "errored",
+    score: null,
+    message: messageOf(error),
+  };
+}

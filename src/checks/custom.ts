@@ -1,0 +1,63 @@
+import { messageOf, UserError } from "../core/errors.js";
+import { TooSlowError, withDeadline } from "../core/guard.js";
+import { isRecord, toJson } from "../core/json.js";
+import { LIMITS } from "../core/limits.js";
+import { loadExport, referenceOf } from "../core/modules.js";
+import { json, shorthand, struct, text } from "../core/shape.js";
+import { quote } from "../core/text.js";
+import { checkKind, type Outcome } from "./check.js";
+
+function outcomeOf(returned: unknown, name: string): Outcome {
+  const expected = `to pass ${name}`;
+  if (typeof returned === "boolean") return { pass: returned, expected };
+  if (isRecord(returned) && typeof returned.pass === "boolean") {
+    const { pass, score, message } = returned;
+    return {
+      pass,
+      expected,
+      score: typeof score === "number" ? score : undefined,
+      detail: typeof message === "string" ? message : undefined,
+    };
+  }
+  throw new UserError({
+    what: `${name} returned ${quote(returned)}.`,
+    next: "Return true, false or { pass, score, message }.",
+  });
+}
+
+export const customCheck = checkKind(
+  shorthand("module", struct({ module: text }, { with: json })),
+  async (setting, place, context) => {
+    const name = setting.module;
+    const reference = referenceOf(name, place);
+    context.uses(reference.file);
+    const check = await place.blame(() => loadExport(reference));
+    if (typeof check !== "function")
+      throw place.error(`${name} is not a function.`, "Export a function that takes the reply's text.");
+    return async ({ turn, vars, conversation }) => {
+      const { text: output, finish, toolCalls, hostedCalls, citations, typed, docs } = turn;
+      const messages = conversation.messages.map(({ role, text: said }) => ({ role, text: said }));
+      // A copy, so that one check cannot change what the next one sees.
+      const details = toJson({
+        output,
+        value: typed?.value,
+        finish,
+        toolCalls,
+        hostedCalls,
+        citations,
+        chunks: docs?.chunks,
+        messages,
+        vars,
+        with: setting.with,
+      });
+      const returned = await withDeadline(name, LIMITS.customCheckMs, (): unknown => check(output, details)).catch(
+        (error: unknown) => {
+          throw error instanceof TooSlowError
+            ? error
+            : new UserError({ what: `${name} threw: ${messageOf(error)}`, where: place.where });
+        },
+      );
+      return outcomeOf(returned, name);
+    };
+  },
+);

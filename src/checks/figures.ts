@@ -1,0 +1,37 @@
+import { totalOf } from "../agent/turn.js";
+import { UserError } from "../core/errors.js";
+import type { Reply } from "../core/model.js";
+import { count, duration, number, type Shape } from "../core/shape.js";
+import { roundCost } from "../providers/prices.js";
+import { type CheckKind, checkKind } from "./check.js";
+
+function limit(
+  shape: Shape<number>,
+  figure: (reply: Reply) => number | undefined,
+  unit: string,
+  cure: string,
+): CheckKind {
+  return checkKind(shape, (most) => ({ turn }) => {
+    const total = totalOf(turn, figure);
+    if (total === null)
+      throw new UserError({ what: `The recording does not say how many ${unit} the reply took.`, next: cure });
+    const taken = roundCost(total);
+    return { pass: taken <= most, expected: `to take at most ${most} ${unit}`, detail: `It took ${taken}.` };
+  });
+}
+
+export const figureChecks = {
+  maxTokens: limit(
+    count,
+    ({ usage }) => usage?.outputTokens,
+    "output tokens",
+    "Use length with a provider that reports no usage.",
+  ),
+  maxCost: limit(
+    number({ min: 0 }),
+    ({ costUsd }) => costUsd,
+    "US dollars",
+    "Give the model's price under prices: in the config.",
+  ),
+  maxLatency: limit(duration, ({ latencyMs }) => latencyMs, "milliseconds", "Record the case again."),
+};

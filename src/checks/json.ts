@@ -1,0 +1,48 @@
+import type { Turn } from "../agent/turn.js";
+import { findJson } from "../core/find-json.js";
+import { isJsonObject, type Json } from "../core/json.js";
+import { differences } from "../core/match.js";
+import { loadSchema, schemaSource } from "../core/schema/load.js";
+import { issueLine } from "../core/schema/wording.js";
+import { flag, raw } from "../core/shape.js";
+import { isMapping, Spelled } from "../core/spelled.js";
+import { quote } from "../core/text.js";
+import { checkKind } from "./check.js";
+
+const NO_JSON = "It holds no JSON.";
+
+const valuesIn = (turn: Turn): Json[] => (turn.typed?.value === undefined ? findJson(turn.text) : [turn.typed.value]);
+
+/** Of several values, the last that is about the same keys. Taking whichever matches would pass a retracted answer. */
+function meantValue(values: Json[], expected: unknown): Json | undefined {
+  const plain = expected instanceof Spelled ? expected.value : expected;
+  const isAlike = (value: Json): boolean =>
+    isMapping(plain) ? isJsonObject(value) && Object.keys(plain).some((key) => key in value) : Array.isArray(value);
+  return values.findLast(isAlike) ?? values.at(-1);
+}
+
+export const jsonChecks = {
+  json: checkKind(flag, (wanted) => ({ turn }) => ({
+    pass: findJson(turn.text).length > 0 === wanted,
+    expected: wanted ? "to hold JSON" : "to hold no JSON",
+  })),
+  schema: checkKind(schemaSource, async (source, place, context) => {
+    const { validate } = await loadSchema(source, place, context);
+    return ({ turn }) => {
+      const issues = valuesIn(turn)
+        .map(validate)
+        .sort((a, b) => a.length - b.length)[0];
+      const detail = issues === undefined ? NO_JSON : issues.slice(0, 20).map(issueLine).join("\n") || undefined;
+      return { pass: issues?.length === 0, expected: "to hold JSON that fits the schema", detail };
+    };
+  }),
+  value: checkKind(raw(), (expected) => ({ turn }) => {
+    const actual = meantValue(valuesIn(turn), expected);
+    const found = actual === undefined ? [NO_JSON] : differences(expected, actual);
+    return {
+      pass: found.length === 0,
+      expected: `to have the value ${quote(expected, 200)}`,
+      detail: found.slice(0, 20).join("\n") || undefined,
+    };
+  }),
+};

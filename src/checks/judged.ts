@@ -1,0 +1,126 @@
+import { MissingKeyError, messageOf } from "../core/errors.js";
+import { modelLabel } from "../core/model.js";
+import type { Place } from "../core/place.js";
+import { list, number, share, shorthand, struct, text } from "../core/shape.js";
+import { clip, quote } from "../core/text.js";
+import { cosine } from "../core/vectors.js";
+import { type CheckContext, checkKind, type Outcome, type Subject } from "./check.js";
+import { askJudge, compare, type Judge } from "./judge/ask.js";
+import type { Matter } from "./judge/wording.js";
+import { filledText } from "./text.js";
+
+type Vote = Omit<Outcome, "expected">;
+
+/** A majority of all seats: a judge that gave no verdict helps neither side. */
+async function majority(judges: Judge[], ask: (judge: Judge) => Promise<Vote>): Promise<Vote> {
+  const votes: Vote[] = [];
+  const errors: unknown[] = [];
+  const lines: string[] = [];
+  for (const judge of judges) {
+    try {
+      const vote = await ask(judge);
+      votes.push(vote);
+      lines.push(`${modelLabel(judge.model)}: ${vote.pass ? "pass" : "fail"}. ${vote.detail ?? ""}`);
+    } catch (error) {
+      errors.push(error);
+      lines.push(`${modelLabel(judge.model)}: no verdict. ${clip(messageOf(error), 200)}`);
+    }
+  }
+  const passes = votes.filter(({ pass }) => pass).length;
+  const isDecided = passes > judges.length / 2 || votes.length - passes >= judges.length / 2;
+  if (!isDecided) throw errors.find((error) => !(error instanceof MissingKeyError)) ?? errors[0];
+  const scores = votes.flatMap(({ score }) => score ?? []);
+  return {
+    pass: passes > judges.length / 2,
+    score: scores.length > 0 ? scores.reduce((sum, score) => sum + score) / scores.length : undefined,
+    detail: [`${passes} of ${judges.length} judges passed it.`, ...lines].join("\n"),
+  };
+}
+
+const seatFields = { model: text, models: list(text) };
+
+function seat(
+  setting: { model?: string; models?: string[] },
+  place: Place,
+  context: CheckContext,
+): (ask: (judge: Judge) => Promise<Vote>) => Promise<Vote> {
+  if (setting.model && setting.models) throw place.error("Both model and models are given.", "Keep one of them.");
+  if (setting.models?.length) {
+    const judges = setting.models.map((name) => context.judge(name, place));
+    return (ask) => majority(judges, ask);
+  }
+  const judge = context.judge(setting.model, place);
+  return (ask) => ask(judge);
+}
+
+function shown({ turn, conversation }: Subject): Pick<Matter, "instructions" | "messages" | "reply"> {
+  const { messages, agent } = conversation;
+  // A reply that only calls tools has no text, so its calls stay in the conversation for the judge to see.
+  return {
+    instructions: agent.instructions,
+    messages: messages.at(-1)?.role === "assistant" ? messages.slice(0, -1) : messages,
+    reply: turn.text,
+  };
+}
+
+const judgeShape = shorthand(
+  "criterion",
+  struct({ criterion: filledText }, { reference: text, threshold: share, ...seatFields }),
+);
+const pairShape = shorthand("text", struct({ text: filledText }, { criterion: text, ...seatFields }));
+const similarShape = shorthand(
+  "to",
+  struct({ to: filledText }, { threshold: number({ min: -1, max: 1 }), model: text }),
+);
+
+export const judgedChecks = {
+  judge: checkKind(judgeShape, (setting, place, context) => {
+    const decide = seat(setting, place, context);
+    const { criterion, reference, threshold } = setting;
+    const expected = `to satisfy ${quote(criterion, 300)}`;
+    return async (subject) => {
+      const vote = await decide(async (judge) => {
+        const { pass, score, reasoning } = await askJudge(
+          subject.recorder,
+          judge,
+          { criterion, reference, ...shown(subject) },
+          threshold !== undefined,
+        );
+        if (threshold === undefined || score === null)
+          return { pass, score: score ?? undefined, detail: reasoning || undefined };
+        const rule = `The score ${score} decides against the threshold ${threshold}; the judge said pass: ${pass}.`;
+        return { pass: score >= threshold, score, detail: `${reasoning} (${rule})`.trim() };
+      });
+      return { ...vote, expected };
+    };
+  }),
+  notWorseThan: checkKind(pairShape, (setting, place, context) => {
+    const decide = seat(setting, place, context);
+    return async (subject) => {
+      const { reply, ...conversation } = shown(subject);
+      const vote = await decide(async (judge) => {
+        const { winner, reasoning } = await compare(
+          subject.recorder,
+          judge,
+          { ...conversation, criterion: setting.criterion },
+          reply,
+          setting.text,
+        );
+        return { pass: winner !== "second", score: { first: 1, tie: 0.5, second: 0 }[winner], detail: reasoning };
+      });
+      return { ...vote, expected: `to be no worse than ${quote(setting.text)}` };
+    };
+  }),
+  similar: checkKind(similarShape, ({ to, threshold = 0.8, model }, place, context) => {
+    const ref = context.embeddingModel(model, place);
+    const expected = `to be similar to ${quote(to)}, by ${threshold} or more`;
+    return async ({ turn, recorder }) => {
+      // Embedding APIs refuse empty text.
+      if (turn.text.trim() === "") return { pass: false, expected, detail: "It is empty." };
+      const [a, b] = await recorder.embed(ref, [to, turn.text], "verdicts");
+      // Rounded to what 32-bit vectors can tell, so that a text reaches 1 against itself.
+      const score = a && b ? Number(cosine(a, b).toFixed(6)) : 0;
+      return { pass: score >= threshold, score, expected, detail: `The similarity is ${score.toFixed(3)}.` };
+    };
+  }),
+};

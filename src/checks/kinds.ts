@@ -1,0 +1,102 @@
+import { MissingKeyError } from "../core/errors.js";
+import type { JsonObject } from "../core/json.js";
+import type { Place } from "../core/place.js";
+import { raw } from "../core/shape.js";
+import { isMapping } from "../core/spelled.js";
+import { quote, suggest } from "../core/text.js";
+import { type Check, type CheckContext, type CheckKind, checkKind, type Outcome, type Subject } from "./check.js";
+import { customCheck } from "./custom.js";
+import { figureChecks } from "./figures.js";
+import { jsonChecks } from "./json.js";
+import { judgedChecks } from "./judged.js";
+import { textChecks } from "./text.js";
+import { toolChecks } from "./tool-calls.js";
+import { toolkitChecks } from "./toolkits.js";
+
+export const CHECK_REFERENCE: JsonObject = { $ref: "#/definitions/check" };
+
+/** Runs all of them: stopping at the first pass would hide one that errors. */
+async function outcomesOf(checks: Check[], subject: Subject): Promise<Outcome[]> {
+  const outcomes: Outcome[] = [];
+  const errors: unknown[] = [];
+  for (const { test } of checks) {
+    try {
+      outcomes.push(await test(subject));
+    } catch (error) {
+      errors.push(error);
+    }
+  }
+  if (errors.length > 0) throw errors.find((error) => !(error instanceof MissingKeyError)) ?? errors[0];
+  return outcomes;
+}
+
+const not = checkKind(
+  raw(() => CHECK_REFERENCE),
+  async (written, place, context) => {
+    const [check, ...others] = await context.compile(written, place);
+    if (check === undefined || others.length > 0)
+      throw place.error("not takes exactly one check.", "Write a not for each, or put them under any.");
+    return async (subject) => {
+      const { pass, expected, detail, score } = await check.test(subject);
+      return {
+        pass: !pass,
+        expected: `not ${expected}`,
+        detail: pass ? detail : undefined,
+        score: score === undefined ? score : 1 - score,
+      };
+    };
+  },
+);
+
+const any = checkKind(
+  raw(() => ({ type: "array", items: CHECK_REFERENCE })),
+  async (written, place, context) => {
+    const items: unknown[] = Array.isArray(written) ? written : [];
+    const groups = await Promise.all(items.map((item, index) => context.compile(item, place.at(index))));
+    if (groups.length === 0 || groups.some((group) => group.length !== 1)) {
+      throw place.error("any takes a list, with one check in each item.", 'Start each check with "- ".');
+    }
+    return async (subject) => {
+      const outcomes = await outcomesOf(groups.flat(), subject);
+      const detail = outcomes.flatMap((outcome) => outcome.detail ?? []).join("\n") || undefined;
+      return {
+        pass: outcomes.some(({ pass }) => pass),
+        expected: outcomes.map(({ expected }) => expected).join(", or "),
+        detail,
+      };
+    };
+  },
+);
+
+export const CHECKS: Record<string, CheckKind> = {
+  ...textChecks,
+  ...jsonChecks,
+  ...figureChecks,
+  ...judgedChecks,
+  ...toolChecks,
+  ...toolkitChecks,
+  custom: customCheck,
+  not,
+  any,
+};
+
+const BY_LOWER_CASE = new Map(Object.entries(CHECKS).map(([type, kind]) => [type.toLowerCase(), { type, kind }]));
+
+export function checkNamed(name: string, place: Place): { type: string; kind: CheckKind } {
+  const found = BY_LOWER_CASE.get(name.toLowerCase());
+  if (found) return found;
+  throw place.at(name).error(`Unknown check "${name}".`, suggest(name, Object.keys(CHECKS), "checks"));
+}
+
+/** The checks of one item of `expect`: each of its keys is one. */
+export async function compileChecks(written: unknown, place: Place, context: CheckContext): Promise<Check[]> {
+  if (!isMapping(written) || Object.keys(written).length === 0) {
+    throw place.error(`${quote(written)} is not a check.`, "Write a name and a value, such as contains: sorry.");
+  }
+  const checks: Check[] = [];
+  for (const [name, setting] of Object.entries(written)) {
+    const { type, kind } = checkNamed(name, place);
+    checks.push({ type, test: await kind.prepare(setting, place.at(name), context) });
+  }
+  return checks;
+}

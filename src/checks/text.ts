@@ -1,0 +1,77 @@
+import { Pattern, regex } from "../core/guard.js";
+import { count, list, oneOf, refine, ShapeError, struct, text } from "../core/shape.js";
+import { quote } from "../core/text.js";
+import { type CheckKind, checkKind } from "./check.js";
+
+/** Every reply contains the empty text, so such a check could never fail. */
+export const filledText = refine(text, (value) => {
+  if (value !== "") return value;
+  throw new ShapeError("The check's value is empty, so it could never fail.", "Give it a value, or remove the check.");
+});
+
+export const filledTexts = refine(list(filledText), (values) => {
+  if (values.length > 0) return values;
+  throw new ShapeError("The list is empty.", "List at least one value, or remove the check.");
+});
+
+/** `é` can be one character or two, and a model's line ends are its own business. */
+const comparable = (value: string): string =>
+  /[^ -~\n]/.test(value) ? value.normalize("NFC").replaceAll("\r\n", "\n") : value;
+
+function textCheck(verb: string, holds: (reply: string, wanted: string) => boolean, shape = filledText): CheckKind {
+  return checkKind(shape, (written) => {
+    const wanted = comparable(written);
+    return ({ turn }) => ({
+      pass: holds(comparable(turn.text), wanted),
+      expected: `to ${verb} ${quote(written, 300)}`,
+    });
+  });
+}
+
+function listCheck(quantity: "all" | "any"): CheckKind {
+  return checkKind(filledTexts, (wanted) => ({ turn }) => {
+    const missing = wanted.filter((each) => !comparable(turn.text).includes(comparable(each)));
+    const pass = quantity === "all" ? missing.length === 0 : missing.length < wanted.length;
+    const detail = !pass && quantity === "all" ? `Missing: ${quote(missing, 300)}` : undefined;
+    return { pass, expected: `to contain ${quantity} of ${quote(wanted, 300)}`, detail };
+  });
+}
+
+const MEASURES = {
+  chars: (reply: string): number => [...reply].length,
+  words: (reply: string): number => reply.match(/\S+/g)?.length ?? 0,
+  lines: (reply: string): number => (reply === "" ? 0 : reply.split("\n").length),
+};
+
+const lengthShape = refine(struct({}, { min: count, max: count, unit: oneOf("chars", "words", "lines") }), (length) => {
+  if (length.max === undefined && !length.min) throw new ShapeError("The check has no limit.", "Give min or max.");
+  if ((length.min ?? 0) > (length.max ?? Number.POSITIVE_INFINITY))
+    throw new ShapeError('"min" is above "max".', "Swap them.");
+  return length;
+});
+
+export const textChecks = {
+  // A YAML block ends in a line end that nobody means to compare.
+  equals: textCheck("equal", (reply, wanted) => reply.trim() === wanted.trim(), text),
+  contains: textCheck("contain", (reply, wanted) => reply.includes(wanted)),
+  icontains: textCheck("contain, in any letter case,", (reply, wanted) =>
+    reply.toLowerCase().includes(wanted.toLowerCase()),
+  ),
+  containsAll: listCheck("all"),
+  containsAny: listCheck("any"),
+  startsWith: textCheck("start with", (reply, wanted) => reply.trimStart().startsWith(wanted.trimStart() || wanted)),
+  endsWith: textCheck("end with", (reply, wanted) => reply.trimEnd().endsWith(wanted.trimEnd() || wanted)),
+  regex: checkKind(
+    refine(filledText, (written) => new Pattern(regex.parse(written))),
+    (pattern) =>
+      ({ turn }) => ({
+        pass: pattern.test(turn.text),
+        expected: `to match ${pattern}`,
+      }),
+  ),
+  length: checkKind(lengthShape, ({ min = 0, max = Number.POSITIVE_INFINITY, unit = "chars" }) => ({ turn }) => {
+    const length = MEASURES[unit](turn.text.trim());
+    const range = !Number.isFinite(max) ? `at least ${min}` : min > 0 ? `${min} to ${max}` : `at most ${max}`;
+    return { pass: length >= min && length <= max, expected: `to have ${range} ${unit}`, detail: `It has ${length}.` };
+  }),
+};

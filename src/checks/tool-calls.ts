@@ -1,0 +1,80 @@
+import type { ToolCallResult } from "../agent/toolbox.js";
+import type { Turn } from "../agent/turn.js";
+import { HOSTED_KINDS, type HostedTool } from "../core/hosted.js";
+import { differences } from "../core/match.js";
+import { count, raw, shorthand, struct, text } from "../core/shape.js";
+import { plural, quote } from "../core/text.js";
+import { checkKind } from "./check.js";
+import { filledTexts } from "./text.js";
+
+/** A call, with every name that it answers to. */
+type NamedCall = ToolCallResult & { names: string[] };
+
+export interface CallPattern {
+  name: string;
+  /** Objects match on the listed keys. */
+  arguments?: unknown;
+  result?: unknown;
+  /** True for any error, false for none, or part of its text. */
+  error?: unknown;
+}
+
+/** Our calls and the vendor's, in the order of the replies that made them. */
+export function callsOf(turn: Turn, hosted: HostedTool[] = []): NamedCall[] {
+  const own = [...turn.toolCalls];
+  return turn.replies.flatMap((reply) => [
+    ...(reply.hostedCalls ?? []).map((call) => {
+      const configured = hosted.filter((tool) => HOSTED_KINDS[tool.hosted].tool === call.tool);
+      // With two tools of one kind, a reply does not say which was used.
+      const aliases = configured.flatMap((tool) =>
+        configured.length === 1 ? [tool.name, tool.hosted] : [tool.hosted],
+      );
+      return { ...call, error: call.error ?? null, names: [call.name, call.tool, ...aliases] };
+    }),
+    ...own.splice(0, reply.toolCalls?.length ?? 0).map((call) => ({ ...call, names: [call.name] })),
+  ]);
+}
+
+export function matchesCall(call: NamedCall, { name, arguments: args, result, error }: CallPattern): boolean {
+  const wantedError = error === undefined ? undefined : text.parse(error);
+  const errorFits = /^(true|false)$/i.test(wantedError ?? "")
+    ? (call.error !== null) === /^t/i.test(wantedError ?? "")
+    : wantedError === undefined || call.error?.includes(wantedError) === true;
+  return (
+    call.names.includes(name) &&
+    errorFits &&
+    (args === undefined || differences(args, call.arguments).length === 0) &&
+    (result === undefined || differences(result, call.result).length === 0)
+  );
+}
+
+function callsMade(calls: NamedCall[]): string {
+  const line = ({ name, arguments: args, result, error }: NamedCall): string =>
+    `  ${name}(${quote(args, 200)}) ${error === null ? `gave ${quote(result)}` : `failed: ${error}`}`;
+  return calls.length === 0 ? "No tool was called." : ["The calls were:", ...calls.map(line)].join("\n");
+}
+
+const patternShape = shorthand(
+  "name",
+  struct(
+    { name: text },
+    { arguments: raw(), result: raw(), error: text, times: count },
+    { synonyms: { args: "arguments" } },
+  ),
+);
+
+export const toolChecks = {
+  toolCalled: checkKind(patternShape, ({ times, ...pattern }) => ({ turn, conversation }) => {
+    const calls = callsOf(turn, conversation.toolbox.hosted);
+    const matching = calls.filter((call) => matchesCall(call, pattern)).length;
+    const { name, ...conditions } = pattern;
+    const how = Object.keys(conditions).length > 0 ? ` with ${quote(conditions, 300)}` : "";
+    const expected = `to call ${name}${how}${times === undefined ? "" : ` ${plural(times, "time")}`}`;
+    return { pass: times === undefined ? matching > 0 : matching === times, expected, detail: callsMade(calls) };
+  }),
+  toolOrder: checkKind(filledTexts, (order) => ({ turn, conversation }) => {
+    const calls = callsOf(turn, conversation.toolbox.hosted);
+    const reached = calls.reduce((next, { names }) => (names.includes(order[next] ?? "") ? next + 1 : next), 0);
+    return { pass: reached >= order.length, expected: `to call ${order.join(", then ")}`, detail: callsMade(calls) };
+  }),
+};

@@ -1,0 +1,71 @@
+import type { Turn } from "../agent/turn.js";
+import { UserError } from "../core/errors.js";
+import { differences } from "../core/match.js";
+import { count, flag, json, raw, shorthand, struct, text } from "../core/shape.js";
+import { oneLine, plural, quote } from "../core/text.js";
+import { checkKind } from "./check.js";
+import { askJudge } from "./judge/ask.js";
+import { GROUNDED } from "./judge/wording.js";
+import { filledText } from "./text.js";
+
+function docsOf({ docs }: Turn): NonNullable<Turn["docs"]> {
+  if (docs) return docs;
+  throw new UserError({ what: "The case has no documents.", next: "Add a docs tool to its tools." });
+}
+
+export const toolkitChecks = {
+  navigatedTo: checkKind(
+    shorthand("route", struct({ route: text }, { args: raw(), relative: flag })),
+    (wanted) =>
+      ({ turn }) => {
+        // The last one is where the user ends up.
+        const last = turn.navigations.at(-1);
+        const found = last ? differences(wanted, { ...last }) : ["It opened no route."];
+        const expected = `to navigate to ${wanted.route}${wanted.args ? ` with ${quote(wanted.args, 200)}` : ""}`;
+        return { pass: found.length === 0, expected, detail: found.join("\n") || undefined };
+      },
+  ),
+  collection: checkKind(
+    struct({ name: text }, { filter: json, count }),
+    ({ name, filter, count: wanted }) =>
+      ({ conversation }) => {
+        const rows = conversation.toolbox.countRows(name, filter);
+        if (rows === undefined)
+          throw new UserError({
+            what: `The case has no collection "${name}".`,
+            next: "Check the name, and the case's tools.",
+          });
+        const which = `${wanted === undefined ? "a record" : plural(wanted, "record")}${filter ? ` matching ${quote(filter, 200)}` : ""}`;
+        return {
+          pass: wanted === undefined ? rows > 0 : rows === wanted,
+          expected: `to leave ${which} in ${name}`,
+          detail: `Found ${rows}.`,
+        };
+      },
+  ),
+  retrieved: checkKind(filledText, (wanted) => ({ turn }) => {
+    const { chunks } = docsOf(turn);
+    const pass = chunks.some(
+      ({ file, text: passage }) => `/${file}`.endsWith(`/${wanted}`) || oneLine(passage).includes(oneLine(wanted)),
+    );
+    const detail = `The chunks came from: ${[...new Set(chunks.map(({ file }) => file))].join(", ") || "nowhere"}.`;
+    return { pass, expected: `to draw on ${quote(wanted)}`, detail };
+  }),
+  noAnswer: checkKind(flag, (wanted) => ({ turn }) => ({
+    pass: docsOf(turn).noAnswer === wanted,
+    expected: wanted ? "to say that the documents hold no answer" : "to give an answer",
+  })),
+  grounded: checkKind(flag, (wanted, place, context) => {
+    const judge = context.judge(undefined, place);
+    return async ({ turn, conversation, recorder }) => {
+      const reference =
+        docsOf(turn)
+          .chunks.map(({ file, text: passage }) => `[${file}]\n${passage}`)
+          .join("\n\n") || "(none)";
+      const matter = { criterion: GROUNDED, reference, messages: conversation.messages.slice(0, -1), reply: turn.text };
+      const { pass, score, reasoning } = await askJudge(recorder, judge, matter);
+      const expected = wanted ? "to be grounded in the chunks" : "to go beyond the chunks";
+      return { pass: pass === wanted, score: score ?? undefined, expected, detail: reasoning };
+    };
+  }),
+};
