@@ -1,0 +1,104 @@
+import { basename } from "node:path";
+import { readText } from "../core/decode.js";
+import { UserError } from "../core/errors.js";
+import { type Document, Place } from "../core/place.js";
+import { names, type Shape, struct, text } from "../core/shape.js";
+import { isMapping } from "../core/spelled.js";
+import { dedent } from "../core/text.js";
+import { parseYaml } from "../core/yaml.js";
+import { type AgentSettings, agentFields } from "./formats.js";
+import type { Entry } from "./named.js";
+
+export interface AgentFile extends Entry<AgentSettings> {
+  /** The last part of a dotted `id`: the configured agent that this file adds to. */
+  id: string | undefined;
+}
+
+/** Some tools write `tools: {edit: true}`. */
+const toolNames: Shape<string[]> = {
+  parse: (value) => (isMapping(value) ? Object.keys(value).filter((name) => value[name] === true) : names.parse(value)),
+  schema: names.schema,
+};
+
+const frontMatterShape = struct(
+  {},
+  { ...agentFields, tools: toolNames, name: text, id: text },
+  { ignoreUnknown: true, synonyms: { modelId: "model" } },
+);
+
+const KNOWN_KEYS = new Set(
+  [
+    ...Object.keys(agentFields),
+    ...["name", "id", "modelId", "color", "argument-hint", "mode", "title", "agent", "agents", "target", "visibility"],
+    ...["user-invocable", "disable-model-invocation", "hidden", "beta", "mcp-servers", "handoffs", "infer", "metadata"],
+    ...["disallowedTools", "permissionMode", "skills", "hooks", "mcpServers", "memory", "maxTurns"],
+  ].map((key) => key.toLowerCase()),
+);
+
+/** As the tools that write these files read them: a known key starts a value, and any other line continues it. */
+function readByLines(source: string, file: string): Document {
+  const blocks: { key: string; lines: string[]; line: number }[] = [];
+  for (const [index, line] of source.split("\n").entries()) {
+    const key = /^([\w-]+):(\s|$)/.exec(line)?.[1];
+    const isStart = key !== undefined && (KNOWN_KEYS.has(key.toLowerCase()) || blocks.at(-1)?.key !== "description");
+    if (isStart) blocks.push({ key: key.toLowerCase(), lines: [line], line: index + 2 });
+    else blocks.at(-1)?.lines.push(line);
+  }
+  const entries = blocks.map(({ key, lines, line }): [string, unknown] => {
+    const written = lines.join("\n");
+    try {
+      const { value } = parseYaml(written, file, line);
+      if (isMapping(value) && Object.keys(value).length === 1) return [key, Object.values(value)[0]];
+    } catch (error) {
+      // Only prose is forgiven: guessing at a broken model, list or option would change what is sent.
+      if (key !== "description" && key !== "name" && key in agentFields) throw error;
+    }
+    return [key, written.slice(key.length + 1).trim()];
+  });
+  const lineOf = ([key]: readonly unknown[]): number =>
+    blocks.find((block) => block.key === String(key).toLowerCase())?.line ?? 1;
+  return { value: Object.fromEntries(entries), place: new Place(file, lineOf) };
+}
+
+function readFrontMatter(source: string, file: string): Document {
+  try {
+    return parseYaml(source, file, 2);
+  } catch (error) {
+    const byLines = error instanceof UserError && !/^(<{7}|={7})/m.test(source) ? readByLines(source, file) : undefined;
+    if (byLines === undefined || (/duplicate|alias/.test(`${error}`) && !/^description:.*: /m.test(source)))
+      throw error;
+    return byLines;
+  }
+}
+
+export const agentNameOfFile = (file: string): string => basename(file).replace(/(\.agent|\.chatmode)?\.md$/i, "");
+
+export function readAgentFile(file: string): AgentFile {
+  const source = readText(file).replace(/^\s+(?=---)/, "");
+  const top = new Place(file);
+  const opening = /^---([a-z]*)[ \t]*\n/i.exec(source);
+  let front: Document = { value: {}, place: top };
+  let body = source;
+  if (opening) {
+    if (!/^(ya?ml|json)?$/i.test(opening[1] ?? "")) {
+      throw top.error(
+        `The front matter is marked as ${opening[1]}, and llmtest never runs it as code.`,
+        "Write it as YAML.",
+      );
+    }
+    const rest = source.slice(opening[0].length);
+    const closing = /^---[ \t]*$/m.exec(rest);
+    if (closing === null) throw top.error("The front matter never ends.", 'Close it with a line of "---".');
+    front = readFrontMatter(rest.slice(0, closing.index), file);
+    body = rest.slice(closing.index + closing[0].length);
+  }
+  const { name, id: dotted, ...settings } = front.place.parse(frontMatterShape, front.value ?? {});
+  const id = dotted?.split(/[.:]/).at(-1);
+  const instructions = dedent(body);
+  return {
+    name: name?.trim() || id || agentNameOfFile(file),
+    id,
+    settings: { ...settings, ...(instructions && { instructions }) },
+    place: front.place,
+  };
+}

@@ -1,0 +1,76 @@
+import { existsSync } from "node:fs";
+import { basename, dirname, join, resolve } from "node:path";
+import { parseEnv } from "node:util";
+import { readDataFile } from "../core/data-file.js";
+import { readText } from "../core/decode.js";
+import { isRecord } from "../core/json.js";
+import { loadExport } from "../core/modules.js";
+import { type Document, Place } from "../core/place.js";
+import { field } from "../core/shape.js";
+import type { Environment } from "../core/variables.js";
+import { CACHE_FOLDER } from "../snapshots/file.js";
+
+export const CONFIG_NAME = "llmtest.config.yaml";
+const EXTENSIONS = [".yaml", ".yml", ".json", ".toml", ".js", ".mjs", ".cjs"];
+
+async function readConfig(file: string): Promise<Document> {
+  if (/\.[cm]?[jt]s$/.test(file)) return { value: await loadExport({ file, name: undefined }), place: new Place(file) };
+  const { value, place } = await readDataFile(file);
+  return basename(file) === "package.json"
+    ? { value: field(value, "llmtest"), place: place.at("llmtest") }
+    : { value, place };
+}
+
+function ancestorsOf(folder: string): string[] {
+  const isTop = dirname(folder) === folder || existsSync(join(folder, ".git"));
+  return isTop ? [folder] : [folder, ...ancestorsOf(dirname(folder))];
+}
+
+/** The nearest config file, up to the top of the repository. */
+export async function findConfigFile(cwd: string): Promise<string | undefined> {
+  // The usual case does not pay for loading cosmiconfig.
+  if (existsSync(join(cwd, CONFIG_NAME))) return join(cwd, CONFIG_NAME);
+  const { cosmiconfig } = await import("cosmiconfig");
+  // It only finds the file: reading is ours, for the sake of encodings and line numbers.
+  const mark = (file: string): object => {
+    const isOurs = basename(file) !== "package.json" || /"llmtest"\s*:\s*\{/.test(readText(file));
+    return isOurs ? { llmtest: {} } : {};
+  };
+  const explorer = cosmiconfig("llmtest", {
+    searchPlaces: [...EXTENSIONS.map((extension) => `llmtest.config${extension}`), "package.json"],
+    loaders: Object.fromEntries(EXTENSIONS.map((extension) => [extension, mark])),
+    ignoreEmptySearchPlaces: false,
+    cache: false,
+  });
+  for (const folder of ancestorsOf(cwd)) {
+    const found = await explorer.search(folder);
+    if (found && (basename(found.filepath) !== "package.json" || isRecord(found.config))) return found.filepath;
+  }
+  return undefined;
+}
+
+export async function loadConfigFile(cwd: string, given: string | undefined): Promise<Document & { root: string }> {
+  const file = given === undefined ? await findConfigFile(cwd) : resolve(cwd, given);
+  if (file !== undefined) return { ...(await readConfig(file)), root: dirname(file) };
+  const isRoot = (folder: string): boolean =>
+    [CACHE_FOLDER, "prompts", ".git"].some((name) => existsSync(join(folder, name)));
+  const root = ancestorsOf(cwd).find(isRoot) ?? cwd;
+  return { value: {}, place: new Place(join(root, CONFIG_NAME)), root };
+}
+
+/** `.env` beside the config, under the real environment. */
+export function environmentAt(root: string, real: Environment): Environment {
+  const file = join(root, ".env");
+  if (!existsSync(file)) return real;
+  // Node 20's parser lets a line that holds no "=" swallow the next one.
+  const lines = readText(file)
+    .split("\n")
+    .filter((line) => /^\s*[^#\s]/.test(line));
+  const written = parseEnv(
+    lines
+      .map((line) => line.trim().replace(/^((?:export )?\w+)\s*=\s*/, "$1="))
+      .filter((line) => /[="']/.test(line))
+      .join("\n"),
+  );
+  return { ...written, ...real };
+}

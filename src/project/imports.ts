@@ -1,0 +1,62 @@
+import { readDataFile } from "../core/data-file.js";
+import { mergeDeep } from "../core/json.js";
+import { optionFields } from "../core/options.js";
+import type { Place } from "../core/place.js";
+import { field, jsonObject, type Shape, struct, text } from "../core/shape.js";
+import { isMapping } from "../core/spelled.js";
+import { type ClientSettings, clientFields } from "../providers/client.js";
+import { VENDORS } from "../providers/vendors.js";
+import { type AgentSettings, agentFields, type ContextSettings, contextFields } from "./formats.js";
+import type { Named } from "./named.js";
+
+export interface Definitions {
+  clients: Named<ClientSettings>;
+  agents: Named<AgentSettings>;
+  contexts: Named<ContextSettings>;
+}
+
+// The application reads these files too, so keys that llmtest does not know are not mistakes.
+const SHARED = { ignoreUnknown: true, synonyms: { modelId: "model" } };
+const options = struct({}, { ...optionFields, model: text }, SHARED);
+const clientShape = struct({}, { ...clientFields, options }, SHARED);
+const agentShape = struct({}, { ...agentFields, options }, SHARED);
+const contextShape = struct({}, contextFields, { ignoreUnknown: true });
+
+/** .NET reads `"AI:Clients:X"` as three nested keys. */
+function nestFlatKeys(value: unknown): unknown {
+  if (!isMapping(value) || !Object.keys(value).some((key) => /^ai:/i.test(key))) return value;
+  return Object.entries(jsonObject.parse(value)).reduce((nested, [key, item]) => {
+    const branch = key
+      .toLowerCase()
+      .split(":")
+      .reduceRight<unknown>((inner, step) => ({ [step]: inner }), item);
+    return mergeDeep(nested, jsonObject.parse(branch));
+  }, {});
+}
+
+/** Reads the `ai.clients`, `ai.agents` and `ai.context` sections of a .NET project's settings. */
+export async function importDefinitions(file: string, into: Definitions): Promise<void> {
+  const { value, place } = await readDataFile(file);
+  const ai = field(nestFlatKeys(value), "ai");
+  if (!isMapping(ai))
+    throw place.error('The file has no "ai" section.', "Add ai.clients, ai.agents or ai.context, or do not import it.");
+  function section<T>(key: string, shape: Shape<T>): [string, T, Place][] {
+    const entries = field(ai, key);
+    return Object.entries(isMapping(entries) ? entries : {}).map(([name, written]) => {
+      const at = place.at("ai", key, name);
+      return [name, at.parse(shape, written), at];
+    });
+  }
+  for (const [written, settings, at] of section("clients", clientShape)) {
+    // The name is in snapshot keys, and its letter case means nothing to .NET.
+    const name = written.toLowerCase();
+    const isPlain = !VENDORS.has(name) && !into.clients.find(name) && !settings.api && !settings.command;
+    const { apiKey, ...rest } = settings;
+    // Committed settings leave the key empty, for user secrets to fill in.
+    into.clients.add(name, { ...(isPlain && { api: "openai-chat" }), ...rest, ...(apiKey && { apiKey }) }, at);
+  }
+  for (const [name, settings, at] of section("agents", agentShape)) into.agents.add(name, settings, at);
+  for (const [name, settings, at] of [...section("context", contextShape), ...section("contexts", contextShape)]) {
+    into.contexts.add(name, settings, at);
+  }
+}

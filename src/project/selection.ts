@@ -1,0 +1,153 @@
+import { messageOf, UserError } from "../core/errors.js";
+import { at } from "../core/files.js";
+import { digest, sha256 } from "../core/json.js";
+import type { Identity } from "../snapshots/file.js";
+import type { Census } from "../snapshots/store.js";
+import type { Project } from "./project.js";
+import { type CaseEntry, findSuiteFiles, readSuite, type Suite, selectSuiteFiles, suiteNameOf } from "./suite-file.js";
+import { CaseBuilder, type TestCase, tagsOf, unbuiltCase } from "./test-case.js";
+import { Workshop } from "./workshop.js";
+
+export interface Shard {
+  index: number;
+  total: number;
+}
+
+export interface Filter {
+  /** Suite files, folders or suite names. */
+  paths?: string[];
+  /** Part of a case's name, in any letter case. */
+  name?: string;
+  /** A case with any of these is selected. */
+  tags?: string[];
+  shard?: Shard;
+  /** Runs each case on each of these. */
+  models?: string[];
+  samples?: number;
+  /** Replaces the default judge. */
+  judge?: string;
+  /** Only these, by `caseId`. */
+  among?: ReadonlySet<string>;
+  /** For commands to which no match is no mistake. */
+  mayBeEmpty?: boolean;
+  /** Marks a case that cannot be built as skipped, rather than throwing. */
+  forgivesErrors?: boolean;
+}
+
+export interface Selection {
+  cases: TestCase[];
+  workshop: Workshop;
+  census(): Promise<Census>;
+  /** The same for all shards of one run. */
+  fingerprint(): string;
+}
+
+export const caseId = ({ suite, name }: Pick<Identity, "suite" | "name">): string => JSON.stringify([suite, name]);
+
+const shardOf = (id: string, total: number): number => (Number.parseInt(sha256(id).slice(0, 8), 16) % total) + 1;
+
+function matches(suite: Suite, entry: CaseEntry, { name, tags, among }: Filter): boolean {
+  if (name !== undefined && !`${suite.name} ${entry.name}`.toLowerCase().includes(name.toLowerCase())) return false;
+  if (tags?.length && !tagsOf(suite, entry).some((tag) => tags.includes(tag))) return false;
+  return among?.has(caseId({ suite: suite.name, name: entry.name })) ?? true;
+}
+
+const isOnly = (suite: Suite, entry: CaseEntry): boolean => entry.settings.only ?? suite.settings.only ?? false;
+
+function skipReason(suite: Suite, entry: CaseEntry, hasOnly: boolean): string | undefined {
+  const skip = entry.settings.skip ?? suite.settings.skip;
+  if (skip) return skip === true ? "Marked skip." : `Marked skip: ${skip}`;
+  return hasOnly && !isOnly(suite, entry) ? "Another case is marked only." : undefined;
+}
+
+async function readSuites(project: Project, files: string[]): Promise<Map<string, Suite>> {
+  const suites = new Map<string, Suite>();
+  for (const file of files) {
+    const suite = await readSuite(project, file);
+    const twin = suites.get(suite.name);
+    if (twin)
+      throw new UserError({
+        what: `${twin.file} has the same suite name, "${suite.name}".`,
+        where: at(file),
+        next: "Rename one of them.",
+      });
+    suites.set(suite.name, suite);
+  }
+  return suites;
+}
+
+/** A suite that does not load may hold any case, so none of its snapshots counts as left behind. */
+async function takeCensus(project: Project, loaded: ReadonlyMap<string, Suite>, cases: TestCase[]): Promise<Census> {
+  const suites = new Map<string, Suite | undefined>(loaded);
+  for (const file of findSuiteFiles(project)) {
+    const name = suiteNameOf(project.root, file);
+    if (!suites.has(name)) suites.set(name, await readSuite(project, file).catch(() => undefined));
+  }
+  const names = new Map(
+    [...suites].map(([name, suite]) => [name, suite && new Set(suite.cases.map((entry) => entry.name))]),
+  );
+  return {
+    paths: new Set(cases.map(({ path }) => path)),
+    has: ({ suite, name }) => names.has(suite) && (names.get(suite)?.has(name) ?? true),
+  };
+}
+
+function noMatch(project: Project, hasSuites: boolean): UserError {
+  if (hasSuites) return new UserError({ what: "No case matches the filters.", next: "Check -t and --tag." });
+  const patterns = project.config.include?.join(", ") ?? "prompts/**/*.test.yaml";
+  return new UserError({
+    what: `No suites found: nothing matches ${patterns}.`,
+    next: "Run llmtest init to write a first one.",
+  });
+}
+
+/** Loads and checks everything that the chosen cases need, so that no mistake is found after a call is paid for. */
+export async function selectCases(project: Project, filter: Filter = {}): Promise<Selection> {
+  const suites = await readSuites(project, selectSuiteFiles(project, filter.paths ?? []));
+  const workshop = new Workshop(project, filter.judge);
+  const chosen = [...suites.values()].map((suite) => ({
+    suite,
+    entries: suite.cases.filter((entry) => matches(suite, entry, filter)),
+  }));
+  if (!filter.mayBeEmpty && chosen.every(({ entries }) => entries.length === 0))
+    throw noMatch(project, suites.size > 0);
+  const hasOnly = chosen.some(({ suite, entries }) => entries.some((entry) => isOnly(suite, entry)));
+  const { shard } = filter;
+  const cases: TestCase[] = [];
+  let order = 0;
+  for (const { suite, entries } of chosen) {
+    const builder = new CaseBuilder(workshop, suite);
+    for (const entry of entries) {
+      const { settings } = entry;
+      const listed = filter.models?.length
+        ? filter.models
+        : (settings.models ?? (settings.model ? undefined : suite.settings.models));
+      const isOurs = !shard || shardOf(caseId({ suite: suite.name, name: entry.name }), shard.total) === shard.index;
+      const skip = skipReason(suite, entry, hasOnly);
+      const first = cases.length;
+      for (const model of listed?.length ? listed : [undefined]) {
+        order++;
+        if (!isOurs) continue;
+        const building = builder.build(entry, order, model, skip);
+        const isForgiven = skip !== undefined || filter.forgivesErrors;
+        const built = await (isForgiven
+          ? building.catch((error: unknown) => unbuiltCase(suite, entry, order, skip ?? messageOf(error)))
+          : building);
+        built.samples = filter.samples ?? built.samples;
+        // Two spellings of one model would write the same file.
+        if (!cases.slice(first).some(({ path }) => path === built.path)) cases.push(built);
+      }
+    }
+  }
+  return {
+    cases,
+    workshop,
+    census: () => takeCensus(project, suites, cases),
+    fingerprint: () =>
+      digest([
+        filter.models,
+        filter.samples,
+        chosen.map(({ suite, entries }) => [suite.name, entries.map(({ name }) => name)]),
+      ]).slice(0, 16),
+  };
+}

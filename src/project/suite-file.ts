@@ -1,0 +1,87 @@
+import { existsSync, statSync } from "node:fs";
+import { resolve, sep } from "node:path";
+import { readDataFile } from "../core/data-file.js";
+import { UserError } from "../core/errors.js";
+import { posixRelative, shownPath } from "../core/files.js";
+import { findFiles } from "../core/glob.js";
+import type { Place } from "../core/place.js";
+import { field } from "../core/shape.js";
+import { suggest } from "../core/text.js";
+import { nameCases } from "./case-names.js";
+import { type CaseSettings, caseShape, suiteShape } from "./formats.js";
+import type { Project } from "./project.js";
+
+const DEFAULT_INCLUDE = ["prompts/**/*.test.{yaml,yml,json}"];
+
+/** One level of settings, and where it was written. */
+export interface Layer {
+  settings: CaseSettings;
+  place: Place;
+  /** A table's cells are values: they are never rendered as templates. */
+  isLiteral?: boolean;
+}
+
+export interface CaseEntry extends Layer {
+  name: string;
+}
+
+export interface Suite extends Layer {
+  name: string;
+  /** Relative to the project's root. */
+  file: string;
+  cases: CaseEntry[];
+}
+
+export const suiteNameOf = (root: string, file: string): string =>
+  posixRelative(root, file)
+    .replace(/^prompts\//, "")
+    .replace(/(\.test)?\.\w+$/, "");
+
+export function findSuiteFiles({ root, config }: Project): string[] {
+  return findFiles(
+    root,
+    (config.include ?? DEFAULT_INCLUDE).map((pattern) => pattern.replace(/\\(?=[\w*])/g, "/")),
+  );
+}
+
+/** Each path is a suite's file, a folder of them, or a suite's name. */
+export function selectSuiteFiles(project: Project, paths: string[]): string[] {
+  const all = findSuiteFiles(project);
+  if (paths.length === 0) return all;
+  const chosen = paths.flatMap((path) => {
+    const full = resolve(project.cwd, path);
+    if (existsSync(full) && statSync(full).isFile()) return [full];
+    const found = all.filter(
+      (file) => file.startsWith(full.endsWith(sep) ? full : full + sep) || suiteNameOf(project.root, file) === path,
+    );
+    if (found.length > 0) return found;
+    throw new UserError({ what: `No suite matches "${path}".`, next: suggest(path, all.map(shownPath), "suites") });
+  });
+  return [...new Set(chosen)].sort();
+}
+
+export async function readSuite(project: Project, file: string): Promise<Suite> {
+  const { value, place } = await readDataFile(file);
+  if (value === undefined || value === null)
+    throw place.error("The suite is empty.", "Give it a prompt, or delete it.");
+  const { cases: written, ...settings } = place.parse(suiteShape, value);
+  const name = suiteNameOf(project.root, file);
+  const suite = { name, file: posixRelative(project.root, file), settings, place };
+  // Named after the suite, so that editing the prompt changes its snapshot in place.
+  if (written === undefined)
+    return { ...suite, cases: nameCases([{ settings: { name: settings.name ?? name }, place }], project.masker) };
+
+  const groups: Layer[][] = [];
+  const isList = Array.isArray(field(value, "cases"));
+  for (const [index, item] of written.entries()) {
+    const at = isList ? place.at("cases", index) : place.at("cases");
+    if (typeof item === "string") {
+      const { readCaseTable } = await import("./case-table.js");
+      groups.push(await at.blame(() => readCaseTable(at.resolve(item), settings)));
+    } else groups.push([{ settings: at.parse(caseShape, item), place: at }]);
+  }
+  const layers = groups.flat();
+  if (layers.length === 0)
+    throw place.at("cases").error("The suite has no cases.", "Add one, or remove cases: to make the suite one case.");
+  return { ...suite, cases: nameCases(layers, project.masker) };
+}
