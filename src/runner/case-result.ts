@@ -1,0 +1,114 @@
+import { emptyTurn, totalOf } from "../agent/turn.js";
+import type { Status } from "../checks/check.js";
+import { posixRelative } from "../core/files.js";
+import { canonical } from "../core/json.js";
+import type { Masker } from "../core/mask.js";
+import { type Message, modelLabel } from "../core/model.js";
+import { sumKnown } from "../core/reply.js";
+import type { Project } from "../project/project.js";
+import type { TestCase } from "../project/test-case.js";
+import { roundCost } from "../providers/prices.js";
+import { emptyTally, type Tally } from "../snapshots/tally.js";
+import type { CaseResult } from "./results.js";
+import { type Sample, worstOf } from "./sample.js";
+import { mean, sampleStatistics } from "./statistics.js";
+
+const relativePaths = new Map<string, string>();
+
+function relativePath(root: string, file: string): string {
+  const path = relativePaths.get(root + file) ?? posixRelative(root, file);
+  relativePaths.set(root + file, path);
+  return path;
+}
+
+function spoken(message: Message): string {
+  if (message.role === "assistant" && message.toolCalls) {
+    return [message.text, ...message.toolCalls.map((call) => `${call.name}(${canonical(call.arguments)})`)]
+      .filter(Boolean)
+      .join("\n");
+  }
+  if (message.role === "user" && message.attachments)
+    return [message.text, ...message.attachments.map((file) => `[${file.mediaType}]`)].join("\n");
+  return message.text;
+}
+
+function transcript({ conversation, turn }: Sample, masker: Masker): CaseResult["conversation"] {
+  const { messages, agent } = conversation;
+  const last = messages.at(-1);
+  const before = last?.role === "assistant" && turn.replies.length > 0 ? messages.slice(0, -1) : messages;
+  const said = before.map((message) => ({ role: message.role, text: masker.text(spoken(message)) }));
+  return agent.instructions ? [{ role: "system", text: masker.text(agent.instructions) }, ...said] : said;
+}
+
+function statusOf(samples: Sample[], passRate: number): Status {
+  const statuses = samples.map(({ status }) => status);
+  const worst = worstOf(statuses);
+  if (worst !== "failed") return worst;
+  // The margin lets 0.7 of 10 mean seven, whatever floating point makes of it.
+  const couldReach = statuses.filter((status) => status !== "failed").length >= passRate * samples.length - 1e-9;
+  return !couldReach ? "failed" : statuses.includes("skipped") ? "skipped" : "passed";
+}
+
+function meanOver(samples: Sample[], figure: (sample: Sample) => number | null): number | null {
+  const sum = sumKnown(samples.map(figure));
+  return sum === null || samples.length === 0 ? null : samples.length === 1 ? sum : sum / samples.length;
+}
+
+function scoreOf({ checks }: Sample): number | null {
+  const scores = checks.map(({ score }) => score).filter((score) => score !== null);
+  return scores.length === 0 ? null : mean(scores);
+}
+
+/** With several samples, the reply and checks shown are those of the first that shares the case's status. */
+export function caseResult({ root, masker }: Project, testCase: TestCase, samples: Sample[], calls: Tally): CaseResult {
+  const status = statusOf(samples, testCase.passRate);
+  const shown = samples.find((sample) => sample.status === status) ?? samples[0];
+  const turn = shown?.turn ?? emptyTurn();
+  const hasReply = (shown?.conversation.turns.at(-1)?.replies.length ?? 0) > 0;
+  const passed = samples.filter((sample) => sample.status === "passed").length;
+  const shortfall =
+    samples.length > 1 &&
+    status === "failed" &&
+    `${passed} of ${samples.length} samples passed; passRate is ${testCase.passRate}.`;
+  const message = shortfall
+    ? [shortfall, shown?.message].filter(Boolean).join("\n")
+    : status === "passed"
+      ? null
+      : (shown?.message ?? null);
+  const tokens = (side: "inputTokens" | "outputTokens"): number | null =>
+    samples.length === 0 ? null : sumKnown(samples.map((sample) => totalOf(sample.turn, ({ usage }) => usage?.[side])));
+  const cost = meanOver(samples, (sample) => totalOf(sample.turn, ({ costUsd }) => costUsd));
+  return {
+    suite: testCase.identity.suite,
+    name: testCase.identity.name,
+    file: relativePath(root, testCase.place.file),
+    line: testCase.place.line,
+    model: modelLabel(testCase.agent.model),
+    status,
+    message: message && masker.text(message),
+    output: hasReply ? turn.text : null,
+    value: turn.typed?.value ?? null,
+    finish: hasReply ? turn.finish : null,
+    usage: { inputTokens: tokens("inputTokens"), outputTokens: tokens("outputTokens") },
+    toolCalls: turn.toolCalls,
+    hostedCalls: turn.hostedCalls,
+    checks: shown?.checks.map((check) => ({ ...check, message: masker.text(check.message) })) ?? [],
+    samples: samples.length > 1 ? sampleStatistics(passed, samples.length) : undefined,
+    attempts: turn.typed?.attempts,
+    citations: turn.citations.length > 0 ? turn.citations : undefined,
+    chunks: turn.docs?.chunks.map((chunk) => ({ ...chunk, text: masker.text(chunk.text) })),
+    noAnswer: turn.docs?.noAnswer ? { url: turn.docs.url ?? null } : undefined,
+    score: meanOver(samples, scoreOf),
+    costUsd: cost && roundCost(cost),
+    latencyMs: meanOver(samples, (sample) => totalOf(sample.turn, ({ latencyMs }) => latencyMs)),
+    tags: testCase.tags,
+    conversation: shown ? transcript(shown, masker) : [],
+    calls,
+    order: testCase.order,
+    isCompared: testCase.identity.model !== undefined,
+  };
+}
+
+export function notRun(project: Project, testCase: TestCase, reason: string): CaseResult {
+  return { ...caseResult(project, testCase, [], emptyTally()), status: "skipped", message: reason };
+}

@@ -1,0 +1,116 @@
+import { compare } from "../checks/judge/ask.js";
+import { messageOf } from "../core/errors.js";
+import { Fingerprints } from "../project/fingerprint.js";
+import type { Project } from "../project/project.js";
+import type { Selection } from "../project/selection.js";
+import type { TestCase } from "../project/test-case.js";
+import { CaseSnapshot } from "../snapshots/case-snapshot.js";
+import { policyOf } from "../snapshots/mode.js";
+import { Recorder } from "../snapshots/recorder.js";
+import { addTally } from "../snapshots/tally.js";
+import { notRun } from "./case-result.js";
+import { changeBetween } from "./change.js";
+import { type DriftKind, hashOfSnapshot, PendingChanges } from "./pending.js";
+import { inOrder } from "./pool.js";
+import type { CaseResult } from "./results.js";
+import type { RunSettings } from "./run.js";
+import { type CaseRun, Stage } from "./stage.js";
+
+export interface Drift {
+  kind: DriftKind;
+  /** Of the live run. */
+  result: CaseResult;
+  /** With `compare`: what the judge makes of the new reply against the recorded one. */
+  comparison?: { outcome: "better" | "worse" | "tie"; reasoning: string };
+}
+
+export type DriftSettings = Omit<RunSettings, "policy"> & { compare?: boolean };
+
+/** An unchanged reply keeps its verdicts: asking the judge again would report the judge's drift as the model's. */
+const FRESH_ANSWERS = { answers: "live", verdicts: "auto", needsKeys: true } as const;
+
+function kindOf(before: CaseRun, after: CaseRun, differs: boolean): DriftKind {
+  const [was, now] = [before.result.status, after.result.status];
+  if (now === "errored" || now === "skipped") return "errored";
+  if (!differs) return "same";
+  if (now === "failed") return was === "failed" ? "reworded" : "regressed";
+  return was === "failed" ? "fixed" : before.snapshot.stored.length > 0 ? "reworded" : "new";
+}
+
+async function compareReplies(
+  stage: Stage,
+  testCase: TestCase,
+  before: CaseRun,
+  after: CaseRun,
+  signal?: AbortSignal,
+): Promise<Drift["comparison"]> {
+  const [recorded, fresh] = [before.result.output, after.result.output];
+  if (recorded === null || fresh === null || recorded === fresh) return undefined;
+  const judge = stage.selection.workshop.judge(undefined, testCase.place);
+  // Never saved: the case itself does not make these calls.
+  const scratch = new CaseSnapshot(stage.store, testCase.identity, policyOf("live"));
+  const matter = {
+    instructions: testCase.agent.instructions,
+    messages: testCase.turns.flatMap(({ messages }) => messages),
+  };
+  try {
+    const { winner, reasoning } = await compare(new Recorder(scratch, 1, signal), judge, matter, fresh, recorded);
+    return { outcome: ({ first: "better", second: "worse", tie: "tie" } as const)[winner], reasoning };
+  } finally {
+    addTally(after.result.calls, scratch.tally);
+  }
+}
+
+/** Asks the live model again. Snapshots stay as they are; what differs is kept for review. */
+export async function driftSelection(
+  project: Project,
+  selection: Selection,
+  settings: DriftSettings,
+  deliver: (drift: Drift) => void,
+): Promise<void> {
+  const stage = new Stage(project, selection, settings);
+  const pending = new PendingChanges(project);
+  const fingerprints = new Fingerprints(project);
+  const { filter, signal } = settings;
+
+  async function driftOf(testCase: TestCase): Promise<Drift> {
+    const skip = testCase.skip ?? (signal?.aborted ? "Not run: interrupted." : undefined);
+    if (skip !== undefined) return { kind: "skipped", result: notRun(project, testCase, skip) };
+    const snapshotHash = hashOfSnapshot(stage.store.read(testCase.path));
+    const before = await stage.runCase(testCase, policyOf("replay"));
+    const after = await stage.runCase(testCase, FRESH_ANSWERS);
+    const baseline = before.isFinished ? before.snapshot.used : before.snapshot.stored;
+    const change = changeBetween(baseline.length > 0 ? baseline : undefined, after.snapshot.used);
+    const kind = kindOf(before, after, change !== undefined || before.result.status !== after.result.status);
+    const result = { ...after.result, change };
+    if (kind === "same") pending.discard(testCase.path);
+    const snapshot = after.snapshot.render({ isFinished: after.isFinished, keepsUnused: filter.samples !== undefined });
+    if (kind === "same" || kind === "errored" || snapshot === undefined) return { kind, result };
+
+    const drift: Drift = { kind, result };
+    try {
+      if (settings.compare) drift.comparison = await compareReplies(stage, testCase, before, after, signal);
+    } catch (error) {
+      Object.assign(drift, { kind: "errored", result: { ...result, status: "errored", message: messageOf(error) } });
+    }
+    pending.keep({
+      ...testCase.identity,
+      kind,
+      before: { status: before.result.status, checks: before.result.checks },
+      after: { status: result.status, checks: result.checks },
+      caseHash: fingerprints.of(testCase),
+      snapshotHash,
+      snapshot,
+      samples: filter.samples,
+      comparison: drift.comparison && `${drift.comparison.outcome}: ${drift.comparison.reasoning}`,
+    });
+    return drift;
+  }
+
+  try {
+    stage.requireKeys();
+    await inOrder(selection.cases, stage.width, driftOf, deliver);
+  } finally {
+    await stage.close();
+  }
+}

@@ -1,0 +1,131 @@
+import type { ToolCallResult } from "../agent/toolbox.js";
+import type { CheckResult, Status } from "../checks/check.js";
+import type { Json } from "../core/json.js";
+import type { Citation, Finish, HostedCall } from "../core/model.js";
+import type { Shard } from "../project/selection.js";
+import type { Mode } from "../snapshots/mode.js";
+import type { Tally } from "../snapshots/tally.js";
+import type { Chunk } from "../tools/source.js";
+
+export const REPORT_VERSION = 1;
+
+export interface SampleStatistics {
+  passed: number;
+  total: number;
+  /** The 95% Wilson interval of the pass rate. */
+  low: number;
+  high: number;
+  /** For k = 1, 2, …: the chance that at least one of k samples passes, and that all k do. */
+  passAtK: number[];
+  passAllK: number[];
+}
+
+export interface TextChange {
+  before: string;
+  after: string;
+}
+
+/** How a case's recording differs from an earlier one. */
+export interface Change {
+  kind: "added" | "changed";
+  prompt: TextChange;
+  reply: TextChange;
+  verdicts: { criterion: string; before: string | null; after: string | null }[];
+}
+
+export interface CaseResult {
+  suite: string;
+  name: string;
+  file: string;
+  line: number;
+  model: string;
+  status: Status;
+  message: string | null;
+  output: string | null;
+  value: Json;
+  finish: Finish | null;
+  usage: { inputTokens: number | null; outputTokens: number | null };
+  toolCalls: ToolCallResult[];
+  hostedCalls: HostedCall[];
+  checks: CheckResult[];
+  samples?: SampleStatistics;
+  /** With typed output: how many replies it took. */
+  attempts?: number;
+  citations?: Citation[];
+  chunks?: Chunk[];
+  /** The documents held no answer. `url` is where the user is sent. */
+  noAnswer?: { url: string | null };
+  /** The next three are means over the samples, and leave the judges out. */
+  score: number | null;
+  costUsd: number | null;
+  latencyMs: number | null;
+  tags: string[];
+  /** What was said before `output`, the instructions first. */
+  conversation: { role: string; text: string }[];
+  calls: Tally;
+  order: number;
+  /** Whether `models` or `--model` chose the model. */
+  isCompared: boolean;
+  change?: Change;
+}
+
+export interface Summary {
+  passed: number;
+  failed: number;
+  errored: number;
+  skipped: number;
+  liveCalls: number;
+  replayedCalls: number;
+  inputTokens: number;
+  outputTokens: number;
+  /** What the live calls cost. */
+  costUsd: number | null;
+  /** What the replayed calls had cost when they were recorded. */
+  savedUsd: number | null;
+}
+
+export interface Interval {
+  value: number;
+  low: number;
+  high: number;
+}
+
+export interface ModelStanding {
+  model: string;
+  cases: number;
+  passRate: Interval;
+  meanScore: number | null;
+  costUsd: number | null;
+  meanLatencyMs: number | null;
+  /** Its pass rate less that of `baseline`, over the cases that both have. */
+  difference?: Interval & { baseline: string; cases: number; isClear: boolean };
+}
+
+/** Everything in a report besides its cases. */
+export interface RunOutcome {
+  summary: Summary;
+  notes: string[];
+  comparison?: ModelStanding[];
+  base?: { ref: string; removed: string[] };
+  shard?: Shard & { selection: string };
+  interrupted?: boolean;
+}
+
+export interface Report extends RunOutcome {
+  version: number;
+  cases: CaseResult[];
+}
+
+/** `case-finished` comes in file order. */
+export type RunEvent =
+  | { kind: "run-started"; total: number; mode: Mode | "report" }
+  | { kind: "case-started"; suite: string; name: string; order: number }
+  | { kind: "case-progressed"; order: number; status: Status; liveCalls: number }
+  | { kind: "case-finished"; result: CaseResult }
+  | { kind: "run-finished"; outcome: RunOutcome; durationMs: number | null };
+
+export type Reporter = (event: RunEvent) => void | Promise<void>;
+
+export function exitCodeOf({ summary, interrupted }: RunOutcome): number {
+  return interrupted ? 130 : summary.failed + summary.errored > 0 ? 1 : 0;
+}

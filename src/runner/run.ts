@@ -1,0 +1,111 @@
+import { located, messageOf, UserError } from "../core/errors.js";
+import { plural } from "../core/text.js";
+import type { CallSettings, Project } from "../project/project.js";
+import type { Filter, Selection } from "../project/selection.js";
+import type { TestCase } from "../project/test-case.js";
+import type { Policy } from "../snapshots/mode.js";
+import { notRun } from "./case-result.js";
+import { inOrder } from "./pool.js";
+import type { CaseResult, Reporter, RunOutcome } from "./results.js";
+import { Stage } from "./stage.js";
+import { Totals } from "./totals.js";
+
+export interface RunSettings extends CallSettings {
+  policy: Policy;
+  filter: Filter;
+  /** Starts no case after one has failed. */
+  bail?: boolean;
+  /** A git ref whose snapshots each case is compared with. */
+  base?: string;
+  signal?: AbortSignal;
+}
+
+const isWholeRun = ({ paths, name, tags, shard, among }: Filter): boolean =>
+  !paths?.length && !name && !tags?.length && !shard && !among;
+
+async function mentionObsolete({ store, project }: Stage): Promise<void> {
+  const { length } = await store.orphans();
+  if (length > 0)
+    project.warn(
+      `${plural(length, "snapshot")} of cases that were renamed or removed: obsolete. Run llmtest prune to tidy up.`,
+    );
+}
+
+export async function runSelection(
+  project: Project,
+  selection: Selection,
+  settings: RunSettings,
+  report: Reporter,
+): Promise<RunOutcome> {
+  const { policy, filter, signal } = settings;
+  const started = performance.now();
+  const stage = new Stage(project, selection, settings);
+  const totals = new Totals();
+  // These flags change which calls a case makes, so the calls of a plain run must outlive them.
+  const keepsUnused = filter.samples !== undefined || filter.judge !== undefined || Boolean(filter.models?.length);
+  let stopReason: string | undefined;
+  let fatal: UserError | undefined;
+
+  async function runOne(testCase: TestCase): Promise<CaseResult> {
+    const reason = testCase.skip ?? stopReason ?? (signal?.aborted ? "Not run: interrupted." : undefined);
+    if (reason !== undefined) return notRun(project, testCase, reason);
+    const { suite, name } = testCase.identity;
+    report({ kind: "case-started", suite, name, order: testCase.order });
+    const { result, snapshot, samples, isFinished } = await stage.runCase(testCase, policy);
+    try {
+      snapshot.save({ isFinished, keepsUnused });
+    } catch (error) {
+      // Going on would pay for more replies that cannot be kept.
+      stopReason = "Not run: snapshots cannot be written.";
+      return { ...result, status: "errored", message: messageOf(error) };
+    }
+    const missingKey = samples.find((sample) => sample.missingKey)?.missingKey;
+    if (missingKey && policy.needsKeys) {
+      const next = `Set ${missingKey.variable} in the environment, or in .env beside the config.`;
+      fatal ??= located(
+        new UserError({ what: `Recording "${name}" needs ${missingKey.variable}.`, next }),
+        testCase.place.where,
+      );
+      stopReason = `Not run: ${missingKey.variable} is not set.`;
+    }
+    if (signal?.aborted && result.status === "errored")
+      return { ...result, status: "skipped", message: "Not run: interrupted." };
+    if (settings.bail && (result.status === "failed" || result.status === "errored"))
+      stopReason ??= "Not run: --bail stopped the run.";
+    return result;
+  }
+
+  try {
+    if (policy.answers === "live") stage.requireKeys();
+    const base =
+      settings.base === undefined ? undefined : new (await import("./base.js")).Base(stage.store, settings.base);
+    await report({ kind: "run-started", total: selection.cases.length, mode: policy.answers });
+    await inOrder(
+      selection.cases,
+      settings.bail && policy.answers === "replay" ? 1 : stage.width,
+      async (testCase) => {
+        const result = await runOne(testCase);
+        if (base) result.change = base.changeOf(testCase.path, result.calls.live > 0);
+        report({ kind: "case-progressed", order: result.order, status: result.status, liveCalls: result.calls.live });
+        return result;
+      },
+      (result) => {
+        totals.add(result);
+        return report({ kind: "case-finished", result });
+      },
+    );
+    const outcome: RunOutcome = {
+      ...totals.outcome(),
+      notes: [...selection.workshop.notes].sort(),
+      base: base?.summary(),
+      shard: filter.shard && { ...filter.shard, selection: selection.fingerprint() },
+      interrupted: signal?.aborted || undefined,
+    };
+    await report({ kind: "run-finished", outcome, durationMs: performance.now() - started });
+    if (fatal) throw fatal;
+    if (isWholeRun(filter) && !signal?.aborted) await mentionObsolete(stage);
+    return outcome;
+  } finally {
+    await stage.close();
+  }
+}
