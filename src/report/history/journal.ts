@@ -1,0 +1,70 @@
+import { rmSync } from "node:fs";
+import { join } from "node:path";
+import { listJsonFiles, readIfPresent, stateFolder, writeAtomically } from "../../core/files.js";
+import { asList, asText, parseJson } from "../../core/json.js";
+import { caseId } from "../../project/selection.js";
+import { jsonReporter } from "../json.js";
+import type { Subscriber } from "../reporters.js";
+import { fileSink } from "../sink.js";
+import { isProblem } from "../words.js";
+
+/** Runs that wait to be taken into the database. Past this many, the oldest are dropped. */
+const MOST_WAITING = 100;
+
+export const lastReportFile = (root: string): string => join(root, ".llmtest", "last-report.json");
+export const journalFolder = (root: string): string => join(root, ".llmtest", "runs");
+const failedFile = (root: string): string => join(root, ".llmtest", "failed.json");
+
+/** The cases whose latest run failed or errored, or undefined if none has been noted. */
+export function readFailed(root: string): Set<string> | undefined {
+  const source = readIfPresent(failedFile(root));
+  return source === undefined ? undefined : new Set(asList(parseJson(source)).map(asText));
+}
+
+/**
+ * Keeps the last report, the failed cases and a note of the run. They are plain files, so that a replay need not
+ * load SQLite; `history` takes the notes into its database. Nothing here may fail a run.
+ */
+export function journal(root: string): Subscriber | undefined {
+  try {
+    stateFolder(root, "runs");
+    const sink = fileSink(lastReportFile(root));
+    const lastReport = jsonReporter(sink, JSON.stringify);
+    const failedBefore = readFailed(root) ?? new Set();
+    const failedNow = new Set<string>();
+    const cases: string[] = [];
+    let header = "";
+    return {
+      report(event) {
+        lastReport(event);
+        if (event.kind === "run-finished")
+          header = JSON.stringify({ version: 1, at: new Date().toISOString(), ...event.outcome.summary });
+        if (event.kind !== "case-finished" || event.result.status === "skipped") return;
+        const { result } = event;
+        const isMixed = result.samples !== undefined && result.samples.passed % result.samples.total !== 0;
+        cases.push(
+          JSON.stringify([result.suite, result.name, result.model, result.status, result.calls.spentUsd, isMixed]),
+        );
+        if (isProblem(result)) failedNow.add(caseId(result));
+        else if (failedBefore.size > 0) failedBefore.delete(caseId(result));
+      },
+      close() {
+        try {
+          sink.close();
+          writeAtomically(failedFile(root), JSON.stringify([...new Set([...failedBefore, ...failedNow])]));
+          const folder = journalFolder(root);
+          writeAtomically(
+            join(folder, `${Date.now()}-${process.pid}.json`),
+            `{"run":${header},"cases":[${cases.join(",")}]}`,
+          );
+          for (const name of listJsonFiles(folder).slice(0, -MOST_WAITING)) rmSync(join(folder, name), { force: true });
+        } catch {
+          // A full disk costs the history, not the run.
+        }
+      },
+    };
+  } catch {
+    // A read-only checkout has no history.
+    return undefined;
+  }
+}

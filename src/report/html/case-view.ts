@@ -1,0 +1,99 @@
+import type { PageCase } from "./data.js";
+import { element } from "./dom.js";
+
+const MARKS = { passed: "✓", failed: "✗", errored: "!", skipped: "↓" };
+
+const mark = (status: PageCase["status"]): HTMLElement =>
+  element("span", `mark ${status}`, MARKS[status], element("span", "unseen", ` ${status} `));
+const section = (title: string, items: HTMLElement[]): HTMLElement | undefined =>
+  items.length > 0 ? element("section", "", element("h3", "", title), items) : undefined;
+const labelled = (className: string, label: string, ...content: (Node | string)[]): HTMLElement =>
+  element("div", `said ${className}`, element("div", "label", label), element("pre", "", content));
+const asJson = (value: unknown): string => (typeof value === "string" ? value : JSON.stringify(value, null, 2));
+
+const diffLines = (lines: string[]): HTMLElement[] =>
+  lines.map((line) => element(line.startsWith("+ ") ? "ins" : line.startsWith("- ") ? "del" : "span", "line", line));
+
+function changeItems({ prompt, reply, verdicts }: NonNullable<PageCase["change"]>): HTMLElement[] {
+  const words = reply.map(({ side, text }) =>
+    side === "same" ? text : element(side === "added" ? "ins" : "del", "", text),
+  );
+  return [
+    ...(prompt.length > 0 ? [labelled("", "prompt", ...diffLines(prompt))] : []),
+    labelled("", "reply", ...words),
+    ...(verdicts.length > 0 ? [labelled("", "verdicts", ...diffLines(verdicts))] : []),
+  ];
+}
+
+function figuresOf({ file, line, model, usage, finish, costUsd, latencyMs, tags, samples }: PageCase): string {
+  const chances = (values: number[]): string => values.map((value) => `${Math.round(value * 100)}%`).join(" ");
+  return [
+    `${file}:${line}`,
+    model,
+    usage.outputTokens !== null && `${usage.inputTokens} tokens in, ${usage.outputTokens} out`,
+    finish && finish !== "stop" && `finish: ${finish}`,
+    costUsd !== null && `$${costUsd}`,
+    latencyMs !== null && `${Math.round(latencyMs)} ms`,
+    tags.length > 0 && `tags: ${tags.join(", ")}`,
+    samples && `pass@k ${chances(samples.passAtK)}; pass^k ${chances(samples.passAllK)}`,
+  ]
+    .filter(Boolean)
+    .join("  ·  ");
+}
+
+function body(item: PageCase, instructions: string[]): HTMLElement {
+  const system = instructions[item.instructions ?? -1];
+  const conversation = [
+    ...(system
+      ? [element("details", "instructions", element("summary", "", "Instructions"), element("pre", "", system))]
+      : []),
+    ...item.conversation.map(({ role, text }) => labelled(role, role, text)),
+    ...(item.output === null ? [] : [labelled("assistant reply", "reply", item.output || "(empty)")]),
+  ];
+  const checks = item.checks.map(({ type, status, score, message }) =>
+    element(
+      "div",
+      "check",
+      mark(status),
+      element("strong", "", type, score !== null && ` ${Number(score.toFixed(3))}`),
+      element("pre", "", message),
+    ),
+  );
+  const calls = [...item.toolCalls, ...item.hostedCalls].map(({ name, arguments: args, result, error }) =>
+    labelled("tool", name, `${asJson(args)}\n→ ${error ? `error: ${error}` : asJson(result)}`),
+  );
+  return element(
+    "div",
+    "body",
+    element("p", "muted", figuresOf(item)),
+    item.message && element("pre", `message ${item.status}`, diffLines(item.message.split("\n"))),
+    section("Checks", checks),
+    item.change && section("What changed", changeItems(item.change)),
+    section("Conversation", conversation),
+    section("Tool calls", calls),
+    section(
+      "Chunks",
+      item.chunks?.map(({ file, score, text }) =>
+        labelled("", `${file}${score === null ? "" : ` (${score})`}`, text),
+      ) ?? [],
+    ),
+    section(
+      "Citations",
+      item.citations?.map(({ source, title }) => element("pre", "", title ? `${title}: ${source}` : source)) ?? [],
+    ),
+  );
+}
+
+/** The body is built when a case is first opened, which keeps a page of thousands quick. */
+export function caseView(item: PageCase, instructions: string[]): HTMLDetailsElement {
+  const badges = [...item.remarks, ...(item.change ? [item.change.kind] : [])].map((remark) =>
+    element("span", "badge", remark),
+  );
+  const view = element(
+    "details",
+    "case",
+    element("summary", "", mark(item.status), element("span", "title", item.title), badges),
+  );
+  view.addEventListener("toggle", () => view.append(body(item, instructions)), { once: true });
+  return view;
+}

@@ -1,0 +1,21 @@
+import type { Piece } from "../../core/diff.js";
+import type { CaseResult, ModelStanding } from "../../runner/results.js";
+
+/** What the page's script is given for a case. */
+export interface PageCase extends Omit<CaseResult, "change" | "conversation"> {
+  title: string;
+  remarks: string[];
+  /** Instructions repeat from case to case, so each text is stored once and named here by its number. */
+  instructions?: number;
+  conversation: CaseResult["conversation"];
+  change?: { kind: string; prompt: string[]; reply: Piece[]; verdicts: string[] };
+}
+
+export interface PageSummary {
+  heading: string;
+  counts: Record<CaseResult["status"], number>;
+  facts: [string, string][];
+  notes: string[];
+  instructions: string[];
+  comparison?: { headings: string[]; rows: { cells: string[]; standing: ModelStanding }[]; sentences: string[] };
+}

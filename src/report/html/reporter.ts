@@ -1,0 +1,111 @@
+import { readFileSync } from "node:fs";
+import { wordDiff } from "../../core/diff.js";
+import { sha256 } from "../../core/json.js";
+import type { CaseResult, Reporter, RunOutcome } from "../../runner/results.js";
+import { promptLines, verdictLines } from "../change-text.js";
+import { inertJson } from "../json.js";
+import type { Sink } from "../sink.js";
+import {
+  COMPARISON_HEADINGS,
+  caseTitle,
+  comparisonRow,
+  comparisonSentence,
+  costLine,
+  countsLine,
+  elapsed,
+  remarksOf,
+  thousands,
+} from "../words.js";
+import type { PageCase, PageSummary } from "./data.js";
+
+const CASES_PER_BLOCK = 200;
+
+/** The build puts these beside the bundle. */
+const asset = (name: string): string => readFileSync(new URL(`./${name}`, import.meta.url), "utf8");
+
+/** With no `<` in it, data cannot end its element. */
+const dataBlock = (name: string, value: unknown): string =>
+  `<script type="application/json" class="${name}">${inertJson(value).replaceAll("<", "\\u003c")}</script>\n`;
+
+function pageCase(result: CaseResult, instructions: Map<string, number>): PageCase {
+  const { change, conversation } = result;
+  const system = conversation[0]?.role === "system" ? conversation[0].text : undefined;
+  if (system !== undefined && !instructions.has(system)) instructions.set(system, instructions.size);
+  return {
+    ...result,
+    title: caseTitle(result),
+    remarks: remarksOf(result),
+    instructions: system === undefined ? undefined : instructions.get(system),
+    conversation: conversation.slice(system === undefined ? 0 : 1),
+    change: change && {
+      kind: change.kind,
+      prompt: change.kind === "added" ? [] : promptLines(change),
+      reply: wordDiff(change.reply.before, change.reply.after),
+      verdicts: verdictLines(change),
+    },
+  };
+}
+
+function pageSummary(
+  { summary, notes, comparison, base, interrupted }: RunOutcome,
+  durationMs: number | null,
+  instructions: string[],
+): PageSummary {
+  const facts: [string, string][] = [
+    ["Calls", `${thousands(summary.replayedCalls)} replayed, ${thousands(summary.liveCalls)} live`],
+    ["Tokens", `${thousands(summary.inputTokens)} in, ${thousands(summary.outputTokens)} out`],
+    ["Cost", costLine(summary)],
+  ];
+  if (durationMs !== null) facts.push(["Time", elapsed(durationMs)]);
+  if (base) facts.push(["Compared with", base.ref]);
+  return {
+    heading: countsLine(summary),
+    counts: summary,
+    facts,
+    notes: [
+      ...(interrupted ? ["The run was interrupted."] : []),
+      ...notes,
+      ...(base?.removed.map((title) => `Removed: ${title}`) ?? []),
+    ],
+    instructions,
+    comparison: comparison && {
+      headings: COMPARISON_HEADINGS,
+      rows: comparison.map((standing) => ({ cells: comparisonRow(standing), standing })),
+      sentences: comparison.flatMap((standing) => comparisonSentence(standing) ?? []),
+    },
+  };
+}
+
+export function htmlReporter(sink: Sink): Reporter {
+  const script = asset("page.js");
+  const instructions = new Map<string, number>();
+  let block: PageCase[] = [];
+  const flush = (): void => {
+    sink.write(dataBlock("cases", block));
+    block = [];
+  };
+  // Even if some text did escape, the page could run no other script and reach no network.
+  const policy = `default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-${Buffer.from(sha256(script), "hex").toString("base64")}'`;
+  return (event) => {
+    if (event.kind === "run-started") {
+      sink.write(`<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="${policy}">
+<title>llmtest report</title>
+<style>${asset("page.css")}</style>
+</head>
+<body>
+<noscript>This report needs JavaScript.</noscript>
+`);
+    } else if (event.kind === "case-finished") {
+      if (block.push(pageCase(event.result, instructions)) >= CASES_PER_BLOCK) flush();
+    } else if (event.kind === "run-finished") {
+      flush();
+      sink.write(dataBlock("summary", pageSummary(event.outcome, event.durationMs, [...instructions.keys()])));
+      sink.write(`<script>${script}</script>\n</body>\n</html>\n`);
+    }
+  };
+}

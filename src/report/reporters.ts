@@ -1,0 +1,136 @@
+import { resolve } from "node:path";
+import { messageOf, UserError } from "../core/errors.js";
+import { own } from "../core/json.js";
+import { loadExport } from "../core/modules.js";
+import { suggest } from "../core/text.js";
+import type { Environment } from "../core/variables.js";
+import type { Reporter } from "../runner/results.js";
+import { fileSink, type Sink, streamSink } from "./sink.js";
+import { textReporter } from "./terminal/reporter.js";
+import { plainStyle, styleFor } from "./terminal/style.js";
+
+export interface ReporterContext {
+  root: string;
+  env: Environment;
+  /** Whether it writes to a terminal. */
+  isTerminal: boolean;
+}
+
+type Create = (sink: Sink, context: ReporterContext) => Reporter | Promise<Reporter>;
+
+const REPORTERS: Record<string, Create> = {
+  ink: async (sink, { isTerminal, env }) =>
+    isTerminal
+      ? (await import("./terminal/live.js")).liveReporter(sink, styleFor(process.stdout, env))
+      : textReporter(sink, plainStyle()),
+  plain: (sink) => textReporter(sink, plainStyle()),
+  json: async (sink) => (await import("./json.js")).jsonReporter(sink),
+  junit: async (sink) => (await import("./junit.js")).junitReporter(sink),
+  github: async (sink, context) => (await import("./github.js")).githubReporter(sink, context),
+  markdown: async (sink) => (await import("./markdown.js")).markdownReporter(sink),
+  html: async (sink) => (await import("./html/reporter.js")).htmlReporter(sink),
+};
+
+/** A user's module exports `({write}) => (event) => …`. Its events arrive one at a time, and it cannot change them. */
+async function moduleReporter(path: string, sink: Sink): Promise<Reporter> {
+  const [file = "", name] = path.split("#");
+  const create = await loadExport({ file: resolve(file), name });
+  const listen: unknown = typeof create === "function" ? await create({ write: sink.write }) : undefined;
+  if (typeof listen !== "function")
+    throw new UserError({
+      what: `${path} is not a reporter.`,
+      next: "Export default ({ write }) => (event) => { … }.",
+    });
+  let queue: Promise<unknown> = Promise.resolve();
+  let failure: UserError | undefined;
+  return async (event) => {
+    const copy = structuredClone(event);
+    queue = queue
+      .then(() => failure ?? listen(copy))
+      .catch((error: unknown) => {
+        failure = new UserError({
+          what: `The reporter ${path} threw: ${messageOf(error)}`,
+          next: "Mend it, then run llmtest report.",
+        });
+      });
+    await queue;
+    // Only at the end, so that the run and the other reports are finished first.
+    if (failure && event.kind === "run-finished") throw failure;
+  };
+}
+
+function creatorOf(name: string): Create {
+  const builtIn = own(REPORTERS, name);
+  if (builtIn) return builtIn;
+  if (/\.[cm]?[jt]s(#|$)/.test(name)) return (sink) => moduleReporter(name, sink);
+  throw new UserError({
+    what: `Unknown reporter "${name}".`,
+    next: suggest(name, Object.keys(REPORTERS), "reporters"),
+  });
+}
+
+export interface Subscriber {
+  report: Reporter;
+  close(): void;
+}
+
+/** Each gets every event, even if another fails. */
+export function combine(subscribers: Subscriber[]): Reporter {
+  async function finish(event: Parameters<Reporter>[0]): Promise<void> {
+    const failures: unknown[] = [];
+    for (const { report, close } of subscribers) {
+      await Promise.resolve()
+        .then(() => report(event))
+        .catch((error: unknown) => failures.push(error));
+      await Promise.resolve()
+        .then(close)
+        .catch((error: unknown) => failures.push(error));
+    }
+    if (failures.length > 0) throw failures[0];
+  }
+  return (event) => {
+    if (event.kind === "run-finished") return finish(event);
+    let pending: Promise<void> | undefined;
+    for (const { report } of subscribers) {
+      const result = report(event);
+      if (result) pending = pending ? pending.then(() => result) : result;
+    }
+    return pending;
+  };
+}
+
+/** `requests` are `name` or `name=file`. The terminal report is added unless another has standard output. */
+export async function openReporters(
+  requests: string[],
+  { root, env }: Omit<ReporterContext, "isTerminal">,
+  { addsTerminal = true, isStdoutTaken = false }: { addsTerminal?: boolean; isStdoutTaken?: boolean } = {},
+): Promise<Subscriber[]> {
+  const wanted = requests.map((request) => {
+    const [name = "", ...rest] = request.split("=");
+    return { name, file: rest.join("=") || undefined, create: creatorOf(name) };
+  });
+  const [onStdout, second] = wanted.filter(
+    ({ name, file }) => file === undefined && name !== "github" && own(REPORTERS, name),
+  );
+  if (onStdout && second) {
+    throw new UserError({
+      what: `Both ${onStdout.name} and ${second.name} would write to standard output.`,
+      next: `Give one a file: --reporter ${second.name}=<file>.`,
+    });
+  }
+  const add = (name: string): unknown => wanted.push({ name, file: undefined, create: creatorOf(name) });
+  if (onStdout === undefined && addsTerminal) add("ink");
+  if (env.GITHUB_ACTIONS === "true" && !wanted.some(({ name }) => name === "github")) add("github");
+  // Annotations would spoil a report that a program reads, and GitHub takes them from standard error too.
+  const isForPrograms =
+    isStdoutTaken || (onStdout !== undefined && onStdout.name !== "plain" && onStdout.name !== "ink");
+
+  const subscribers: Subscriber[] = [];
+  for (const { name, file, create } of wanted) {
+    const stream = name === "github" && isForPrograms ? process.stderr : process.stdout;
+    const sink = file === undefined ? streamSink(stream, name === "ink" || name === "plain") : fileSink(resolve(file));
+    const isTerminal = file === undefined && stream.isTTY === true && env.TERM !== "dumb";
+    subscribers.push({ report: await create(sink, { root, env, isTerminal }), close: sink.close });
+  }
+  return subscribers;
+}

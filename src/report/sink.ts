@@ -1,0 +1,76 @@
+import { closeSync, mkdirSync, openSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { fileError, temporaryName } from "../core/files.js";
+
+/** Where a reporter writes. Reports are streamed, because a large run's would not fit in one string. */
+export interface Sink {
+  write(text: string): void;
+  /** Throws if anything could not be written. */
+  close(): void;
+}
+
+const BUFFER = 256 * 1024;
+
+function buffered(flush: (text: string) => void, finish: () => void, size: number): Sink {
+  let pending = "";
+  const drain = (): void => {
+    if (pending) flush(pending);
+    pending = "";
+  };
+  return {
+    write(text) {
+      pending += text;
+      if (pending.length >= size) drain();
+    },
+    close() {
+      drain();
+      finish();
+    },
+  };
+}
+
+/** `isEager` is for what a person follows as it happens. */
+export const streamSink = (stream: NodeJS.WriteStream, isEager = false): Sink =>
+  buffered(
+    (text) => stream.write(text),
+    () => {},
+    isEager ? 0 : BUFFER,
+  );
+
+/** The file appears whole or not at all. It is opened at once, so that a bad path is found before any call is paid for. */
+export function fileSink(path: string): Sink {
+  const existing = statSync(path, { throwIfNoEntry: false });
+  // A device or a pipe, such as /dev/null, must be written to rather than replaced.
+  const target = existing && !existing.isFile() ? path : join(dirname(path), temporaryName());
+  let descriptor: number;
+  let failure: unknown;
+  try {
+    mkdirSync(dirname(path), { recursive: true });
+    descriptor = openSync(target, "w");
+  } catch (error) {
+    throw fileError("write", path, error);
+  }
+  const discard = (): void => {
+    if (target !== path) rmSync(target, { force: true });
+  };
+  process.on("exit", discard);
+  const attempt = (act: () => void): void => {
+    try {
+      if (failure === undefined) act();
+    } catch (error) {
+      failure = error;
+    }
+  };
+  return buffered(
+    (text) => attempt(() => writeFileSync(descriptor, text)),
+    () => {
+      closeSync(descriptor);
+      if (target !== path) attempt(() => renameSync(target, path));
+      process.off("exit", discard);
+      if (failure === undefined) return;
+      discard();
+      throw fileError("write", path, failure);
+    },
+    BUFFER,
+  );
+}

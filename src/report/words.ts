@@ -1,0 +1,75 @@
+/** Phrases and figures that all reports share. */
+import { plural, printable } from "../core/text.js";
+import type { CaseResult, Interval, ModelStanding, Summary } from "../runner/results.js";
+
+/** Text for a log. CI systems read commands from logs, so their markers are broken up too. */
+export const safe = (text: string): string => printable(text).replace(/##(?=\w*\[)/g, "## ");
+export const safeLine = (text: string): string => safe(text).replace(/\s*[\n\t]\s*/g, " ");
+
+export const caseLabel = ({ name, model, isCompared }: CaseResult): string =>
+  isCompared ? `${name} [${model}]` : name;
+export const caseTitle = (result: CaseResult): string => `${result.suite} › ${caseLabel(result)}`;
+export const isProblem = ({ status }: CaseResult): boolean => status === "failed" || status === "errored";
+
+export const dollars = (usd: number | null): string =>
+  usd === null ? "unknown" : `$${usd.toFixed(usd === 0 || usd >= 0.1 ? 2 : usd < 0.001 ? 6 : 4)}`;
+export const percent = (share: number, digits = 0): string => `${(share * 100).toFixed(digits)}%`;
+export const elapsed = (ms: number): string =>
+  ms < 1000 ? `${Math.round(ms)} ms` : `${(ms / 1000).toFixed(ms < 10_000 ? 2 : 1)} s`;
+export const thousands = (count: number): string => String(count).replace(/\B(?=(\d{3})+$)/g, ",");
+export const rateWithInterval = ({ value, low, high }: Interval): string =>
+  `${percent(value)} (${Math.round(low * 100)}–${percent(high)})`;
+
+/** Why a case did not pass: its own message, then each check that did not. */
+export function reasonsOf({ message, checks }: CaseResult): string[] {
+  const unpassed = checks.filter(({ status }) => status !== "passed");
+  const own = message && !unpassed.some((check) => check.message === message) ? [message] : [];
+  return [...own, ...unpassed.map((check) => `${check.type}: ${check.message}`)];
+}
+
+/** What is worth knowing about a case even when it passes. */
+export function remarksOf({ samples, attempts = 1, noAnswer }: CaseResult): string[] {
+  return [
+    samples &&
+      `${samples.passed}/${samples.total} samples, 95%: ${Math.round(samples.low * 100)}–${percent(samples.high)}`,
+    attempts > 1 && `took ${attempts} attempts`,
+    noAnswer && `no answer${noAnswer.url ? `, see ${noAnswer.url}` : ""}`,
+  ].filter((remark) => typeof remark === "string");
+}
+
+export function countsLine(summary: Summary): string {
+  const others = (["failed", "errored", "skipped"] as const).filter((status) => summary[status] > 0);
+  return [`${summary.passed} passed`, ...others.map((status) => `${summary[status]} ${status}`)].join(", ");
+}
+
+export function costLine({ liveCalls, costUsd, savedUsd }: Summary): string {
+  const spent =
+    liveCalls === 0
+      ? "nothing spent"
+      : costUsd === null
+        ? "unknown (no price for a model)"
+        : `${dollars(costUsd)} spent`;
+  return savedUsd ? `${spent}, ${dollars(savedUsd)} saved by replay` : spent;
+}
+
+const points = (share: number): string => `${share > 0 ? "+" : ""}${Math.round(share * 100) + 0}`;
+
+export function comparisonSentence({ model, difference }: ModelStanding): string | undefined {
+  if (difference === undefined) return undefined;
+  const { value, low, high, baseline, cases, isClear } = difference;
+  const figures = `${points(value)} points (95%: ${points(low)} to ${points(high)}) over ${plural(cases, "case")}`;
+  if (!isClear) return `The data cannot tell ${model} from ${baseline}: ${figures}.`;
+  return `${model} passes ${value > 0 ? "more" : "less"} often than ${baseline}: ${figures}.`;
+}
+
+export const COMPARISON_HEADINGS = ["Model", "Pass rate (95%)", "Score", "Cost", "Latency"];
+
+export function comparisonRow({ model, passRate, meanScore, costUsd, meanLatencyMs }: ModelStanding): string[] {
+  return [
+    model,
+    rateWithInterval(passRate),
+    meanScore?.toFixed(2) ?? "-",
+    dollars(costUsd),
+    meanLatencyMs === null ? "-" : elapsed(meanLatencyMs),
+  ];
+}
