@@ -1,0 +1,25 @@
+import { aroundEach, expect, type RunnerTask } from "vitest";
+import { Session, withSession } from "../../index.js";
+import { type CriterionMatchers, toSatisfyCriterion } from "./matcher.js";
+
+declare module "vitest" {
+  interface Assertion<T> extends CriterionMatchers {}
+}
+
+/** Tests that share a name are numbered, or each would drop the other's calls. */
+function nameOf(task: RunnerTask): string {
+  const twins = (task.suite ?? task.file).tasks.filter(({ name }) => name === task.name);
+  const copy = twins.indexOf(task) + 1;
+  return `${task.suite ? `${nameOf(task.suite)} > ` : ""}${task.name}${copy > 1 ? ` (${copy})` : ""}`;
+}
+
+aroundEach(async (runTest, { task, skip }) => {
+  const session = new Session({ file: task.file.filepath, name: nameOf(task), onSkip: (reason) => skip(reason) });
+  try {
+    await withSession(session, runTest);
+  } finally {
+    await session.close({ dropUnused: task.result?.state === "pass" });
+  }
+});
+
+expect.extend({ toSatisfyCriterion });

@@ -1,0 +1,69 @@
+import { ProviderError, UserError } from "../../core/errors.js";
+import { isJsonObject, parseJson } from "../../core/json.js";
+import { isSecretName } from "../../core/variables.js";
+import type { Workspace } from "../library/workspace.js";
+import { errorResponse, exchange, type WireResponse } from "./exchange.js";
+import { PLACEHOLDER_KEY } from "./placeholder.js";
+import { routeOf } from "./routes.js";
+
+function toResponse({ status, headers, chunks }: WireResponse): Response {
+  const encoder = new TextEncoder();
+  const left = chunks.values();
+  const body = new ReadableStream({
+    pull(controller) {
+      const { value } = left.next();
+      if (value === undefined) controller.close();
+      else controller.enqueue(encoder.encode(value));
+    },
+  });
+  return new Response(body, { status, headers });
+}
+
+export async function fetchThrough(workspace: Workspace, request: Request, send: typeof fetch): Promise<Response> {
+  const { snapshot, project } = workspace;
+  const url = new URL(request.url);
+  const route = request.method === "POST" ? routeOf(url) : undefined;
+  const text = route && (await request.text());
+  const body = parseJson(text ?? "");
+  const credentials = [...request.headers, ...url.searchParams]
+    .filter(([name]) => isSecretName(name))
+    .map(([, value]) => value);
+  const lacksKey = credentials.some(
+    (value) => value.includes(PLACEHOLDER_KEY) || /^(Bearer)?\s*(undefined|null)?$/.test(value),
+  );
+  const forward = (): Promise<Response> =>
+    send(request.url, {
+      method: request.method,
+      headers: request.headers,
+      body: text ?? request.body,
+      signal: request.signal,
+      ...{ duplex: "half" },
+    });
+  if (route === undefined || !isJsonObject(body)) {
+    if (snapshot.policy.answers !== "replay" && !lacksKey) return forward();
+    return toResponse(
+      errorResponse(
+        route,
+        `${request.method} ${url.pathname} is not a call that can be recorded, so it cannot be replayed.`,
+      ),
+    );
+  }
+  for (const credential of lacksKey ? [] : credentials) project.masker.add(credential);
+
+  let live: { response: Response; text: string } | undefined;
+  async function sendLive(): Promise<string> {
+    const response = await forward();
+    live = { response, text: await response.text() };
+    if (!response.ok) throw new ProviderError({ status: response.status, vendorMessage: response.statusText });
+    return live.text;
+  }
+  try {
+    const call = { route, body, missingVariable: lacksKey ? "the SDK's API key" : undefined, send: sendLive };
+    return toResponse(await workspace.recording(() => exchange(snapshot, call)));
+  } catch (error) {
+    // The vendor's own failure goes to the SDK as it came, to be retried or thrown as usual.
+    if (error instanceof ProviderError && live) return new Response(live.text || null, live.response);
+    if (error instanceof UserError) return toResponse(errorResponse(route, error));
+    throw error;
+  }
+}

@@ -1,0 +1,46 @@
+import { type Agent, Conversation } from "../../agent/conversation.js";
+import type { Turn } from "../../agent/turn.js";
+import type { Message } from "../../core/model.js";
+import { Recorder } from "../../snapshots/recorder.js";
+import type { AnswerCache } from "../../tools/docs/answer-cache.js";
+import { textStream } from "./stream.js";
+import type { TextStream } from "./types.js";
+import type { Workspace } from "./workspace.js";
+
+/** One conversation with an agent, with its tools, recorded and replayed. */
+export class AgentChat {
+  private conversation: Conversation;
+
+  /** Made by `Session.agent`. */
+  constructor(
+    private readonly workspace: Workspace,
+    private readonly agent: Agent,
+    private readonly answerCache: AnswerCache<Turn> | undefined,
+  ) {
+    this.conversation = new Conversation(agent, new Recorder(workspace.snapshot));
+  }
+
+  get messages(): Message[] {
+    return this.conversation.messages;
+  }
+
+  send(text: string, onText?: (piece: string) => void): Promise<Turn> {
+    const { conversation, answerCache } = this;
+    return this.workspace.recording(() =>
+      conversation.send([{ role: "user", text }], { onText, answerCache }).catch((error: unknown) => {
+        conversation.undo();
+        throw error;
+      }),
+    );
+  }
+
+  stream(text: string): TextStream<Turn> {
+    return textStream((onText) => this.send(text, onText));
+  }
+
+  /** Starts a new conversation, with fresh collections. */
+  reset(): void {
+    this.conversation.toolbox.close();
+    this.conversation = new Conversation(this.agent, new Recorder(this.workspace.snapshot));
+  }
+}

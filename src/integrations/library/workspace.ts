@@ -1,0 +1,63 @@
+import { resolve } from "node:path";
+import { MissingKeyError } from "../../core/errors.js";
+import { posixRelative } from "../../core/files.js";
+import { Place } from "../../core/place.js";
+import { codeTool } from "../../project/contexts.js";
+import { gatewayOf, type Project, readProject } from "../../project/project.js";
+import { Workshop } from "../../project/workshop.js";
+import { CaseSnapshot } from "../../snapshots/case-snapshot.js";
+import { chooseMode, policyOf } from "../../snapshots/mode.js";
+import { SnapshotStore } from "../../snapshots/store.js";
+import { observerOf } from "./hooks.js";
+import type { SessionOptions } from "./types.js";
+
+/** What a session works with, once its project is loaded. */
+export class Workspace {
+  readonly workshop: Workshop;
+  readonly snapshot: CaseSnapshot;
+  /** Settings given in code are blamed on the caller's file, and their paths start from its folder. */
+  readonly place: Place;
+
+  private constructor(
+    readonly project: Project,
+    private readonly options: SessionOptions,
+  ) {
+    const { file, name = "default", hooks, mode } = options;
+    const suite = options.suite ?? (file ? posixRelative(project.root, file) : "default");
+    const store = new SnapshotStore(project.root, gatewayOf(project, { observe: observerOf(hooks) }));
+    this.workshop = new Workshop(project);
+    this.snapshot = new CaseSnapshot(
+      store,
+      { owner: "library", suite, name },
+      policyOf(chooseMode(mode, project.env, project.config.ci?.mode)),
+    );
+    this.place = new Place(file ?? resolve(project.cwd, "(code)"), () => 0);
+  }
+
+  static async open(options: SessionOptions): Promise<Workspace> {
+    const tools = Object.entries(options.tools ?? {});
+    const isCode = ([, tool]: (typeof tools)[number]): boolean => typeof tool.run === "function";
+    const { clients, contexts } = options;
+    const project = await readProject(options, {
+      clients,
+      contexts,
+      tools: Object.fromEntries(tools.filter((tool) => !isCode(tool))),
+    });
+    const workspace = new Workspace(project, options);
+    for (const [name, tool] of tools.filter(isCode))
+      project.tools.add(name, codeTool(name, tool, workspace.place).settings, workspace.place);
+    return workspace;
+  }
+
+  /** Code has no known end, so each call is saved as it completes, and no other call is dropped. */
+  async recording<T>(act: () => Promise<T>): Promise<T> {
+    try {
+      return await act();
+    } catch (error) {
+      if (error instanceof MissingKeyError) this.options.onSkip?.(`No snapshot, and ${error.variable} is not set.`);
+      throw error;
+    } finally {
+      this.snapshot.save({ isFinished: true, keepsUnused: true });
+    }
+  }
+}
