@@ -1,0 +1,133 @@
+import { resolve } from "node:path";
+import { messageOf } from "../core/errors.js";
+import { posixRelative } from "../core/files.js";
+import type { ModelRef } from "../core/model.js";
+import { dedent } from "../core/text.js";
+import { contextsOf, instructionPartsOf, lastWith, ownInstructions } from "../project/assemble.js";
+import type { AgentEntry, Catalog } from "../project/catalog.js";
+import type { Project } from "../project/project.js";
+import { findSuiteFiles, readSuite } from "../project/suite-file.js";
+import { Workshop } from "../project/workshop.js";
+import { inertJson } from "../report/json.js";
+import { prefixed, rule, table } from "../report/terminal/layout.js";
+import { safeLine } from "../report/words.js";
+import type { ProjectFlags } from "./flags.js";
+import { openProject, outputStyle, print } from "./setup.js";
+
+type Flags = ProjectFlags & { json?: boolean };
+
+interface Listing {
+  name: string;
+  description: string | null;
+  file: string;
+  client: string | null;
+  model: string | string[] | null;
+  tools: string[];
+  instructions: string;
+}
+
+function asWritten({ name, settings, place }: AgentEntry, root: string): Listing {
+  const { description, client = null, model, options, tools = [], instructions = "" } = settings;
+  const file = posixRelative(root, resolve(place.file));
+  return {
+    name,
+    description: description === undefined ? null : dedent(description),
+    file,
+    client,
+    model: model ?? options?.model ?? null,
+    tools,
+    instructions: dedent(instructions),
+  };
+}
+
+async function coverage(project: Project, catalog: Catalog): Promise<Map<AgentEntry, number>> {
+  const counts = new Map<AgentEntry, number>();
+  for (const file of findSuiteFiles(project)) {
+    try {
+      const suite = await readSuite(project, file);
+      for (const entry of suite.cases) {
+        const named = lastWith([suite, entry], "agent");
+        const agent = named && catalog.get(named.value, named.place, (path) => named.place.resolve(path));
+        if (agent) counts.set(agent, (counts.get(agent) ?? 0) + 1);
+      }
+    } catch (error) {
+      project.warn(`A suite's cases are not counted. ${messageOf(error)}`);
+    }
+  }
+  return counts;
+}
+
+export async function listAgents(flags: Flags): Promise<number> {
+  const project = await openProject(flags);
+  const catalog = await new Workshop(project).catalog();
+  const counts = await coverage(project, catalog);
+  const agents = catalog.agents.map((entry) => ({ ...asWritten(entry, project.root), cases: counts.get(entry) ?? 0 }));
+  const rows = agents.map(({ name, description, client, model, tools, file, cases }) =>
+    [name, description, client, [model ?? []].flat().join(", "), tools.join(", "), file, String(cases)].map(
+      (cell) => cell || "-",
+    ),
+  );
+  if (flags.json) print([inertJson(agents, 2)]);
+  else if (rows.length === 0) print(["No agents yet. Write one as <name>.agent.md, or run llmtest init."]);
+  else print(table(["Name", "Description", "Client", "Model", "Tools", "File", "Cases"], rows, outputStyle()));
+  return 0;
+}
+
+/** An agent from another tool may name a model that this project cannot reach, and is still worth showing. */
+function resolvedModel(project: Project, entry: AgentEntry): ModelRef | undefined {
+  try {
+    return project.models.resolve([entry.settings], entry.place);
+  } catch (error) {
+    project.warn(messageOf(error));
+    return undefined;
+  }
+}
+
+export async function showAgent(name: string, flags: Flags): Promise<number> {
+  const project = await openProject(flags);
+  const entry = await new Workshop(project).agentNamed(name);
+  const contexts = await contextsOf(project, entry, [], {});
+  const parts = instructionPartsOf(ownInstructions(entry), contexts);
+  const written = asWritten(entry, project.root);
+  const named = [...new Set([...written.tools, ...contexts.flatMap(({ tools }) => tools)])];
+  const unknown = named.filter((tool) => !project.tools.find(tool));
+  if (unknown.length > 0)
+    project.warn(`The project does not define these tools, so they are left out: ${unknown.join(", ")}.`);
+  const shown = {
+    ...written,
+    ...(resolvedModel(project, entry) ?? { model: entry.settings.options?.model ?? written.model }),
+    tools: [
+      ...named.filter((tool) => !unknown.includes(tool)),
+      ...contexts.flatMap(({ ownTools }) => ownTools.map((tool) => tool.name)),
+    ],
+    instructions: parts.map(({ text }) => text).join("\n\n"),
+    parts,
+    messages: contexts.flatMap(({ messages }) => messages.map(({ role, text }) => ({ role, text }))),
+  };
+  if (flags.json) {
+    print([inertJson(shown, 2)]);
+    return 0;
+  }
+  const style = outputStyle();
+  const facts = {
+    Description: shown.description,
+    File: shown.file,
+    Client: shown.client,
+    Model: shown.model,
+    Tools: shown.tools.join(", "),
+  };
+  const section = (title: string, text: string): string[] => [
+    "",
+    style.chalk.dim(rule(safeLine(title), style)),
+    ...prefixed(text, "", style),
+  ];
+  print([
+    style.chalk.bold(safeLine(shown.name)),
+    ...Object.entries(facts).map(
+      ([label, value]) => `${style.chalk.dim(label.padEnd(12))}${safeLine(String(value || "-"))}`,
+    ),
+    ...parts.flatMap(({ from, where, text }) => section(`${from}, ${where}`, text)),
+    ...shown.messages.flatMap(({ role, text }) => section(`${role} message from a context`, text)),
+  ]);
+  return 0;
+}

@@ -1,0 +1,33 @@
+import { resolve } from "node:path";
+import { UserError } from "../core/errors.js";
+import { shownPath, writeAtomically } from "../core/files.js";
+import { plural } from "../core/text.js";
+import { convertPromptfoo } from "../integrations/promptfoo/convert.js";
+import { attempt } from "../integrations/promptfoo/source.js";
+import { safeLine } from "../report/words.js";
+import type { ProjectFlags } from "./flags.js";
+import { openProject, print } from "./setup.js";
+
+export async function importConfig(file: string, flags: ProjectFlags): Promise<number> {
+  if (/\.[cm]?[jt]s$/.test(file))
+    throw new UserError({ what: `${file} is a program.`, next: "Save its config as YAML or JSON, and import that." });
+  const project = await openProject(flags);
+  const converted = await attempt(() => convertPromptfoo(project, resolve(file)));
+  if ("reason" in converted)
+    throw new UserError({
+      what: `Nothing was imported: ${converted.reason}.`,
+      where: file,
+      next: "Write that part out in the config.",
+    });
+  const { files, skipped, notes } = converted.value;
+  for (const [path, text] of files) writeAtomically(path, text);
+  const reasons = [...skipped].map(([reason, count]) => `  ${plural(count, "case")} ${safeLine(reason)}`);
+  print([
+    ...[...files.keys()].map((path) => `wrote ${shownPath(path)}`),
+    ...(reasons.length > 0 ? ["", "Marked skip:", ...reasons] : []),
+    ...(notes.length > 0 ? ["", "Differences:", ...notes.map((note) => `  ${safeLine(note)}`)] : []),
+    "",
+    "Next: llmtest record",
+  ]);
+  return 0;
+}

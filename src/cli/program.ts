@@ -1,0 +1,170 @@
+import { Command, Option } from "commander";
+import manifest from "../../package.json" with { type: "json" };
+import { number, positive } from "../core/shape.js";
+import { modeOption, parsedBy, reporterOption, withCallFlags, withRunFlags, withSelectionFlags } from "./flags.js";
+import { run } from "./run.js";
+
+type Action = (command: Command) => Promise<number>;
+
+/** Describes the commands. Each one's code is loaded only when it runs. */
+export function buildProgram(onExitCode: (code: number) => void): Command {
+  const program = new Command("llmtest")
+    .description("Snapshot-test and judge prompts and agents.")
+    .version(manifest.version)
+    .option("--config <file>", "the config file, in place of the nearest one")
+    .addHelpText("after", "\nExample:\n  llmtest init && llmtest record && llmtest run")
+    .configureHelp({ showGlobalOptions: true })
+    .showHelpAfterError("Add --help to see the usage.")
+    .exitOverride();
+
+  function add(parent: Command, name: string, description: string, example: string, action: Action): Command {
+    const command = parent
+      .command(name, { isDefault: name === "ls" })
+      .description(description)
+      .addHelpText("after", `\nExample:\n  llmtest ${example}`);
+    return command.action(async () => onExitCode(await action(command)));
+  }
+  const first = ({ args }: Command): string => args[0] ?? "";
+
+  withRunFlags(
+    add(program, "run", "Run the cases, replaying what is recorded.", "run prompts/support.test.yaml -t refund", (it) =>
+      run("run", it.args, it.optsWithGlobals()),
+    ),
+  );
+  withRunFlags(
+    add(program, "record", "Call the model for what is not recorded yet, then run.", "record --budget 0.50", (it) =>
+      run("record", it.args, it.optsWithGlobals()),
+    ),
+  ).option("--force", "call again for everything");
+
+  const judge = add(
+    program,
+    "judge",
+    "Check the stored answers again, calling only judges; or judge any text with -c.",
+    'judge -c "Is it polite?" --text "Go away."',
+    async (it) => (await import("./judge.js")).judge(it.args, it.optsWithGlobals()),
+  );
+  withRunFlags(judge)
+    .option("--force", "ask the judges again")
+    .option("-c, --criterion <criterion>", "judge one text by this")
+    .option("--text <text>", "the text to judge; without it or --file, standard input")
+    .option("--file <path>", "a file with the text to judge")
+    .option("--json", "print the verdict or the calibration as JSON");
+  add(
+    judge,
+    "calibrate",
+    "Measure a judge against labelled examples.",
+    "judge calibrate labels.csv --judge openai:gpt-5-mini --min-kappa 0.7",
+    async (it) => (await import("./calibrate.js")).calibrateJudges(first(it), it.optsWithGlobals()),
+  )
+    .argument("<labels>", "a table of input, output, criterion, label; or of input, output_1, output_2, label")
+    .option("--min-kappa <x>", "exit with 1 below this kappa", parsedBy(number({ min: -1, max: 1 })));
+
+  const agents = program
+    .command("agents")
+    .description("List the agents, or show one.")
+    .addHelpText("after", "\nExample:\n  llmtest agents ls");
+  add(agents, "ls", "List the agents.", "agents ls --json", async (it) =>
+    (await import("./agents.js")).listAgents(it.optsWithGlobals()),
+  ).option("--json", "print JSON");
+  add(agents, "show", "Show an agent as it will be sent.", "agents show support", async (it) =>
+    (await import("./agents.js")).showAgent(first(it), it.optsWithGlobals()),
+  )
+    .argument("<name>", "its name or file")
+    .option("--json", "print JSON");
+
+  add(program, "chat", "Talk to an agent; /save keeps the conversation as a case.", "chat support", async (it) =>
+    (await import("./chat.js")).chat(first(it), it.optsWithGlobals()),
+  )
+    .argument("<agent>", "its name or file")
+    .option("--model <model>", "talk to it on this model");
+
+  withSelectionFlags(
+    add(
+      program,
+      "drift",
+      "Ask the live model again, and keep what differs for review.",
+      "drift --budget 1 --compare",
+      async (it) => (await import("./drift.js")).drift(it.args, it.optsWithGlobals()),
+    ),
+  )
+    .option("--compare", "have the judge compare each new reply with the recorded one")
+    .option("--json", "print JSON")
+    .addOption(reporterOption());
+  add(program, "review", "Accept or reject what drift found.", "review --accept -t refund", async (it) =>
+    (await import("./review.js")).review(it.optsWithGlobals()),
+  )
+    .option("-t, --name <text>", "only cases whose name holds this")
+    .addOption(new Option("--accept", "accept all, without asking").conflicts("reject"))
+    .option("--reject", "reject all, without asking");
+  add(program, "prune", "Remove the snapshots of cases that no longer exist.", "prune --dry-run", async (it) =>
+    (await import("./prune.js")).prune(it.optsWithGlobals()),
+  )
+    .option("--dry-run", "only say what would be done")
+    .option("--check", "change nothing, and exit with 1 if there is anything to do");
+
+  withCallFlags(
+    add(
+      program,
+      "proxy",
+      "Record and replay any program's calls, through its base URL.",
+      "proxy --name api-tests -- pytest",
+      async (it) => (await import("./proxy.js")).proxy(it.args, it.optsWithGlobals()),
+    ),
+  )
+    .argument("[command...]", "a program to run against the proxy, after --")
+    .option(
+      "--port <n>",
+      "the port on 127.0.0.1 (default: any free one)",
+      parsedBy(number({ min: 0, max: 65_535, whole: true })),
+    )
+    .option("--name <label>", "names the snapshot file", "default")
+    .addOption(modeOption());
+
+  add(
+    program,
+    "merge",
+    "Join the JSON reports of a run's shards.",
+    "merge shard-*.json --reporter html=report.html",
+    async (it) => (await import("./report.js")).merge(it.args, it.optsWithGlobals()),
+  )
+    .argument("<reports...>", "one JSON report for each shard")
+    .addOption(reporterOption());
+  add(
+    program,
+    "report",
+    "Write the HTML report of the last run, or of a JSON report.",
+    "report --out report.html",
+    async (it) => (await import("./report.js")).report(it.args[0], it.optsWithGlobals()),
+  )
+    .argument("[report]", "a JSON report")
+    .option("-o, --out <file>", "where to write it (default: .llmtest/report.html)")
+    .addOption(reporterOption());
+  add(program, "history", "Show pass rate, cost and flaky cases over time.", 'history "late parcel"', async (it) =>
+    (await import("./history.js")).history(it.args[0], it.optsWithGlobals()),
+  )
+    .argument("[case]", "part of a case's name")
+    .option("--limit <n>", "how many runs to look back", parsedBy(positive), 20)
+    .option("--json", "print JSON");
+
+  add(
+    program,
+    "schema",
+    "Print the JSON Schema of a TypeScript type, or of llmtest's own formats.",
+    "schema src/types.ts#Order --inline",
+    async (it) => (await import("./schema.js")).schema(first(it), it.opts()),
+  )
+    .argument("<what>", "file#Type, config or suite")
+    .option("--inline", "write shared definitions out where they are used");
+  add(
+    program,
+    "import",
+    "Turn a promptfoo config into suites and clients.",
+    "import promptfooconfig.yaml",
+    async (it) => (await import("./import.js")).importConfig(first(it), it.optsWithGlobals()),
+  ).argument("<promptfooconfig>", "its YAML or JSON file");
+  add(program, "init", "Write a config, an agent, a suite and a CI step. Nothing is overwritten.", "init", async () =>
+    (await import("./init.js")).init(),
+  );
+  return program;
+}

@@ -1,0 +1,70 @@
+import { UserError } from "../core/errors.js";
+import type { Project } from "../project/project.js";
+import { type Selection, selectCases } from "../project/selection.js";
+import { journal, readFailed } from "../report/history/journal.js";
+import { combine, openReporters } from "../report/reporters.js";
+import { exitCodeOf } from "../runner/results.js";
+import { type RunSettings, runSelection } from "../runner/run.js";
+import { chooseMode, isForcedLive, type Policy, policyOf } from "../snapshots/mode.js";
+import type { RunFlags } from "./flags.js";
+import { callSettings, filterOf, interruptSignal, openProject, warn } from "./setup.js";
+
+export type Verb = "run" | "record" | "judge";
+
+export function policyFor(verb: Verb, { mode: asked, force }: RunFlags, { env, config }: Project): Policy {
+  if (asked === "replay" && (force || verb === "record")) {
+    throw new UserError({
+      what: `--mode replay forbids the calls that ${force ? "--force" : "record"} is for.`,
+      next: "Leave one of them out.",
+    });
+  }
+  const mode = force ? "live" : chooseMode(asked, env, config.ci?.mode);
+  if (verb === "judge") return { answers: "replay", verdicts: mode, needsKeys: mode === "live" };
+  if (verb === "run") return policyOf(mode);
+  // Asking to record outranks ci.mode, or a CI job could never record.
+  return { ...policyOf(force || asked === "live" || (!asked && isForcedLive(env)) ? "live" : "auto"), needsKeys: true };
+}
+
+/** Runs with the reporters that the flags ask for, and notes the run in the history. */
+export async function runAndReport(
+  project: Project,
+  selection: Selection,
+  settings: RunSettings,
+  flags: RunFlags,
+): Promise<number> {
+  const notes = journal(project.root);
+  const report = combine([...(await openReporters(flags.reporter ?? [], project)), ...(notes ? [notes] : [])]);
+  const outcome = await runSelection(project, selection, settings, report);
+  if (outcome.summary.liveCalls > 0) {
+    const { History } = await import("../report/history/database.js");
+    // Lacking the database never fails a run; the notes wait for the next try.
+    await History.open(project.root).then(
+      (history) => history.close(),
+      () => {},
+    );
+  }
+  return exitCodeOf(outcome);
+}
+
+export async function run(verb: Verb, paths: string[], flags: RunFlags): Promise<number> {
+  if (flags.watch) return (await import("./watch.js")).watch(verb, paths, flags);
+  const project = await openProject(flags);
+  const policy = policyFor(verb, flags, project);
+  const filter = filterOf(paths, flags);
+  if (flags.failed) {
+    filter.among = readFailed(project.root);
+    if (filter.among === undefined) warn("No earlier run is known, so --failed runs every case.");
+    else if (filter.among.size === 0)
+      throw new UserError({ what: "No case matches --failed: none failed last time.", next: "Run without --failed." });
+  }
+  const selection = await selectCases(project, filter);
+  const settings = {
+    ...(await callSettings(flags)),
+    policy,
+    filter,
+    bail: flags.bail,
+    base: flags.base,
+    signal: interruptSignal(),
+  };
+  return runAndReport(project, selection, settings, flags);
+}

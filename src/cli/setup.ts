@@ -1,0 +1,61 @@
+/** What the commands share: the project, the output, Ctrl-C and the trace. */
+import { resolve } from "node:path";
+import { UserError } from "../core/errors.js";
+import { type CallSettings, type Project, type ProjectOptions, readProject } from "../project/project.js";
+import type { Filter } from "../project/selection.js";
+import { fileSink, streamSink } from "../report/sink.js";
+import { type Style, styleFor } from "../report/terminal/style.js";
+import { safe } from "../report/words.js";
+import type { CallFlags, ProjectFlags, SelectionFlags } from "./flags.js";
+
+export const print = (lines: string[]): void => void process.stdout.write(`${lines.join("\n")}\n`);
+export const outputStyle = (): Style => styleFor(process.stdout, process.env);
+
+export function warn(message: string): void {
+  const { chalk } = styleFor(process.stderr, process.env);
+  process.stderr.write(`${chalk.yellow("warning:")} ${safe(message).replaceAll("\n", "\n  > ")}\n`);
+}
+
+export const projectOptions = ({ config }: ProjectFlags): ProjectOptions => ({ config, onWarning: warn });
+export const openProject = (flags: ProjectFlags): Promise<Project> => readProject(projectOptions(flags));
+
+/** The first Ctrl-C lets what was paid for be saved; the second ends the process at once. */
+export function interruptSignal(): AbortSignal {
+  const controller = new AbortController();
+  for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) {
+    process.on(name, () => (controller.signal.aborted ? process.exit(130) : controller.abort()));
+  }
+  return controller.signal;
+}
+
+export async function callSettings({ budget, concurrency, trace, traceFile }: CallFlags): Promise<CallSettings> {
+  const settings = { budgetUsd: budget, concurrency };
+  if (!trace && traceFile === undefined) return settings;
+  const { traceLines, traceReadably } = await import("../report/trace.js");
+  if (traceFile === undefined)
+    return {
+      ...settings,
+      observe: traceReadably(streamSink(process.stderr, true), styleFor(process.stderr, process.env)),
+    };
+  const sink = fileSink(resolve(traceFile));
+  // However the command ends: a failed run is when the trace is wanted.
+  process.prependListener("exit", () => {
+    try {
+      sink.close();
+    } catch (error) {
+      warn(String(error));
+    }
+  });
+  return { ...settings, observe: traceLines(sink) };
+}
+
+export function onlyJudge({ judge = [] }: SelectionFlags): string | undefined {
+  if (judge.length > 1)
+    throw new UserError({ what: "--judge is given more than once.", next: "For a panel, list models: in the check." });
+  return judge[0];
+}
+
+export function filterOf(paths: string[], flags: SelectionFlags): Filter {
+  const { name, tag, model, samples, shard } = flags;
+  return { paths, name, tags: tag, models: model, samples, shard, judge: onlyJudge(flags) };
+}
