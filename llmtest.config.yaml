@@ -1,0 +1,53 @@
+# yaml-language-server: $schema=./schemas/config.json
+#
+# The example's replies and verdicts are model-written for this project. No vendor sent them:
+# `npm run example:record` serves them from scripts/example/replies.js.
+clients:
+  example:
+    endpoint: ${EXAMPLE_MODEL_URL}
+    model: model-written
+judge: example:model-written
+
+ci:
+  mode: replay
+
+contexts:
+  house-style:
+    instructions: Write plainly, in at most 80 words. Use no exclamation marks.
+
+tools:
+  find_order:
+    module: ./prompts/orders.js#findOrder
+  cancel_order:
+    description: Cancels an order that has not shipped yet.
+    parameters:
+      type: object
+      properties: { number: { type: integer } }
+      required: [number]
+    returns: { cancelled: true }
+  shop:
+    collections:
+      customer:
+        data: prompts/data/customers.csv
+        can: [readOnly, update]
+        description: The shop's customers.
+        fields: { status: "Active, Inactive or Suspended" }
+        ignore: [passwordHash]
+  building:
+    routes:
+      WorkOrder:
+        description: Use when a tenant reports something broken.
+        params:
+          summary: { type: string, required: true }
+          priority: { type: [Low, Medium, High, Urgent], hint: Urgent if heat or water is out, required: true }
+          floor: { type: int }
+      BookRoom:
+        description: Use when a tenant wants the common room.
+        params:
+          day: { type: date, required: true }
+  manual:
+    docs:
+      files: [prompts/data/manual/*.md]
+      chunkSize: 400
+      topK: 2
+      url: https://example.com/kettle/manual

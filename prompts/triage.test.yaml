@@ -1,0 +1,7 @@
+# yaml-language-server: $schema=../schemas/suite.json
+agent: triage
+prompt: "Ticket: {{ticket}}"
+output: { kind: choice, of: [billing, delivery, other] }
+expect:
+  - maxTokens: 50
+cases: data/tickets.csv
