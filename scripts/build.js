@@ -55,15 +55,26 @@ const commonJs = {
   ...common,
   format: "cjs",
   outExtension: { ".js": ".cjs" },
+  define: { ...common.define, "import.meta.url": "__fileUrl" },
+  banner: { js: '"use strict";const __fileUrl=require("node:url").pathToFileURL(__filename).href;' },
   // Jest allows no import() unless it is started with a flag.
   supported: { "dynamic-import": false },
 };
 
 const libraryEntries = { index: "src/index.ts", jest: framework("jest"), "node-test": framework("node-test") };
 
+const packagesIn = ({ inputs }) =>
+  Object.keys(inputs).flatMap((input) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(input)?.[0] ?? []);
+
+/** Which libraries each file holds, and their licences. */
 function writeNotices(results) {
-  const inputs = results.flatMap(({ metafile }) => Object.keys(metafile.inputs));
-  const folders = new Set(inputs.flatMap((input) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(input)?.[0] ?? []));
+  const outputs = results.flatMap(({ metafile }) => Object.entries(metafile.outputs));
+  const names = (output) => [...new Set(packagesIn(output).map((folder) => folder.split("node_modules/").at(-1)))];
+  writeFileSync(
+    "dist/bundled.json",
+    JSON.stringify(Object.fromEntries(outputs.map(([file, output]) => [file.slice("dist/".length), names(output)]))),
+  );
+  const folders = new Set(outputs.flatMap(([, output]) => packagesIn(output)));
   const notices = [...folders].sort().map((folder) => {
     const { name, version, license } = JSON.parse(readFileSync(`${folder}/package.json`, "utf8"));
     const file = readdirSync(folder).find((each) => /^licen[sc]e/i.test(each));

@@ -1,10 +1,27 @@
-import { resolve } from "node:path";
-import { globSync } from "tinyglobby";
+import { readdirSync, realpathSync, statSync } from "node:fs";
+import { resolve, sep } from "node:path";
+import { type GlobOptions, globSync } from "tinyglobby";
 
 const NEVER_SEARCHED = ["**/node_modules/**", "**/.git/**", "**/.llm-cache/**", "**/.llmtest/**"];
 
-/** Full paths, sorted. The folder is never part of a pattern, so its name may hold brackets or backslashes. */
+/** The library takes a backslash in the folder's name for a separator, so it is given a stand-in for each. */
+function aroundBackslashes(folder: string): GlobOptions {
+  const STAND_IN = "\uf05c";
+  const real = <F extends (path: string, ...rest: never[]) => unknown>(act: F): F =>
+    new Proxy(act, {
+      apply: (target, self, [path, ...rest]) =>
+        Reflect.apply(target, self, [String(path).replaceAll(STAND_IN, "\\"), ...rest]),
+    });
+  return {
+    cwd: folder.replaceAll("\\", STAND_IN),
+    fs: { readdirSync: real(readdirSync), realpathSync: real(realpathSync), statSync: real(statSync) },
+  };
+}
+
+/** Full paths, sorted. The folder is never part of a pattern, so its name may hold brackets. */
 export function findFiles(folder: string, patterns: string[], dot = false): string[] {
-  const found = globSync(patterns, { cwd: folder, ignore: NEVER_SEARCHED, dot, followSymbolicLinks: true });
-  return found.sort().map((path) => resolve(folder, path));
+  const where = sep === "/" && folder.includes("\\") ? aroundBackslashes(folder) : { cwd: folder };
+  return globSync(patterns, { ...where, ignore: NEVER_SEARCHED, dot })
+    .sort()
+    .map((path) => resolve(folder, path));
 }

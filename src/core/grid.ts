@@ -38,9 +38,9 @@ function detectDelimiter(source: string, usual: string): string {
     } catch {
       continue;
     }
-    const start = lines.findIndex((line) => filled(line) > 1);
+    const start = headingIndex(lines);
     const heading = lines[start];
-    if (heading === undefined || start > 3 || !(start === 0 || looksLikeHeading(heading))) continue;
+    if (heading === undefined || filled(heading) < 2) continue;
     const rows = lines.slice(start).filter(({ cells }) => cells.length === heading.cells.length).length;
     if (rows > best.rows) best = { delimiter, rows };
   }
@@ -82,11 +82,12 @@ async function readWorkbook(file: string): Promise<Line[]> {
   }
 }
 
-/** Lines with one cell above a wider row are a title. In a table of one column, only an empty line marks one. */
+/** A title is a lone cell or a sentence above a wider row. In a table of one column, only an empty line marks one. */
 function headingIndex(lines: Line[]): number {
-  const wide = lines.findIndex((line) => filled(line) > 1);
-  const candidate = lines[wide];
-  if (candidate !== undefined) return wide <= 5 && looksLikeHeading(candidate) ? wide : 0;
+  const top = lines.slice(0, -1).slice(0, 6);
+  const wide = top.findIndex((line) => filled(line) > 1 && looksLikeHeading(line));
+  const widthOf = (some: Line[]): number => Math.max(0, ...some.map(filled));
+  if (widthOf(top) > 1) return wide > 0 && widthOf(top.slice(0, wide)) < widthOf(top.slice(wide, wide + 1)) ? wide : 0;
   const [first, second] = lines;
   const isSetApart = first && second && second.line > first.line + 1 && /\s/.test(first.cells.join("").trim());
   return isSetApart && looksLikeHeading(second) ? 1 : 0;

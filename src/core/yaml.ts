@@ -41,6 +41,9 @@ const SCHEMA = CORE_SCHEMA.withTags(
   [nullCoreTag, boolCoreTag, intCoreTag, floatCoreTag].map(keepingSpelling),
 );
 
+/** Each one costs another pass over the file. */
+const MOST_MOVED_BRACKETS = 500;
+
 interface Position {
   offset: number;
   children?: Map<string | number, Position>;
@@ -102,9 +105,22 @@ function adviceFor(reason: string, source: string): string {
   return 'Check the indentation, and put quotes around text that holds ": " or starts with "{{".';
 }
 
-export function parseYaml(source: string, file: string, firstLine = 1): Document {
+/** People close a list as in JSON, with the bracket under its key. YAML wants it further in, so it is moved there. */
+function parseForgivingBrackets(written: string): { events: Event[]; source: string } {
+  for (let [source, moved] = [written, 0]; ; moved++) {
+    try {
+      return { events: parseEvents(source, { maxDepth: LIMITS.nesting }), source };
+    } catch (error) {
+      const at = error instanceof YAMLException && /indentation/.test(error.reason) ? error.mark?.position : undefined;
+      if (at === undefined || !/[\]}]/.test(source[at] ?? "") || moved > MOST_MOVED_BRACKETS) throw error;
+      source = `${source.slice(0, at)}    ${source.slice(at)}`;
+    }
+  }
+}
+
+export function parseYaml(written: string, file: string, firstLine = 1): Document {
   try {
-    const events = parseEvents(source, { maxDepth: LIMITS.nesting });
+    const { events, source } = parseForgivingBrackets(written);
     const [value, ...others] = constructFromEvents(events, { source, schema: SCHEMA });
     if (others.some((other) => other !== null)) {
       const next = 'Remove the "---" between them, or give each a file.';
@@ -115,6 +131,6 @@ export function parseYaml(source: string, file: string, firstLine = 1): Document
   } catch (error) {
     if (!(error instanceof YAMLException)) throw error;
     const where = at(file, (error.mark?.line ?? 0) + firstLine);
-    throw new UserError({ what: `Invalid YAML: ${error.reason}.`, where, next: adviceFor(error.reason, source) });
+    throw new UserError({ what: `Invalid YAML: ${error.reason}.`, where, next: adviceFor(error.reason, written) });
   }
 }

@@ -3,7 +3,6 @@ import { basename, dirname, join, resolve } from "node:path";
 import { parseEnv } from "node:util";
 import { readDataFile } from "../core/data-file.js";
 import { readText } from "../core/decode.js";
-import { isRecord } from "../core/json.js";
 import { loadExport } from "../core/modules.js";
 import { type Document, Place } from "../core/place.js";
 import { field } from "../core/shape.js";
@@ -11,7 +10,6 @@ import type { Environment } from "../core/variables.js";
 import { CACHE_FOLDER } from "../snapshots/file.js";
 
 export const CONFIG_NAME = "llmtest.config.yaml";
-const EXTENSIONS = [".yaml", ".yml", ".json", ".toml", ".js", ".mjs", ".cjs"];
 
 async function readConfig(file: string): Promise<Document> {
   if (/\.[cm]?[jt]s$/.test(file)) return { value: await loadExport({ file, name: undefined }), place: new Place(file) };
@@ -30,23 +28,7 @@ function ancestorsOf(folder: string): string[] {
 export async function findConfigFile(cwd: string): Promise<string | undefined> {
   // The usual case does not pay for loading cosmiconfig.
   if (existsSync(join(cwd, CONFIG_NAME))) return join(cwd, CONFIG_NAME);
-  const { cosmiconfig } = await import("cosmiconfig");
-  // It only finds the file: reading is ours, for the sake of encodings and line numbers.
-  const mark = (file: string): object => {
-    const isOurs = basename(file) !== "package.json" || /"llmtest"\s*:\s*\{/.test(readText(file));
-    return isOurs ? { llmtest: {} } : {};
-  };
-  const explorer = cosmiconfig("llmtest", {
-    searchPlaces: [...EXTENSIONS.map((extension) => `llmtest.config${extension}`), "package.json"],
-    loaders: Object.fromEntries(EXTENSIONS.map((extension) => [extension, mark])),
-    ignoreEmptySearchPlaces: false,
-    cache: false,
-  });
-  for (const folder of ancestorsOf(cwd)) {
-    const found = await explorer.search(folder);
-    if (found && (basename(found.filepath) !== "package.json" || isRecord(found.config))) return found.filepath;
-  }
-  return undefined;
+  return (await import("./config-search.js")).searchForConfig(ancestorsOf(cwd));
 }
 
 export async function loadConfigFile(cwd: string, given: string | undefined): Promise<Document & { root: string }> {

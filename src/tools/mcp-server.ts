@@ -64,6 +64,7 @@ export class McpServer {
     settings: ServerSettings,
     private readonly timeout: number = LIMITS.toolMs,
     private readonly context: SourceContext,
+    signal: AbortSignal | undefined,
   ) {
     const { url, headers, command = "", args, env } = settings;
     const cwd = context.place.resolve(".");
@@ -75,7 +76,7 @@ export class McpServer {
         this.log = (this.log + text).slice(-600);
       });
     }
-    this.connected = this.client.connect(this.transport, { timeout });
+    this.connected = this.client.connect(this.transport, { timeout, signal });
     this.connected.catch(() => this.close());
   }
 
@@ -95,13 +96,13 @@ export class McpServer {
     );
   }
 
-  async listTools(): Promise<ToolDefinition[]> {
+  async listTools(signal: AbortSignal | undefined): Promise<ToolDefinition[]> {
     const tools: ToolDefinition[] = [];
     try {
       await this.connected;
       let cursor: string | undefined;
       do {
-        const page = await this.client.listTools({ cursor }, { timeout: this.timeout });
+        const page = await this.client.listTools({ cursor }, { timeout: this.timeout, signal });
         tools.push(
           ...page.tools.map(({ name, description = "", inputSchema }) => ({
             name,

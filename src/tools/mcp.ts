@@ -28,13 +28,13 @@ export async function mcpSource(
   };
   const { compileSchema } = await import("../core/schema/validator.js");
   let server: Promise<McpServer> | undefined;
-  const start = (): Promise<McpServer> => {
-    server ??= import("./mcp-server.js").then(({ McpServer }) => new McpServer(settings, timeout, context));
+  const start = (signal: AbortSignal | undefined): Promise<McpServer> => {
+    server ??= import("./mcp-server.js").then(({ McpServer }) => new McpServer(settings, timeout, context, signal));
     return server;
   };
 
-  async function listTools(): Promise<ToolDefinition[]> {
-    const offered = await (await start()).listTools();
+  async function listTools(signal: AbortSignal | undefined): Promise<ToolDefinition[]> {
+    const offered = await (await start(signal)).listTools(signal);
     const names = offered.map((tool) => tool.name);
     const unknown = allow?.find((allowed) => !names.includes(allowed));
     if (unknown)
@@ -64,7 +64,7 @@ export async function mcpSource(
         {
           client: use.client,
           missingVariable: credentials.missing,
-          make: async () => asObject(masker.json(toJson({ tools: await listTools() }))),
+          make: async () => asObject(masker.json(toJson({ tools: await listTools(use.recorder.signal) }))),
           read: listShape.parse,
         },
       );
@@ -72,7 +72,7 @@ export async function mcpSource(
         (definition): Tool => ({
           ...definition,
           validate: lazyValidator(definition),
-          run: async (args) => (await start()).call(definition.name, args, use.recorder.signal),
+          run: async (args) => (await start(use.recorder.signal)).call(definition.name, args, use.recorder.signal),
         }),
       );
       return { tools: replay ? tools.map((tool) => recorded(tool, use, credentials.missing)) : tools };

@@ -1,9 +1,11 @@
+// The bare import survives into the declarations, which can only add to a module that they import.
+import "vitest";
 import { aroundEach, expect, type RunnerTask } from "vitest";
 import { Session, withSession } from "../../index.js";
 import { type CriterionMatchers, toSatisfyCriterion } from "./matcher.js";
 
 declare module "vitest" {
-  interface Assertion<T> extends CriterionMatchers {}
+  interface Matchers<T> extends CriterionMatchers {}
 }
 
 /** Tests that share a name are numbered, or each would drop the other's calls. */

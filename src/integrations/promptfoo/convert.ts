@@ -79,7 +79,7 @@ async function casesOf(test: JsonObject, prompt: Prompt, context: AssertionConte
   const templates = [...prompt.templates, prefix, suffix];
   mapStrings(expect, (text) => (isTemplate(text) ? templates.push(text) : 0));
   // Nunjucks renders a missing variable as nothing; here it would be an error.
-  const blanks = Object.fromEntries(templates.flatMap(variablesOf).map((name) => [name, null]));
+  const blanks = Object.fromEntries(templates.flatMap(variablesOf).map((name) => [name, ""]));
   return (await varSetsOf(test, context.source)).map((vars) => ({
     vars: unlessEmpty({ ...blanks, ...vars }),
     prompt: prefix || suffix ? prefix + asText(prompt.asking.prompt) + suffix : undefined,

@@ -131,7 +131,7 @@ export async function varSetsOf(test: JsonObject, source: Source): Promise<JsonO
 
 /** promptfoo renders variables inside variables, and llmtest never does, so that is done here. */
 function filledIn(value: Json | undefined, vars: JsonObject): Json | undefined {
-  if (typeof value !== "string") return value;
+  if (typeof value !== "string") return value ?? "";
   const filled = value.replace(/\{\{\s*(\w+)\s*\}\}/g, (whole, name: string) => jsonText(own(vars, name) ?? whole));
   if (/\{[{%]/.test(filled)) throw new Unsupported("a variable that holds a template");
   return filled;
