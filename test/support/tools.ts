@@ -1,0 +1,30 @@
+import { Place } from "../../src/core/place.js";
+import { ToolError } from "../../src/tools/source.js";
+import { toolShape } from "../../src/tools/sources.js";
+import { Sandbox } from "./project.js";
+
+/** A tool source on its own, whose tools a test calls as a model would. */
+export async function openTools(settings, files) {
+  const box = new Sandbox(files);
+  const source = await toolShape.parse(settings)({
+    name: "tool",
+    place: new Place(box.path("config.yaml")),
+    root: box.root,
+    env: {},
+    uses() {},
+  });
+  return {
+    open() {
+      const toolset = source.open({});
+      function run(name, args) {
+        try {
+          return toolset.tools.find((tool) => tool.name === name).run(args);
+        } catch (error) {
+          if (error instanceof ToolError) return { error: error.message };
+          throw error;
+        }
+      }
+      return { ...toolset, run };
+    },
+  };
+}
