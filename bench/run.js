@@ -1,0 +1,120 @@
+// npm run bench -- [replay] [large] [record] [toolkits] [--promptfoo <folder>]
+// The folder is one in which `npm install promptfoo node@22` has been run.
+import { mkdtempSync, rmSync } from "node:fs";
+import { availableParallelism, tmpdir } from "node:os";
+import { join, resolve } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { parseArgs } from "node:util";
+import { startStandIn } from "../scripts/stand-in/server.js";
+import { CLI, FLOOR, medians, shown, timed } from "./measure.js";
+import * as workloads from "./workloads.js";
+
+const { values, positionals } = parseArgs({ options: { promptfoo: { type: "string" } }, allowPositionals: true });
+const wants = (part) => positionals.length === 0 || positionals.includes(part);
+const top = mkdtempSync(join(tmpdir(), "llmtest-bench-"));
+const standIn = await startStandIn(workloads.script, { keepsRequests: false });
+const row = (measure, result, comparison = "") => console.log(`| ${measure} | ${shown(result)} | ${comparison} |`);
+const cases = (count) => `${count.toLocaleString("en-US")} cases`;
+const times = (a, b) => `${(a.ms / b.ms).toFixed(1)}×`;
+
+const record = (cwd, count) => timed({ cwd, args: [CLI, "record"], expects: `${count} passed` });
+const replay = (cwd, count, more) => ({
+  cwd,
+  args: [CLI, "run", "--mode", "replay"],
+  expects: `${count} passed`,
+  ...more,
+});
+const floor = (cwd, count, more) => ({ cwd, args: [FLOOR, ".llm-cache/bench"], expects: String(count * 2), ...more });
+
+function promptfoo(cwd) {
+  const modules = resolve(values.promptfoo, "node_modules");
+  const off = ["TELEMETRY", "UPDATE", "SHARING", "REMOTE_GENERATION"].map((name) => [`PROMPTFOO_DISABLE_${name}`, "1"]);
+  const env = {
+    ...Object.fromEntries(off),
+    HOME: cwd,
+    PROMPTFOO_CONFIG_DIR: join(cwd, "state"),
+    BENCH_LOOPBACK_ONLY: "1",
+  };
+  const args = [join(modules, ".bin/promptfoo"), "eval", "--no-table", "--no-progress-bar", "--max-concurrency", "32"];
+  return { cwd, env, args, node: join(modules, "node/bin/node"), expects: "passed" };
+}
+
+async function replays(count, rounds) {
+  const cwd = workloads.standard(top, standIn.url, count);
+  const recorded = await record(cwd, count);
+  const [ours, bare] = await medians(rounds, replay(cwd, count), floor(cwd, count));
+  row(`Replay, ${cases(count)}`, ours, `${times(ours, bare)} the floor (${shown(bare)})`);
+  if (count === 10_000) row(`Record, ${cases(count)}`, recorded);
+  if (values.promptfoo && count <= 10_000) {
+    const theirs = promptfoo(workloads.forPromptfoo(top, standIn.url, count));
+    const cold = await timed(theirs);
+    const before = standIn.count;
+    const [warm] = await medians(count > 1000 ? 1 : 3, theirs);
+    row(
+      `promptfoo, cached, ${cases(count)}`,
+      warm,
+      `${times(warm, ours)} our replay, with ${standIn.count - before} calls`,
+    );
+    if (count === 10_000) row(`promptfoo, not cached, ${cases(count)}`, cold, `${times(cold, recorded)} our recording`);
+  }
+  return { cwd, ours };
+}
+
+console.log(
+  `Node ${process.version}, ${availableParallelism()} cores\n\n| Measure | Time, peak memory | Compared |\n|---|---|---|`,
+);
+try {
+  let tenThousand;
+  for (const [count, rounds] of wants("replay")
+    ? [
+        [10, 21],
+        [1000, 11],
+        [10_000, 5],
+      ]
+    : []) {
+    const { cwd, ours } = await replays(count, rounds);
+    tenThousand = ours;
+    if (process.platform === "linux") {
+      const [terminal, bare] = await medians(
+        rounds,
+        replay(cwd, count, { onTerminal: true }),
+        floor(cwd, count, { onTerminal: true }),
+      );
+      row(`Replay on a terminal, ${cases(count)}`, terminal, `${times(terminal, bare)} the floor`);
+    }
+    const inYaml = workloads.standard(top, standIn.url, count, true);
+    await record(inYaml, count);
+    const [yaml] = await medians(rounds, replay(inYaml, count));
+    row(`Replay from YAML, ${cases(count)}`, yaml, `${times(yaml, ours)} JSONL`);
+  }
+  if (wants("large")) {
+    tenThousand ??= (await replays(10_000, 5)).ours;
+    const { ours } = await replays(100_000, 3);
+    row("Replay, 100,000 against 10,000 cases", ours, `${times(ours, tenThousand)} the time`);
+  }
+  if (wants("toolkits")) {
+    const kits = [
+      ["1,000 cases over 10,000 rows", workloads.collection(top, standIn.url), 1000],
+      ["100 cases over 5 MB of documents, by keywords", workloads.documents(top, standIn.url), 100],
+      ["100 cases over 5 MB of documents, by embeddings", workloads.documents(top, standIn.url, "main:embed"), 100],
+    ];
+    for (const [name, cwd, count] of kits) {
+      await record(cwd, count);
+      row(`Replay, ${name}`, (await medians(3, replay(cwd, count)))[0]);
+    }
+  }
+  if (wants("record")) {
+    const [count, latencyMs, concurrency] = [1600, 200, 32];
+    standIn.script = (request) => sleep(latencyMs, workloads.script(request));
+    const slow = await record(workloads.standard(top, standIn.url, count), count);
+    const ideal = (2 * count * latencyMs) / concurrency;
+    row(
+      `Record, ${cases(count)}, ${latencyMs} ms latency, concurrency ${concurrency}`,
+      slow,
+      `${((slow.ms / ideal - 1) * 100).toFixed(1)}% over the latency alone`,
+    );
+  }
+} finally {
+  standIn.stop();
+  rmSync(top, { recursive: true, force: true });
+}
