@@ -1,4 +1,46 @@
 #!/usr/bin/env node
-import { main } from "../dist/cli.js";
+// Compiling the bundle takes longer than a small replay, so V8's compiled code is kept beside it.
+// Node 20 has no compile cache of its own.
+const { readFileSync, renameSync, rmSync, writeFileSync } = require("node:fs");
+const { createRequire } = require("node:module");
+const { join } = require("node:path");
+const { Script } = require("node:vm");
 
-main(process.argv.slice(2));
+// A run is over before these two optimisations repay their cost: without them, large replays take a tenth less time.
+// V8 complains of flags that it does not know, so they are set only where they were tried.
+if (Number.parseInt(process.versions.node, 10) <= 22) {
+  require("node:v8").setFlagsFromString("--no-turbo-inlining --no-allocation-site-pretenuring");
+}
+
+const bundle = join(__dirname, "../dist/cli.cjs");
+const source = readFileSync(bundle, "latin1");
+// V8 checks only the source's length, so the name carries the hash that the build puts on the last line.
+const cacheFile = `${bundle}.${source.slice(-17, -1)}-${process.arch}-${process.versions.v8}.cache`;
+
+function readCache() {
+  try {
+    return readFileSync(cacheFile);
+  } catch {
+    return undefined;
+  }
+}
+
+function writeCache() {
+  const temporary = `${bundle}.${process.pid}.cache`;
+  try {
+    writeFileSync(temporary, script.createCachedData());
+    renameSync(temporary, cacheFile);
+  } catch (error) {
+    // Where the package cannot be written to, it is compiled each time.
+    if (error.code === "ENOSPC" || error.code === "EFBIG") rmSync(temporary, { force: true });
+  }
+}
+
+const cachedData = readCache();
+const script = new Script(source, { filename: bundle, cachedData });
+// Written after a run, when the code that runs need has been compiled.
+if (cachedData === undefined && process.argv[2] === "run") process.on("exit", writeCache);
+
+const loaded = { exports: {} };
+script.runInThisContext()(loaded, createRequire(bundle), bundle);
+loaded.exports.main(process.argv.slice(2));

@@ -1,12 +1,45 @@
 // Bundles src/ into dist/ and writes the editor schemas. With --types, also the type declarations.
 import { execFileSync } from "node:child_process";
-import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { createHash } from "node:crypto";
+import { appendFileSync, cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
-const framework = (name) => `src/integrations/frameworks/${name}.ts`;
+/** Libraries that a plain replay never needs. Each gets a file of its own, which is read only when it is used. */
+const HEAVY =
+  /^(undici|liquidjs|cosmiconfig|minisearch|chokidar|smol-toml|jsonc-parser|diff|csv-parse|read-excel-file|@pydantic\/genai-prices)(\/|$)/;
+/** These have several entry points that must share one copy. */
+const FAMILIES = { ajv: /^ajv(-formats|\/|$)/, mcp: /^@modelcontextprotocol\/sdk\// };
+
+const vendors = new Map();
+const vendorsApart = {
+  name: "vendors-apart",
+  setup(bundler) {
+    bundler.onResolve({ filter: /^[@a-z]/ }, ({ path }) => {
+      const name =
+        Object.keys(FAMILIES).find((family) => FAMILIES[family].test(path)) ??
+        HEAVY.exec(path)?.[1].replace(/^@.*\//, "");
+      if (name === undefined) return undefined;
+      vendors.set(name, new Set(vendors.get(name)).add(path));
+      return { path, namespace: "vendor", pluginData: name };
+    });
+    bundler.onLoad({ filter: /./, namespace: "vendor" }, ({ path, pluginData }) => ({
+      contents: `module.exports = require("./vendor/${pluginData}.cjs")[${JSON.stringify(path)}];`,
+    }));
+    bundler.onResolve({ filter: /^\.\/vendor\//, namespace: "vendor" }, ({ path }) => ({ path, external: true }));
+  },
+};
+
+const redirect = (filter, path) => ({
+  name: path,
+  setup: (bundler) =>
+    bundler.onResolve({ filter }, ({ kind }) => (kind === "entry-point" ? undefined : { path, external: true })),
+});
+const realImport = redirect(/\/native-import\.js$/, "./native-import.cjs");
+const sharedLibrary = (path) => redirect(/^\.\.\/\.\.\/index\.js$/, path);
 
 /** Ink imports this only when asked to debug, but a bundler would hoist the import. */
 const withoutDevtools = {
@@ -17,21 +50,23 @@ const withoutDevtools = {
   },
 };
 
-/** The framework entries must share the library's state, so they load it rather than hold a copy. */
-const sharingLibrary = (path) => ({
-  name: "sharing-library",
-  setup: (bundler) =>
-    bundler.onResolve({ filter: /^\.\.\/\.\.\/index\.js$/ }, ({ importer }) =>
-      importer.includes("frameworks") ? { path, external: true } : undefined,
-    ),
-});
+/** Commander loads child_process at once, for a feature that llmtest does not use. */
+const leanCommander = {
+  name: "lean-commander",
+  setup(bundler) {
+    bundler.onResolve({ filter: /^node:child_process$/ }, ({ path, importer }) =>
+      /node_modules.commander/.test(importer) ? { path, namespace: "unused" } : undefined,
+    );
+    bundler.onLoad({ filter: /./, namespace: "unused" }, () => ({ contents: "" }));
+  },
+};
 
 const common = {
   bundle: true,
   platform: "node",
   target: "node20.19",
   outdir: "dist",
-  minify: true,
+  minify: !process.env.READABLE,
   metafile: true,
   logLevel: "warning",
   legalComments: "none",
@@ -40,41 +75,38 @@ const common = {
   external: ["better-sqlite3", "jiti", "ts-json-schema-generator", "typescript", "vitest", "@aws-sdk/client-s3"],
 };
 
-const esm = {
-  ...common,
-  format: "esm",
-  splitting: true,
-  chunkNames: "part-[hash]",
-  // Bundled CommonJS libraries still call require for Node's own modules.
-  banner: {
-    js: 'import{createRequire as __createRequire}from"node:module";const require=__createRequire(import.meta.url);',
-  },
-};
-
+const PRELUDE = '"use strict";const __fileUrl=require("node:url").pathToFileURL(__filename).href;';
 const commonJs = {
   ...common,
   format: "cjs",
   outExtension: { ".js": ".cjs" },
   define: { ...common.define, "import.meta.url": "__fileUrl" },
-  banner: { js: '"use strict";const __fileUrl=require("node:url").pathToFileURL(__filename).href;' },
-  // Jest allows no import() unless it is started with a flag.
+  banner: { js: PRELUDE },
   supported: { "dynamic-import": false },
 };
+// Bundled CommonJS libraries still call require for Node's own modules.
+const esm = {
+  ...common,
+  format: "esm",
+  banner: { js: 'import{createRequire as __require_}from"node:module";const require=__require_(import.meta.url);' },
+};
+const frameworks = (...names) => names.map((name) => `src/integrations/frameworks/${name}.ts`);
 
-const libraryEntries = { index: "src/index.ts", jest: framework("jest"), "node-test": framework("node-test") };
+function buildVendor([name, paths]) {
+  const contents = `module.exports = { ${[...paths].map((path) => `${JSON.stringify(path)}: require(${JSON.stringify(path)})`)} };`;
+  return build({
+    ...commonJs,
+    stdin: { contents, resolveDir: "." },
+    outdir: undefined,
+    outfile: `dist/vendor/${name}.cjs`,
+  });
+}
 
 const packagesIn = ({ inputs }) =>
-  Object.keys(inputs).flatMap((input) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(input)?.[0] ?? []);
+  Object.keys(inputs).flatMap((input) => /^node_modules\/(.*node_modules\/)?(@[^/]+\/)?[^/]+/.exec(input)?.[0] ?? []);
 
-/** Which libraries each file holds, and their licences. */
 function writeNotices(results) {
-  const outputs = results.flatMap(({ metafile }) => Object.entries(metafile.outputs));
-  const names = (output) => [...new Set(packagesIn(output).map((folder) => folder.split("node_modules/").at(-1)))];
-  writeFileSync(
-    "dist/bundled.json",
-    JSON.stringify(Object.fromEntries(outputs.map(([file, output]) => [file.slice("dist/".length), names(output)]))),
-  );
-  const folders = new Set(outputs.flatMap(([, output]) => packagesIn(output)));
+  const folders = new Set(results.flatMap(({ metafile }) => Object.values(metafile.outputs)).flatMap(packagesIn));
   const notices = [...folders].sort().map((folder) => {
     const { name, version, license } = JSON.parse(readFileSync(`${folder}/package.json`, "utf8"));
     const file = readdirSync(folder).find((each) => /^licen[sc]e/i.test(each));
@@ -84,23 +116,40 @@ function writeNotices(results) {
 }
 
 rmSync("dist", { recursive: true, force: true });
-writeNotices(
-  await Promise.all([
-    build({ ...esm, entryPoints: { cli: "src/cli/main.ts" }, plugins: [withoutDevtools] }),
-    build({
-      ...esm,
-      entryPoints: { ...libraryEntries, vitest: framework("vitest") },
-      plugins: [sharingLibrary("./index.js")],
-    }),
-    build({ ...commonJs, entryPoints: libraryEntries, plugins: [sharingLibrary("./index.cjs")] }),
-    build({
-      ...common,
-      platform: "browser",
-      target: "es2023",
-      entryPoints: ["src/report/html/page.ts", "src/report/html/page.css"],
-    }),
-  ]),
+const results = await Promise.all([
+  // bin/llmtest.js compiles this one itself, and calls it as a function.
+  build({
+    ...commonJs,
+    entryPoints: { cli: "src/cli/main.ts" },
+    plugins: [leanCommander, vendorsApart, realImport],
+    banner: { js: `(function(module,require,__filename){${PRELUDE}` },
+    footer: { js: "})" },
+  }),
+  build({ ...commonJs, entryPoints: ["src/index.ts"], plugins: [vendorsApart, realImport] }),
+  build({ ...commonJs, entryPoints: frameworks("jest", "node-test"), plugins: [sharedLibrary("./index.cjs")] }),
+  build({ ...esm, entryPoints: frameworks("vitest", "jest", "node-test"), plugins: [sharedLibrary("./index.js")] }),
+  build({ ...esm, entryPoints: ["src/report/terminal/screens.ts"], plugins: [withoutDevtools] }),
+  build({
+    ...common,
+    platform: "browser",
+    target: "es2023",
+    entryPoints: ["src/report/html/page.ts", "src/report/html/page.css"],
+  }),
+]);
+results.push(...(await Promise.all([...vendors].map(buildVendor))));
+
+const cli = readFileSync("dist/cli.cjs");
+if (cli.some((byte) => byte > 127))
+  throw new Error("dist/cli.cjs is read as Latin-1. Write \\u escapes in regular expressions.");
+appendFileSync("dist/cli.cjs", `// ${createHash("sha256").update(cli).digest("hex").slice(0, 16)}\n`);
+writeFileSync("dist/native-import.cjs", "module.exports = (url) => import(url);\n");
+// One copy of the library serves both module systems, so that they share the current session.
+const names = Object.keys(createRequire(import.meta.url)("../dist/index.cjs"));
+writeFileSync(
+  "dist/index.js",
+  `import library from "./index.cjs";\n\nexport const { ${names.join(", ")} } = library;\n`,
 );
+writeNotices(results);
 
 mkdirSync("schemas", { recursive: true });
 for (const format of ["config", "suite"]) {

@@ -60,7 +60,7 @@ function furtherIssues({ kind, pattern }: OutputSettings, value: Json): SchemaIs
   const { min, max, start, end } = asObject(value);
   switch (kind) {
     case "word":
-      return issue(/^[\p{L}\p{N}][\p{L}\p{M}\p{N}'’_-]*$/u.test(asText(value)), ISSUES.word);
+      return issue(/^[\p{L}\p{N}][\p{L}\p{M}\p{N}'\u2019_-]*$/u.test(asText(value)), ISSUES.word);
     case "regex":
       return issue(
         !pattern || new Pattern(pattern).test(asText(value)),

@@ -1,6 +1,6 @@
 import type { Json } from "../core/json.js";
 import type { Citation, Finish, HostedCall, Reply } from "../core/model.js";
-import { sumKnown } from "../core/reply.js";
+import { sumOf } from "../core/reply.js";
 import type { SchemaIssue } from "../core/schema/wording.js";
 import type { Chunk, Navigation } from "../tools/source.js";
 import type { ToolCallResult } from "./toolbox.js";
@@ -50,4 +50,4 @@ export function wholeOf(turns: Turn[]): Turn {
 
 /** A recorded figure summed over a turn's replies; null if any of them lacks it. */
 export const totalOf = (turn: Turn, figure: (reply: Reply) => number | undefined): number | null =>
-  turn.replies.length === 0 ? null : sumKnown(turn.replies.map(figure));
+  sumOf(turn.replies, figure);

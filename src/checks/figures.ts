@@ -16,7 +16,7 @@ function limit(
     if (total === null)
       throw new UserError({ what: `The recording does not say how many ${unit} the reply took.`, next: cure });
     const taken = roundCost(total);
-    return { pass: taken <= most, expected: `to take at most ${most} ${unit}`, detail: `It took ${taken}.` };
+    return { pass: taken <= most, expected: `to take at most ${most} ${unit}`, detail: `It took ${taken} ${unit}.` };
   });
 }
 

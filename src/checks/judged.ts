@@ -1,19 +1,16 @@
 import { MissingKeyError, messageOf } from "../core/errors.js";
-import { modelLabel } from "../core/model.js";
+import { type Message, modelLabel } from "../core/model.js";
 import type { Place } from "../core/place.js";
 import { list, number, share, shorthand, struct, text } from "../core/shape.js";
 import { clip, quote } from "../core/text.js";
 import { cosine } from "../core/vectors.js";
 import { type CheckContext, checkKind, type Outcome, type Subject } from "./check.js";
 import { askJudge, compare, type Judge } from "./judge/ask.js";
-import type { Matter } from "./judge/wording.js";
 import { filledText } from "./text.js";
 
-type Vote = Omit<Outcome, "expected">;
-
 /** A majority of all seats: a judge that gave no verdict helps neither side. */
-async function majority(judges: Judge[], ask: (judge: Judge) => Promise<Vote>): Promise<Vote> {
-  const votes: Vote[] = [];
+async function majority(judges: Judge[], ask: (judge: Judge) => Promise<Outcome>): Promise<Outcome> {
+  const votes: Outcome[] = [];
   const errors: unknown[] = [];
   const lines: string[] = [];
   for (const judge of judges) {
@@ -32,6 +29,7 @@ async function majority(judges: Judge[], ask: (judge: Judge) => Promise<Vote>): 
   const scores = votes.flatMap(({ score }) => score ?? []);
   return {
     pass: passes > judges.length / 2,
+    expected: votes[0]?.expected ?? "",
     score: scores.length > 0 ? scores.reduce((sum, score) => sum + score) / scores.length : undefined,
     detail: [`${passes} of ${judges.length} judges passed it.`, ...lines].join("\n"),
   };
@@ -43,7 +41,7 @@ function seat(
   setting: { model?: string; models?: string[] },
   place: Place,
   context: CheckContext,
-): (ask: (judge: Judge) => Promise<Vote>) => Promise<Vote> {
+): (ask: (judge: Judge) => Promise<Outcome>) => Promise<Outcome> {
   if (setting.model && setting.models) throw place.error("Both model and models are given.", "Keep one of them.");
   if (setting.models?.length) {
     const judges = setting.models.map((name) => context.judge(name, place));
@@ -53,14 +51,9 @@ function seat(
   return (ask) => ask(judge);
 }
 
-function shown({ turn, conversation }: Subject): Pick<Matter, "instructions" | "messages" | "reply"> {
-  const { messages, agent } = conversation;
-  // A reply that only calls tools has no text, so its calls stay in the conversation for the judge to see.
-  return {
-    instructions: agent.instructions,
-    messages: messages.at(-1)?.role === "assistant" ? messages.slice(0, -1) : messages,
-    reply: turn.text,
-  };
+/** The conversation up to the reply. A reply that only calls tools has no text, and its calls stay for the judge to see. */
+function leadUp({ conversation: { messages } }: Subject): Message[] {
+  return messages.at(-1)?.role === "assistant" ? messages.slice(0, -1) : messages;
 }
 
 const judgeShape = shorthand(
@@ -78,38 +71,35 @@ export const judgedChecks = {
     const decide = seat(setting, place, context);
     const { criterion, reference, threshold } = setting;
     const expected = `to satisfy ${quote(criterion, 300)}`;
-    return async (subject) => {
-      const vote = await decide(async (judge) => {
-        const { pass, score, reasoning } = await askJudge(
-          subject.recorder,
-          judge,
-          { criterion, reference, ...shown(subject) },
-          threshold !== undefined,
-        );
+    return (subject) =>
+      decide(async (judge) => {
+        const { instructions } = subject.conversation.agent;
+        const matter = { criterion, reference, instructions, messages: leadUp(subject), reply: subject.turn.text };
+        const { pass, score, reasoning } = await askJudge(subject.recorder, judge, matter, threshold !== undefined);
         if (threshold === undefined || score === null)
-          return { pass, score: score ?? undefined, detail: reasoning || undefined };
+          return { pass, expected, detail: reasoning || undefined, score: score ?? undefined };
         const rule = `The score ${score} decides against the threshold ${threshold}; the judge said pass: ${pass}.`;
-        return { pass: score >= threshold, score, detail: `${reasoning} (${rule})`.trim() };
+        return { pass: score >= threshold, expected, detail: `${reasoning} (${rule})`.trim(), score };
       });
-      return { ...vote, expected };
-    };
   }),
   notWorseThan: checkKind(pairShape, (setting, place, context) => {
     const decide = seat(setting, place, context);
-    return async (subject) => {
-      const { reply, ...conversation } = shown(subject);
-      const vote = await decide(async (judge) => {
-        const { winner, reasoning } = await compare(
-          subject.recorder,
-          judge,
-          { ...conversation, criterion: setting.criterion },
-          reply,
-          setting.text,
-        );
-        return { pass: winner !== "second", score: { first: 1, tie: 0.5, second: 0 }[winner], detail: reasoning };
+    const expected = `to be no worse than ${quote(setting.text)}`;
+    return (subject) =>
+      decide(async (judge) => {
+        const matter = {
+          criterion: setting.criterion,
+          instructions: subject.conversation.agent.instructions,
+          messages: leadUp(subject),
+        };
+        const { winner, reasoning } = await compare(subject.recorder, judge, matter, subject.turn.text, setting.text);
+        return {
+          pass: winner !== "second",
+          expected,
+          detail: reasoning,
+          score: { first: 1, tie: 0.5, second: 0 }[winner],
+        };
       });
-      return { ...vote, expected: `to be no worse than ${quote(setting.text)}` };
-    };
   }),
   similar: checkKind(similarShape, ({ to, threshold = 0.8, model }, place, context) => {
     const ref = context.embeddingModel(model, place);

@@ -21,10 +21,8 @@ const comparable = (value: string): string =>
 function textCheck(verb: string, holds: (reply: string, wanted: string) => boolean, shape = filledText): CheckKind {
   return checkKind(shape, (written) => {
     const wanted = comparable(written);
-    return ({ turn }) => ({
-      pass: holds(comparable(turn.text), wanted),
-      expected: `to ${verb} ${quote(written, 300)}`,
-    });
+    const expected = `to ${verb} ${quote(written, 300)}`;
+    return ({ turn }) => ({ pass: holds(comparable(turn.text), wanted), expected });
   });
 }
 
@@ -63,15 +61,18 @@ export const textChecks = {
   endsWith: textCheck("end with", (reply, wanted) => reply.trimEnd().endsWith(wanted.trimEnd() || wanted)),
   regex: checkKind(
     refine(filledText, (written) => new Pattern(regex.parse(written))),
-    (pattern) =>
-      ({ turn }) => ({
-        pass: pattern.test(turn.text),
-        expected: `to match ${pattern}`,
-      }),
+    (pattern) => {
+      const expected = `to match ${pattern}`;
+      return ({ turn }) => ({ pass: pattern.test(turn.text), expected });
+    },
   ),
   length: checkKind(lengthShape, ({ min = 0, max = Number.POSITIVE_INFINITY, unit = "chars" }) => ({ turn }) => {
     const length = MEASURES[unit](turn.text.trim());
     const range = !Number.isFinite(max) ? `at least ${min}` : min > 0 ? `${min} to ${max}` : `at most ${max}`;
-    return { pass: length >= min && length <= max, expected: `to have ${range} ${unit}`, detail: `It has ${length}.` };
+    return {
+      pass: length >= min && length <= max,
+      expected: `to have ${range} ${unit}`,
+      detail: `It has ${length} ${unit}.`,
+    };
   }),
 };

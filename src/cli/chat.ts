@@ -1,5 +1,6 @@
 import { createInterface } from "node:readline";
 import { chatLines } from "../report/terminal/chat-lines.js";
+import { loadScreens } from "../report/terminal/load-screens.js";
 import { Chat, type ChatEntry } from "../runner/chat.js";
 import type { ProjectFlags } from "./flags.js";
 import { outputStyle, print, projectOptions } from "./setup.js";
@@ -25,7 +26,7 @@ export async function chat(agent: string, flags: ProjectFlags & { model?: string
   for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(name, () => process.exit(130));
   try {
     if (!process.stdin.isTTY || !process.stdout.isTTY) return await chatByLines(session);
-    await (await import("../report/terminal/chat.js")).showChat(session, outputStyle());
+    await (await loadScreens()).showChat(session, outputStyle());
     return 0;
   } finally {
     await session.close();

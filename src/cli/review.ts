@@ -1,5 +1,6 @@
 import { UserError } from "../core/errors.js";
 import { plural } from "../core/text.js";
+import { loadScreens } from "../report/terminal/load-screens.js";
 import { pendingTitle, reviewLines } from "../report/terminal/review-lines.js";
 import { type PendingChange, PendingChanges } from "../runner/pending.js";
 import type { ProjectFlags } from "./flags.js";
@@ -39,11 +40,7 @@ export async function review(flags: ReviewFlags): Promise<number> {
   if (changes.length === 0) print(["Nothing is pending. llmtest drift asks the live model again."]);
   else if (flags.accept || flags.reject) return decideAll(changes, pending, flags.accept === true);
   else if (process.stdin.isTTY && process.stdout.isTTY) {
-    const { accepted, rejected } = await (await import("../report/terminal/review.js")).showReview(
-      changes,
-      pending,
-      style,
-    );
+    const { accepted, rejected } = await (await loadScreens()).showReview(changes, pending, style);
     print([`${accepted} accepted, ${rejected} rejected, ${changes.length - accepted - rejected} still pending.`]);
   } else {
     for (const change of changes) print([...reviewLines(change, pending.differenceOf(change), style), ""]);

@@ -1,6 +1,5 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { dirname, isAbsolute, join, relative, sep } from "node:path";
-import { threadId } from "node:worker_threads";
 import { codeOf, messageOf, UserError } from "./errors.js";
 import { megabytes } from "./limits.js";
 
@@ -39,10 +38,12 @@ export function readBytes(path: string, limit: number): Buffer {
   throw new UserError({ what: `The file is larger than ${megabytes(limit)}.`, where: at(path), next: "Split it up." });
 }
 
+const AS_TEXT = { encoding: "utf8", flag: "r" } as const;
+
 /** One of llmtest's own files, or undefined if there is none. */
 export function readIfPresent(path: string): string | undefined {
   try {
-    return readFileSync(path, "utf8");
+    return readFileSync(path, AS_TEXT);
   } catch (error) {
     if (codeOf(error) === "ENOENT" || codeOf(error) === "ENOTDIR") return undefined;
     throw fileError("read", path, error);
@@ -50,18 +51,20 @@ export function readIfPresent(path: string): string | undefined {
 }
 
 /** Every `.json` file under a folder, as sorted paths relative to it. Links are not followed. */
-export function listJsonFiles(folder: string, prefix = ""): string[] {
-  if (!existsSync(folder)) return [];
-  return readdirSync(folder, { withFileTypes: true })
-    .flatMap((entry) => {
-      if (entry.isDirectory()) return listJsonFiles(join(folder, entry.name), `${prefix}${entry.name}/`);
-      return entry.isFile() && entry.name.endsWith(".json") ? [prefix + entry.name] : [];
-    })
-    .sort();
+export function listJsonFiles(folder: string): string[] {
+  const found: string[] = [];
+  function visit(prefix: string): void {
+    for (const entry of readdirSync(join(folder, prefix), { withFileTypes: true })) {
+      if (entry.isDirectory()) visit(`${prefix}${entry.name}/`);
+      else if (entry.isFile() && entry.name.endsWith(".json")) found.push(prefix + entry.name);
+    }
+  }
+  if (existsSync(folder)) visit("");
+  return found.sort();
 }
 
-let temporaryFiles = 0;
-export const temporaryName = (): string => `.${process.pid}-${threadId}-${temporaryFiles++}.tmp`;
+// Random too, because threads and containers can share a process id.
+export const temporaryName = (): string => `.${process.pid}-${Math.random().toString(36).slice(2)}.tmp`;
 
 function inFolder(path: string, act: () => void): void {
   try {

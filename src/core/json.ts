@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 
 export type Json = null | boolean | number | string | Json[] | JsonObject;
 export interface JsonObject {
@@ -52,7 +52,7 @@ export function canonical(value: unknown): string {
   return `{${members}}`;
 }
 
-export const sha256 = (data: string | Uint8Array): string => createHash("sha256").update(data).digest("hex");
+export const sha256 = (data: string | Uint8Array): string => hash("sha256", data);
 export const digest = (value: unknown): string => sha256(canonical(value));
 
 /** A copy with every string replaced. `key` is the name of the member that holds it. */
@@ -83,5 +83,6 @@ export function own<T>(table: Readonly<Record<string, T>> | undefined, name: str
 
 /** Undefined for an empty list or object, so that it stays out of requests, keys and files. */
 export function unlessEmpty<T extends object>(value: T | undefined): T | undefined {
-  return value !== undefined && Object.values(value).some((item) => item !== undefined) ? value : undefined;
+  for (const key in value) if (value[key] !== undefined) return value;
+  return undefined;
 }

@@ -1,8 +1,10 @@
 import { existsSync, statSync } from "node:fs";
 import { pathToFileURL } from "node:url";
-import { messageOf, UserError } from "./errors.js";
+import { readText } from "./decode.js";
+import { codeOf, messageOf, UserError } from "./errors.js";
 import { shownPath } from "./files.js";
 import { isRecord } from "./json.js";
+import nativeImport from "./native-import.js";
 import type { Place } from "./place.js";
 import { suggest } from "./text.js";
 
@@ -30,14 +32,13 @@ async function importFile(file: string): Promise<unknown> {
   const isTypeScript = /\.[cm]?tsx?$/.test(file);
   if (!isTypeScript && !isReloading) {
     try {
-      return await import(`${pathToFileURL(file).href}?v=${statSync(file).mtimeMs}`);
+      return await nativeImport(`${pathToFileURL(file).href}?v=${statSync(file).mtimeMs}`);
     } catch (error) {
-      // A .js file with `export` in a package that is not "type": "module", or a loader that takes no URL, as Jest's.
-      if (!(error instanceof SyntaxError) && !messageOf(error).includes("module 'file:")) throw error;
+      // A .js file with `export` in a package that is not "type": "module", or Jest, which allows no import().
+      if (!String(error).startsWith("SyntaxError") && !codeOf(error)?.startsWith("ERR_VM_DYNAMIC_IMPORT")) throw error;
     }
   }
   const { createJiti } = await import("jiti");
-  const { readText } = await import("./decode.js");
   const jiti = createJiti(file, { moduleCache: false, interopDefault: false });
   return jiti.evalModule(readText(file), { filename: file, async: true, forceTranspile: true });
 }

@@ -35,12 +35,12 @@ export const replyShape: Shape<Reply> = struct(
   },
 );
 
-/** The sum of figures, of which one unknown makes the whole unknown. */
-export function sumKnown(figures: (number | null | undefined)[]): number | null {
-  let sum = 0;
-  for (const figure of figures) {
-    if (figure === null || figure === undefined) return null;
-    sum += figure;
-  }
+/** The sum of a figure over items. It is unknown if there are none, or if any one of them is. */
+export function sumOf<T>(items: T[], figureOf: (item: T) => number | null | undefined): number | null {
+  let sum: number | null = items.length === 0 ? null : 0;
+  for (const item of items) sum = plus(sum, figureOf(item));
   return sum;
 }
+
+export const plus = (a: number | null, b: number | null | undefined): number | null =>
+  a === null || b === null || b === undefined ? null : a + b;

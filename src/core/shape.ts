@@ -98,6 +98,7 @@ export function oneOf<const T extends string>(...choices: T[]): Shape<T> {
   return {
     parse(value) {
       const word = text.parse(value);
+      if (choices[0] === word) return choices[0];
       const found = choices.find((choice) => choice.toLowerCase() === word.toLowerCase());
       if (found !== undefined) return found;
       throw new ShapeError(`Unknown value ${quote(word)}.`, suggest(word, choices, "values"));
@@ -172,7 +173,9 @@ export function struct<R extends Fields, O extends Fields>(
   const fields: Fields = { ...required, ...optional };
   const requiredKeys = Object.keys(required);
   const spellings = [...Object.keys(fields), ...Object.keys(synonyms)];
-  const keys = new Map(spellings.map((key) => [key.toLowerCase(), own(synonyms, key) ?? key]));
+  const keys = new Map(
+    spellings.flatMap((key) => [key, key.toLowerCase()].map((spelling) => [spelling, own(synonyms, key) ?? key])),
+  );
   const isComplete = (result: Record<string, unknown>): result is Struct<R, O> =>
     requiredKeys.every((key) => key in result);
   return {
@@ -180,7 +183,7 @@ export function struct<R extends Fields, O extends Fields>(
       if (!isMapping(value)) throw mismatch("a mapping of keys to values", value);
       const result: Record<string, unknown> = {};
       for (const written of Object.keys(value)) {
-        const key = keys.get(written.toLowerCase());
+        const key = keys.get(written) ?? keys.get(written.toLowerCase());
         const shape = key === undefined ? undefined : fields[key];
         if (key === undefined || shape === undefined) {
           if (ignoreUnknown || written === "$schema") continue;

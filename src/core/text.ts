@@ -18,7 +18,7 @@ export function clip(text: string, length: number): string {
   return `${text.slice(0, length - 1).replace(/[\ud800-\udbff]$/, "")}…`;
 }
 
-export const oneLine = (text: string): string => text.replace(/\s+/g, " ").trim();
+export const oneLine = (text: string): string => text.replace(/\s{2,}|[^\S ]/g, " ").trim();
 export const quote = (value: unknown, length = 120): string => clip(JSON.stringify(value) ?? "nothing", length);
 export const plural = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
 export const indent = (text: string, by: string): string => by + text.replaceAll("\n", `\n${by}`);

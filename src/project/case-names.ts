@@ -10,22 +10,15 @@ import { insertable } from "./template.js";
 const LONGEST = 60;
 
 /** Values alone, by their sorted keys: neither a table's headings nor the order of its columns moves a snapshot. */
-function contentOf({
-  vars = {},
-  prompt,
-  promptFile,
-  messages = [],
-  turns = [],
-  image = [],
-  file = [],
-}: CaseSettings): string {
-  const keys = Object.keys(vars).sort((a, b) => (columnKey(a) < columnKey(b) ? -1 : 1));
-  const said = [...messages, ...turns.map(({ message }) => message)]
-    .filter(({ role }) => role === "user")
-    .map(({ text }) => text);
-  return [...keys.map((key) => insertable(vars[key])), prompt, promptFile, ...said, ...image, ...file]
-    .filter(Boolean)
-    .join(", ");
+function contentOf({ vars = {}, prompt, promptFile, messages, turns, image, file }: CaseSettings): string {
+  const keys = Object.keys(vars);
+  if (keys.length > 1) keys.sort((a, b) => (columnKey(a) < columnKey(b) ? -1 : 1));
+  const parts: (string | undefined)[] = keys.map((key) => insertable(vars[key]));
+  parts.push(prompt, promptFile);
+  for (const { role, text } of messages ?? []) if (role === "user") parts.push(text);
+  for (const { message } of turns ?? []) parts.push(message.text);
+  parts.push(...(image ?? []), ...(file ?? []));
+  return parts.filter(Boolean).join(", ");
 }
 
 /** The hash keeps apart two texts that look the same once shortened or masked. */

@@ -83,12 +83,16 @@ async function takeCensus(project: Project, loaded: ReadonlyMap<string, Suite>, 
     const name = suiteNameOf(project.root, file);
     if (!suites.has(name)) suites.set(name, await readSuite(project, file).catch(() => undefined));
   }
-  const names = new Map(
-    [...suites].map(([name, suite]) => [name, suite && new Set(suite.cases.map((entry) => entry.name))]),
-  );
+  const names = new Map<Suite, Set<string>>();
   return {
     paths: new Set(cases.map(({ path }) => path)),
-    has: ({ suite, name }) => names.has(suite) && (names.get(suite)?.has(name) ?? true),
+    has(identity) {
+      const suite = suites.get(identity.suite);
+      if (suite === undefined) return suites.has(identity.suite);
+      const known = names.get(suite) ?? new Set(suite.cases.map(({ name }) => name));
+      names.set(suite, known);
+      return known.has(identity.name);
+    },
   };
 }
 

@@ -36,14 +36,20 @@ function plainParts(template: string): string[] | undefined {
   return parsed.get(template);
 }
 
+export const isPlainTemplate = (template: string): boolean => plainParts(template) !== undefined;
+
 /** A value goes in as it is: never escaped, never rendered again. Liquid is loaded only for tags and filters. */
 export function render(template: string, vars: JsonObject, place: Place, usedBy: Place): string | Promise<string> {
   if (!isTemplate(template)) return template;
-  const parts = plainParts(template);
-  if (parts === undefined)
-    return import("./liquid.js").then(({ renderLiquid }) => renderLiquid(template, vars, place, usedBy));
+  if (isPlainTemplate(template)) return renderPlain(template, vars, place, usedBy);
+  return import("./liquid.js").then(({ renderLiquid }) => renderLiquid(template, vars, place, usedBy));
+}
+
+export function renderPlain(template: string, vars: JsonObject, place: Place, usedBy: Place): string {
+  const parts = plainParts(template) ?? [template];
   let result = "";
-  for (const [index, part] of parts.entries()) {
+  for (let index = 0; index < parts.length; index++) {
+    const part = parts[index] ?? "";
     const value = index % 2 === 0 ? part : lookUp(vars, part);
     if (value === undefined) throw undefinedVariable(part, vars, place, usedBy);
     result += insertable(value);

@@ -10,7 +10,7 @@ import { type Assembly, assembleAgent, lastWith } from "./assemble.js";
 import type { CaseSettings, WrittenMessage } from "./formats.js";
 import { buildMessage } from "./messages.js";
 import type { CaseEntry, Layer, Suite } from "./suite-file.js";
-import { isTemplate, lookUp, render } from "./template.js";
+import { isPlainTemplate, isTemplate, lookUp, render, renderPlain } from "./template.js";
 import type { Part, Workshop } from "./workshop.js";
 
 export interface TestTurn {
@@ -51,6 +51,7 @@ const AGENT_KEYS: (keyof CaseSettings)[] = [
   "maxHistoryTurns",
 ];
 const ASKING_KEYS: (keyof CaseSettings)[] = ["prompt", "promptFile", "messages", "turns"];
+const ROW_KEYS = new Set(["name", "vars", "expect", "tags"]);
 const NO_CHECKS: Check[] = [];
 
 function holdsTemplate(value: unknown): boolean {
@@ -84,12 +85,15 @@ async function fillCheck(value: unknown, key: string, vars: JsonObject, place: P
 export class CaseBuilder {
   private readonly assemblies = new Map<string | undefined, Assembly>();
   private readonly plainChecks = new Map<unknown, Part<Check[]>>();
+  private readonly promptPlace: Place;
   private readonly promptFiles = new Map<string, string>();
 
   constructor(
     private readonly workshop: Workshop,
     private readonly suite: Suite,
-  ) {}
+  ) {
+    this.promptPlace = suite.place.at("prompt");
+  }
 
   private async assembly(entry: CaseEntry, vars: JsonObject, model: string | undefined): Promise<Assembly> {
     const assembly = await assembleAgent(this.workshop, { layers: [this.suite, entry], vars, model });
@@ -111,7 +115,8 @@ export class CaseBuilder {
     parts: Part[],
   ): Promise<Check[]> {
     const checks: Check[] = [];
-    for (const [index, written] of expect.entries()) {
+    for (let index = 0; index < expect.length; index++) {
+      const written = expect[index];
       let part = this.plainChecks.get(written);
       if (part === undefined) {
         const at = place.at("expect", index);
@@ -181,14 +186,28 @@ export class CaseBuilder {
     return turns;
   }
 
+  /** A table's row under a plain prompt needs nothing loaded, and thousands of them are worth not awaiting. */
+  private quickTurns(entry: CaseEntry, vars: JsonObject): TestTurn[] | undefined {
+    const { prompt, promptFile, messages, turns, image, file } = this.suite.settings;
+    if (
+      prompt === undefined ||
+      (promptFile ?? messages ?? turns ?? image ?? file) !== undefined ||
+      !isPlainTemplate(prompt)
+    )
+      return undefined;
+    const text = renderPlain(prompt, vars, this.promptPlace, entry.place);
+    return [{ messages: [{ role: "user", text }], checks: NO_CHECKS }];
+  }
+
   async build(entry: CaseEntry, order: number, model: string | undefined, skip: string | undefined): Promise<TestCase> {
     const { suite } = this;
     const { settings, place } = entry;
     const vars = suite.settings.vars ? { ...suite.settings.vars, ...settings.vars } : (settings.vars ?? {});
-    const shared = this.sharesAgent(entry) ? this.assemblies.get(model) : undefined;
+    const isRow = Object.keys(settings).every((key) => ROW_KEYS.has(key));
+    const shared = isRow || this.sharesAgent(entry) ? this.assemblies.get(model) : undefined;
     const { agent, parts: agentParts } = shared ?? (await this.assembly(entry, vars, model));
-    const parts = [...agentParts];
-    const turns = await this.turns(entry, vars, parts);
+    const parts = agentParts.slice();
+    const turns = (isRow ? this.quickTurns(entry, vars) : undefined) ?? (await this.turns(entry, vars, parts));
     const checks = await this.checks(suite.settings.expect ?? [], suite, suite.place, entry, vars, parts);
     if (settings.expect?.length) checks.push(...(await this.checks(settings.expect, entry, place, entry, vars, parts)));
     const identity = {

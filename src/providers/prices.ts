@@ -1,4 +1,4 @@
-import { own } from "../core/json.js";
+import { own, unlessEmpty } from "../core/json.js";
 import { type ModelRef, modelLabel, type Usage } from "../core/model.js";
 import { dictionary, number, type Parsed, struct } from "../core/shape.js";
 
@@ -12,6 +12,7 @@ export type Prices = Parsed<typeof pricesShape>;
 export const roundCost = (usd: number): number => Number(usd.toFixed(10));
 
 export function configuredCost(prices: Prices, ref: ModelRef, usage: Usage | undefined): number | undefined {
+  if (!unlessEmpty(prices)) return undefined;
   const price = own(prices, modelLabel(ref)) ?? own(prices, ref.model);
   if (price === undefined || usage?.inputTokens === undefined) return undefined;
   const { inputTokens, outputTokens = 0, cacheReadTokens: cached = 0 } = usage;

@@ -9,7 +9,8 @@ export interface Sink {
   close(): void;
 }
 
-const BUFFER = 256 * 1024;
+/** Small enough that the joined text stays among the short-lived objects, which are cheap to collect. */
+const BUFFER = 32 * 1024;
 
 function buffered(flush: (text: string) => void, finish: () => void, size: number): Sink {
   let pending = "";

@@ -4,7 +4,7 @@ import { posixRelative } from "../core/files.js";
 import { canonical } from "../core/json.js";
 import type { Masker } from "../core/mask.js";
 import { type Message, modelLabel } from "../core/model.js";
-import { sumKnown } from "../core/reply.js";
+import { sumOf } from "../core/reply.js";
 import type { Project } from "../project/project.js";
 import type { TestCase } from "../project/test-case.js";
 import { roundCost } from "../providers/prices.js";
@@ -13,12 +13,12 @@ import type { CaseResult } from "./results.js";
 import { type Sample, worstOf } from "./sample.js";
 import { mean, sampleStatistics } from "./statistics.js";
 
-const relativePaths = new Map<string, string>();
+let lastPath = { root: "", file: "", relative: "" };
 
+/** Cases come file by file, and working a relative path out is slow. */
 function relativePath(root: string, file: string): string {
-  const path = relativePaths.get(root + file) ?? posixRelative(root, file);
-  relativePaths.set(root + file, path);
-  return path;
+  if (lastPath.file !== file || lastPath.root !== root) lastPath = { root, file, relative: posixRelative(root, file) };
+  return lastPath.relative;
 }
 
 function spoken(message: Message): string {
@@ -41,17 +41,17 @@ function transcript({ conversation, turn }: Sample, masker: Masker): CaseResult[
 }
 
 function statusOf(samples: Sample[], passRate: number): Status {
-  const statuses = samples.map(({ status }) => status);
-  const worst = worstOf(statuses);
+  const worst = worstOf(samples);
   if (worst !== "failed") return worst;
+  const statuses = samples.map(({ status }) => status);
   // The margin lets 0.7 of 10 mean seven, whatever floating point makes of it.
   const couldReach = statuses.filter((status) => status !== "failed").length >= passRate * samples.length - 1e-9;
   return !couldReach ? "failed" : statuses.includes("skipped") ? "skipped" : "passed";
 }
 
 function meanOver(samples: Sample[], figure: (sample: Sample) => number | null): number | null {
-  const sum = sumKnown(samples.map(figure));
-  return sum === null || samples.length === 0 ? null : samples.length === 1 ? sum : sum / samples.length;
+  const sum = sumOf(samples, figure);
+  return sum && sum / samples.length;
 }
 
 function scoreOf({ checks }: Sample): number | null {
@@ -76,7 +76,7 @@ export function caseResult({ root, masker }: Project, testCase: TestCase, sample
       ? null
       : (shown?.message ?? null);
   const tokens = (side: "inputTokens" | "outputTokens"): number | null =>
-    samples.length === 0 ? null : sumKnown(samples.map((sample) => totalOf(sample.turn, ({ usage }) => usage?.[side])));
+    sumOf(samples, (sample) => totalOf(sample.turn, ({ usage }) => usage?.[side]));
   const cost = meanOver(samples, (sample) => totalOf(sample.turn, ({ costUsd }) => costUsd));
   return {
     suite: testCase.identity.suite,
@@ -92,7 +92,13 @@ export function caseResult({ root, masker }: Project, testCase: TestCase, sample
     usage: { inputTokens: tokens("inputTokens"), outputTokens: tokens("outputTokens") },
     toolCalls: turn.toolCalls,
     hostedCalls: turn.hostedCalls,
-    checks: shown?.checks.map((check) => ({ ...check, message: masker.text(check.message) })) ?? [],
+    checks:
+      shown?.checks.map(({ type, status, score, message }) => ({
+        type,
+        status,
+        score,
+        message: masker.text(message),
+      })) ?? [],
     samples: samples.length > 1 ? sampleStatistics(passed, samples.length) : undefined,
     attempts: turn.typed?.attempts,
     citations: turn.citations.length > 0 ? turn.citations : undefined,

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 
-/** How far work may run ahead of a slow item. Finished results wait in memory for their turn. */
-const LOOKAHEAD = 1000;
+/** Results that finish ahead of a slow item wait in memory. Past this many characters of them, no more work starts. */
+const MOST_HELD = 16_000_000;
 /** A replay never waits for I/O, so without these pauses Ctrl-C and the screen would starve. */
 const PAUSE_EVERY_MS = 50;
 
@@ -11,10 +11,11 @@ export async function inOrder<Item, Result>(
   width: number,
   work: (item: Item) => Promise<Result>,
   deliver: (result: Result) => void | Promise<void>,
+  sizeOf: (result: Result) => number = () => 0,
 ): Promise<void> {
   const finished = new Map<number, Result>();
   let waiting: (() => void)[] = [];
-  let [next, delivered, pauseAt] = [0, 0, performance.now() + PAUSE_EVERY_MS];
+  let [next, delivered, held, pauseAt] = [0, 0, 0, performance.now() + PAUSE_EVERY_MS];
   let pause: Promise<void> | undefined;
   let failure: { error: unknown } | undefined;
 
@@ -24,6 +25,7 @@ export async function inOrder<Item, Result>(
       const pending = deliver(result);
       if (pending) await pending;
       delivered++;
+      held -= sizeOf(result);
     }
   }
 
@@ -34,12 +36,15 @@ export async function inOrder<Item, Result>(
           [pause, pauseAt] = [undefined, performance.now() + PAUSE_EVERY_MS];
         });
         await pause;
-      } else if (next - delivered >= LOOKAHEAD + width) await new Promise<void>((resolve) => waiting.push(resolve));
+      } else if (held > MOST_HELD) await new Promise<void>((resolve) => waiting.push(resolve));
       else {
         const index = next++;
         const item = items[index];
         try {
-          if (item !== undefined) finished.set(index, await work(item));
+          if (item === undefined) return;
+          const result = await work(item);
+          finished.set(index, result);
+          held += sizeOf(result);
           await deliverReady();
         } catch (error) {
           // The other workers finish what they are at, so that nothing paid for is lost.

@@ -129,3 +129,7 @@ export type Reporter = (event: RunEvent) => void | Promise<void>;
 export function exitCodeOf({ summary, interrupted }: RunOutcome): number {
   return interrupted ? 130 : summary.failed + summary.errored > 0 ? 1 : 0;
 }
+
+/** About how many characters a result holds. */
+export const sizeOf = ({ output, conversation }: CaseResult): number =>
+  conversation.reduce((sum, { text }) => sum + text.length, 1000 + (output?.length ?? 0));

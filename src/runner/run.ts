@@ -6,7 +6,7 @@ import type { TestCase } from "../project/test-case.js";
 import type { Policy } from "../snapshots/mode.js";
 import { notRun } from "./case-result.js";
 import { inOrder } from "./pool.js";
-import type { CaseResult, Reporter, RunOutcome } from "./results.js";
+import { type CaseResult, type Reporter, type RunOutcome, sizeOf } from "./results.js";
 import { Stage } from "./stage.js";
 import { Totals } from "./totals.js";
 
@@ -93,6 +93,7 @@ export async function runSelection(
         totals.add(result);
         return report({ kind: "case-finished", result });
       },
+      sizeOf,
     );
     const outcome: RunOutcome = {
       ...totals.outcome(),

@@ -38,8 +38,15 @@ function faultOf({ isRunaway, typed }: Turn): string | undefined {
   ].join("\n");
 }
 
-export function worstOf(statuses: Status[]): Status {
-  return (["errored", "failed", "skipped"] as const).find((status) => statuses.includes(status)) ?? "passed";
+const SEVERITY: Record<Status, number> = { passed: 0, skipped: 1, failed: 2, errored: 3 };
+
+export const worstOf = (results: { status: Status }[], least: Status = "passed"): Status =>
+  results.reduce((worst, { status }) => (SEVERITY[status] > SEVERITY[worst] ? status : worst), least);
+
+function messageFor(status: Status, stopped: string | undefined, checks: CheckResult[], turns: Turn[]): string | null {
+  const endings = status === "failed" ? turns.map(({ finish }) => ODD_ENDINGS[finish]) : [];
+  const undecided = status === "failed" ? undefined : checks.find((check) => check.status === status)?.message;
+  return [...new Set([stopped ?? undecided, ...endings])].filter(Boolean).join("\n") || null;
 }
 
 /** One conversation of a case, and its checks. */
@@ -82,14 +89,8 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
     conversation.toolbox.close();
   }
 
-  const status = worstOf([stop?.status ?? "passed", ...checks.map((each) => each.status)]);
-  const endings = status === "failed" ? conversation.turns.map(({ finish }) => ODD_ENDINGS[finish]) : [];
-  const undecided =
-    status === "errored" || status === "skipped" ? checks.find((each) => each.status === status)?.message : undefined;
-  const message =
-    status === "passed"
-      ? null
-      : [...new Set([stop?.message ?? undecided, ...endings])].filter(Boolean).join("\n") || null;
+  const status = worstOf(checks, stop?.status);
+  const message = status === "passed" ? null : messageFor(status, stop?.message, checks, conversation.turns);
   return {
     status,
     message,

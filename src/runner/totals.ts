@@ -1,4 +1,4 @@
-import { sumKnown } from "../core/reply.js";
+import { sumOf } from "../core/reply.js";
 import { caseId } from "../project/selection.js";
 import { roundCost } from "../providers/prices.js";
 import { addTally, emptyTally } from "../snapshots/tally.js";
@@ -17,7 +17,7 @@ function standingOf(
     const known = values.filter((value) => value !== null);
     return known.length === 0 ? null : rounded(mean(known));
   };
-  const cost = sumKnown(figures.map(({ costUsd }) => costUsd));
+  const cost = sumOf(figures, ({ costUsd }) => costUsd);
   const differences = [...cases].flatMap(([id, { passRate }]) => {
     const other = baseline[1].get(id);
     return other && model !== baseline[0] ? [passRate - other.passRate] : [];

@@ -5,7 +5,7 @@ import { type NeutralRequest, neutralMessage } from "./key.js";
 
 export interface Exchange {
   key: string;
-  request: NeutralRequest;
+  request(): NeutralRequest;
   reply: Reply;
 }
 
@@ -13,7 +13,8 @@ export interface Exchange {
 export function describeAfter(earlier: Exchange | undefined, request: NeutralRequest): Description {
   if (earlier === undefined) return { request };
   const reply = neutralMessage({ role: "assistant", text: earlier.reply.text, toolCalls: earlier.reply.toolCalls });
-  const history = [...earlier.request.messages, reply].map(canonical);
+  const previous = earlier.request();
+  const history = [...previous.messages, reply].map(canonical);
   // A subsequence rather than a prefix, because maxHistoryTurns drops turns from the middle.
   let [shared, next] = [0, 0];
   for (const message of request.messages) {
@@ -23,7 +24,7 @@ export function describeAfter(earlier: Exchange | undefined, request: NeutralReq
   }
   if (next < history.length) return { request };
   const changed = Object.entries(request)
-    .filter(([name, value]) => name !== "messages" && canonical(value) !== canonical(earlier.request[name]))
+    .filter(([name, value]) => name !== "messages" && canonical(value) !== canonical(previous[name]))
     .map(([name, value]) => [name, value ?? null]);
   return {
     continues: earlier.key,

@@ -8,7 +8,7 @@ import type { Gateway } from "../providers/gateway.js";
 import { configuredCost } from "../providers/prices.js";
 import type { CaseSnapshot } from "./case-snapshot.js";
 import { describeAfter, type Exchange } from "./continuation.js";
-import { neutralRequest, requestKey } from "./key.js";
+import { type NeutralRequest, neutralRequest, requestKey } from "./key.js";
 import { countCall } from "./tally.js";
 
 const JUDGE_ATTEMPTS = 3;
@@ -78,8 +78,10 @@ export class Recorder {
     { onText, missingVariable, beforeLive }: AnswerOptions = {},
   ): Promise<Reply> {
     const { snapshot, gateway, signal, lastExchange } = this;
-    const neutral = neutralRequest(ref, request, this.sample);
-    const key = digest(neutral);
+    // A copy, because the caller may go on to add to its list.
+    const sent = request.messages.slice();
+    const neutral = (): NeutralRequest => neutralRequest(ref, { ...request, messages: sent }, this.sample);
+    const key = requestKey(ref, request, this.sample);
     let hasStreamed = false;
     // A pattern could be cut in two by the stream, so with `redact` the text is shown only once it is masked.
     const stream =
@@ -95,7 +97,7 @@ export class Recorder {
         key,
         mode: snapshot.policy.answers,
         missingVariable: gateway.missingVariable(ref.client) ?? missingVariable,
-        describe: () => describeAfter(lastExchange, neutral),
+        describe: () => describeAfter(lastExchange, neutral()),
         async make() {
           await beforeLive?.();
           return storedReply(await gateway.reply(ref, request, { signal, onText: stream }));

@@ -59,12 +59,14 @@ export class SnapshotStore {
     const paths = this.census ? listJsonFiles(this.folder).filter((path) => !path.startsWith("_")) : [];
     const census = paths.length > 0 ? await this.census?.() : undefined;
     if (census === undefined) return [];
-    return paths.flatMap((path) => {
-      const file = census.paths.has(path) ? undefined : tryParseSnapshot(this.read(path));
-      // A copy that someone keeps under another name is theirs.
-      const isOurs = file !== undefined && snapshotPath(file.identity).toLowerCase() === path.toLowerCase();
-      return isOurs && !census.has(file.identity) ? [{ ...file, path }] : [];
-    });
+    return paths
+      .filter((path) => !census.paths.has(path))
+      .flatMap((path) => {
+        const file = tryParseSnapshot(this.read(path));
+        // A copy that someone keeps under another name is theirs.
+        const isOurs = file !== undefined && snapshotPath(file.identity).toLowerCase() === path.toLowerCase();
+        return isOurs && !census.has(file.identity) ? [{ ...file, path }] : [];
+      });
   }
 
   async orphansWith(key: string): Promise<Orphan[]> {

@@ -1,5 +1,5 @@
 import type { Usage } from "../core/model.js";
-import { sumKnown } from "../core/reply.js";
+import { plus } from "../core/reply.js";
 
 /** What a case's model calls came to, its judges included. A cost is null once any part of it is unknown. */
 export interface Tally {
@@ -25,7 +25,7 @@ export function countCall(tally: Tally, isLive: boolean, usage: Usage | undefine
   tally.inputTokens += usage?.inputTokens ?? 0;
   tally.outputTokens += usage?.outputTokens ?? 0;
   const column = isLive ? "spentUsd" : "savedUsd";
-  tally[column] = sumKnown([tally[column], costUsd]);
+  tally[column] = plus(tally[column], costUsd);
 }
 
 export function addTally(total: Tally, part: Tally): void {
@@ -33,6 +33,6 @@ export function addTally(total: Tally, part: Tally): void {
   total.replayed += part.replayed;
   total.inputTokens += part.inputTokens;
   total.outputTokens += part.outputTokens;
-  total.spentUsd = sumKnown([total.spentUsd, part.spentUsd]);
-  total.savedUsd = sumKnown([total.savedUsd, part.savedUsd]);
+  total.spentUsd = plus(total.spentUsd, part.spentUsd);
+  total.savedUsd = plus(total.savedUsd, part.savedUsd);
 }

@@ -39,6 +39,17 @@ test("the Action, the recipes and init's workflow fit GitHub's published schemas
   ]);
 });
 
+test("the GitLab recipe fits GitLab's published schema", async () => {
+  const recipe = readFileSync(join(REPO, "docs/recipes/gitlab-ci.yml"), "utf8");
+  const box = new Sandbox({ ".gitlab-ci.yml": recipe });
+  box.commit();
+  const lint = async () =>
+    (await box.spawn(process.execPath, [join(REPO, "node_modules/.bin/gitlab-ci-local"), "--list"]).done).all;
+  expect(await lint()).toContain("llmtest: [3/3]");
+  box.edit(".gitlab-ci.yml", "reports:", "reprots:");
+  expect(await lint()).toMatch(/Invalid.*reprots/s);
+});
+
 test("the Action's script runs with the pull-request recipe's inputs, fetching a base that it lacks", async () => {
   const { box, shell } = await recordedProject();
   box.git("clone", "-q", "--bare", ".", "../origin.git");

@@ -190,14 +190,14 @@ test("a replay with piped output loads neither Ink, undici, ajv nor SQLite", asy
   const { box } = await setUp({
     suite: { prompt: "Hi {{x}}", vars: { x: 1 }, expect: [{ judge: "Kind?" }, { regex: "." }] },
   });
-  expect(await loadedBy(box, "record")).toMatch(/^(?=.*<undici>)(?=.*better-sqlite3)/s);
-  expect(await loadedBy(box, "run")).not.toMatch(/<(ink|react|undici|ajv|liquidjs)>|better-sqlite3/);
+  expect(await loadedBy(box, "record")).toMatch(/^(?=.*undici)(?=.*better-sqlite3)/s);
+  expect(await loadedBy(box, "run")).not.toMatch(/screens|vendor|better-sqlite3/);
 });
 
 test.skipIf(!hasTmux)(
   "on a terminal the report shows progress, then fits 80 columns; NO_COLOR is honoured",
   async () => {
-    let release;
+    let release = (_reply) => {};
     const held = new Promise((resolve) => {
       release = resolve;
     });

@@ -1,5 +1,5 @@
 import { UserError } from "../../core/errors.js";
-import { type ModelRef, modelLabel, type Reply } from "../../core/model.js";
+import { type ModelRef, modelLabel, type Reply, type Request } from "../../core/model.js";
 import type { Options } from "../../core/options.js";
 import { clip, quote } from "../../core/text.js";
 import type { Recorder } from "../../snapshots/recorder.js";
@@ -45,14 +45,17 @@ function ask<T>(
   about: object,
   read: (text: string) => T | undefined,
 ): Promise<T> {
-  const request = { instructions, options: judge.options };
+  const asking = (text: string): Request => ({
+    instructions,
+    options: judge.options,
+    messages: [{ role: "user", text }],
+  });
   return recorder.verdict(judge.model, {
-    request: { ...request, messages: [{ role: "user", text: prompt }] },
+    request: asking(prompt),
     about,
     // A reply that was cut off may have been about to take its verdict back.
     read: ({ text, finish }) => (finish === "stop" || finish === "other" ? read(text) : undefined),
-    retry: ({ finish }) =>
-      finish === "length" ? undefined : { ...request, messages: [{ role: "user", text: `${prompt}\n\n${REMINDER}` }] },
+    retry: ({ finish }) => (finish === "length" ? undefined : asking(`${prompt}\n\n${REMINDER}`)),
     giveUp: (reply) => noVerdict(judge, reply),
   });
 }

@@ -8,9 +8,9 @@ export interface LooseObject {
   end: number | undefined;
 }
 
-const KEY = /[\s,]*["'“]?(\w{1,40})["'”]?\s*:\s*/y;
+const KEY = /[\s,]*["'\u201c]?(\w{1,40})["'\u201d]?\s*:\s*/y;
 const CLOSE = /[\s,]*\}/y;
-const AFTER_STRING = /\s*(,?\s*\}|,\s*["'“]?\w{1,40}["'”]?\s*:|\n\s*"\w{1,40}"\s*:)/y;
+const AFTER_STRING = /\s*(,?\s*\}|,\s*["'\u201c]?\w{1,40}["'\u201d]?\s*:|\n\s*"\w{1,40}"\s*:)/y;
 const BARE = /[^,}\n]*/y;
 
 function matchAt(pattern: RegExp, text: string, at: number): RegExpExecArray | null {
@@ -45,7 +45,7 @@ function valueEnd(text: string, start: number, isWellFormed: boolean): number | 
 }
 
 function unquote(written: string): string {
-  if (!/^["'“]/.test(written)) return written.trim();
+  if (!/^["'\u201c]/.test(written)) return written.trim();
   const parsed = parseJson(written);
   return typeof parsed === "string" ? parsed : written.slice(1, -1);
 }

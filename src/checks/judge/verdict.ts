@@ -36,7 +36,7 @@ function afterThinking(reply: string): string | undefined {
 /** The objects that could be the judge's own answer. Undefined if the last of them is cut off. */
 function candidatesIn(text: string, key: string, judged: string): Candidate[] | undefined {
   const candidates: Candidate[] = [];
-  const openings = /\{\s*["'“]?\w{1,40}["'”]?\s*:/g;
+  const openings = /\{\s*["'\u201c]?\w{1,40}["'\u201d]?\s*:/g;
   for (let found = openings.exec(text); found !== null; found = openings.exec(text)) {
     const { members, end } = readLooseObject(text, found.index);
     const keys = members.map(([name]) => name);

@@ -1,7 +1,7 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { listJsonFiles, readIfPresent, stateFolder, writeAtomically } from "../../core/files.js";
-import { asList, asText, parseJson } from "../../core/json.js";
+import { asList, asText, type Json, parseJson } from "../../core/json.js";
 import { caseId } from "../../project/selection.js";
 import { jsonReporter } from "../json.js";
 import type { Subscriber } from "../reporters.js";
@@ -32,7 +32,7 @@ export function journal(root: string): Subscriber | undefined {
     const lastReport = jsonReporter(sink, JSON.stringify);
     const failedBefore = readFailed(root) ?? new Set();
     const failedNow = new Set<string>();
-    const cases: string[] = [];
+    const cases: Json[] = [];
     let header = "";
     return {
       report(event) {
@@ -42,9 +42,7 @@ export function journal(root: string): Subscriber | undefined {
         if (event.kind !== "case-finished" || event.result.status === "skipped") return;
         const { result } = event;
         const isMixed = result.samples !== undefined && result.samples.passed % result.samples.total !== 0;
-        cases.push(
-          JSON.stringify([result.suite, result.name, result.model, result.status, result.calls.spentUsd, isMixed]),
-        );
+        cases.push([result.suite, result.name, result.model, result.status, result.calls.spentUsd, isMixed]);
         if (isProblem(result)) failedNow.add(caseId(result));
         else if (failedBefore.size > 0) failedBefore.delete(caseId(result));
       },
@@ -55,7 +53,7 @@ export function journal(root: string): Subscriber | undefined {
           const folder = journalFolder(root);
           writeAtomically(
             join(folder, `${Date.now()}-${process.pid}.json`),
-            `{"run":${header},"cases":[${cases.join(",")}]}`,
+            `{"run":${header},"cases":${JSON.stringify(cases)}}`,
           );
           for (const name of listJsonFiles(folder).slice(0, -MOST_WAITING)) rmSync(join(folder, name), { force: true });
         } catch {

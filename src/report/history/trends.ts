@@ -1,4 +1,4 @@
-import { sumKnown } from "../../core/reply.js";
+import { sumOf } from "../../core/reply.js";
 import type { PastResult } from "./database.js";
 
 export interface Trend {
@@ -30,7 +30,7 @@ export function trendsOf(results: PastResult[]): Trend[] {
     return {
       ...{ suite, name, model, statuses },
       passRate: statuses.filter((status) => status === "passed").length / statuses.length,
-      costUsd: sumKnown(past.map(({ costUsd }) => costUsd)),
+      costUsd: sumOf(past, ({ costUsd }) => costUsd),
       isFlaky: flips >= 2 || past.some(({ mixed }) => mixed > 0),
     };
   });

@@ -55,7 +55,7 @@ function body(item: PageCase, instructions: string[]): HTMLElement {
       "div",
       "check",
       mark(status),
-      element("strong", "", type, score !== null && ` ${Number(score.toFixed(3))}`),
+      element("strong", "", type, score !== null && element("span", "label", ` score ${Number(score.toFixed(2))}`)),
       element("pre", "", message),
     ),
   );

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { wordDiff } from "../../core/diff.js";
 import { sha256 } from "../../core/json.js";
-import type { CaseResult, Reporter, RunOutcome } from "../../runner/results.js";
+import { type CaseResult, type Reporter, type RunOutcome, sizeOf } from "../../runner/results.js";
 import { promptLines, verdictLines } from "../change-text.js";
 import { inertJson } from "../json.js";
 import type { Sink } from "../sink.js";
@@ -18,7 +18,7 @@ import {
 } from "../words.js";
 import type { PageCase, PageSummary } from "./data.js";
 
-const CASES_PER_BLOCK = 200;
+const BLOCK_SIZE = 500_000;
 
 /** The build puts these beside the bundle. */
 const asset = (name: string): string => readFileSync(new URL(`./${name}`, import.meta.url), "utf8");
@@ -80,9 +80,11 @@ export function htmlReporter(sink: Sink): Reporter {
   const script = asset("page.js");
   const instructions = new Map<string, number>();
   let block: PageCase[] = [];
+  let blockSize = 0;
   const flush = (): void => {
     sink.write(dataBlock("cases", block));
     block = [];
+    blockSize = 0;
   };
   // Even if some text did escape, the page could run no other script and reach no network.
   const policy = `default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-${Buffer.from(sha256(script), "hex").toString("base64")}'`;
@@ -101,7 +103,9 @@ export function htmlReporter(sink: Sink): Reporter {
 <noscript>This report needs JavaScript.</noscript>
 `);
     } else if (event.kind === "case-finished") {
-      if (block.push(pageCase(event.result, instructions)) >= CASES_PER_BLOCK) flush();
+      block.push(pageCase(event.result, instructions));
+      blockSize += sizeOf(event.result);
+      if (blockSize >= BLOCK_SIZE) flush();
     } else if (event.kind === "run-finished") {
       flush();
       sink.write(dataBlock("summary", pageSummary(event.outcome, event.durationMs, [...instructions.keys()])));

@@ -1,6 +1,7 @@
 import type { Status } from "../../checks/check.js";
 import type { Reporter } from "../../runner/results.js";
 import type { Sink } from "../sink.js";
+import { loadScreens } from "./load-screens.js";
 import type { ProgressScreen } from "./progress.js";
 import { textReporter } from "./reporter.js";
 import type { Style } from "./style.js";
@@ -43,7 +44,7 @@ export function liveReporter(sink: Sink, style: Style): Reporter {
     doneAtLastTick = progress.done;
     if (isLoading || ++ticks < 3 || (!isWaiting && msLeft < WORTH_SHOWING_MS)) return;
     isLoading = true;
-    import("./progress.js").then(({ showProgress }) => {
+    loadScreens().then(({ showProgress }) => {
       if (timer) screen = showProgress(progress, style);
     });
   }

@@ -20,7 +20,7 @@ export function chooseChunking(
 }
 
 /** Best first: a paragraph's end, a sentence's, a line's, a word's. */
-const BREAKS = [/\n\n+/g, /[.!?]\s+|[。！？]/g, /\n/g, /\s/g];
+const BREAKS = [/\n\n+/g, /[.!?]\s+|[\u3002\uff01\uff1f]/g, /\n/g, /\s/g];
 const HEADING = /\n(?=#{1,6} )/g;
 
 function endsOf(window: string, pattern: RegExp, from: number): number[] {
