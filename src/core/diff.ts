@@ -41,9 +41,32 @@ export function focusChanges(lines: string[], width: number): string[] {
   });
 }
 
+/** Changes with only a space or a small word between them read as one. */
+function inPhrases(pieces: Piece[]): Piece[] {
+  const phrases: Piece[] = [];
+  let [removed, added] = ["", ""];
+  function endPhrase(): void {
+    if (removed) phrases.push({ side: "removed", text: removed });
+    if (added) phrases.push({ side: "added", text: added });
+    [removed, added] = ["", ""];
+  }
+  for (const [index, piece] of pieces.entries()) {
+    const isGap = index > 0 && index < pieces.length - 1 && /^ *\S{0,3} *$/.test(piece.text);
+    if (piece.side === "same" && !isGap) {
+      endPhrase();
+      phrases.push(piece);
+    } else {
+      if (piece.side !== "added") removed += piece.text;
+      if (piece.side !== "removed") added += piece.text;
+    }
+  }
+  endPhrase();
+  return phrases;
+}
+
 export function wordDiff(before: string, after: string): Piece[] {
   const parts = diffWordsWithSpace(before, after, { maxEditLength: MOST_EDITS });
-  if (parts !== undefined) return parts.map((part) => ({ side: sideOf(part), text: part.value }));
+  if (parts !== undefined) return inPhrases(parts.map((part) => ({ side: sideOf(part), text: part.value })));
   return [
     { side: "removed", text: before },
     { side: "added", text: after },

@@ -13,11 +13,16 @@ interface Line {
 
 const filled = ({ cells }: Line): number => cells.filter((cell) => cell.trim() !== "").length;
 
-function split(source: string, delimiter: string, upTo?: number): Line[] {
+function split(
+  source: string,
+  delimiter: string,
+  { upTo, ltrim = false }: { upTo?: number; ltrim?: boolean } = {},
+): Line[] {
   const records: string[][] = parse(source, {
     delimiter,
     relax_column_count: true,
     relax_quotes: true,
+    ltrim,
     to: upTo ?? null,
   });
   let next = 1;
@@ -34,7 +39,7 @@ function detectDelimiter(source: string, usual: string): string {
   for (const delimiter of new Set([usual, "\t", ";", ",", "|"])) {
     let lines: Line[];
     try {
-      lines = split(source, delimiter, 50).filter(filled);
+      lines = split(source, delimiter, { upTo: 50 }).filter(filled);
     } catch {
       continue;
     }
@@ -51,11 +56,16 @@ const looksLikeHeading = ({ cells }: Line): boolean =>
   cells.every((cell) => /^[\p{L}\p{N}_. -]{0,60}$/u.test(cell.trim()));
 
 function readDelimited(file: string, extension: string): Line[] {
-  const text = readText(file);
+  // A table copied out of a chat keeps its code fence.
+  const text = readText(file).replace(/^```\w*(\n.*\n)```\s*$/s, "$1");
   const [hint, declared] = /^"?sep=(.)"?[,;\t]*(?=\n)/i.exec(text) ?? [];
   const source = text.slice(hint?.length ?? 0);
   try {
-    return split(source, declared ?? detectDelimiter(source, extension === ".csv" ? "," : "\t"));
+    const delimiter = declared ?? detectDelimiter(source, extension === ".csv" ? "," : "\t");
+    const top = split(source, delimiter, { upTo: 10 }).filter(filled);
+    const [, ...later] = top[headingIndex(top)]?.cells ?? [];
+    // Where the heading has a space after each separator, that space is layout in the other rows too.
+    return split(source, delimiter, { ltrim: later.length > 0 && later.every((cell) => cell.startsWith(" ")) });
   } catch (error) {
     if (!(error instanceof CsvError)) throw error;
     const next = "Close each quoted cell, and double the quotes inside it.";

@@ -4,7 +4,7 @@ import { LIMITS } from "./limits.js";
 
 const MASK = "[redacted]";
 // Local servers take placeholder keys such as "x" or "ollama"; masking those would mangle ordinary replies.
-const SHORTEST_SECRET = 8;
+const isPlaceholder = (key: string): boolean => key.length < 6 || /^[A-Za-z]{6,7}$/.test(key);
 // Changing one character of these makes the vendor refuse the next turn.
 const SEALED = new Set(["signature", "thoughtSignature", "thought_signature", "encrypted_content", "vector"]);
 
@@ -16,7 +16,7 @@ export class Masker {
 
   add(secret: string | undefined): void {
     const bare = secret?.replace(/^(Bearer|Basic) +/i, "");
-    if (bare === undefined || bare.length < SHORTEST_SECRET || this.secrets.includes(bare)) return;
+    if (bare === undefined || isPlaceholder(bare) || this.secrets.includes(bare)) return;
     const spellings = new Set([...this.secrets, bare, encodeURIComponent(bare), JSON.stringify(bare).slice(1, -1)]);
     this.secrets = [...spellings].sort((a, b) => b.length - a.length);
   }

@@ -32,7 +32,7 @@ async function readJsonLines(file: string): Promise<Row[]> {
   const lines = readText(file).split("\n");
   for (let index = 0; index < lines.length; index++) {
     const line = lines[index] ?? "";
-    if (line.trim() === "") continue;
+    if (/^\s*(#|\/\/|```|$)/.test(line)) continue;
     const value =
       (NEEDS_CARE.test(line) ? undefined : parseJson(line)) ??
       (await import("./jsonc.js")).parseJsonc(line, file, index + 1).value;

@@ -76,6 +76,7 @@ export const agentNameOfFile = (file: string): string => basename(file).replace(
 export function readAgentFile(file: string): AgentFile {
   const source = readText(file).replace(/^\s+(?=---)/, "");
   const top = new Place(file);
+  if (source.trim() === "") throw top.error("The agent file is empty.", "Write its instructions, or delete it.");
   const opening = /^---([a-z]*)[ \t]*\n/i.exec(source);
   let front: Document = { value: {}, place: top };
   let body = source;

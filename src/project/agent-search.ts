@@ -5,7 +5,9 @@ import { readText } from "../core/decode.js";
 import { posixRelative } from "../core/files.js";
 import { findFiles } from "../core/glob.js";
 
-const PATTERNS = ["**/*.agent.md", "**/*.chatmode.md", ".github/agents/*.md", ".claude/agents/**/*.md"];
+const PATTERNS = ["**/*.agent", "**/*.chatmode", ".github/agents/*", ".claude/agents/**/*"].map(
+  (start) => `${start}.{md,MD}`,
+);
 
 /** The project's agent files, leaving out what its `.gitignore` files do. */
 export function findAgentFiles(root: string): string[] {

@@ -1,7 +1,7 @@
 import { checkNamed } from "../checks/kinds.js";
-import { type Json, parseJson } from "../core/json.js";
+import { asText, type Json, parseJson } from "../core/json.js";
 import type { Place } from "../core/place.js";
-import { field, names, text } from "../core/shape.js";
+import { names, text } from "../core/shape.js";
 import { isMapping, spell, unspell } from "../core/spelled.js";
 import { columnKey, type Row, readTable } from "../core/table.js";
 import { type CaseSettings, caseShape } from "./formats.js";
@@ -64,7 +64,9 @@ export async function readCaseTable(file: string, suite: CaseSettings): Promise<
     const isWholeCase = !isGrid && (isMapping(cells.vars) || !suiteAsks);
     if (isWholeCase) return { settings: place.parse(caseShape, cells), place };
     const settings = caseOfRow(row, columns, isGrid);
-    const prompt = suiteAsks ? undefined : field(cells, "prompt");
-    return { settings: typeof prompt === "string" ? { ...settings, prompt } : settings, place, isLiteral: true };
+    const heading = suiteAsks ? undefined : Object.keys(cells).find((each) => columnKey(each) === "prompt");
+    if (heading === undefined) return { settings, place, isLiteral: true };
+    const { [heading]: prompt, ...vars } = settings.vars ?? {};
+    return { settings: { ...settings, vars, prompt: asText(prompt) }, place, isLiteral: true };
   });
 }

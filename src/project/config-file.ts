@@ -1,6 +1,6 @@
-import { existsSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
-import { parseEnv } from "node:util";
+import { parse as parseEnv } from "dotenv";
 import { readDataFile } from "../core/data-file.js";
 import { readText } from "../core/decode.js";
 import { loadExport } from "../core/modules.js";
@@ -43,16 +43,6 @@ export async function loadConfigFile(cwd: string, given: string | undefined): Pr
 /** `.env` beside the config, under the real environment. */
 export function environmentAt(root: string, real: Environment): Environment {
   const file = join(root, ".env");
-  if (!existsSync(file)) return real;
-  // Node 20's parser lets a line that holds no "=" swallow the next one.
-  const lines = readText(file)
-    .split("\n")
-    .filter((line) => /^\s*[^#\s]/.test(line));
-  const written = parseEnv(
-    lines
-      .map((line) => line.trim().replace(/^((?:export )?\w+)\s*=\s*/, "$1="))
-      .filter((line) => /[="']/.test(line))
-      .join("\n"),
-  );
-  return { ...written, ...real };
+  // A Python virtual environment is often a folder of this name.
+  return statSync(file, { throwIfNoEntry: false })?.isFile() ? { ...parseEnv(readText(file)), ...real } : real;
 }

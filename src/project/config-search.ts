@@ -2,7 +2,7 @@ import { basename } from "node:path";
 import { cosmiconfig } from "cosmiconfig";
 import { readText } from "../core/decode.js";
 
-const EXTENSIONS = [".yaml", ".yml", ".json", ".toml", ".js", ".mjs", ".cjs"];
+const EXTENSIONS = [".yaml", ".yml", ".json", ".toml", ".js", ".mjs", ".cjs", ".YAML", ".YML", ".JSON", ".TOML"];
 
 /** cosmiconfig only finds the file: reading is ours, for the sake of encodings and line numbers. */
 function mark(file: string): { llmtest?: object } {

@@ -4,7 +4,15 @@ import { digest, sha256 } from "../core/json.js";
 import type { Identity } from "../snapshots/file.js";
 import type { Census } from "../snapshots/store.js";
 import type { Project } from "./project.js";
-import { type CaseEntry, findSuiteFiles, readSuite, type Suite, selectSuiteFiles, suiteNameOf } from "./suite-file.js";
+import {
+  type CaseEntry,
+  findSuiteFiles,
+  hasSuiteFile,
+  readSuite,
+  type Suite,
+  selectSuiteFiles,
+  suiteNameOf,
+} from "./suite-file.js";
 import { CaseBuilder, type TestCase, tagsOf, unbuiltCase } from "./test-case.js";
 import { Workshop } from "./workshop.js";
 
@@ -76,7 +84,7 @@ async function readSuites(project: Project, files: string[]): Promise<Map<string
   return suites;
 }
 
-/** A suite that does not load may hold any case, so none of its snapshots counts as left behind. */
+/** A suite that does not load, or that `include` leaves out, may hold any case, so none of its snapshots counts as left behind. */
 async function takeCensus(project: Project, loaded: ReadonlyMap<string, Suite>, cases: TestCase[]): Promise<Census> {
   const suites = new Map<string, Suite | undefined>(loaded);
   for (const file of findSuiteFiles(project)) {
@@ -88,7 +96,7 @@ async function takeCensus(project: Project, loaded: ReadonlyMap<string, Suite>, 
     paths: new Set(cases.map(({ path }) => path)),
     has(identity) {
       const suite = suites.get(identity.suite);
-      if (suite === undefined) return suites.has(identity.suite);
+      if (suite === undefined) return suites.has(identity.suite) || hasSuiteFile(project.root, identity.suite);
       const known = names.get(suite) ?? new Set(suite.cases.map(({ name }) => name));
       names.set(suite, known);
       return known.has(identity.name);

@@ -1,6 +1,7 @@
 import { existsSync, statSync } from "node:fs";
 import { resolve, sep } from "node:path";
 import { readDataFile } from "../core/data-file.js";
+import { readText } from "../core/decode.js";
 import { UserError } from "../core/errors.js";
 import { posixRelative, shownPath } from "../core/files.js";
 import { findFiles } from "../core/glob.js";
@@ -11,7 +12,8 @@ import { nameCases } from "./case-names.js";
 import { type CaseSettings, caseShape, suiteShape } from "./formats.js";
 import type { Project } from "./project.js";
 
-const DEFAULT_INCLUDE = ["prompts/**/*.test.{yaml,yml,json}"];
+// A suite that was saved as .YAML must not quietly go unrun.
+const DEFAULT_INCLUDE = ["prompts/**/*.{test,Test,TEST}.{yaml,yml,json,YAML,YML,JSON}"];
 
 /** One level of settings, and where it was written. */
 export interface Layer {
@@ -35,7 +37,20 @@ export interface Suite extends Layer {
 export const suiteNameOf = (root: string, file: string): string =>
   posixRelative(root, file)
     .replace(/^prompts\//, "")
-    .replace(/(\.test)?\.\w+$/, "");
+    .replace(/(\.test)?\.\w+$/i, "");
+
+/** Whether a suite of this name exists, even one that runs only when its path is given. */
+export function hasSuiteFile(root: string, name: string): boolean {
+  const endings = ["yaml", "yml", "json"].flatMap((extension) => [`.test.${extension}`, `.${extension}`]);
+  const candidates = ["prompts", "."].flatMap((folder) =>
+    endings.map((ending) => resolve(root, folder, name + ending)),
+  );
+  // Without `.test` in its name, a file may just as well be a table or a schema.
+  return candidates.some(
+    (file) =>
+      existsSync(file) && (file.includes(".test.") || /^\W*(prompt|promptFile|agent|cases)"?:/im.test(readText(file))),
+  );
+}
 
 export function findSuiteFiles({ root, config }: Project): string[] {
   return findFiles(

@@ -1,4 +1,4 @@
-import { closeSync, mkdirSync, openSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { closeSync, lstatSync, mkdirSync, openSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { fileError, temporaryName } from "../core/files.js";
 
@@ -40,13 +40,13 @@ export const streamSink = (stream: NodeJS.WriteStream, isEager = false): Sink =>
 
 /** The file appears whole or not at all. It is opened at once, so that a bad path is found before any call is paid for. */
 export function fileSink(path: string): Sink {
-  const existing = statSync(path, { throwIfNoEntry: false });
-  // A device or a pipe, such as /dev/null, must be written to rather than replaced.
-  const target = existing && !existing.isFile() ? path : join(dirname(path), temporaryName());
+  let target = path;
   let descriptor: number;
   let failure: unknown;
   try {
     mkdirSync(dirname(path), { recursive: true });
+    // A device, a pipe or a link, such as /dev/stdout, must be written to rather than replaced.
+    if (lstatSync(path, { throwIfNoEntry: false })?.isFile() ?? true) target = join(dirname(path), temporaryName());
     descriptor = openSync(target, "w");
   } catch (error) {
     throw fileError("write", path, error);

@@ -28,9 +28,10 @@ export function reasonsOf({ message, checks }: CaseResult): string[] {
 }
 
 /** What is worth knowing about a case even when it passes. */
-export function remarksOf({ samples, attempts = 1, noAnswer }: CaseResult): string[] {
+export function remarksOf({ status, samples, attempts = 1, noAnswer }: CaseResult): string[] {
   return [
     samples &&
+      (status === "passed" || status === "failed") &&
       `${samples.passed}/${samples.total} samples, 95%: ${Math.round(samples.low * 100)}–${percent(samples.high)}`,
     attempts > 1 && `took ${attempts} attempts`,
     noAnswer && `no answer${noAnswer.url ? `, see ${noAnswer.url}` : ""}`,

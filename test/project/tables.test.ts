@@ -33,6 +33,8 @@ const FORMS = {
   "mark.csv": `\ufeff${CSV}`,
   "windows.csv": CSV.replaceAll("\n", "\r\n"),
   "semicolons.csv": delimited(";"),
+  "spaced.csv": delimited(", "),
+  "fenced.csv": `\`\`\`csv\n${CSV}\`\`\`\n`,
   "declared.csv": `sep=|\n${delimited("|")}`,
   "title.csv": `Cases for May, second draft!\n\n${CSV}`,
   "padded-title.csv": `Cases;;;;\n;;;;\n${delimited(";")};;;;\n\n`,
@@ -98,4 +100,13 @@ test("cells can hold values, lists and negations, and are never rendered", async
     files: { "prompts/t.csv": table },
   });
   expect((await box.json()).statuses).toEqual(["passed", "passed", "passed", "failed"]);
+});
+
+test("a suite with no prompt takes it from the column of that name, and may be saved as .YAML", async () => {
+  const files = {
+    "prompts/b.test.YAML": "cases: t.csv",
+    "prompts/t.csv": "Prompt,expect.equals\nSay {{this}},Say {{this}}\n",
+  };
+  const { box } = await setUp({ script: ({ question }) => question, suite: null, files });
+  expect((await box.json()).cases).toMatchObject([{ suite: "b", name: "Say {{this}}", status: "passed" }]);
 });

@@ -41,10 +41,12 @@ test("the Action, the recipes and init's workflow fit GitHub's published schemas
 
 test("the GitLab recipe fits GitLab's published schema", async () => {
   const recipe = readFileSync(join(REPO, "docs/recipes/gitlab-ci.yml"), "utf8");
-  const box = new Sandbox({ ".gitlab-ci.yml": recipe });
+  // The linter is built for Node 22, and lacks only this on Node 20.
+  const union = "Set.prototype.union ??= function (other) { return new Set([...this, ...other]); };";
+  const box = new Sandbox({ ".gitlab-ci.yml": recipe, "union.cjs": union });
   box.commit();
-  const lint = async () =>
-    (await box.spawn(process.execPath, [join(REPO, "node_modules/.bin/gitlab-ci-local"), "--list"]).done).all;
+  const args = ["--require", "./union.cjs", join(REPO, "node_modules/.bin/gitlab-ci-local"), "--list"];
+  const lint = async () => (await box.spawn(process.execPath, args).done).all;
   expect(await lint()).toContain("llmtest: [3/3]");
   box.edit(".gitlab-ci.yml", "reports:", "reprots:");
   expect(await lint()).toMatch(/Invalid.*reprots/s);

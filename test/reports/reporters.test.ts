@@ -1,3 +1,4 @@
+import { symlinkSync } from "node:fs";
 import { SaxesParser } from "saxes";
 import { expect, test } from "vitest";
 import { hasBrowser, openPage } from "../support/browser.js";
@@ -162,6 +163,13 @@ test("names, replies and errors stay text in every reporter", async () => {
   await page.getByText("@team").click();
   expect(await page.locator(".reply pre").textContent()).toContain("</script><img src=x");
   expect([await page.locator("img").count(), trouble]).toEqual([0, []]);
+});
+
+test("a report goes through a link, rather than replacing it", async () => {
+  const { box } = await setUp({ files: { "real.json": "" } });
+  symlinkSync("real.json", box.path("link.json"));
+  await box.cli("run --reporter json=link.json");
+  expect(JSON.parse(box.read("real.json")).summary.passed).toBe(1);
 });
 
 test("markdown stays within GitHub's limit, and says what it left out", async () => {

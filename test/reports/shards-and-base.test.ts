@@ -1,5 +1,12 @@
 import { expect, test } from "vitest";
+import { wordDiff } from "../../src/core/diff.js";
 import { NO_KEY, SUITE, setUp, verdict } from "../support/project.js";
+
+test("a word diff keeps rewritten phrases whole", () => {
+  expect(
+    wordDiff("Sorry. I will trace it today.", "Sorry. We regret all of it.").map(({ side, text }) => `${side}:${text}`),
+  ).toEqual(["same:Sorry. ", "removed:I will trace it today", "added:We regret all of it", "same:."]);
+});
 
 const SHARDS = [1, 2, 3];
 

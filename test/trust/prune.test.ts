@@ -98,3 +98,9 @@ test.each([1, 2, 3, 4])(
     }
   },
 );
+
+test("the snapshots of a suite that runs only by its path are kept", async () => {
+  const { box } = await setUp({ files: { "slow/b.test.yaml": { prompt: "Hi" } } });
+  await box.cli("record slow/b.test.yaml");
+  expect((await box.cli("prune")).stdout).toBe("Nothing to prune.\n");
+});

@@ -41,7 +41,10 @@ export function journal(root: string): Subscriber | undefined {
           header = JSON.stringify({ version: 1, at: new Date().toISOString(), ...event.outcome.summary });
         if (event.kind !== "case-finished" || event.result.status === "skipped") return;
         const { result } = event;
-        const isMixed = result.samples !== undefined && result.samples.passed % result.samples.total !== 0;
+        const isMixed =
+          result.status !== "errored" &&
+          result.samples !== undefined &&
+          result.samples.passed % result.samples.total !== 0;
         cases.push([result.suite, result.name, result.model, result.status, result.calls.spentUsd, isMixed]);
         if (isProblem(result)) failedNow.add(caseId(result));
         else if (failedBefore.size > 0) failedBefore.delete(caseId(result));

@@ -1,5 +1,6 @@
 import wrapAnsi from "wrap-ansi";
 import { wordDiff } from "../../core/diff.js";
+import { clip } from "../../core/text.js";
 import type { PendingChange } from "../../runner/pending.js";
 import type { Change } from "../../runner/results.js";
 import { promptLines } from "../change-text.js";
@@ -16,13 +17,13 @@ function replyDiff({ reply }: Change, style: Style): string[] {
   const { chalk, width = 100 } = style;
   const paint = {
     same: String,
-    removed: (text: string): string => (chalk.level > 0 ? chalk.red.strikethrough(text) : `[-${text}-]`),
+    removed: (text: string): string => (chalk.level > 0 ? `${chalk.red.strikethrough(text)} ` : `[-${text}-]`),
     added: (text: string): string => (chalk.level > 0 ? chalk.green.bold(text) : `{+${text}+}`),
   };
   const text = wordDiff(safe(reply.before), safe(reply.after))
     .map((piece) => paint[piece.side](piece.text))
     .join("");
-  return wrapAnsi(text.replaceAll("\t", "  "), width - 5, { hard: true, trim: false })
+  return wrapAnsi(text.replaceAll("\t", "  "), width - 5, { hard: true })
     .split("\n")
     .map((line) => chalk.dim("   │ ") + line);
 }
@@ -49,11 +50,14 @@ function verdictLines({ before, after }: PendingChange, style: Style): string[] 
 export function reviewLines(pending: PendingChange, change: Change | undefined, style: Style): string[] {
   const { chalk } = style;
   const prompt = change ? promptLines(change) : [];
+  const question = change?.prompt.after.split("\n").findLast((line) => line.startsWith("user: ")) ?? "";
   return [
     ` ${driftColour(style, pending.kind)(pending.kind)}  ${chalk.bold(pendingTitle(pending))}`,
     "",
     chalk.bold(" Prompt"),
-    ...(prompt.length > 0 ? prefixed(prompt.join("\n"), "   ", style, true) : [chalk.dim("   unchanged")]),
+    ...(prompt.length > 0
+      ? prefixed(prompt.join("\n"), "   ", style, true)
+      : prefixed(`unchanged; ${clip(question, 200)}`, "   ", style).map((line) => chalk.dim(line))),
     "",
     chalk.bold(" Reply"),
     ...(change ? replyDiff(change, style) : [chalk.dim("   unchanged")]),
