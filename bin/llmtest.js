@@ -6,11 +6,11 @@ const { createRequire } = require("node:module");
 const { join } = require("node:path");
 const { Script } = require("node:vm");
 
-// A run is over before these two optimisations repay their cost: without them, large replays take a tenth less time.
+// A run is over before V8's eager optimising repays its cost: with less of it, replays take a tenth less time.
 // V8 complains of flags that it does not know, so they are set only where they were tried.
-if (Number.parseInt(process.versions.node, 10) <= 22) {
-  require("node:v8").setFlagsFromString("--no-turbo-inlining --no-allocation-site-pretenuring");
-}
+const LESS_EAGER = "--no-turbo-inlining --no-allocation-site-pretenuring";
+const flags = { 20: `${LESS_EAGER} --interrupt-budget=500000`, 22: LESS_EAGER }[process.versions.node.split(".")[0]];
+if (flags) require("node:v8").setFlagsFromString(flags);
 
 const bundle = join(__dirname, "../dist/cli.cjs");
 const source = readFileSync(bundle, "latin1");

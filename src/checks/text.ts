@@ -15,8 +15,7 @@ export const filledTexts = refine(list(filledText), (values) => {
 });
 
 /** `é` can be one character or two, and a model's line ends are its own business. */
-const comparable = (value: string): string =>
-  /[^ -~\n]/.test(value) ? value.normalize("NFC").replaceAll("\r\n", "\n") : value;
+const comparable = (value: string): string => value.normalize("NFC").replaceAll("\r\n", "\n");
 
 function textCheck(verb: string, holds: (reply: string, wanted: string) => boolean, shape = filledText): CheckKind {
   return checkKind(shape, (written) => {

@@ -115,7 +115,7 @@ export async function readGrid(file: string, extension: string): Promise<Row[]> 
     throw new UserError({ what, where: at(file, heading.line), next: "Rename or remove one." });
   }
   return body.map(({ cells, line }) => {
-    const place = new Place(file, () => line);
+    const place = new Place(file, line);
     const stray = cells.findIndex((cell, index) => cell.trim() !== "" && !columns[index]);
     if (stray !== -1) {
       const next = "Give the column a heading, or put quotes around a cell that holds the separator.";

@@ -5,16 +5,18 @@ import { type Path, type Shape, ShapeError } from "./shape.js";
 
 export type LineOf = (path: Path) => number;
 
+const TOP: Path = [];
+
 /** Where a value stands in a user's file. */
 export class Place {
   constructor(
     readonly file: string,
-    private readonly lineOf: LineOf = () => 1,
-    private readonly path: Path = [],
+    private readonly lineOf: LineOf | number = 1,
+    private readonly path: Path = TOP,
   ) {}
 
   get line(): number {
-    return this.lineOf(this.path);
+    return typeof this.lineOf === "number" ? this.lineOf : this.lineOf(this.path);
   }
 
   get where(): string {

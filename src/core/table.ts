@@ -36,7 +36,7 @@ async function readJsonLines(file: string): Promise<Row[]> {
     const value =
       (NEEDS_CARE.test(line) ? undefined : parseJson(line)) ??
       (await import("./jsonc.js")).parseJsonc(line, file, index + 1).value;
-    rows.push(rowOf(value, new Place(file, () => index + 1)));
+    rows.push(rowOf(value, new Place(file, index + 1)));
   }
   return rows;
 }

@@ -15,6 +15,7 @@ type Column = { kind: "name" | "tags" | "expect" | "var" } | { kind: "check"; ty
 
 function columnOf(heading: string, place: Place): Column {
   const key = columnKey(heading);
+  if (heading === "__proto__") throw place.error(`"${heading}" cannot name a column.`, "Rename it.");
   if (key === "name" || key === "tags" || key === "expect") return { kind: key };
   const [, negation, check] = /^expect\.(not\.)?(.*)$/.exec(key) ?? [];
   return check === undefined
@@ -32,14 +33,17 @@ function settingOf(type: string, cell: unknown): unknown {
 }
 
 function caseOfRow({ cells, place }: Row, columns: Map<string, Column>, isGrid: boolean): CaseSettings {
-  const settings: CaseSettings = {};
-  const vars: [string, Json][] = [];
+  const vars: Record<string, Json> = {};
+  const settings: CaseSettings = { vars };
   const expect: unknown[] = [];
   for (const heading of Object.keys(cells)) {
     const cell = cells[heading];
-    const column = columns.get(heading) ?? columnOf(heading, place);
-    columns.set(heading, column);
-    if (column.kind === "var") vars.push([heading, unspell(cell, "text")]);
+    let column = columns.get(heading);
+    if (column === undefined) {
+      column = columnOf(heading, place);
+      columns.set(heading, column);
+    }
+    if (column.kind === "var") vars[heading] = unspell(cell, "text");
     else if (cell === null || (typeof cell === "string" && cell.trim() === "")) continue;
     else if (column.kind === "name") settings.name = place.parse(text, cell).trim();
     else if (column.kind === "tags")
@@ -50,8 +54,7 @@ function caseOfRow({ cells, place }: Row, columns: Map<string, Column>, isGrid: 
     } else if (typeof cell === "object") expect.push(...[cell].flat());
     else throw place.error('The column "expect" does not say which check.', "Name it like expect.contains.");
   }
-  settings.vars = Object.fromEntries(vars);
-  settings.expect = expect;
+  if (expect.length > 0) settings.expect = expect;
   return settings;
 }
 

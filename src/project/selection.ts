@@ -140,14 +140,16 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
       for (const model of listed?.length ? listed : [undefined]) {
         order++;
         if (!isOurs) continue;
-        const building = builder.build(entry, order, model, skip);
-        const isForgiven = skip !== undefined || filter.forgivesErrors;
-        const built = await (isForgiven
-          ? building.catch((error: unknown) => unbuiltCase(suite, entry, order, skip ?? messageOf(error)))
-          : building);
+        const slot = { order, model, skip };
+        const built =
+          skip === undefined && !filter.forgivesErrors
+            ? (builder.buildLikeEarlier(entry, slot) ?? (await builder.build(entry, slot)))
+            : await builder
+                .build(entry, slot)
+                .catch((error: unknown) => unbuiltCase(suite, entry, order, skip ?? messageOf(error)));
         built.samples = filter.samples ?? built.samples;
         // Two spellings of one model would write the same file.
-        if (!cases.slice(first).some(({ path }) => path === built.path)) cases.push(built);
+        if (cases.length === first || !cases.slice(first).some(({ path }) => path === built.path)) cases.push(built);
       }
     }
   }

@@ -4,13 +4,13 @@ import { readText } from "../core/decode.js";
 import type { JsonObject } from "../core/json.js";
 import { type Message, modelLabel } from "../core/model.js";
 import { Place } from "../core/place.js";
-import { isMapping, spell } from "../core/spelled.js";
 import { type Identity, snapshotPath } from "../snapshots/file.js";
 import { type Assembly, assembleAgent, lastWith } from "./assemble.js";
+import { fillCheck, holdsTemplate } from "./check-templates.js";
 import type { CaseSettings, WrittenMessage } from "./formats.js";
 import { buildMessage } from "./messages.js";
 import type { CaseEntry, Layer, Suite } from "./suite-file.js";
-import { isPlainTemplate, isTemplate, lookUp, render, renderPlain } from "./template.js";
+import { isPlainTemplate, isTemplate, render, renderPlain } from "./template.js";
 import type { Part, Workshop } from "./workshop.js";
 
 export interface TestTurn {
@@ -51,48 +51,44 @@ const AGENT_KEYS: (keyof CaseSettings)[] = [
   "maxHistoryTurns",
 ];
 const ASKING_KEYS: (keyof CaseSettings)[] = ["prompt", "promptFile", "messages", "turns"];
-const ROW_KEYS = new Set(["name", "vars", "expect", "tags"]);
 const NO_CHECKS: Check[] = [];
+const NO_TAGS: string[] = [];
 
-function holdsTemplate(value: unknown): boolean {
-  if (typeof value === "string") return isTemplate(value);
-  return (Array.isArray(value) || isMapping(value)) && Object.values(value).some(holdsTemplate);
+/** Which of a case's runs is meant. */
+export interface Slot {
+  order: number;
+  /** From `models` or `--model`. */
+  model: string | undefined;
+  skip: string | undefined;
 }
 
-async function fillCheck(value: unknown, key: string, vars: JsonObject, place: Place, usedBy: Place): Promise<unknown> {
-  if (typeof value === "string") {
-    const name = /^\{\{\s*([\w -]+?)\s*\}\}$/.exec(value)?.[1];
-    const whole = name === undefined ? undefined : lookUp(vars, name);
-    // A lone variable keeps its type, so that `value: "{{total}}"` can match a number and `containsAll` take a list.
-    const takesText = /^(equals|i?contains|startsWith|endsWith|regex|judge|criterion|reference)$/i.test(key);
-    if (whole === undefined || whole === null || takesText) return render(value, vars, place, usedBy);
-    return typeof whole === "string" && key !== ""
-      ? /^\s*[[{"]/.test(whole) && key !== "value"
-        ? whole
-        : spell(whole)
-      : whole;
-  }
-  if (Array.isArray(value)) return Promise.all(value.map((item) => fillCheck(item, key, vars, place, usedBy)));
-  if (!isMapping(value)) return value;
-  const entries = Object.entries(value).map(async ([name, item]) => [
-    name,
-    await fillCheck(item, name, vars, place.at(name), usedBy),
-  ]);
-  return Object.fromEntries(await Promise.all(entries));
+type Shared = Pick<TestCase, "agent" | "parts" | "checks">;
+
+function isBareRow({ settings }: CaseEntry): boolean {
+  for (const key in settings) if (key !== "vars" && key !== "name" && key !== "tags") return false;
+  return true;
 }
 
 /** Builds one suite's cases. What they have in common is built once. */
 export class CaseBuilder {
   private readonly assemblies = new Map<string | undefined, Assembly>();
   private readonly plainChecks = new Map<unknown, Part<Check[]>>();
+  private readonly rowTemplates = new Map<string | undefined, Shared>();
   private readonly promptPlace: Place;
+  private readonly variesOnlyInPrompt: boolean;
   private readonly promptFiles = new Map<string, string>();
 
   constructor(
     private readonly workshop: Workshop,
     private readonly suite: Suite,
   ) {
+    const { prompt, messages, turns, image, file, expect } = suite.settings;
     this.promptPlace = suite.place.at("prompt");
+    this.variesOnlyInPrompt =
+      prompt !== undefined &&
+      isPlainTemplate(prompt) &&
+      !(messages ?? turns ?? image ?? file) &&
+      !holdsTemplate(expect);
   }
 
   private async assembly(entry: CaseEntry, vars: JsonObject, model: string | undefined): Promise<Assembly> {
@@ -186,57 +182,73 @@ export class CaseBuilder {
     return turns;
   }
 
-  /** A table's row under a plain prompt needs nothing loaded, and thousands of them are worth not awaiting. */
-  private quickTurns(entry: CaseEntry, vars: JsonObject): TestTurn[] | undefined {
-    const { prompt, promptFile, messages, turns, image, file } = this.suite.settings;
-    if (
-      prompt === undefined ||
-      (promptFile ?? messages ?? turns ?? image ?? file) !== undefined ||
-      !isPlainTemplate(prompt)
-    )
-      return undefined;
-    const text = renderPlain(prompt, vars, this.promptPlace, entry.place);
-    return [{ messages: [{ role: "user", text }], checks: NO_CHECKS }];
-  }
-
-  async build(entry: CaseEntry, order: number, model: string | undefined, skip: string | undefined): Promise<TestCase> {
+  private testCase(
+    entry: CaseEntry,
+    { order, model, skip }: Slot,
+    { agent, parts, checks }: Shared,
+    vars: JsonObject,
+    turns: TestTurn[],
+  ): TestCase {
     const { suite } = this;
-    const { settings, place } = entry;
-    const vars = suite.settings.vars ? { ...suite.settings.vars, ...settings.vars } : (settings.vars ?? {});
-    const isRow = Object.keys(settings).every((key) => ROW_KEYS.has(key));
-    const shared = isRow || this.sharesAgent(entry) ? this.assemblies.get(model) : undefined;
-    const { agent, parts: agentParts } = shared ?? (await this.assembly(entry, vars, model));
-    const parts = agentParts.slice();
-    const turns = (isRow ? this.quickTurns(entry, vars) : undefined) ?? (await this.turns(entry, vars, parts));
-    const checks = await this.checks(suite.settings.expect ?? [], suite, suite.place, entry, vars, parts);
-    if (settings.expect?.length) checks.push(...(await this.checks(settings.expect, entry, place, entry, vars, parts)));
     const identity = {
       suite: suite.name,
       name: entry.name,
       model: model === undefined ? undefined : modelLabel(agent.model),
     };
+    const samples = entry.settings.samples ?? suite.settings.samples ?? 1;
+    const passRate = entry.settings.passRate ?? suite.settings.passRate ?? 1;
     return {
       identity,
       path: snapshotPath(identity),
       order,
-      place,
+      place: entry.place,
       tags: tagsOf(suite, entry),
       skip,
       agent,
       vars,
       turns,
       checks,
-      samples: settings.samples ?? suite.settings.samples ?? 1,
-      passRate: settings.passRate ?? suite.settings.passRate ?? 1,
+      samples,
+      passRate,
       parts,
     };
+  }
+
+  private varsOf({ settings }: CaseEntry): JsonObject {
+    return this.suite.settings.vars ? { ...this.suite.settings.vars, ...settings.vars } : (settings.vars ?? {});
+  }
+
+  /** A row that differs from an earlier one only in its vars shares all but its prompt. Undefined for any other case. */
+  buildLikeEarlier(entry: CaseEntry, slot: Slot): TestCase | undefined {
+    const shared = this.rowTemplates.get(slot.model);
+    if (shared === undefined || !isBareRow(entry)) return undefined;
+    const vars = this.varsOf(entry);
+    const text = renderPlain(this.suite.settings.prompt ?? "", vars, this.promptPlace, entry.place);
+    return this.testCase(entry, slot, shared, vars, [{ messages: [{ role: "user", text }], checks: NO_CHECKS }]);
+  }
+
+  async build(entry: CaseEntry, slot: Slot): Promise<TestCase> {
+    const { suite } = this;
+    const vars = this.varsOf(entry);
+    const known = this.sharesAgent(entry) ? this.assemblies.get(slot.model) : undefined;
+    const assembly = known ?? (await this.assembly(entry, vars, slot.model));
+    const parts = [...assembly.parts];
+    const turns = await this.turns(entry, vars, parts);
+    const checks = [
+      ...(await this.checks(suite.settings.expect ?? [], suite, suite.place, entry, vars, parts)),
+      ...(await this.checks(entry.settings.expect ?? [], entry, entry.place, entry, vars, parts)),
+    ];
+    const shared = { agent: assembly.agent, parts, checks };
+    if (this.variesOnlyInPrompt && isBareRow(entry) && this.assemblies.has(slot.model))
+      this.rowTemplates.set(slot.model, shared);
+    return this.testCase(entry, slot, shared, vars, turns);
   }
 }
 
 export const tagsOf = (suite: Suite, entry: CaseEntry): string[] =>
   entry.settings.tags
     ? [...new Set([...(suite.settings.tags ?? []), ...entry.settings.tags])]
-    : (suite.settings.tags ?? []);
+    : (suite.settings.tags ?? NO_TAGS);
 
 /** Stands in for a skipped case that cannot be built, which is often why it is skipped. */
 export function unbuiltCase(suite: Suite, entry: CaseEntry, order: number, skip: string): TestCase {

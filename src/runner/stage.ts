@@ -30,9 +30,8 @@ export class Stage {
   ) {
     this.store = new SnapshotStore(project.root, gatewayOf(project, settings), selection.census);
     this.clients = new Set();
-    for (const { parts, skip } of selection.cases) {
-      if (skip === undefined) for (const part of parts) for (const client of part.clients) this.clients.add(client);
-    }
+    const distinct = new Set(selection.cases.filter(({ skip }) => skip === undefined).map(({ parts }) => parts));
+    for (const parts of distinct) for (const part of parts) for (const client of part.clients) this.clients.add(client);
     if (settings.signal) setMaxListeners(0, settings.signal);
   }
 

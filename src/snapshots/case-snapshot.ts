@@ -140,7 +140,8 @@ export class CaseSnapshot {
     const lane = this.lanes[sample - 1] ?? [];
     const place = lane.push(undefined) - 1;
     try {
-      const own = this.stored.filter(({ key }) => key === call.key)[occurrence];
+      const isSame = ({ key }: StoredCall): boolean => key === call.key;
+      const own = occurrence === 0 ? this.stored.find(isSame) : this.stored.filter(isSame)[occurrence];
       if (call.mode !== "live") {
         const found = own ? { call: own, path: this.path } : await this.borrow(call.key, occurrence);
         const value = found && this.readStored(call, found.call, found.path);

@@ -42,8 +42,7 @@ const fence = (tag: string, text: string, attributes = ""): string =>
   `<${tag}${attributes}>\n${text.includes("<") ? text.replace(OUR_TAGS, "&lt;") : text}\n</${tag}>`;
 
 function messageFence(message: Message): string {
-  if (message.role === "system" || (message.role === "user" && !message.attachments))
-    return fence("message", message.text, ` from="${message.role}"`);
+  if (message.role === "user" && !message.attachments) return fence("message", message.text, ' from="user"');
   const calls = message.role === "assistant" ? (message.toolCalls ?? []) : [];
   const files = message.role === "user" ? (message.attachments ?? []) : [];
   const lines = [

@@ -31,7 +31,7 @@ export class Workspace {
       { owner: "library", suite, name },
       policyOf(chooseMode(mode, project.env, project.config.ci?.mode)),
     );
-    this.place = new Place(file ?? resolve(project.cwd, "(code)"), () => 0);
+    this.place = new Place(file ?? resolve(project.cwd, "(code)"), 0);
   }
 
   static async open(options: SessionOptions): Promise<Workspace> {
