@@ -35,8 +35,9 @@ function promptfoo(cwd) {
     PROMPTFOO_CONFIG_DIR: join(cwd, "state"),
     BENCH_LOOPBACK_ONLY: "1",
   };
+  // It can lose its last lines when it exits, so its exit code alone says that every case passed.
   const args = [join(modules, ".bin/promptfoo"), "eval", "--no-table", "--no-progress-bar", "--max-concurrency", "32"];
-  return { cwd, env, args, node: join(modules, "node/bin/node"), expects: "passed" };
+  return { cwd, env, args, node: join(modules, "node/bin/node"), expects: "Running" };
 }
 
 async function replays(count, rounds) {

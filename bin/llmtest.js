@@ -10,7 +10,8 @@ const { Script } = require("node:vm");
 // V8 complains of flags that it does not know, so they are set only where they were tried.
 const LESS_EAGER = "--no-turbo-inlining --no-allocation-site-pretenuring";
 const flags = { 20: `${LESS_EAGER} --interrupt-budget=500000`, 22: LESS_EAGER }[process.versions.node.split(".")[0]];
-if (flags) require("node:v8").setFlagsFromString(flags);
+const isRun = process.argv[2] === "run";
+if (flags && isRun) require("node:v8").setFlagsFromString(flags);
 
 const bundle = join(__dirname, "../dist/cli.cjs");
 const source = readFileSync(bundle, "latin1");
@@ -36,10 +37,11 @@ function writeCache() {
   }
 }
 
-const cachedData = readCache();
+// The cache is tied to the flags, so it serves runs alone.
+const cachedData = isRun ? readCache() : undefined;
 const script = new Script(source, { filename: bundle, cachedData });
 // Written after a run, when the code that runs need has been compiled.
-if (cachedData === undefined && process.argv[2] === "run") process.on("exit", writeCache);
+if (cachedData === undefined && isRun) process.on("exit", writeCache);
 
 const loaded = { exports: {} };
 script.runInThisContext()(loaded, createRequire(bundle), bundle);

@@ -45,7 +45,7 @@ export class BodyReader {
   }
 
   finish(): JsonObject {
-    const whole = this.isStream ? undefined : parseJson(this.text);
+    const whole = this.isStream ? undefined : parseJson(this.text.trimStart());
     if (isJsonObject(whole)) {
       refuseErrors(whole);
       return whole;

@@ -20,13 +20,16 @@ export function configuredCost(prices: Prices, ref: ModelRef, usage: Usage | und
   return roundCost((input + outputTokens * (price.output ?? price.input)) / 1e6);
 }
 
+/** Searching the whole table for a model that is not in it takes longer than a call to a local server. */
+const unlisted = new Set<string>();
+
 /** From the table that ships with llmtest. It is never fetched. */
 export async function listedCost(
   vendor: string | undefined,
   model: string,
   usage: Usage | undefined,
 ): Promise<number | undefined> {
-  if (usage?.inputTokens === undefined || vendor === "ollama") return undefined;
+  if (usage?.inputTokens === undefined || vendor === "ollama" || unlisted.has(`${vendor}:${model}`)) return undefined;
   const { calcPrice } = await import("@pydantic/genai-prices");
   const counts = {
     input_tokens: usage.inputTokens,
@@ -36,6 +39,7 @@ export async function listedCost(
   };
   try {
     const price = calcPrice(counts, model, vendor ? { providerId: vendor } : {});
+    if (!price) unlisted.add(`${vendor}:${model}`);
     return price ? roundCost(price.total_price) : undefined;
   } catch {
     // It refuses counts that contradict each other.

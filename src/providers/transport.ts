@@ -1,4 +1,5 @@
-import { Agent, type Dispatcher, EnvHttpProxyAgent, request } from "undici";
+import { StringDecoder } from "node:string_decoder";
+import { Agent, type Dispatcher, EnvHttpProxyAgent } from "undici";
 import { codeOf, messageOf, ProviderError } from "../core/errors.js";
 import { LIMITS, megabytes } from "../core/limits.js";
 import type { Environment } from "../core/variables.js";
@@ -29,6 +30,14 @@ export function joinUrl(endpoint: string, pathAndQuery: string): URL {
   return url;
 }
 
+const tooLarge = (status: number): ProviderError =>
+  new ProviderError({ status, vendorMessage: `The reply is larger than ${megabytes(LIMITS.replyBytes)}.` });
+
+function connectionFailure({ host }: URL, error: unknown): ProviderError {
+  const vendorMessage = `The connection to ${host} failed: ${messageOf(error) || codeOf(error)}.`;
+  return new ProviderError({ vendorMessage, retryable: !/INVALID_ARG|CERT/.test(codeOf(error) ?? "") });
+}
+
 export class Transport {
   private readonly dispatcher: Dispatcher;
 
@@ -47,46 +56,62 @@ export class Transport {
         : new Agent(patience);
   }
 
-  /** Redirects are not followed: they would carry the key to a host that nobody configured. */
-  async post({ url, headers, body, timeoutMs, signal, onPiece }: HttpRequest): Promise<HttpResponse> {
-    const attempt = new AbortController();
-    const abort = (): void => attempt.abort();
-    const timer = setTimeout(abort, timeoutMs);
-    signal?.addEventListener("abort", abort);
-    try {
+  /**
+   * Redirects are not followed: they would carry the key to a host that nobody configured. This uses undici's
+   * callbacks rather than its streams, which cost more than all the rest of a call to a local server.
+   */
+  post({ url, headers, body, timeoutMs, signal, onPiece }: HttpRequest): Promise<HttpResponse> {
+    return new Promise((resolve, reject) => {
       signal?.throwIfAborted();
-      const response = await request(url, {
-        method: "POST",
-        headers,
-        body,
-        dispatcher: this.dispatcher,
-        signal: attempt.signal,
-      });
-      const decoder = new TextDecoder();
-      let text = "";
-      for await (const chunk of response.body) {
-        const piece = decoder.decode(chunk, { stream: true });
-        text += piece;
-        if (text.length > LIMITS.replyBytes) {
-          throw new ProviderError({
-            status: response.statusCode,
-            vendorMessage: `The reply is larger than ${megabytes(LIMITS.replyBytes)}.`,
-          });
+      const response: HttpResponse = { status: 0, headers: {}, text: "" };
+      const decoder = new StringDecoder("utf8");
+      let underWay: Dispatcher.DispatchController | undefined;
+      let isOver = false;
+      function end(error?: unknown): void {
+        if (isOver) return;
+        isOver = true;
+        clearTimeout(timer);
+        signal?.removeEventListener("abort", interrupt);
+        if (error === undefined) resolve(response);
+        else {
+          reject(error);
+          underWay?.abort(new Error("Given up"));
         }
-        if (response.statusCode < 300) onPiece(piece);
       }
-      return { status: response.statusCode, headers: response.headers, text };
-    } catch (error) {
-      signal?.throwIfAborted();
-      if (error instanceof ProviderError) throw error;
-      if (attempt.signal.aborted)
-        throw brokenReply(`No complete reply came within the timeout of ${timeoutMs / 1000} s.`);
-      const vendorMessage = `The connection to ${url.host} failed: ${messageOf(error) || codeOf(error)}.`;
-      throw new ProviderError({ vendorMessage, retryable: !/INVALID_ARG|CERT/.test(codeOf(error) ?? "") });
-    } finally {
-      clearTimeout(timer);
-      signal?.removeEventListener("abort", abort);
-    }
+      const interrupt = (): void => end(signal?.reason);
+      const timer = setTimeout(
+        () => end(brokenReply(`No complete reply came within the timeout of ${timeoutMs / 1000} s.`)),
+        timeoutMs,
+      );
+      signal?.addEventListener("abort", interrupt);
+
+      const handler: Dispatcher.DispatchHandler = {
+        onRequestStart(controller) {
+          underWay = controller;
+          if (isOver) controller.abort(new Error("Given up"));
+        },
+        onResponseStart(_controller, status, received) {
+          response.status = status;
+          response.headers = received;
+        },
+        onResponseData(_controller, chunk) {
+          const piece = decoder.write(chunk);
+          response.text += piece;
+          try {
+            if (response.text.length > LIMITS.replyBytes) throw tooLarge(response.status);
+            if (response.status < 300) onPiece(piece);
+          } catch (error) {
+            end(error);
+          }
+        },
+        onResponseEnd: () => end(),
+        onResponseError: (_controller, error) => end(connectionFailure(url, error)),
+      };
+      this.dispatcher.dispatch(
+        { origin: url.origin, path: url.pathname + url.search, method: "POST", headers, body },
+        handler,
+      );
+    });
   }
 
   close(): Promise<void> {
