@@ -5,8 +5,11 @@ import { LIMITS } from "./limits.js";
 const MASK = "[redacted]";
 // Local servers take placeholder keys such as "x" or "ollama"; masking those would mangle ordinary replies.
 const isPlaceholder = (key: string): boolean => key.length < 6 || /^[A-Za-z]{6,7}$/.test(key);
-// Changing one character of these makes the vendor refuse the next turn.
-const SEALED = new Set(["signature", "thoughtSignature", "thought_signature", "encrypted_content", "vector"]);
+
+/** A vendor's signature or id, which a broad pattern could match by chance. The next turn is refused if it changes. */
+const isSealed = (key: string, text: string): boolean =>
+  (/signature$|^encrypted_|^data$/i.test(key) && /^[\w+/=-]{100,}$/.test(text)) ||
+  (/(^|_)id$/.test(key) && /^(call|toolu|srvtoolu|mcptoolu|fc|rs|msg|ws|ci|fs|mcp)_[\w-]+$/.test(text));
 
 /** Hides credentials, and whatever the user's `redact` patterns match. */
 export class Masker {
@@ -21,8 +24,12 @@ export class Masker {
     this.secrets = [...spellings].sort((a, b) => b.length - a.length);
   }
 
+  private withoutSecrets(text: string): string {
+    return this.secrets.reduce((rest, secret) => rest.replaceAll(secret, MASK), text);
+  }
+
   readonly text = (text: string): string => {
-    const masked = this.secrets.reduce((rest, secret) => rest.replaceAll(secret, MASK), text);
+    const masked = this.withoutSecrets(text);
     if (this.patterns.length === 0) return masked;
     // Masks are stepped over, so that masking twice gives the same text as masking once.
     const redact = (rest: string, pattern: RegExp): string =>
@@ -39,7 +46,7 @@ export class Masker {
 
   json(value: Json): Json {
     if (this.secrets.length === 0 && !this.hasPatterns) return value;
-    return mapStrings(value, (text, key) => (SEALED.has(key) && !/\s/.test(text) ? text : this.text(text)));
+    return mapStrings(value, (text, key) => (isSealed(key, text) ? this.withoutSecrets(text) : this.text(text)));
   }
 
   /** Vendors quote a rejected key with its middle starred out. */

@@ -5,6 +5,7 @@ import type { CallEvent } from "../core/model.js";
 import { loadExport, referenceOf } from "../core/modules.js";
 import type { Place } from "../core/place.js";
 import type { Keywords } from "../core/schema/validator.js";
+import { printable } from "../core/text.js";
 import type { Environment } from "../core/variables.js";
 import { type Client, type ClientSettings, resolveClient } from "../providers/client.js";
 import { Gateway } from "../providers/gateway.js";
@@ -97,7 +98,8 @@ export async function readProject(options: ProjectOptions = {}, extra?: unknown)
   for (const client of resolvedClients.values()) for (const secret of client.secrets) masker.add(secret);
   const configured = [...resolvedClients.keys()].filter((name) => definitions.clients.find(name));
   const warned = new Set<string>();
-  const { onWarning = (message: string): unknown => process.stderr.write(`llmtest: ${message}\n`) } = options;
+  const { onWarning = (message: string): unknown => process.stderr.write(`llmtest: ${printable(message)}\n`) } =
+    options;
   return {
     ...definitions,
     root,

@@ -52,6 +52,10 @@ export interface Selection {
 
 export const caseId = ({ suite, name }: Pick<Identity, "suite" | "name">): string => JSON.stringify([suite, name]);
 
+/** These settings change which calls a case makes, so the calls of a plain run must outlive them. */
+export const changesCalls = ({ samples, judge, models }: Filter): boolean =>
+  samples !== undefined || judge !== undefined || Boolean(models?.length);
+
 const shardOf = (id: string, total: number): number => (Number.parseInt(sha256(id).slice(0, 8), 16) % total) + 1;
 
 function matches(suite: Suite, entry: CaseEntry, { name, tags, among }: Filter): boolean {

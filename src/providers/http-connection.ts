@@ -14,7 +14,7 @@ import { joinUrl, type Transport } from "./transport.js";
 
 const MOST_RESUMES = 8;
 const REFUSED_SCHEMA =
-  /response_format|json_schema|output_config\.format|output_format|text\.format|response_?(json_?schema|mime_?type)|structured output/i;
+  /response_format|json_schema|output_config\.format|output_format|text\.format|response.?(json.?schema|mime.?type)|structured output/i;
 
 export interface Exchange {
   body: JsonObject;
@@ -77,7 +77,11 @@ export class HttpConnection implements Connection {
       const reader = new BodyReader(adapter.assembler(), onText);
       const started = performance.now();
       const onPiece = (piece: string): void => reader.feed(piece);
-      const { status, text, ...response } = await this.transport.post({
+      const {
+        status,
+        text,
+        headers: received,
+      } = await this.transport.post({
         url,
         headers,
         body,
@@ -88,7 +92,7 @@ export class HttpConnection implements Connection {
       const latencyMs = performance.now() - started;
       if (status >= 300) {
         observe?.({ kind: "http-response", url: masker.text(url.href), status, body: shown(masker.errorText(text)) });
-        throw failureOf(status, response.headers, text);
+        throw failureOf(status, received, text);
       }
       const whole = reader.finish();
       // A stream is shown put together, because a secret can be cut in two by its events.

@@ -1,7 +1,7 @@
 import { located, messageOf, UserError } from "../core/errors.js";
 import { plural } from "../core/text.js";
 import type { CallSettings, Project } from "../project/project.js";
-import type { Filter, Selection } from "../project/selection.js";
+import { changesCalls, type Filter, type Selection } from "../project/selection.js";
 import type { TestCase } from "../project/test-case.js";
 import type { Policy } from "../snapshots/mode.js";
 import { notRun } from "./case-result.js";
@@ -41,8 +41,7 @@ export async function runSelection(
   const started = performance.now();
   const stage = new Stage(project, selection, settings);
   const totals = new Totals();
-  // These flags change which calls a case makes, so the calls of a plain run must outlive them.
-  const keepsUnused = filter.samples !== undefined || filter.judge !== undefined || Boolean(filter.models?.length);
+  const keepsUnused = changesCalls(filter);
   let stopReason: string | undefined;
   let fatal: UserError | undefined;
 

@@ -312,6 +312,12 @@ test("a turn that Anthropic pauses is sent back and joined", async () => {
   });
 });
 
+test("a tool call that Gemini 3 did not make is marked as coming from elsewhere", async () => {
+  const messages = [{ role: "assistant", text: "", toolCalls: [{ id: "a", name: "look", arguments: {} }] }];
+  const { body } = await sent("gemini", { messages }, "gemini-3-pro");
+  expect(atob(body.contents[0].parts[0].thoughtSignature)).toBe("skip_thought_signature_validator");
+});
+
 test("Azure works through endpoint and headers", async () => {
   const standIn = await provider();
   await connect(`${standIn.url}/openai/deployments/d?api-version=2031-01-01`, {

@@ -209,3 +209,17 @@ test("keys, cookies and redacted text reach no file, and checks see the masked r
   expect(JSON.stringify(box.snapshots()) + live.all + box.read("r.html")).not.toMatch(new RegExp(`${KEY}|4111|crumbs`));
   expect((await box.json("run", NO_KEY)).statuses).toEqual(["passed"]);
 });
+
+test("a broad redact pattern spares call ids, but not an argument that is merely named like a signature", async () => {
+  const script = inTurn(
+    { toolCalls: [{ id: "call_2031", name: "sign", arguments: { signature: "1234", id: "5678" } }] },
+    "Done",
+  );
+  const { box, standIn } = await setUp({
+    script,
+    config: { redact: ["\\d{4}"] },
+    suite: { prompt: "Hi", tools: { sign: { returns: "ok" } } },
+  });
+  expect((await box.json()).first.toolCalls[0].arguments).toEqual({ signature: "[redacted]", id: "[redacted]" });
+  expect(standIn.requests[1].body.messages.at(-1).tool_call_id).toBe("call_2031");
+});

@@ -91,3 +91,11 @@ test.skipIf(!hasTmux)("review decides each change with one key", async () => {
     "good",
   ]);
 });
+
+test("accepting a drift under another judge keeps the usual judge's verdict", async () => {
+  const { box, standIn } = await drifted();
+  standIn.script = ({ isJudge }) => (isJudge ? verdict(true, "Fine.", 0.5) : "good");
+  await box.cli("drift -t same --judge main:other");
+  expect((await box.cli("review --accept")).stdout).toContain("Accepted");
+  expect((await box.json("run -t same --mode replay")).statuses).toEqual(["passed"]);
+});

@@ -11,7 +11,7 @@ import type { Workspace } from "./workspace.js";
 export class AgentChat {
   private conversation: Conversation;
 
-  /** Made by `Session.agent`. */
+  /** @internal */
   constructor(
     private readonly workspace: Workspace,
     private readonly agent: Agent,

@@ -50,7 +50,7 @@ export class Session {
 
   constructor(private readonly options: SessionOptions = {}) {}
 
-  /** For llmtest's own integrations. */
+  /** @internal */
   workspace(): Promise<Workspace> {
     this.opening ??= Workspace.open(this.options);
     return this.opening;

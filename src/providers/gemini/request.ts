@@ -19,7 +19,10 @@ interface Body {
   generationConfig?: Omit<GenerationConfig, "thinkingConfig"> & { thinkingConfig?: Thinking };
 }
 
-function partsOf(message: Message, vendorIds: Set<Json | undefined>): Part[] {
+/** Gemini 3 refuses a call without its signature, unless it is marked as coming from elsewhere. */
+const FROM_ELSEWHERE = Buffer.from("skip_thought_signature_validator").toString("base64");
+
+function partsOf(message: Message, vendorIds: Set<Json | undefined>, model: string): Part[] {
   if (message.role === "tool") {
     const response = message.isError ? { error: message.text } : { output: message.text };
     // An id that llmtest made up means nothing to Gemini, which then pairs by order and name.
@@ -39,6 +42,7 @@ function partsOf(message: Message, vendorIds: Set<Json | undefined>): Part[] {
       ...text,
       ...(message.toolCalls ?? []).map((call) => ({
         functionCall: { name: call.name, args: asObject(call.arguments) },
+        thoughtSignature: /gemini-[3-9]/.test(model) ? FROM_ELSEWHERE : undefined,
       })),
     ];
   }
@@ -46,14 +50,14 @@ function partsOf(message: Message, vendorIds: Set<Json | undefined>): Part[] {
   return [...text, ...files.map((file) => ({ inlineData: { mimeType: file.mediaType, data: file.base64() } }))];
 }
 
-function turnsOf(messages: Message[]): Turn[] {
+function turnsOf(messages: Message[], model: string): Turn[] {
   const turns: Turn[] = [];
   const vendorIds = new Set<Json | undefined>();
   for (const message of messages) {
     const state = message.role === "assistant" ? message.state?.data : undefined;
     for (const part of asObjects(state)) vendorIds.add(asObject(part.functionCall).id);
     const role = message.role === "assistant" ? "model" : "user";
-    const parts = state ? [...asList(state)] : partsOf(message, vendorIds);
+    const parts = state ? [...asList(state)] : partsOf(message, vendorIds, model);
     const last = turns.at(-1);
     if (last?.role === role) last.parts.push(...parts);
     else if (parts.length > 0) turns.push({ role, parts });
@@ -106,7 +110,10 @@ export function toGeminiBody(request: Request, target: Target): Body {
   const { temperature, topP, topK, maxOutputTokens, frequencyPenalty, presencePenalty, seed } = options;
   return {
     systemInstruction: system.length > 0 ? { parts: system.map((text) => ({ text })) } : undefined,
-    contents: turnsOf(messages.filter(({ role }) => role !== "system")),
+    contents: turnsOf(
+      messages.filter(({ role }) => role !== "system"),
+      target.model,
+    ),
     tools: unlessEmpty([
       ...(declarations.length > 0 ? [{ functionDeclarations: declarations }] : []),
       ...hostedTools.map((tool) => hostedTool(tool, target)),
