@@ -52,7 +52,7 @@ async function judgeText(criterion: string, flags: JudgeFlags): Promise<number> 
       messages: [],
       reply,
     });
-    snapshot.save({ isFinished: true, keepsUnused: true });
+    snapshot.save({ isFinished: true, keeps: "all" });
     const style = outputStyle();
     const heading = `${mark(style, pass ? "passed" : "failed")} ${pass ? "pass" : "fail"}${score === null ? "" : ` (score ${score})`}`;
     print(flags.json ? [inertJson({ pass, score, reasoning })] : [heading, ...prefixed(reasoning, "  ", style)]);

@@ -12,6 +12,7 @@ import {
   NOT_RESOLVED,
   nullCoreTag,
   parseEvents,
+  SCALAR_STYLE,
   type ScalarTagDefinition,
   YAMLException,
 } from "js-yaml";
@@ -98,6 +99,16 @@ function refuseAliasBombs(value: unknown, written: number, file: string): void {
   visit(value, 0);
 }
 
+/** In `Order #17 is late`, YAML takes all but the first word for a comment. Nobody means that. */
+function refuseNumberComments(events: Event[], source: string, where: (offset: number) => string): void {
+  for (const event of / #\d/.test(source) ? events : []) {
+    const isPlain = event.type === EVENT_ID.SCALAR && event.style === SCALAR_STYLE.PLAIN && event.valueEnd > 0;
+    if (!isPlain || !/^ #\d/.test(source.slice(event.valueEnd, event.valueEnd + 3))) continue;
+    const next = 'Put quotes around the text, or a space after the "#" if it is a comment.';
+    throw new UserError({ what: 'YAML would drop this text from the "#" on.', where: where(event.valueEnd), next });
+  }
+}
+
 function adviceFor(reason: string, source: string): string {
   if (/^<{7} /m.test(source)) return "The file holds merge markers: resolve the conflict.";
   if (/tab/.test(reason)) return "Indent with spaces.";
@@ -121,6 +132,7 @@ function parseForgivingBrackets(written: string): { events: Event[]; source: str
 export function parseYaml(written: string, file: string, firstLine = 1): Document {
   try {
     const { events, source } = parseForgivingBrackets(written);
+    refuseNumberComments(events, source, (offset) => at(file, lineFinder(source)(offset) + firstLine - 1));
     const [value, ...others] = constructFromEvents(events, { source, schema: SCHEMA });
     if (others.some((other) => other !== null)) {
       const next = 'Remove the "---" between them, or give each a file.';

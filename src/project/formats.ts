@@ -155,7 +155,8 @@ export const suiteShape = refine(struct({}, { ...caseFields, cases: casesShape }
 export const configShape = struct(
   {},
   {
-    clients: dictionary(clientShape),
+    // A built-in client's name with nothing under it still counts as configured.
+    clients: dictionary({ ...clientShape, parse: (client) => clientShape.parse(client ?? {}) }),
     client: text,
     judge: shorthand("model", struct({}, { client: text, model: text, options: optionsShape }, MODEL_ID)),
     embeddings: text,

@@ -1,7 +1,7 @@
 import { messageOf, UserError } from "../core/errors.js";
 import { at } from "../core/files.js";
 import { digest, sha256 } from "../core/json.js";
-import type { Identity } from "../snapshots/file.js";
+import type { Identity, StoredCall } from "../snapshots/file.js";
 import type { Census } from "../snapshots/store.js";
 import type { Project } from "./project.js";
 import {
@@ -52,9 +52,12 @@ export interface Selection {
 
 export const caseId = ({ suite, name }: Pick<Identity, "suite" | "name">): string => JSON.stringify([suite, name]);
 
-/** These settings change which calls a case makes, so the calls of a plain run must outlive them. */
-export const changesCalls = ({ samples, judge, models }: Filter): boolean =>
-  samples !== undefined || judge !== undefined || Boolean(models?.length);
+/** Fewer samples or another judge leave out calls that a plain run makes. Another model has a file of its own. */
+export function neededByPlainRun({ samples, judge }: Filter): ((call: StoredCall) => boolean) | undefined {
+  if (samples === undefined && judge === undefined) return undefined;
+  return ({ kind, request }) =>
+    (judge !== undefined && kind === "verdict") || Number(request.sample) > (samples ?? Number.POSITIVE_INFINITY);
+}
 
 const shardOf = (id: string, total: number): number => (Number.parseInt(sha256(id).slice(0, 8), 16) % total) + 1;
 

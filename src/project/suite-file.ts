@@ -76,6 +76,8 @@ export function selectSuiteFiles(project: Project, paths: string[]): string[] {
 }
 
 export async function readSuite(project: Project, file: string): Promise<Suite> {
+  if (!/\.(ya?ml|jsonc?|toml)$/i.test(file))
+    throw new UserError({ what: `${shownPath(file)} is not a suite.`, next: "Name the .test.yaml file that uses it." });
   const { value, place } = await readDataFile(file);
   if (value === undefined || value === null)
     throw place.error("The suite is empty.", "Give it a prompt, or delete it.");

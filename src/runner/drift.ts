@@ -2,7 +2,7 @@ import { compare } from "../checks/judge/ask.js";
 import { messageOf } from "../core/errors.js";
 import { Fingerprints } from "../project/fingerprint.js";
 import type { Project } from "../project/project.js";
-import { changesCalls, type Selection } from "../project/selection.js";
+import { neededByPlainRun, type Selection } from "../project/selection.js";
 import type { TestCase } from "../project/test-case.js";
 import { CaseSnapshot } from "../snapshots/case-snapshot.js";
 import { policyOf } from "../snapshots/mode.js";
@@ -84,7 +84,7 @@ export async function driftSelection(
     const kind = kindOf(before, after, change !== undefined || before.result.status !== after.result.status);
     const result = { ...after.result, change };
     if (kind === "same") pending.discard(testCase.path);
-    const snapshot = after.snapshot.render({ isFinished: after.isFinished, keepsUnused: changesCalls(filter) });
+    const snapshot = after.snapshot.render({ isFinished: after.isFinished, keeps: neededByPlainRun(filter) });
     if (kind === "same" || kind === "errored" || snapshot === undefined) return { kind, result };
 
     const drift: Drift = { kind, result };

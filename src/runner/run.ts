@@ -1,7 +1,7 @@
 import { located, messageOf, UserError } from "../core/errors.js";
 import { plural } from "../core/text.js";
 import type { CallSettings, Project } from "../project/project.js";
-import { changesCalls, type Filter, type Selection } from "../project/selection.js";
+import { type Filter, neededByPlainRun, type Selection } from "../project/selection.js";
 import type { TestCase } from "../project/test-case.js";
 import type { Policy } from "../snapshots/mode.js";
 import { notRun } from "./case-result.js";
@@ -41,7 +41,7 @@ export async function runSelection(
   const started = performance.now();
   const stage = new Stage(project, selection, settings);
   const totals = new Totals();
-  const keepsUnused = changesCalls(filter);
+  const keeps = neededByPlainRun(filter);
   let stopReason: string | undefined;
   let fatal: UserError | undefined;
 
@@ -52,7 +52,7 @@ export async function runSelection(
     report({ kind: "case-started", suite, name, order: testCase.order });
     const { result, snapshot, samples, isFinished } = await stage.runCase(testCase, policy);
     try {
-      snapshot.save({ isFinished, keepsUnused });
+      snapshot.save({ isFinished, keeps });
     } catch (error) {
       // Going on would pay for more replies that cannot be kept.
       stopReason = "Not run: snapshots cannot be written.";

@@ -41,8 +41,8 @@ export interface Call<T> {
 export interface SaveOptions {
   /** Whether the case ran to its end. */
   isFinished: boolean;
-  /** Whether calls that this run did not make may be needed by another. */
-  keepsUnused: boolean;
+  /** Which of the calls that this run did not make another run may need. */
+  keeps?: "all" | ((call: StoredCall) => boolean);
 }
 
 /** One snapshot file, and the calls that one run of its case makes. */
@@ -174,7 +174,7 @@ export class CaseSnapshot {
   }
 
   /** The file's new text, or undefined if it should stay as it is. */
-  render({ isFinished, keepsUnused }: SaveOptions): string | undefined {
+  render({ isFinished, keeps }: SaveOptions): string | undefined {
     const isWhole = isFinished && !this.hasFailed;
     const isShared = this.identity.owner !== undefined;
     // Half a new recording would break the old one, whose later calls follow from its earlier replies.
@@ -182,7 +182,12 @@ export class CaseSnapshot {
     if (!this.hasNews || wouldHarm || (this.damage && this.policy.answers !== "live")) return undefined;
     // Another process may have added to the file since it was read.
     const older = (): StoredCall[] => tryParseSnapshot(this.store.read(this.path))?.calls ?? [];
-    const calls = isWhole && !keepsUnused ? this.used : overlay(older(), this.used);
+    const { used } = this;
+    const isSpare = (call: StoredCall): boolean => !used.some(({ key }) => key === call.key);
+    const calls =
+      !isWhole || keeps === "all"
+        ? overlay(older(), used)
+        : used.concat(keeps ? older().filter(keeps).filter(isSpare) : []);
     return formatSnapshot({ identity: this.identity, calls });
   }
 
@@ -200,7 +205,7 @@ export class CaseSnapshot {
   /** For a file that was saved call by call, once its owner has run to its end. */
   dropUnused(): void {
     this.hasUnsaved = this.hasNews;
-    this.save({ isFinished: true, keepsUnused: false });
+    this.save({ isFinished: true });
   }
 }
 

@@ -45,6 +45,11 @@ test("a description with a colon, running on over lines that look like keys, is 
 
 test.each([
   ["no front matter", "Just a body", { name: "x", settings: { instructions: "Just a body" } }],
+  [
+    "a # in its description",
+    "---\ndescription: The #1 helper\n---\nBody",
+    { settings: { description: "The #1 helper" } },
+  ],
   ["empty front matter", "---\n---\nBody", { settings: { instructions: "Body" } }],
   [
     "a byte-order mark and CRLF",

@@ -29,6 +29,11 @@ test.each([
     "prompt: Hi\ncases:\n  - name: a\n  - name: a\n",
     /:4: The name "a" is taken by the case at .*:3/,
   ],
+  [
+    "text that YAML would cut at a #",
+    "# Case #1\nprompt: Order #17 is late\n",
+    /:2: YAML would drop this text.*\n.*quotes/,
+  ],
   ["no cases", "prompt: Hi\ncases:\n", /:2: The suite has no cases/],
   ["nothing to ask", "instructions: Hi\n", /:1: The case has nothing to ask/],
   ["an output without its choices", "prompt: Hi\noutput: choice\n", /:2: The kind choice needs "of"/],
@@ -190,6 +195,11 @@ test("a model that no client claims is an error, whichever keys are set", async 
     code: 2,
     stderr: expect.stringContaining('which client serves the model "llama3.2:3b"'),
   });
+});
+
+test("a built-in client that is only named is the default one", async () => {
+  const box = new Sandbox({ [CONFIG]: "clients:\n  groq:\n", [SUITE]: { prompt: "Hi", model: "m" } });
+  expect((await box.json()).first).toMatchObject({ status: "skipped", model: "groq:m" });
 });
 
 test("init picks the client whose key it finds, overwrites nothing, and leads to a keyless replay", async () => {

@@ -123,3 +123,14 @@ test("a re-recording that fails leaves the old one whole; a first one keeps what
   expect((await box.cli("record --force")).code).toBe(1);
   expect([standIn.count, box.snapshots()]).toEqual([5, before]);
 });
+
+test.each(["--model main:other", "--samples 1", "--judge main:other"])(
+  "under %s an edited prompt still replaces its old answer",
+  async (flags) => {
+    const { box } = await setUp({ suite: { prompt: "Old words" } });
+    await box.cli(`record ${flags}`);
+    box.edit(SUITE, "Old", "New");
+    await box.cli(`record ${flags}`);
+    expect(box.calls().map(({ request }) => request.messages[0].text)).toEqual(["New words"]);
+  },
+);

@@ -80,7 +80,7 @@ export class RecordingProxy {
         this.settings,
       );
     } finally {
-      this.snapshot.save({ isFinished: true, keepsUnused: true });
+      this.snapshot.save({ isFinished: true, keeps: "all" });
     }
   }
 

@@ -57,7 +57,7 @@ export class Workspace {
       if (error instanceof MissingKeyError) this.options.onSkip?.(`No snapshot, and ${error.variable} is not set.`);
       throw error;
     } finally {
-      this.snapshot.save({ isFinished: true, keepsUnused: true });
+      this.snapshot.save({ isFinished: true, keeps: "all" });
     }
   }
 }
