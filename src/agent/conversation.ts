@@ -76,7 +76,12 @@ export class Conversation {
   private request(instructions: string, isFirstStep: boolean): Request {
     const { agent, toolbox, history } = this;
     const { toolChoice } = agent.options;
-    const kept = agent.maxHistoryTurns === undefined ? history : history.slice(-agent.maxHistoryTurns - 1);
+    const firstKept = history.length - 1 - (agent.maxHistoryTurns ?? history.length);
+    // A system message holds for the whole conversation, whichever turn it came with.
+    const kept =
+      firstKept <= 0
+        ? history
+        : history.map((turn, index) => (index < firstKept ? turn.filter(({ role }) => role === "system") : turn));
     // A choice that stayed forced would never let the model answer.
     const isReleased = !isFirstStep && toolChoice !== undefined && toolChoice !== "auto" && toolChoice !== "none";
     return {

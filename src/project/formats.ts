@@ -49,7 +49,7 @@ function userMessage(user: Parsed<typeof userText>, beside: { image?: string[]; 
   return { role: "user", text: user.text ?? "", files };
 }
 
-export const messageShape: Shape<WrittenMessage> = refine(
+const messageShape: Shape<WrittenMessage> = refine(
   struct(
     {},
     { system: text, user: userText, assistant: text, role: oneOf(...ROLES), content: text, ...attachmentFields },

@@ -50,7 +50,7 @@ export interface Client {
   folder: string;
 }
 
-export const DEFAULT_CONCURRENCY = 8;
+const DEFAULT_CONCURRENCY = 8;
 
 function apiOf(name: string, settings: ClientSettings, place: Place): Api {
   const inferred = settings.command ? "command" : (VENDORS.get(name)?.api ?? (settings.endpoint && "openai-chat"));

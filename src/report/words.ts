@@ -17,7 +17,7 @@ export const percent = (share: number, digits = 0): string => `${(share * 100).t
 export const elapsed = (ms: number): string =>
   ms < 1000 ? `${Math.round(ms)} ms` : `${(ms / 1000).toFixed(ms < 10_000 ? 2 : 1)} s`;
 export const thousands = (count: number): string => String(count).replace(/\B(?=(\d{3})+$)/g, ",");
-export const rateWithInterval = ({ value, low, high }: Interval): string =>
+const rateWithInterval = ({ value, low, high }: Interval): string =>
   `${percent(value)} (${Math.round(low * 100)}–${percent(high)})`;
 
 /** Why a case did not pass: its own message, then each check that did not. */

@@ -45,7 +45,7 @@ export const mcpShape = struct({ mcp: serverShape }, { allow: names, replay: fla
 export type McpSettings = Parsed<typeof mcpShape>;
 
 export const READING = ["get", "query", "count", "aggregate"] as const;
-export const CAPABILITIES = [...READING, "insert", "update", "delete"] as const;
+const CAPABILITIES = [...READING, "insert", "update", "delete"] as const;
 export type Capability = (typeof CAPABILITIES)[number];
 
 const capabilities: Shape<Capability[]> = refine(list(oneOf("all", "readOnly", ...CAPABILITIES)), (given) =>

@@ -168,3 +168,11 @@ test("a module that throws on load, and a tool that hangs, give clear messages",
     message: expect.stringContaining("took longer than 0.1 s"),
   });
 });
+
+test("maxHistoryTurns keeps a system message of the turn that it drops", async () => {
+  const { box, standIn } = await setUp({
+    suite: { messages: [{ system: "Be brief." }], turns: ["a", "b"], maxHistoryTurns: 0 },
+  });
+  await box.cli();
+  expect(standIn.requests[1]).toMatchObject({ system: "Be brief.", questions: ["b"] });
+});

@@ -17,7 +17,7 @@ import { colourOf, mark, type Style } from "./style.js";
 const REPLY_LINES = 16;
 const NAMES_PER_GROUP = 5;
 
-export function replyLines(reply: string, style: Style): string[] {
+function replyLines(reply: string, style: Style): string[] {
   const gutter = style.chalk.dim("   │ ");
   const lines = prefixed(clip(reply, 2000) || "(empty)", gutter, style);
   return lines.length > REPLY_LINES
