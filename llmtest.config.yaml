@@ -8,6 +8,10 @@ clients:
     model: model-written
 judge: example:model-written
 
+# An invented price, in US dollars for a million tokens, so that maxCost has something to go by.
+prices:
+  model-written: { input: 1, output: 5 }
+
 ci:
   mode: replay
 

@@ -4,4 +4,5 @@ prompt: "Ticket: {{ticket}}"
 output: { kind: choice, of: [billing, delivery, other] }
 expect:
   - maxTokens: 50
+  - maxCost: 0.001
 cases: data/tickets.csv

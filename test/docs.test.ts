@@ -92,6 +92,9 @@ function copyOfExample() {
   const box = new Sandbox();
   for (const name of ["prompts", ".llm-cache", "llmtest.config.yaml"])
     cpSync(join(REPO, name), box.path(name), { recursive: true });
+  box.write({ "package.json": { type: "module" } });
+  mkdirSync(box.path("node_modules"));
+  symlinkSync(REPO, box.path("node_modules/llmtest"));
   return box;
 }
 
@@ -107,6 +110,7 @@ test("the example replays with no key, and its script records the same again", a
   });
   for (const args of ["prune --check", "judge calibrate prompts/data/labels.csv --mode replay --min-kappa 1"])
     expect((await box.cli(args)).code, args).toBe(0);
+  expect((await box.spawn(process.execPath, ["prompts/from-code.js"]).done).all).toBe("billing\n");
   expect((await box.spawn(process.execPath, [join(REPO, "scripts/example/record.js"), box.root]).done).code).toBe(0);
   expect(withoutLatency()).toBe(committed);
 });

@@ -30,13 +30,14 @@ const standIn = await startStandIn((request) => {
 });
 
 rmSync(`${root}/.llm-cache`, { recursive: true, force: true });
-const options = { cwd: root, env: { ...process.env, EXAMPLE_MODEL_URL: standIn.url } };
-for (const command of ["record --concurrency 1", "judge calibrate prompts/data/labels.csv --mode auto"]) {
-  const { stdout, stderr, code } = await promisify(execFile)(
-    process.execPath,
-    [cli, ...command.split(" ")],
-    options,
-  ).catch((error) => error);
+const options = { cwd: root, env: { EXAMPLE_MODEL_URL: standIn.url } };
+const commands = [
+  [cli, "record", "--concurrency=1"],
+  [cli, "judge", "calibrate", "prompts/data/labels.csv"],
+  ["prompts/from-code.js"],
+];
+for (const args of commands) {
+  const { stdout, stderr, code } = await promisify(execFile)(process.execPath, args, options).catch((error) => error);
   process.stdout.write(stdout + stderr);
   process.exitCode ||= code;
 }

@@ -24,6 +24,7 @@ export const REPLIES = {
   ],
   "No, keep it.": ["Order 23 stays as it is. You will get an email when the board ships."],
   "charged twice for one order.": ['{"value": "billing"}'],
+  "the wrong address.": ['{"value": "billing"}'],
   "the lid is bent.": ['{"value": "delivery"}'],
   "tomatoes in cast iron?": ['{"value": "other"}'],
   "over 30 live in Portland?": [

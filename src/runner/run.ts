@@ -68,7 +68,7 @@ export async function runSelection(
       stopReason = `Not run: ${missingKey.variable} is not set.`;
     }
     if (signal?.aborted && result.status === "errored")
-      return { ...result, status: "skipped", message: "Not run: interrupted." };
+      return { ...result, status: "skipped", message: "Not run: interrupted.", checks: [] };
     if (settings.bail && (result.status === "failed" || result.status === "errored"))
       stopReason ??= "Not run: --bail stopped the run.";
     return result;
