@@ -62,6 +62,8 @@ const leanCommander = {
 };
 
 const common = {
+  // esbuild notes the working folder when it is imported, which is before the change above.
+  absWorkingDir: process.cwd(),
   bundle: true,
   platform: "node",
   target: "node20.19",
