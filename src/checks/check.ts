@@ -73,6 +73,10 @@ export function resultOf(type: string, { pass, expected, detail, score }: Outcom
   return { type, status: pass ? "passed" : "failed", score: score ?? null, message };
 }
 
+/** Of several errors, a real one outranks a missing key, which would only skip the check. */
+export const gravestOf = (errors: unknown[]): unknown =>
+  errors.find((error) => !(error instanceof MissingKeyError)) ?? errors[0];
+
 export function resultOfError(type: string, error: unknown): CheckResult {
   return {
     type,

@@ -1,10 +1,10 @@
-import { MissingKeyError, messageOf } from "../core/errors.js";
+import { messageOf } from "../core/errors.js";
 import { type Message, modelLabel } from "../core/model.js";
 import type { Place } from "../core/place.js";
 import { list, number, share, shorthand, struct, text } from "../core/shape.js";
 import { clip, quote } from "../core/text.js";
 import { cosine } from "../core/vectors.js";
-import { type CheckContext, checkKind, type Outcome, type Subject } from "./check.js";
+import { type CheckContext, checkKind, gravestOf, type Outcome, type Subject } from "./check.js";
 import { askJudge, compare, type Judge } from "./judge/ask.js";
 import { filledText } from "./text.js";
 
@@ -25,7 +25,7 @@ async function majority(judges: Judge[], ask: (judge: Judge) => Promise<Outcome>
   }
   const passes = votes.filter(({ pass }) => pass).length;
   const isDecided = passes > judges.length / 2 || votes.length - passes >= judges.length / 2;
-  if (!isDecided) throw errors.find((error) => !(error instanceof MissingKeyError)) ?? errors[0];
+  if (!isDecided) throw gravestOf(errors);
   const scores = votes.flatMap(({ score }) => score ?? []);
   return {
     pass: passes > judges.length / 2,

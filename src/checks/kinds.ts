@@ -1,10 +1,17 @@
-import { MissingKeyError } from "../core/errors.js";
 import type { JsonObject } from "../core/json.js";
 import type { Place } from "../core/place.js";
 import { raw } from "../core/shape.js";
 import { isMapping } from "../core/spelled.js";
 import { quote, suggest } from "../core/text.js";
-import { type Check, type CheckContext, type CheckKind, checkKind, type Outcome, type Subject } from "./check.js";
+import {
+  type Check,
+  type CheckContext,
+  type CheckKind,
+  checkKind,
+  gravestOf,
+  type Outcome,
+  type Subject,
+} from "./check.js";
 import { customCheck } from "./custom.js";
 import { figureChecks } from "./figures.js";
 import { jsonChecks } from "./json.js";
@@ -26,7 +33,7 @@ async function outcomesOf(checks: Check[], subject: Subject): Promise<Outcome[]>
       errors.push(error);
     }
   }
-  if (errors.length > 0) throw errors.find((error) => !(error instanceof MissingKeyError)) ?? errors[0];
+  if (errors.length > 0) throw gravestOf(errors);
   return outcomes;
 }
 

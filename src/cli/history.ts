@@ -36,7 +36,7 @@ export async function history(
   flags: ProjectFlags & { limit: number; json?: boolean },
 ): Promise<number> {
   const database = await History.open((await openProject(flags)).root);
-  const runs = database.runs(flags.limit).map((run) => ({ ...run, costUsd: run.costUsd ?? null }));
+  const runs = database.runs(flags.limit);
   const cases = trendsOf(database.results(flags.limit, part ?? "")).filter(
     ({ isFlaky }) => part !== undefined || isFlaky,
   );
@@ -45,20 +45,12 @@ export async function history(
     throw new UserError({ what: `No case in the history matches "${part}".`, next: "Give part of its name." });
   const style = outputStyle();
   const trends = table(["Case", "Model", "Oldest to newest", "Passes", "Spent", ""], cases.map(trendRow), style);
-  if (flags.json) print([inertJson({ runs, cases }, 2)]);
+  if (flags.json) print([inertJson({ runs: runs.map((run) => ({ ...run, costUsd: run.costUsd ?? null })), cases }, 2)]);
   else if (runs.length === 0) print(["No runs yet."]);
   else if (part !== undefined) print(trends);
   else {
     const headings = ["When (UTC)", "Pass rate", "Passed", "Failed", "Errored", "Skipped", "Spent"];
-    print([
-      ...table(
-        headings,
-        runs.map((run) => runRow({ ...run, costUsd: run.costUsd ?? undefined })),
-        style,
-      ),
-      "",
-      ...(cases.length > 0 ? trends : [" No flaky cases."]),
-    ]);
+    print([...table(headings, runs.map(runRow), style), "", ...(cases.length > 0 ? trends : [" No flaky cases."])]);
   }
   return 0;
 }

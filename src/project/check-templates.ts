@@ -22,11 +22,8 @@ export async function fillCheck(
     // A lone variable keeps its type, so that `value: "{{total}}"` can match a number and `containsAll` take a list.
     const takesText = /^(equals|i?contains|startsWith|endsWith|regex|judge|criterion|reference)$/i.test(key);
     if (whole === undefined || whole === null || takesText) return render(value, vars, place, usedBy);
-    return typeof whole === "string" && key !== ""
-      ? /^\s*[[{"]/.test(whole) && key !== "value"
-        ? whole
-        : spell(whole)
-      : whole;
+    if (typeof whole !== "string" || key === "") return whole;
+    return /^\s*[[{"]/.test(whole) && key !== "value" ? whole : spell(whole);
   }
   if (Array.isArray(value)) return Promise.all(value.map((item) => fillCheck(item, key, vars, place, usedBy)));
   if (!isMapping(value)) return value;

@@ -13,7 +13,7 @@ import {
   selectSuiteFiles,
   suiteNameOf,
 } from "./suite-file.js";
-import { CaseBuilder, type TestCase, tagsOf, unbuiltCase } from "./test-case.js";
+import { CaseBuilder, type TestCase, tagsOf } from "./test-case.js";
 import { Workshop } from "./workshop.js";
 
 export interface Shard {
@@ -92,9 +92,14 @@ async function readSuites(project: Project, files: string[]): Promise<Map<string
 }
 
 /** A suite that does not load, or that `include` leaves out, may hold any case, so none of its snapshots counts as left behind. */
-async function takeCensus(project: Project, loaded: ReadonlyMap<string, Suite>, cases: TestCase[]): Promise<Census> {
+async function takeCensus(
+  project: Project,
+  files: string[],
+  loaded: ReadonlyMap<string, Suite>,
+  cases: TestCase[],
+): Promise<Census> {
   const suites = new Map<string, Suite | undefined>(loaded);
-  for (const file of findSuiteFiles(project)) {
+  for (const file of files) {
     const name = suiteNameOf(project.root, file);
     if (!suites.has(name)) suites.set(name, await readSuite(project, file).catch(() => undefined));
   }
@@ -122,7 +127,8 @@ function noMatch(project: Project, hasSuites: boolean): UserError {
 
 /** Loads and checks everything that the chosen cases need, so that no mistake is found after a call is paid for. */
 export async function selectCases(project: Project, filter: Filter = {}): Promise<Selection> {
-  const suites = await readSuites(project, selectSuiteFiles(project, filter.paths ?? []));
+  const files = findSuiteFiles(project);
+  const suites = await readSuites(project, selectSuiteFiles(project, files, filter.paths ?? []));
   const workshop = new Workshop(project, filter.judge);
   const chosen = [...suites.values()].map((suite) => ({
     suite,
@@ -153,7 +159,7 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
             ? (builder.buildLikeEarlier(entry, slot) ?? (await builder.build(entry, slot)))
             : await builder
                 .build(entry, slot)
-                .catch((error: unknown) => unbuiltCase(suite, entry, order, skip ?? messageOf(error)));
+                .catch((error: unknown) => builder.unbuilt(entry, order, skip ?? messageOf(error)));
         built.samples = filter.samples ?? built.samples;
         // Two spellings of one model would write the same file.
         if (cases.length === first || !cases.slice(first).some(({ path }) => path === built.path)) cases.push(built);
@@ -163,7 +169,7 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
   return {
     cases,
     workshop,
-    census: () => takeCensus(project, suites, cases),
+    census: () => takeCensus(project, files, suites, cases),
     fingerprint: () =>
       digest([
         filter.models,

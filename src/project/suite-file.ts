@@ -60,8 +60,7 @@ export function findSuiteFiles({ root, config }: Project): string[] {
 }
 
 /** Each path is a suite's file, a folder of them, or a suite's name. */
-export function selectSuiteFiles(project: Project, paths: string[]): string[] {
-  const all = findSuiteFiles(project);
+export function selectSuiteFiles(project: Project, all: string[], paths: string[]): string[] {
   if (paths.length === 0) return all;
   const chosen = paths.flatMap((path) => {
     const full = resolve(project.cwd, path);

@@ -243,30 +243,15 @@ export class CaseBuilder {
       this.rowTemplates.set(slot.model, shared);
     return this.testCase(entry, slot, shared, vars, turns);
   }
+
+  /** Stands in for a skipped case that cannot be built, which is often why it is skipped. */
+  unbuilt(entry: CaseEntry, order: number, skip: string): TestCase {
+    const agent = { model: { client: "", model: "" }, instructions: "", messages: [], options: {}, tools: [] };
+    return this.testCase(entry, { order, model: undefined, skip }, { agent, parts: [], checks: [] }, {}, []);
+  }
 }
 
 export const tagsOf = (suite: Suite, entry: CaseEntry): string[] =>
   entry.settings.tags
     ? [...new Set([...(suite.settings.tags ?? []), ...entry.settings.tags])]
     : (suite.settings.tags ?? NO_TAGS);
-
-/** Stands in for a skipped case that cannot be built, which is often why it is skipped. */
-export function unbuiltCase(suite: Suite, entry: CaseEntry, order: number, skip: string): TestCase {
-  const agent = { model: { client: "", model: "" }, instructions: "", messages: [], options: {}, tools: [] };
-  const identity = { suite: suite.name, name: entry.name };
-  return {
-    identity,
-    path: snapshotPath(identity),
-    order,
-    place: entry.place,
-    tags: tagsOf(suite, entry),
-    skip,
-    agent,
-    vars: {},
-    turns: [],
-    checks: [],
-    samples: 1,
-    passRate: 1,
-    parts: [],
-  };
-}

@@ -8,7 +8,6 @@ import { clip } from "../core/text.js";
 export interface Target {
   model: string;
   vendor: string | undefined;
-  endpoint: string;
   stream: boolean;
   /** Ask for any JSON object, where the server takes no schema. */
   jsonMode: boolean;
@@ -35,6 +34,8 @@ export interface EmbeddingAdapter {
 
 /** One wire protocol: pure translation, with no I/O. */
 export interface Adapter {
+  /** What stands between an endpoint and the API's paths. An endpoint that names a version already gets no second one. */
+  versionPath(endpoint: string): string;
   path(target: Target): string;
   headers(apiKey: string | undefined, vendor: string | undefined, request?: Request): Record<string, string>;
   /** Whether the API's structured output can express this schema. If not, the prompt asks for it. */

@@ -44,7 +44,7 @@ export function refuseMissingHostedTools(
 
 /** The one door to live calls. It loads no network code until the first of them. */
 export class Gateway {
-  private readonly connections = new Map<string, Promise<Connection>>();
+  private readonly registered = new Map<string, Connection>();
   private readonly httpConnections = new Map<string, Promise<HttpConnection>>();
   private readonly pacers = new Map<string, Pacer>();
   private transport: Promise<Transport> | undefined;
@@ -70,7 +70,7 @@ export class Gateway {
       const { state, ...rest } = await model.reply(request, options);
       return { ...rest, state: state?.data };
     };
-    this.connections.set(client, Promise.resolve({ reply }));
+    this.registered.set(client, { reply });
   }
 
   private checkBudget(): void {
@@ -114,7 +114,7 @@ export class Gateway {
   }
 
   private async connection(name: string): Promise<Connection> {
-    const registered = this.connections.get(name);
+    const registered = this.registered.get(name);
     if (registered) return registered;
     const client = this.client(name);
     if (client.api !== "command") return this.http(client, client.api);

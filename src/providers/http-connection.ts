@@ -41,7 +41,7 @@ export class HttpConnection implements Connection {
     }
     const omitted = (setting: string): void =>
       this.context.warn(`${setting} is not sent to "${name}": the ${api} API lacks it.`);
-    return { model, vendor, endpoint, stream, jsonMode, omitted };
+    return { model, vendor, stream, jsonMode, omitted };
   }
 
   /** One request, with this client's key, limits and retries. */
@@ -53,7 +53,7 @@ export class HttpConnection implements Connection {
   ): Promise<Exchange> {
     const { client, adapter, context } = this;
     const { observe, masker } = context;
-    const url = joinUrl(client.endpoint, path);
+    const url = joinUrl(client.endpoint, adapter.versionPath(client.endpoint) + path);
     const headers = {
       "content-type": "application/json",
       "user-agent": "llmtest",

@@ -4,7 +4,8 @@ import type { Usage } from "../core/model.js";
 import type { Adapter } from "./adapter.js";
 
 /** What Chat Completions and Responses share. */
-export const openaiCommon: Pick<Adapter, "headers" | "takesSchema" | "errorBody" | "embeddings"> = {
+export const openaiCommon: Pick<Adapter, "versionPath" | "headers" | "takesSchema" | "errorBody" | "embeddings"> = {
+  versionPath: () => "",
   headers(apiKey, vendor): Record<string, string> {
     if (!apiKey) return {};
     return vendor === "azure" ? { "api-key": apiKey } : { authorization: `Bearer ${apiKey}` };

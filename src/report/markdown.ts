@@ -10,6 +10,7 @@ import {
   costLine,
   countsLine,
   isProblem,
+  notACommand,
   reasonsOf,
   safe,
   safeLine,
@@ -33,7 +34,7 @@ const longestRun = (text: string): number =>
 function block(lines: string[], language: string): string {
   const text = lines
     .flatMap((line) => safe(line).split("\n"))
-    .map((line) => line.replace(/^(\s*):(?=:)/, "$1: "))
+    .map(notACommand)
     .join("\n");
   const fence = "`".repeat(Math.max(3, longestRun(text) + 1));
   return `${fence}${language}\n${text}\n${fence}\n`;

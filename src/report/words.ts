@@ -6,6 +6,9 @@ import type { CaseResult, Interval, ModelStanding, Summary } from "../runner/res
 export const safe = (text: string): string => printable(text).replace(/##(?=\w*\[)/g, "## ");
 export const safeLine = (text: string): string => safe(text).replace(/\s*[\n\t]\s*/g, " ");
 
+/** GitHub reads a line that starts with `::` as a command. */
+export const notACommand = (line: string): string => line.replace(/^(\s*):(?=:)/, "$1: ");
+
 export const caseLabel = ({ name, model, isCompared }: CaseResult): string =>
   isCompared ? `${name} [${model}]` : name;
 export const caseTitle = (result: CaseResult): string => `${result.suite} › ${caseLabel(result)}`;
@@ -51,6 +54,16 @@ export function costLine({ liveCalls, costUsd, savedUsd }: Summary): string {
         ? "unknown (no price for a model)"
         : `${dollars(costUsd)} spent`;
   return savedUsd ? `${spent}, ${dollars(savedUsd)} saved by replay` : spent;
+}
+
+/** The run's totals, as labels and values. */
+export function summaryFacts(summary: Summary, durationMs: number | null): [string, string][] {
+  const facts: [string, string][] = [
+    ["Calls", `${thousands(summary.replayedCalls)} replayed, ${thousands(summary.liveCalls)} live`],
+    ["Tokens", `${thousands(summary.inputTokens)} in, ${thousands(summary.outputTokens)} out`],
+    ["Cost", costLine(summary)],
+  ];
+  return durationMs === null ? facts : [...facts, ["Time", elapsed(durationMs)]];
 }
 
 const points = (share: number): string => `${share > 0 ? "+" : ""}${Math.round(share * 100) + 0}`;

@@ -1,4 +1,4 @@
-import { located, messageOf, UserError } from "../core/errors.js";
+import { messageOf, type UserError } from "../core/errors.js";
 import { plural } from "../core/text.js";
 import type { CallSettings, Project } from "../project/project.js";
 import { type Filter, neededByPlainRun, type Selection } from "../project/selection.js";
@@ -61,10 +61,7 @@ export async function runSelection(
     const missingKey = samples.find((sample) => sample.missingKey)?.missingKey;
     if (missingKey && policy.needsKeys) {
       const next = `Set ${missingKey.variable} in the environment, or in .env beside the config.`;
-      fatal ??= located(
-        new UserError({ what: `Recording "${name}" needs ${missingKey.variable}.`, next }),
-        testCase.place.where,
-      );
+      fatal ??= testCase.place.error(`Recording "${name}" needs ${missingKey.variable}.`, next);
       stopReason = `Not run: ${missingKey.variable} is not set.`;
     }
     if (signal?.aborted && result.status === "errored")

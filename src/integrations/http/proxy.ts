@@ -8,7 +8,7 @@ import type { Client } from "../../providers/client.js";
 import type { CaseSnapshot } from "../../snapshots/case-snapshot.js";
 import { errorResponse, exchange, type WireResponse } from "./exchange.js";
 import { speaks, usualClient } from "./proxy-clients.js";
-import { type Route, routeOf, versionPrefix } from "./routes.js";
+import { type Route, routeOf } from "./routes.js";
 
 /** These switch features on. Every other header stays behind, the program's credentials among them. */
 const FORWARDED_HEADERS = ["anthropic-version", "anthropic-beta", "openai-beta"];
@@ -71,7 +71,7 @@ export class RecordingProxy {
     );
     const send = async (): Promise<string> => {
       const connection = await this.snapshot.store.gateway.http(client, route.api);
-      return (await connection.exchange(versionPrefix(route, client.endpoint) + route.path, text, headers, {})).text;
+      return (await connection.exchange(route.path, text, headers, {})).text;
     };
     try {
       return await exchange(

@@ -32,9 +32,3 @@ export function routeOf({ pathname, searchParams }: URL): Route | undefined {
   const deployment = /\/deployments\/([^/]+)\//.exec(pathname)?.[1];
   return ending && api ? { api, path: ending, model: deployment, isEmbedding: ending === "/embeddings" } : undefined;
 }
-
-/** What a route's path follows in a client's URL. */
-export function versionPrefix(route: Route, endpoint: string): string {
-  if (route.api === "anthropic") return /\/v1\/?(\?|$)/.test(endpoint) ? "" : "/v1";
-  return route.api === "gemini" && !/\/v1(beta|alpha)?\d*(\/|\?|$)/.test(endpoint) ? "/v1beta" : "";
-}

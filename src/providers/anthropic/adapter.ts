@@ -7,7 +7,8 @@ import { toAnthropicBody } from "./request.js";
 const COUNTS = ["input_tokens", "output_tokens", "cache_creation_input_tokens", "cache_read_input_tokens"];
 
 export const anthropic: Adapter = {
-  path: ({ endpoint }) => (/\/v1\/?(\?|$)/.test(endpoint) ? "/messages" : "/v1/messages"),
+  versionPath: (endpoint) => (/\/v1\/?(\?|$)/.test(endpoint) ? "" : "/v1"),
+  path: () => "/messages",
   headers: (apiKey, _vendor, request) => ({
     "anthropic-version": "2023-06-01",
     ...(apiKey && { "x-api-key": apiKey }),

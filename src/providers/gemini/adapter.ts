@@ -7,11 +7,10 @@ import { toGeminiBody } from "./request.js";
 
 const bareName = (model: string): string => model.replace(/^models\//, "");
 
-/** An endpoint that names a version already, as Vertex's does, gets no second one. */
-const modelPath = ({ endpoint, model }: Target): string =>
-  `${/\/v1(beta|alpha)?\d*(\/|\?|$)/.test(endpoint) ? "" : "/v1beta"}/models/${encodeURIComponent(bareName(model))}`;
+const modelPath = ({ model }: Target): string => `/models/${encodeURIComponent(bareName(model))}`;
 
 export const gemini: Adapter = {
+  versionPath: (endpoint) => (/\/v1(beta|alpha)?\d*(\/|\?|$)/.test(endpoint) ? "" : "/v1beta"),
   path: (target) => `${modelPath(target)}:${target.stream ? "streamGenerateContent?alt=sse" : "generateContent"}`,
   headers: (apiKey) => ({ ...(apiKey && { "x-goog-api-key": apiKey }) }),
   takesSchema: (schema) => !listsObjects(schema) && !allSchemas(schema).some(({ allOf }) => allOf),

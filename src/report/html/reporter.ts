@@ -10,11 +10,9 @@ import {
   caseTitle,
   comparisonRow,
   comparisonSentence,
-  costLine,
   countsLine,
-  elapsed,
   remarksOf,
-  thousands,
+  summaryFacts,
 } from "../words.js";
 import type { PageCase, PageSummary } from "./data.js";
 
@@ -51,12 +49,7 @@ function pageSummary(
   durationMs: number | null,
   instructions: string[],
 ): PageSummary {
-  const facts: [string, string][] = [
-    ["Calls", `${thousands(summary.replayedCalls)} replayed, ${thousands(summary.liveCalls)} live`],
-    ["Tokens", `${thousands(summary.inputTokens)} in, ${thousands(summary.outputTokens)} out`],
-    ["Cost", costLine(summary)],
-  ];
-  if (durationMs !== null) facts.push(["Time", elapsed(durationMs)]);
+  const facts = summaryFacts(summary, durationMs);
   if (base) facts.push(["Compared with", base.ref]);
   return {
     heading: countsLine(summary),

@@ -1,6 +1,6 @@
 import stringWidth from "string-width";
 import wrapAnsi from "wrap-ansi";
-import { safe, safeLine } from "../words.js";
+import { notACommand, safe, safeLine } from "../words.js";
 import { diffColour, type Style } from "./style.js";
 
 /** Foreign text as lines behind a prefix. The prefix also keeps a line from reading as a CI command. */
@@ -14,7 +14,7 @@ export function prefixed(text: string, prefix: string, style: Style, colours = f
       const hang = colours && /^[-+] /.test(line) ? "  " : "";
       const parts =
         room && stringWidth(line) > room ? wrapAnsi(line, room - hang.length, { hard: true }).split("\n") : [line];
-      return parts.map((part, index) => prefix + paint((index > 0 ? hang : "") + part.replace(/^(\s*):(?=:)/, "$1: ")));
+      return parts.map((part, index) => prefix + paint((index > 0 ? hang : "") + notACommand(part)));
     });
 }
 

@@ -2,7 +2,7 @@ import type { Status } from "../../checks/check.js";
 import { clip, plural } from "../../core/text.js";
 import type { CaseResult, Reporter, RunOutcome, Summary } from "../../runner/results.js";
 import type { Sink } from "../sink.js";
-import { caseLabel, costLine, elapsed, isProblem, remarksOf, safeLine, thousands } from "../words.js";
+import { caseLabel, isProblem, remarksOf, safeLine, summaryFacts } from "../words.js";
 import { colourOf, mark, type Style } from "./style.js";
 
 /** Up to this many cases are listed one by one; above it, suites are. */
@@ -30,13 +30,7 @@ export function countsText(counts: Record<Status, number>, style: Style): string
 }
 
 export function summaryLines(summary: Summary, durationMs: number | null, style: Style): string[] {
-  const rows = {
-    Calls: `${thousands(summary.replayedCalls)} replayed, ${thousands(summary.liveCalls)} live`,
-    Tokens: `${thousands(summary.inputTokens)} in, ${thousands(summary.outputTokens)} out`,
-    Cost: costLine(summary),
-    ...(durationMs !== null && { Time: elapsed(durationMs) }),
-  };
-  return Object.entries(rows).map(([label, text]) => `${style.chalk.dim(label.padStart(7))}  ${text}`);
+  return summaryFacts(summary, durationMs).map(([label, text]) => `${style.chalk.dim(label.padStart(7))}  ${text}`);
 }
 
 /** The report for people. On a terminal it has colours and wraps; elsewhere it is `plain`. */
