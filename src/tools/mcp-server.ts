@@ -1,94 +1,95 @@
-import { spawn } from "node:child_process";
 import { Client } from "@modelcontextprotocol/sdk/client/index.js";
-import { getDefaultEnvironment, StdioClientTransport } from "@modelcontextprotocol/sdk/client/stdio.js";
-import { StreamableHTTPClientTransport } from "@modelcontextprotocol/sdk/client/streamableHttp.js";
-import { ReadBuffer, serializeMessage } from "@modelcontextprotocol/sdk/shared/stdio.js";
+import { SSEClientTransport } from "@modelcontextprotocol/sdk/client/sse.js";
+import { StreamableHTTPClientTransport, StreamableHTTPError } from "@modelcontextprotocol/sdk/client/streamableHttp.js";
 import type { Transport } from "@modelcontextprotocol/sdk/shared/transport.js";
 import { ErrorCode, McpError } from "@modelcontextprotocol/sdk/types.js";
 import { messageOf, type UserError } from "../core/errors.js";
-import { asObject, asObjects, asText, type Json, type JsonObject, sha256, toJson, toJsonObject } from "../core/json.js";
+import { asObject, type Json, type JsonObject, toJson, toJsonObject } from "../core/json.js";
 import { LIMITS } from "../core/limits.js";
 import type { ToolDefinition } from "../core/model.js";
-import { supervise } from "../core/processes.js";
+import { readResult } from "./mcp-result.js";
+import { stdioTransport } from "./mcp-stdio.js";
 import type { McpSettings } from "./settings.js";
 import { type SourceContext, ToolError } from "./source.js";
 
-type ServerSettings = McpSettings["mcp"];
+/** How a server of the older transport, HTTP with SSE, refuses the first POST. */
+const OLDER_SERVER_STATUSES = [400, 404, 405];
+/** These say that the exchange itself went wrong, which is nothing for the model to hear. */
+const PROTOCOL_FAULTS = [ErrorCode.ParseError, ErrorCode.InvalidRequest, ErrorCode.MethodNotFound];
 
-/** The SDK's own stdio transport stops only the process that it started, which leaves the child of `npx` running. */
-function groupTransport(
-  { command = "", args = [], env }: ServerSettings,
-  cwd: string,
-  onLog: (text: string) => void,
-): Transport {
-  const child = spawn(command, args, { cwd, env: { ...getDefaultEnvironment(), ...env }, detached: true });
-  const stop = supervise(child.pid);
-  const buffer = new ReadBuffer();
-  const started = new Promise<void>((resolve, reject) => child.on("spawn", resolve).on("error", reject));
-  const transport: Transport = {
-    start: () => started,
-    send: async (message) => void child.stdin.write(serializeMessage(message)),
-    close: async () => stop(),
-  };
-  child.stdin.on("error", () => {});
-  child.stderr.setEncoding("utf8").on("data", onLog);
-  child.on("exit", stop).on("close", () => transport.onclose?.());
-  child.stdout.on("data", (chunk: Buffer) => {
-    buffer.append(chunk);
-    for (;;) {
-      try {
-        const message = buffer.readMessage();
-        if (message === null) return;
-        transport.onmessage?.(message);
-      } catch {
-        // Servers print banners on the same stream.
-      }
-    }
-  });
-  return transport;
-}
+const wordsOf = (error: unknown): string => messageOf(error).replace(/^(MCP error -?\d+: )+/, "");
 
-function partText(part: JsonObject): string {
-  const said = asText(part.text ?? asObject(part.resource).text);
-  return said || `[${asText(part.type)} ${asText(part.uri) || sha256(asText(part.data)).slice(0, 12)}]`;
-}
-
-/** A running MCP server, over stdio or streamable HTTP. */
+/** A running MCP server, over stdio or HTTP. */
 export class McpServer {
-  private readonly client = new Client({ name: "llmtest", version: "1" });
-  private readonly transport: Transport;
-  private readonly connected: Promise<void>;
+  private transport: Transport | undefined;
+  private readonly connected: Promise<Client>;
+  /** The SDK reports a closed connection and a time-out with codes that servers use for their own errors too. */
+  private readonly errorsSent = new Set<string>();
   private log = "";
 
   constructor(
-    settings: ServerSettings,
+    settings: McpSettings["mcp"],
     private readonly timeout: number = LIMITS.toolMs,
     private readonly context: SourceContext,
     signal: AbortSignal | undefined,
   ) {
-    const { url, headers, command = "", args, env } = settings;
-    const cwd = context.place.resolve(".");
-    if (url) this.transport = new StreamableHTTPClientTransport(new URL(url), { requestInit: { headers } });
-    else if (process.platform === "win32")
-      this.transport = new StdioClientTransport({ command, args, env, cwd, stderr: "ignore" });
-    else {
-      this.transport = groupTransport(settings, cwd, (text) => {
-        this.log = (this.log + text).slice(-600);
+    const onLog = (text: string): void => {
+      this.log = (this.log + text).slice(-600);
+    };
+    this.connected = settings.url
+      ? this.connectOverHttp(new URL(settings.url), settings.headers, signal)
+      : this.connect(stdioTransport(settings, context.place.resolve("."), onLog), signal);
+    this.connected.catch(() => this.close());
+  }
+
+  private connect(transport: Transport, signal: AbortSignal | undefined): Promise<Client> {
+    this.transport = transport;
+    transport.onmessage = (message) => {
+      if ("error" in message) this.errorsSent.add(new McpError(message.error.code, message.error.message).message);
+    };
+    const client = new Client({ name: "llmtest", version: "1" });
+    // The SDK's own time-out leaves out the wait for an SSE server's first event.
+    const deadline = AbortSignal.timeout(this.timeout);
+    return new Promise((resolve, reject) => {
+      const giveUp = (): void => reject(new McpError(ErrorCode.RequestTimeout, "No connection was made"));
+      deadline.addEventListener("abort", giveUp);
+      signal?.addEventListener("abort", giveUp);
+      client.connect(transport, { timeout: this.timeout, signal }).then(() => resolve(client), reject);
+    });
+  }
+
+  private async connectOverHttp(
+    url: URL,
+    headers: Record<string, string> | undefined,
+    signal: AbortSignal | undefined,
+  ): Promise<Client> {
+    const options = { requestInit: { headers } };
+    try {
+      return await this.connect(new StreamableHTTPClientTransport(url, options), signal);
+    } catch (refusal) {
+      if (!(refusal instanceof StreamableHTTPError && OLDER_SERVER_STATUSES.includes(refusal.code ?? 0))) throw refusal;
+      return this.connect(new SSEClientTransport(url, options), signal).catch((error: unknown) => {
+        if (error instanceof McpError) throw error;
+        throw new Error(`${refusal.message.trim()} (HTTP ${refusal.code}). Nor does it speak SSE: ${messageOf(error)}`);
       });
     }
-    this.connected = this.client.connect(this.transport, { timeout, signal });
-    this.connected.catch(() => this.close());
+  }
+
+  private isToolsOwn(error: unknown): boolean {
+    if (!(error instanceof McpError) || PROTOCOL_FAULTS.includes(error.code)) return false;
+    // The SDK itself refuses a result that breaks the tool's output schema, as invalid parameters.
+    return this.errorsSent.has(error.message) || error.code === ErrorCode.InvalidParams;
   }
 
   private failure(error: unknown): UserError {
     const { name, place, masker } = this.context;
-    const code = error instanceof McpError ? error.code : undefined;
+    const code = error instanceof McpError && !this.errorsSent.has(error.message) ? error.code : undefined;
     const what =
       code === ErrorCode.RequestTimeout
         ? `did not answer within ${this.timeout / 1000} s.`
         : code === ErrorCode.ConnectionClosed
           ? "stopped before it answered."
-          : `failed: ${messageOf(error)}.`;
+          : `failed: ${wordsOf(error)}.`;
     const log = this.log.trim() && `\nIt printed: ${this.log.trim()}`;
     return place.error(
       masker.text(`The MCP server "${name}" ${what}${log}`),
@@ -99,10 +100,10 @@ export class McpServer {
   async listTools(signal: AbortSignal | undefined): Promise<ToolDefinition[]> {
     const tools: ToolDefinition[] = [];
     try {
-      await this.connected;
+      const client = await this.connected;
       let cursor: string | undefined;
       do {
-        const page = await this.client.listTools({ cursor }, { timeout: this.timeout, signal });
+        const page = await client.listTools({ cursor }, { timeout: this.timeout, signal });
         tools.push(
           ...page.tools.map(({ name, description = "", inputSchema }) => ({
             name,
@@ -119,23 +120,18 @@ export class McpServer {
   }
 
   async call(name: string, args: JsonObject, signal: AbortSignal | undefined): Promise<Json> {
-    let result: JsonObject;
-    try {
-      await this.connected;
-      result = asObject(
-        toJson(await this.client.callTool({ name, arguments: args }, undefined, { timeout: this.timeout, signal })),
-      );
-    } catch (error) {
-      const isRefusal =
-        error instanceof McpError && [ErrorCode.InvalidParams, ErrorCode.InternalError].includes(error.code);
-      throw isRefusal ? new ToolError(error.message.replace(/^(MCP error -?\d+: )+/, "")) : this.failure(error);
-    }
-    const text = asObjects(result.content).map(partText).join("\n");
-    if (result.isError) throw new ToolError(text);
-    return text || (result.structuredContent ?? "");
+    const client = await this.connected.catch((error: unknown) => {
+      throw this.failure(error);
+    });
+    const result = await client
+      .callTool({ name, arguments: args }, undefined, { timeout: this.timeout, signal })
+      .catch((error: unknown) => {
+        throw this.isToolsOwn(error) ? new ToolError(wordsOf(error)) : this.failure(error);
+      });
+    return readResult(asObject(toJson(result)));
   }
 
   async close(): Promise<void> {
-    await this.transport.close();
+    await this.transport?.close();
   }
 }
