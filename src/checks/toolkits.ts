@@ -5,7 +5,7 @@ import { count, flag, json, raw, shorthand, struct, text } from "../core/shape.j
 import { oneLine, plural, quote } from "../core/text.js";
 import { checkKind } from "./check.js";
 import { askJudge } from "./judge/ask.js";
-import { GROUNDED } from "./judge/wording.js";
+import { GROUNDED } from "./judge/matter.js";
 import { filledText } from "./text.js";
 
 function docsOf({ docs }: Turn): NonNullable<Turn["docs"]> {

@@ -14,7 +14,9 @@ import { countCall } from "./tally.js";
 const JUDGE_ATTEMPTS = 3;
 
 export interface Question<T> {
-  request: Request;
+  /** What is judged. It gives the key, whatever is sent. */
+  keyed: Request;
+  request(): Request;
   /** What the snapshot shows in place of the judge's long prompt. */
   about: object;
   read(reply: Reply): T | undefined;
@@ -115,18 +117,18 @@ export class Recorder {
     return reply;
   }
 
-  /** Only a reply that can be read is stored, under the first request's key however many it took. */
+  /** Only a reply that can be read is stored, under one key however many it took. */
   verdict<T>(ref: ModelRef, question: Question<T>): Promise<T> {
     const { snapshot, gateway, signal } = this;
     return snapshot.call(
       {
         kind: "verdict",
-        key: requestKey(ref, question.request, this.sample),
+        key: requestKey(ref, question.keyed, this.sample),
         mode: snapshot.policy.verdicts,
         missingVariable: gateway.missingVariable(ref.client),
         describe: () => ({ request: { ...ref, sample: this.sampleNote, ...question.about } }),
         async make() {
-          let request: Request | undefined = question.request;
+          let request: Request | undefined = question.request();
           for (let attempt = 1; ; attempt++) {
             const reply = await gateway.reply(ref, request, { signal });
             countCall(snapshot.tally, true, reply.usage, reply.costUsd);

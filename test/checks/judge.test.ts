@@ -112,7 +112,7 @@ test("the judge sees everything fenced, and none of the case's options", async (
   });
   expect((await box.json()).notes).toEqual(["No judge is configured, so the default model main:small judges."]);
   const { body, question } = standIn.requests[1];
-  expect(Object.keys(body)).toEqual(["model", "messages"]);
+  expect(Object.keys(body)).toEqual(["model", "messages", "response_format"]);
   for (const once of ["Be kind.", "Hello?", "Good day.", "</reply>", "<criterion>"])
     expect(question.split(once), once).toHaveLength(2);
 });

@@ -3,16 +3,10 @@ import { type ModelRef, modelLabel, type Reply, type Request } from "../../core/
 import type { Options } from "../../core/options.js";
 import { clip, quote } from "../../core/text.js";
 import type { Recorder } from "../../snapshots/recorder.js";
+import { keyedPreference, keyedVerdict } from "./keyed-form.js";
+import { BETTER_REPLY, type Matter, type Setting } from "./matter.js";
+import { preferenceRequest, verdictRequest } from "./prompt.js";
 import { type Preference, readPreference, readVerdict, type Verdict } from "./verdict.js";
-import {
-  BETTER_REPLY,
-  JUDGE_INSTRUCTIONS,
-  judgePrompt,
-  type Matter,
-  PAIR_INSTRUCTIONS,
-  pairPrompt,
-  REMINDER,
-} from "./wording.js";
 
 export interface Judge {
   model: ModelRef;
@@ -37,38 +31,39 @@ function noVerdict({ model, options }: Judge, reply: Reply): NoVerdictError {
   });
 }
 
-function ask<T>(
-  recorder: Recorder,
-  judge: Judge,
-  instructions: string,
-  prompt: string,
-  about: object,
-  read: (text: string) => T | undefined,
-): Promise<T> {
-  const asking = (text: string): Request => ({
-    instructions,
-    options: judge.options,
-    messages: [{ role: "user", text }],
-  });
+interface Asking<T> {
+  keyed: Request;
+  sent(isRetry: boolean): Request;
+  about: object;
+  read(text: string): T | undefined;
+}
+
+function ask<T>(recorder: Recorder, judge: Judge, { keyed, sent, about, read }: Asking<T>): Promise<T> {
+  const { options } = judge;
   return recorder.verdict(judge.model, {
-    request: asking(prompt),
+    keyed: { ...keyed, options },
     about,
+    request: () => ({ ...sent(false), options }),
     // A reply that was cut off may have been about to take its verdict back.
     read: ({ text, finish }) => (finish === "stop" || finish === "other" ? read(text) : undefined),
-    retry: ({ finish }) => (finish === "length" ? undefined : asking(`${prompt}\n\n${REMINDER}`)),
+    retry: ({ finish }) => (finish === "length" ? undefined : { ...sent(true), options }),
     giveUp: (reply) => noVerdict(judge, reply),
   });
 }
 
 export function askJudge(recorder: Recorder, judge: Judge, matter: Matter, needsScore = false): Promise<Verdict> {
-  const about = { criterion: matter.criterion, reference: matter.reference && clip(matter.reference, 500) };
-  return ask(recorder, judge, JUDGE_INSTRUCTIONS, judgePrompt(matter), about, (text) => {
-    const verdict = readVerdict(text, matter.reply);
-    return needsScore && verdict?.score === null ? undefined : verdict;
+  return ask(recorder, judge, {
+    keyed: keyedVerdict(matter),
+    sent: (isRetry) => verdictRequest(matter, isRetry),
+    about: { criterion: matter.criterion, reference: matter.reference && clip(matter.reference, 500) },
+    read(text) {
+      const verdict = readVerdict(text, matter.reply);
+      return needsScore && verdict?.score === null ? undefined : verdict;
+    },
   });
 }
 
-export type PairMatter = Omit<Matter, "reply" | "criterion"> & { criterion?: string };
+export type PairMatter = Omit<Setting, "criterion"> & { criterion?: string };
 
 export function askPreference(
   recorder: Recorder,
@@ -77,11 +72,13 @@ export function askPreference(
   a: string,
   b: string,
 ): Promise<Preference> {
-  const criterion = matter.criterion ?? BETTER_REPLY;
-  const about = { criterion, a: clip(a, 80), b: clip(b, 80) };
-  return ask(recorder, judge, PAIR_INSTRUCTIONS, pairPrompt({ ...matter, criterion }, a, b), about, (text) =>
-    readPreference(text, `${a}\n${b}`),
-  );
+  const setting = { ...matter, criterion: matter.criterion ?? BETTER_REPLY };
+  return ask(recorder, judge, {
+    keyed: keyedPreference(setting, a, b),
+    sent: (isRetry) => preferenceRequest(setting, a, b, isRetry),
+    about: { criterion: setting.criterion, a: clip(a, 80), b: clip(b, 80) },
+    read: (text) => readPreference(text, `${a}\n${b}`),
+  });
 }
 
 export interface Comparison {

@@ -1,0 +1,20 @@
+import type { Message } from "../../core/model.js";
+
+/** What a judge is asked about, besides the reply or the two replies. */
+export interface Setting {
+  criterion: string;
+  reference?: string;
+  /** The instructions that the judged model had. */
+  instructions?: string;
+  /** What was said before the reply. */
+  messages: Message[];
+}
+
+export interface Matter extends Setting {
+  reply: string;
+}
+
+/** PART OF THE SNAPSHOT FORMAT: these two are criteria, and a criterion is in its verdict's key. */
+export const BETTER_REPLY = "Which output does what was asked more exactly, correctly and helpfully?";
+export const GROUNDED =
+  "Is every claim in the reply supported by the reference? A reply that says it has no answer makes no claim.";
