@@ -38,11 +38,18 @@ export interface TurnHooks {
   answerCache?: AnswerCache<Turn>;
 }
 
+interface Setting {
+  instructions: string;
+  firstKept: number;
+}
+
 export class Conversation {
   /** The turns so far, with the one under way last. */
   readonly turns: Turn[] = [];
   /** One list of messages a turn, so that dropping old turns cannot part a tool call from its result. */
   private readonly history: Message[][] = [];
+  /** For each reply with vendor state: the instructions that it was given, and the first turn that it saw. */
+  private readonly settings = new WeakMap<Message, Setting>();
   toolbox: Toolbox = NO_TOOLS;
 
   constructor(
@@ -73,10 +80,23 @@ export class Conversation {
     }
   }
 
-  private request(instructions: string, isFirstStep: boolean): Request {
+  private setting(instructions: string): Setting {
+    const { length } = this.history;
+    return { instructions, firstKept: Math.max(0, length - 1 - (this.agent.maxHistoryTurns ?? length)) };
+  }
+
+  /** Vendors tie their state to all that came before it. */
+  private markedIfStale(message: Message, now: Setting): Message {
+    const then = this.settings.get(message);
+    if (message.role !== "assistant" || !message.state || !then) return message;
+    const isSame = then.instructions === now.instructions && then.firstKept === now.firstKept;
+    return isSame ? message : { ...message, state: { ...message.state, isStale: true } };
+  }
+
+  private request(setting: Setting, isFirstStep: boolean): Request {
     const { agent, toolbox, history } = this;
     const { toolChoice } = agent.options;
-    const firstKept = history.length - 1 - (agent.maxHistoryTurns ?? history.length);
+    const { instructions, firstKept } = setting;
     // A system message holds for the whole conversation, whichever turn it came with.
     const kept =
       firstKept <= 0
@@ -86,7 +106,7 @@ export class Conversation {
     const isReleased = !isFirstStep && toolChoice !== undefined && toolChoice !== "auto" && toolChoice !== "none";
     return {
       instructions: instructions || undefined,
-      messages: agent.messages.concat(...kept),
+      messages: agent.messages.concat(...kept).map((message) => this.markedIfStale(message, setting)),
       tools: toolbox === NO_TOOLS ? undefined : toolbox.definitions,
       hostedTools: toolbox === NO_TOOLS ? undefined : toolbox.hosted,
       schema: agent.output?.schema,
@@ -94,14 +114,16 @@ export class Conversation {
     };
   }
 
-  private note(turn: Turn, messages: Message[], reply: Reply): void {
+  private note(turn: Turn, messages: Message[], reply: Reply, setting: Setting): void {
     const { text, finish, toolCalls, state } = reply;
     turn.text = text;
     turn.finish = finish;
     turn.replies.push(reply);
     if (reply.hostedCalls) turn.hostedCalls.push(...reply.hostedCalls);
     if (reply.citations) turn.citations.push(...reply.citations);
-    messages.push({ role: "assistant", text, toolCalls, state });
+    const message: Message = { role: "assistant", text, toolCalls, state };
+    if (state) this.settings.set(message, setting);
+    messages.push(message);
   }
 
   /** One after another: tools may share state, and a replay must see them in the same order. */
@@ -127,15 +149,16 @@ export class Conversation {
   private async loop(turn: Turn, messages: Message[], instructions: string, hooks: TurnHooks): Promise<void> {
     const { agent, recorder } = this;
     const { output, maxSteps = DEFAULT_MAX_STEPS } = agent;
+    const setting = this.setting(instructions);
     let [steps, attempts, delayMs] = [0, 0, 0];
     for (;;) {
       const pause = delayMs;
-      const reply = await recorder.answer(agent.model, this.request(instructions, turn.replies.length === 0), {
+      const reply = await recorder.answer(agent.model, this.request(setting, turn.replies.length === 0), {
         onText: hooks.onText,
         missingVariable: this.toolbox.missingVariable,
         beforeLive: pause > 0 ? () => sleep(pause, undefined, { signal: recorder.signal }) : undefined,
       });
-      this.note(turn, messages, reply);
+      this.note(turn, messages, reply, setting);
       delayMs = 0;
       if (reply.toolCalls) {
         const mayRun = ++steps < maxSteps;

@@ -2,27 +2,22 @@ import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { shownPath, writeAtomically } from "../core/files.js";
 import { CONFIG_NAME, environmentAt, findConfigFile } from "../project/config-file.js";
-import { VENDORS } from "../providers/vendors.js";
-import { print } from "./setup.js";
+import { safeLine } from "../report/words.js";
+import { chooseStart, type Start, type StartWish } from "../runner/starter.js";
+import { print, warn } from "./setup.js";
 
-/** Small, cheap models, in the order in which their keys are looked for. */
-const STARTER_MODELS: Record<string, string> = {
-  anthropic: "claude-haiku-4-5",
-  openai: "gpt-5-mini",
-  google: "gemini-2.5-flash",
-  xai: "grok-4-fast",
-  openrouter: "openai/gpt-5-mini",
-  groq: "llama-3.3-70b-versatile",
-  mistral: "mistral-small-latest",
-  deepseek: "deepseek-chat",
-};
+const scalar = (text: string): string => (/^[a-z]([\w./@:-]*\w)?$/i.test(text) ? text : JSON.stringify(text));
 
-const config = (client: string): string => `# yaml-language-server: $schema=./node_modules/llmtest/schemas/config.json
+const config = ({
+  client,
+  model,
+  endpoint,
+}: Start): string => `# yaml-language-server: $schema=./node_modules/llmtest/schemas/config.json
 client: ${client}
 clients:
-  ${client}:
-    model: ${STARTER_MODELS[client]}
-judge: ${client}:${STARTER_MODELS[client]}
+  ${client}:${endpoint ? `\n    endpoint: ${scalar(endpoint)}` : ""}
+    model: ${scalar(model)}
+judge: ${scalar(`${client}:${model}`)}
 
 # In CI a missing snapshot is an error, and no model is called.
 ci:
@@ -56,23 +51,22 @@ jobs:
   replay:
     runs-on: ubuntu-latest
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-node@v4
+      - uses: actions/checkout@v6
+      - uses: actions/setup-node@v6
         with:
           node-version: 22
       - run: npm ci
       - run: npx --no-install llmtest run
 `;
 
-export async function init(): Promise<number> {
+export async function init(wish: StartWish): Promise<number> {
   const existing = await findConfigFile(process.cwd());
   const root = existing ? dirname(existing) : process.cwd();
-  const env = environmentAt(root, process.env);
-  const hasKey = (client: string): boolean =>
-    VENDORS.get(client)?.keyVariables.some((variable) => env[variable]?.trim()) ?? false;
-  const client = Object.keys(STARTER_MODELS).find(hasKey) ?? "anthropic";
+  const start = existing ? undefined : await chooseStart(wish, root, environmentAt(root, process.env), warn);
+  if (existing && (wish.model ?? wish.endpoint))
+    warn(`${shownPath(existing)} exists, so its clients stay as they are.`);
   const files: [string, string][] = [
-    [existing ?? join(root, CONFIG_NAME), config(client)],
+    [existing ?? join(root, CONFIG_NAME), start ? config(start) : ""],
     [join(root, "prompts/support.agent.md"), AGENT],
     [join(root, "prompts/support.test.yaml"), SUITE],
     [join(root, ".github/workflows/llmtest.yml"), WORKFLOW],
@@ -82,11 +76,13 @@ export async function init(): Promise<number> {
     if (!isThere) writeAtomically(path, text);
     print([`${isThere ? "kept " : "wrote"} ${shownPath(path)}`]);
   }
-  const needsKey = !existing && !hasKey(client);
+  const missing = start?.missingVariable;
   print([
+    ...(start ? ["", safeLine(`The model is ${start.client}:${start.model}.`)] : []),
     "",
     "Next:",
-    ...(needsKey ? [`  set ANTHROPIC_API_KEY, or choose another client in ${CONFIG_NAME}`] : []),
+    ...(missing ? [`  set ${missing}, or choose another client in ${CONFIG_NAME}`] : []),
+    "  npx llmtest doctor    shows in a few tiny calls that the model can be reached",
     "  npx llmtest record    calls the model once, and fills .llm-cache/",
     "  git add .llm-cache    from then on, npx llmtest run needs no key",
   ]);

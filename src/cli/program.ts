@@ -1,6 +1,7 @@
 import { Command, Option } from "commander";
 import manifest from "../../package.json" with { type: "json" };
 import { number, positive } from "../core/shape.js";
+import { starterOf } from "../providers/vendors.js";
 import { modeOption, parsedBy, reporterOption, withCallFlags, withRunFlags, withSelectionFlags } from "./flags.js";
 import { run } from "./run.js";
 
@@ -54,7 +55,7 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
     judge,
     "calibrate",
     "Measure a judge against labelled examples.",
-    "judge calibrate labels.csv --judge openai:gpt-5-mini --min-kappa 0.7",
+    `judge calibrate labels.csv --judge ${starterOf("openai")} --min-kappa 0.7`,
     async (it) => (await import("./calibrate.js")).calibrateJudges(first(it), it.optsWithGlobals()),
   )
     .argument("<labels>", "a table of input, output, criterion, label; or of input, output_1, output_2, label")
@@ -163,8 +164,23 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
     "import promptfooconfig.yaml",
     async (it) => (await import("./import.js")).importConfig(first(it), it.optsWithGlobals()),
   ).argument("<promptfooconfig>", "its YAML or JSON file");
-  add(program, "init", "Write a config, an agent, a suite and a CI step. Nothing is overwritten.", "init", async () =>
-    (await import("./init.js")).init(),
-  );
+  add(
+    program,
+    "doctor",
+    "Make a few tiny calls, and show what works with each client.",
+    `doctor anthropic ${starterOf("openai")}`,
+    async (it) => (await import("./doctor.js")).doctor(it.args, it.optsWithGlobals()),
+  )
+    .argument("[clients...]", "each as client or client:model (default: those in the config)")
+    .option("--json", "print JSON");
+  add(
+    program,
+    "init",
+    "Write a config, an agent, a suite and a CI step. Nothing is overwritten.",
+    "init --endpoint http://127.0.0.1:8080/v1",
+    async (it) => (await import("./init.js")).init(it.opts()),
+  )
+    .option("--model <model>", "start with this client or client:model (default: the first whose key is set)")
+    .option("--endpoint <url>", "start with a server of your own, such as llama.cpp");
   return program;
 }

@@ -1,3 +1,5 @@
+import type { Usage } from "./usage.js";
+
 export interface Problem {
   what: string;
   where?: string | undefined;
@@ -40,6 +42,12 @@ export interface ProviderFailure {
   retryAfterMs?: number | undefined;
   /** Set when every later call through the client would fail the same way. */
   fatal?: "key" | "quota" | undefined;
+  /** What went wrong, where that changes what is done about it. */
+  cause?: "timeout" | "filtered" | "bad-call" | "unknown-model" | undefined;
+  /** What to do next, where the usual advice does not fit. */
+  advice?: string | undefined;
+  /** What the vendor counted for a reply that cannot be used. */
+  usage?: Usage | undefined;
 }
 
 export class ProviderError extends Error {

@@ -2,7 +2,7 @@ import { withinTime } from "./guard.js";
 import { type Json, mapStrings } from "./json.js";
 import { LIMITS } from "./limits.js";
 
-const MASK = "[redacted]";
+export const MASK = "[redacted]";
 // Local servers take placeholder keys such as "x" or "ollama"; masking those would mangle ordinary replies.
 const isPlaceholder = (key: string): boolean => key.length < 6 || /^[A-Za-z]{6,7}$/.test(key);
 

@@ -1,6 +1,9 @@
 import type { HostedTool } from "./hosted.js";
 import type { Json, JsonObject } from "./json.js";
 import type { Options } from "./options.js";
+import type { Usage } from "./usage.js";
+
+export type { Usage };
 
 export interface Attachment {
   mediaType: string;
@@ -20,6 +23,8 @@ export interface ToolCall {
 export interface VendorState {
   client: string;
   data: Json;
+  /** The instructions or the messages before it are no longer those that the vendor saw. */
+  isStale?: boolean;
 }
 
 export type UserMessage = { role: "user"; text: string; attachments?: Attachment[] };
@@ -45,15 +50,6 @@ export interface Request {
 
 export const FINISHES = ["stop", "length", "tool-calls", "refusal", "filtered", "other"] as const;
 export type Finish = (typeof FINISHES)[number];
-
-export interface Usage {
-  /** Includes cached tokens. */
-  inputTokens?: number;
-  /** Includes reasoning tokens. */
-  outputTokens?: number;
-  cacheReadTokens?: number;
-  cacheWriteTokens?: number;
-}
 
 export interface HostedCall {
   /** `web_search`, `web_fetch`, `x_search`, `code_execution`, `file_search`, `tool_search` or `mcp`. */

@@ -1,6 +1,9 @@
 import { asObject, mergeDeep } from "./json.js";
 import { jsonObject, list, number, oneOf, type Parsed, positive, type Shape, struct, text } from "./shape.js";
 
+export const EFFORTS = ["none", "minimal", "low", "medium", "high", "xhigh", "max"] as const;
+export type Effort = (typeof EFFORTS)[number];
+
 export const optionFields = {
   temperature: number({ min: 0 }),
   topP: number({ min: 0, max: 1 }),
@@ -10,7 +13,7 @@ export const optionFields = {
   presencePenalty: number(),
   seed: number({ whole: true }),
   stop: list(text),
-  reasoningEffort: oneOf("none", "minimal", "low", "medium", "high", "xhigh", "max"),
+  reasoningEffort: oneOf(...EFFORTS),
   verbosity: oneOf("low", "medium", "high"),
   /** `auto`, `none`, `required`, or a tool's name. */
   toolChoice: text,

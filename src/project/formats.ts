@@ -27,7 +27,7 @@ import {
   text,
 } from "../core/shape.js";
 import { unspell } from "../core/spelled.js";
-import { clientShape } from "../providers/client.js";
+import { clientShape } from "../providers/client-settings.js";
 import { pricesShape } from "../providers/prices.js";
 import { modeShape } from "../snapshots/mode.js";
 import { toolShape } from "../tools/sources.js";

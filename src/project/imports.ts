@@ -4,7 +4,7 @@ import { optionFields } from "../core/options.js";
 import type { Place } from "../core/place.js";
 import { field, jsonObject, type Shape, struct, text } from "../core/shape.js";
 import { isMapping } from "../core/spelled.js";
-import { type ClientSettings, clientFields } from "../providers/client.js";
+import { type ClientSettings, clientFields } from "../providers/client-settings.js";
 import { VENDORS } from "../providers/vendors.js";
 import { type AgentSettings, agentFields, type ContextSettings, contextFields } from "./formats.js";
 import type { Named } from "./named.js";
@@ -18,7 +18,9 @@ export interface Definitions {
 // The application reads these files too, so keys that llmtest does not know are not mistakes.
 const SHARED = { ignoreUnknown: true, synonyms: { modelId: "model" } };
 const options = struct({}, { ...optionFields, model: text }, SHARED);
-const clientShape = struct({}, { ...clientFields, options }, SHARED);
+// An application's own `region` and `project` mean something else, and its settings are no place for a command.
+const { region: _region, project: _project, apiKeyCommand: _command, ...sharedFields } = clientFields;
+const clientShape = struct({}, { ...sharedFields, options }, SHARED);
 const agentShape = struct({}, { ...agentFields, options }, SHARED);
 const contextShape = struct({}, contextFields, { ignoreUnknown: true });
 

@@ -38,7 +38,7 @@ export class Models {
     );
   }
 
-  client(name: string, place: Place): Client {
+  client(name: string, place: Pick<Place, "error">): Client {
     const client = this.find(name);
     if (client) return client;
     throw place.error(

@@ -7,7 +7,8 @@ import type { Place } from "../core/place.js";
 import type { Keywords } from "../core/schema/validator.js";
 import { printable } from "../core/text.js";
 import type { Environment } from "../core/variables.js";
-import { type Client, type ClientSettings, resolveClient } from "../providers/client.js";
+import { type Client, resolveClient } from "../providers/client.js";
+import type { ClientSettings } from "../providers/client-settings.js";
 import { Gateway } from "../providers/gateway.js";
 import { VENDORS } from "../providers/vendors.js";
 import { environmentAt, loadConfigFile } from "./config-file.js";
@@ -59,7 +60,9 @@ function resolveClients(clients: Named<ClientSettings>, place: Place, env: Envir
     .map((name) => ({ name, settings: {}, place }));
   return new Map(
     [...clients.all, ...builtIn].map((entry) => {
-      const name = VENDORS.has(entry.name.toLowerCase()) ? entry.name.toLowerCase() : entry.name;
+      // The name is in snapshot keys, and a client that is named after a cloud was always keyed as it is spelled.
+      const vendor = VENDORS.get(entry.name.toLowerCase());
+      const name = vendor && !vendor.cloud ? entry.name.toLowerCase() : entry.name;
       return [name, resolveClient(name, entry.settings, entry.place, env)];
     }),
   );

@@ -1,18 +1,21 @@
 import { ProviderError } from "../core/errors.js";
 import type { HostedTool } from "../core/hosted.js";
-import { isJsonObject, type Json, type JsonObject, parseJson, unlessEmpty } from "../core/json.js";
-import type { Attachment, Citation, Reply, Request } from "../core/model.js";
+import { asObjects, asText, isJsonObject, type Json, type JsonObject, parseJson, unlessEmpty } from "../core/json.js";
+import { MASK } from "../core/mask.js";
+import type { Attachment, Citation, Reply, Request, VendorState } from "../core/model.js";
 import type { Options } from "../core/options.js";
 import { clip } from "../core/text.js";
+import type { Habits } from "./habits.js";
 
 export interface Target {
   model: string;
-  vendor: string | undefined;
+  habits: Habits;
   stream: boolean;
   /** Ask for any JSON object, where the server takes no schema. */
   jsonMode: boolean;
   /** Told of a setting that this API lacks, and that is therefore not sent. */
   omitted(setting: string): void;
+  warn(message: string): void;
 }
 
 /** A reply before the connection adds what only it knows. A tool call's id may still be empty. */
@@ -29,7 +32,7 @@ export interface Assembler {
 export interface EmbeddingAdapter {
   path(target: Target): string;
   body(texts: string[], target: Target): object;
-  read(body: JsonObject): { vectors: Json[]; inputTokens?: number };
+  read(body: JsonObject): { vectors: Json[]; inputTokens?: number; costUsd?: number };
 }
 
 /** One wire protocol: pure translation, with no I/O. */
@@ -37,7 +40,13 @@ export interface Adapter {
   /** What stands between an endpoint and the API's paths. An endpoint that names a version already gets no second one. */
   versionPath(endpoint: string): string;
   path(target: Target): string;
-  headers(apiKey: string | undefined, vendor: string | undefined, request?: Request): Record<string, string>;
+  /** The header that carries the key. `authorization` carries it as a bearer token. */
+  keyHeader: string;
+  headers(request?: Request): Record<string, string>;
+  /** Where the server lists its models, and how to read their names. */
+  models: { path: string; read(body: JsonObject): string[] };
+  /** The body's field for a token limit that the API demands, and that llmtest sets if the user does not. */
+  demandedLimit?: string;
   /** Whether the API's structured output can express this schema. If not, the prompt asks for it. */
   takesSchema(schema: JsonObject): boolean;
   body(request: Request, target: Target): object;
@@ -101,3 +110,10 @@ export function sumCounts(...counts: (Json | undefined)[]): number | undefined {
   const known = counts.filter((count) => typeof count === "number");
   return known.length === 0 ? undefined : known.reduce((sum, count) => sum + count);
 }
+
+/** For the lists of OpenAI and Anthropic. */
+export const modelIds = (body: JsonObject): string[] => asObjects(body.data).map(({ id }) => asText(id));
+
+/** Signed thinking that has changed, or whose conversation has, is refused. It is left out instead. */
+export const isStillSigned = ({ isStale }: VendorState, signed: Json): boolean =>
+  !isStale && !JSON.stringify(signed).includes(MASK);

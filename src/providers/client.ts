@@ -1,36 +1,35 @@
-import { type OptionsWithModel, optionsShape } from "../core/options.js";
+import type { OptionsWithModel } from "../core/options.js";
 import type { Place } from "../core/place.js";
-import { count, dictionary, duration, flag, list, oneOf, type Parsed, positive, struct, text } from "../core/shape.js";
 import { type Environment, expandVariables, isSecretName } from "../core/variables.js";
-import { type Api, DEFAULT_ENDPOINTS, VENDORS, vendorAt, vendorEndpoint } from "./vendors.js";
-
-export const clientFields = {
-  api: oneOf("anthropic", "openai-chat", "openai-responses", "gemini", "command"),
-  endpoint: text,
-  apiKey: text,
-  apiKeyEnv: text,
-  model: text,
-  stream: flag,
-  headers: dictionary(text),
-  options: optionsShape,
-  concurrency: positive,
-  retries: count,
-  timeout: duration,
-  requestsPerMinute: positive,
-  charsPerMinute: positive,
-  structuredOutput: oneOf("native", "json", "prompt"),
-  command: list(text),
-};
-export const clientShape = struct({}, clientFields, { synonyms: { modelId: "model" } });
-export type ClientSettings = Parsed<typeof clientShape>;
+import type { ClientSettings } from "./client-settings.js";
+import { cloudEndpoint, cloudPaths, isSelfContained, keyHeadersOf } from "./cloud.js";
+import { habitsOf } from "./habits.js";
+import {
+  type Api,
+  DEFAULT_ENDPOINTS,
+  type HttpApi,
+  VENDORS,
+  type Vendor,
+  vendorAt,
+  vendorEndpoint,
+} from "./vendors.js";
 
 export interface Client {
   name: string;
   api: Api;
+  /** A cloud whose `api` was not stated speaks another protocol for some models. */
+  choosesApiByModel: boolean;
   /** Whose habits and prices apply. Never part of a snapshot key. */
   vendor: string | undefined;
+  /** False where a base-URL variable or `endpoint` leads a vendor's client elsewhere. */
+  isAtVendor: boolean;
   endpoint: string;
+  /** What a cloud adds to the endpoint for each protocol. */
+  paths: Partial<Record<HttpApi, string>>;
   apiKey: string | undefined;
+  keyCommand: string[] | undefined;
+  /** Where the key goes, in place of each protocol's own header. */
+  keyHeaders: Partial<Record<HttpApi, string>>;
   keyVariable: string | undefined;
   /** A variable that a live call needs and that is not set. */
   missingVariable: string | undefined;
@@ -44,38 +43,76 @@ export interface Client {
   timeoutMs: number;
   requestsPerMinute: number | undefined;
   charsPerMinute: number | undefined;
-  structuredOutput: "native" | "json" | "prompt";
+  structuredOutput: ClientSettings["structuredOutput"];
   command: string[];
   /** Where a command runs. */
   folder: string;
 }
 
 const DEFAULT_CONCURRENCY = 8;
+/** As in the vendors' SDKs: a reasoning model can take minutes, and a call that is cut off may still be billed. */
+const DEFAULT_TIMEOUT_MS = 600_000;
 
-function apiOf(name: string, settings: ClientSettings, place: Place): Api {
-  const inferred = settings.command ? "command" : (VENDORS.get(name)?.api ?? (settings.endpoint && "openai-chat"));
+export const apiFor = ({ api, choosesApiByModel, vendor }: Client, model: string): Api =>
+  (choosesApiByModel ? habitsOf(undefined, vendor, model).servedOn : undefined) ?? api;
+
+function apiOf(name: string, settings: ClientSettings, vendor: Vendor | undefined, place: Place): Api {
+  const inferred = settings.command ? "command" : (vendor?.api ?? (settings.endpoint && "openai-chat"));
   const api = settings.api ?? inferred;
   if (!api) throw place.error(`The client "${name}" does not say what to call.`, "Add endpoint, api or command.");
   if (api === "command" && !settings.command?.length) {
     throw place.error(`The client "${name}" has no command.`, "Add one, such as command: [python, app.py].");
   }
-  if (settings.apiKeyEnv !== undefined && !/^[A-Za-z_]\w{0,63}$/.test(settings.apiKeyEnv)) {
-    throw place.at("apiKeyEnv").error("apiKeyEnv is not the name of a variable.", "Write the name alone, not the key.");
-  }
   return api;
 }
 
+function refuseOddSettings(settings: ClientSettings, vendor: Vendor | undefined, place: Place): void {
+  const { apiKey, apiKeyEnv, apiKeyCommand } = settings;
+  if (apiKeyEnv !== undefined && !/^[A-Za-z_]\w{0,63}$/.test(apiKeyEnv)) {
+    throw place.at("apiKeyEnv").error("apiKeyEnv is not the name of a variable.", "Write the name alone, not the key.");
+  }
+  if (apiKeyCommand && (apiKey ?? apiKeyEnv) !== undefined)
+    throw place.at("apiKeyCommand").error("The client has both a key and apiKeyCommand.", "Keep one of them.");
+  if (apiKeyCommand && !apiKeyCommand[0]?.trim())
+    throw place
+      .at("apiKeyCommand")
+      .error("apiKeyCommand is empty.", "Write it like [gcloud, auth, print-access-token].");
+  const takes = { region: vendor?.cloud?.regionVariables, project: vendor?.cloud?.projectVariables };
+  for (const key of ["region", "project"] as const) {
+    const value = settings[key];
+    if (value === undefined) continue;
+    if (!takes[key]?.length) throw place.at(key).error(`This client has no ${key}.`, "Remove it, or set endpoint.");
+    if (!/^([\w.:-]+|\$\{\w+\})$/.test(value))
+      throw place.at(key).error(`"${value}" is not the name of a ${key}.`, "Write its id, with no spaces or slashes.");
+  }
+}
+
+function keySource(
+  { apiKey, apiKeyEnv, apiKeyCommand }: ClientSettings,
+  vendor: Vendor | undefined,
+  env: Environment,
+): Pick<Client, "keyVariable" | "keyCommand"> {
+  if (apiKey !== undefined) return { keyVariable: /\$\{(\w+)\}/.exec(apiKey)?.[1], keyCommand: undefined };
+  if (apiKeyEnv !== undefined || apiKeyCommand) return { keyVariable: apiKeyEnv, keyCommand: apiKeyCommand };
+  const set = vendor?.keyVariables.find((variable) => env[variable]?.trim());
+  const keyCommand = set ? undefined : vendor?.cloud?.keyCommand;
+  return { keyVariable: keyCommand ? undefined : (set ?? vendor?.keyVariables[0]), keyCommand };
+}
+
+function writtenEndpoint(settings: ClientSettings, api: Api, vendor: Vendor | undefined, env: Environment): string {
+  if (vendor?.cloud) return cloudEndpoint(settings, vendor, vendor.cloud, env);
+  return settings.endpoint ?? (vendor ? vendorEndpoint(vendor, env) : DEFAULT_ENDPOINTS[api]);
+}
+
 export function resolveClient(name: string, settings: ClientSettings, place: Place, env: Environment): Client {
-  const api = apiOf(name, settings, place);
-  const vendor = api === "command" ? undefined : VENDORS.get(name);
-  const usualKey = vendor?.keyVariables.find((variable) => env[variable]?.trim()) ?? vendor?.keyVariables[0];
-  const keyVariable =
-    settings.apiKey === undefined ? (settings.apiKeyEnv ?? usualKey) : /\$\{(\w+)\}/.exec(settings.apiKey)?.[1];
+  const namesake = VENDORS.get(name.toLowerCase());
+  const builtIn = namesake && !isSelfContained(settings, namesake, env) ? namesake : undefined;
+  const api = apiOf(name, settings, builtIn, place);
+  const vendor = api === "command" ? undefined : builtIn;
+  refuseOddSettings(settings, vendor, place);
+  const { keyVariable, keyCommand } = keySource(settings, vendor, env);
   const key = expandVariables(settings.apiKey ?? (keyVariable ? `\${${keyVariable}}` : ""), env);
-  const endpoint = expandVariables(
-    settings.endpoint ?? (vendor ? vendorEndpoint(vendor, env) : DEFAULT_ENDPOINTS[api]),
-    env,
-  );
+  const endpoint = expandVariables(writtenEndpoint(settings, api, vendor, env), env);
   const headers = Object.entries(settings.headers ?? {}).map(([header, value]) => ({
     header: header.toLowerCase(),
     ...expandVariables(value, env),
@@ -84,13 +121,18 @@ export function resolveClient(name: string, settings: ClientSettings, place: Pla
   if (settings.endpoint !== undefined && !endpoint.missing && !/^https?:$/.test(url?.protocol ?? "")) {
     throw place.at("endpoint").error(`The endpoint of "${name}" is not a URL.`, "Start it with http:// or https://.");
   }
-  const vendorName = vendor ? name : vendorAt(url?.hostname ?? "");
+  const host = vendorAt(url?.hostname ?? "");
   return {
     name,
     api,
-    vendor: vendorName,
+    choosesApiByModel: vendor?.cloud !== undefined && settings.api === undefined,
+    vendor: vendor ? name.toLowerCase() : host,
+    isAtVendor: host !== undefined,
     endpoint: endpoint.text,
+    paths: vendor?.cloud ? cloudPaths(vendor.cloud, url) : {},
     apiKey: key.text || undefined,
+    keyCommand,
+    keyHeaders: keyHeadersOf(vendor, VENDORS.get(host ?? ""), keyCommand !== undefined),
     keyVariable,
     missingVariable: [key, endpoint, ...headers].find(({ missing }) => missing)?.missing,
     secrets: [
@@ -105,10 +147,10 @@ export function resolveClient(name: string, settings: ClientSettings, place: Pla
     stream: settings.stream ?? false,
     concurrency: settings.concurrency ?? DEFAULT_CONCURRENCY,
     retries: settings.retries ?? 4,
-    timeoutMs: settings.timeout ?? 120_000,
+    timeoutMs: settings.timeout ?? DEFAULT_TIMEOUT_MS,
     requestsPerMinute: settings.requestsPerMinute,
     charsPerMinute: settings.charsPerMinute,
-    structuredOutput: settings.structuredOutput ?? (vendorName === "deepseek" ? "json" : "native"),
+    structuredOutput: settings.structuredOutput,
     command: settings.command ?? [],
     folder: place.resolve("."),
   };

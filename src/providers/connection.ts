@@ -12,6 +12,7 @@ export interface Embedded {
 /** The live side of one client. */
 export interface Connection {
   reply(model: string, request: Request, options: CallOptions): Promise<WireReply>;
+  listModels?(signal?: AbortSignal): Promise<string[]>;
   embed?(model: string, texts: string[], signal: AbortSignal | undefined): Promise<Embedded>;
 }
 

@@ -1,4 +1,4 @@
-import { ProviderError } from "../core/errors.js";
+import { ProviderError, type ProviderFailure } from "../core/errors.js";
 import {
   asNumber,
   asObject,
@@ -7,9 +7,11 @@ import {
   type Json,
   type JsonObject,
   jsonText,
+  own,
   parseJson,
 } from "../core/json.js";
-import { clip, oneLine } from "../core/text.js";
+import type { Finish } from "../core/model.js";
+import { clip, oneLine, quote } from "../core/text.js";
 
 export type ResponseHeaders = Readonly<Record<string, string | string[] | undefined>>;
 
@@ -34,6 +36,16 @@ function sentenceOf(body: JsonObject, error: JsonObject, text: string): string {
   return clip(oneLine(title ?? text.slice(0, 5000).replace(/<[^<>]*>/g, " ")), 200) || "(no message)";
 }
 
+const UNKNOWN_MODEL =
+  /\bmodel\b.{0,200}(not (be )?found|not exist|decommissioned|deprecated|retired|no longer (available|supported))|(unknown|invalid|no such|not a valid) model|^models\/\S+ is not found|^model: /i;
+
+function causeOf(status: number, codes: string, said: string): ProviderFailure["cause"] {
+  if (/\b(content_filter|content_policy_violation)\b/.test(codes)) return "filtered";
+  if (codes.includes("tool_use_failed")) return "bad-call";
+  if (/model_not_found|model_decommissioned|invalid_model|DeploymentNotFound/.test(codes)) return "unknown-model";
+  return [400, 404, 410].includes(status) && UNKNOWN_MODEL.test(said) ? "unknown-model" : undefined;
+}
+
 /** Reads every vendor's error body, and decides whether trying again can help. */
 export function failureOf(status: number, headers: ResponseHeaders, text: string): ProviderError {
   const parsed = parseJson(text);
@@ -50,16 +62,20 @@ export function failureOf(status: number, headers: ResponseHeaders, text: string
   const fatal = isBadKey ? "key" : isSpent ? "quota" : undefined;
   const advised = headers["x-should-retry"];
   const passes = [408, 409, 429].includes(meant) || meant >= 500 || (meant === 200 && PASSING_TROUBLE.test(codes));
+  const cause = causeOf(meant, codes, vendorMessage);
   const upstream = asText(asObject(error.metadata).raw);
+  const written = asText(error.failed_generation);
+  const message = [vendorMessage, upstream && `: ${upstream}`, written && `\nThe model wrote: ${written}`].join("");
   return new ProviderError(
     {
       status,
       vendorMessage,
       fatal,
-      retryable: !fatal && (advised ? advised === "true" : passes),
+      cause,
+      retryable: !fatal && (cause === "bad-call" || (advised ? advised === "true" : passes)),
       retryAfterMs: retryAfterMs(headers, error),
     },
-    upstream ? `${vendorMessage}: ${upstream}` : vendorMessage,
+    message,
   );
 }
 
@@ -67,13 +83,24 @@ export function failureOf(status: number, headers: ResponseHeaders, text: string
 export function refuseErrors(body: JsonObject): void {
   const [choice = {}] = asObjects(body.choices);
   const error: Json | undefined =
-    body.error ||
-    asObject(body.response).error ||
-    choice.error ||
-    (body.type === "error" ? body : choice.finish_reason === "error" && "The provider ended the reply with an error.");
+    body.error || asObject(body.response).error || choice.error || (body.type === "error" && body);
   if (error) throw failureOf(200, {}, JSON.stringify({ error }));
 }
 
 export function brokenReply(vendorMessage: string, status?: number): ProviderError {
   return new ProviderError({ status, vendorMessage, retryable: true });
+}
+
+/** Only an ending that is known counts: after any other, the text may be a piece of an answer. */
+export function knownFinish(finishes: Readonly<Record<string, Finish>>, reason: string): Finish {
+  const finish = own(finishes, reason.toLowerCase());
+  if (finish !== undefined) return finish;
+  const isBadCall = /function_call|tool_call/i.test(reason);
+  throw new ProviderError({
+    status: 200,
+    vendorMessage: `The reply broke off: its finish reason is ${reason ? quote(reason) : "missing"}.`,
+    retryable: true,
+    cause: isBadCall ? "bad-call" : undefined,
+    advice: isBadCall ? undefined : "Nothing was stored. Look at the server's log, and run again.",
+  });
 }

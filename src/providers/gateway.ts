@@ -1,4 +1,4 @@
-import { UserError } from "../core/errors.js";
+import { ProviderError, UserError } from "../core/errors.js";
 import type { HostedTool } from "../core/hosted.js";
 import { toJson } from "../core/json.js";
 import {
@@ -11,14 +11,16 @@ import {
   type Usage,
 } from "../core/model.js";
 import { suggest } from "../core/text.js";
-import type { Client } from "./client.js";
+import { apiFor, type Client } from "./client.js";
 import type { Connection, ConnectionContext, Embedded } from "./connection.js";
+import { habitsOf } from "./habits.js";
 import type { HttpConnection } from "./http-connection.js";
+import type { KeySource } from "./key-source.js";
 import { normaliseReply } from "./normalise.js";
 import { Pacer } from "./pacing.js";
 import { configuredCost, listedCost, type Prices } from "./prices.js";
 import type { Transport } from "./transport.js";
-import { type HttpApi, hostedKindsOf } from "./vendors.js";
+import type { HttpApi } from "./vendors.js";
 
 export interface GatewaySettings extends ConnectionContext {
   clients: ReadonlyMap<string, Client>;
@@ -33,11 +35,12 @@ export function refuseMissingHostedTools(
   model: string,
   tools: Pick<HostedTool, "hosted" | "name">[],
 ): void {
-  const offered = hostedKindsOf(client.api, client.vendor, model);
+  const api = apiFor(client, model);
+  const offered = api === "command" ? [] : habitsOf(api, client.vendor, model).hostedKinds;
   const lacking = tools.find(({ hosted }) => !offered.includes(hosted));
   if (lacking === undefined) return;
   throw new UserError({
-    what: `The tool "${lacking.name}" is a hosted ${lacking.hosted}, which "${client.name}" (${client.api}) does not offer.`,
+    what: `The tool "${lacking.name}" is a hosted ${lacking.hosted}, which "${client.name}" (${api}) does not offer.`,
     next: `Remove the tool or use another client. This one offers: ${offered.join(", ") || "none"}.`,
   });
 }
@@ -47,6 +50,7 @@ export class Gateway {
   private readonly registered = new Map<string, Connection>();
   private readonly httpConnections = new Map<string, Promise<HttpConnection>>();
   private readonly pacers = new Map<string, Pacer>();
+  private readonly keySources = new Map<string, KeySource>();
   private transport: Promise<Transport> | undefined;
   private spentUsd = 0;
   private unpriced: string | undefined;
@@ -101,11 +105,16 @@ export class Gateway {
   http(client: Client, api: HttpApi): Promise<HttpConnection> {
     const connect = async (): Promise<HttpConnection> => {
       this.transport ??= import("./transport.js").then(({ Transport }) => new Transport(this.settings.env));
-      const [{ HttpConnection }, { ADAPTERS }] = await Promise.all([
+      const [{ HttpConnection }, { ADAPTERS }, { KeySource }] = await Promise.all([
         import("./http-connection.js"),
         import("./adapters.js"),
+        import("./key-source.js"),
       ]);
-      return new HttpConnection(client, ADAPTERS[api], await this.transport, this.pacer(client), this.settings);
+      const keys = this.keySources.get(client.name) ?? new KeySource(client, this.settings);
+      this.keySources.set(client.name, keys);
+      const shared = { transport: await this.transport, pacer: this.pacer(client), keys, context: this.settings };
+      const over = (other: HttpApi): Promise<Connection> => this.http(client, other);
+      return new HttpConnection({ client, api, adapter: ADAPTERS[api], server: {}, over, ...shared });
     };
     const key = `${api} ${client.name}`;
     const connection = this.httpConnections.get(key) ?? connect();
@@ -113,11 +122,12 @@ export class Gateway {
     return connection;
   }
 
-  private async connection(name: string): Promise<Connection> {
+  private async connection({ client: name, model }: ModelRef): Promise<Connection> {
     const registered = this.registered.get(name);
     if (registered) return registered;
     const client = this.client(name);
-    if (client.api !== "command") return this.http(client, client.api);
+    const api = apiFor(client, model);
+    if (api !== "command") return this.http(client, api);
     return (await import("./command.js")).commandConnection(client, this.pacer(client), this.settings.env);
   }
 
@@ -135,9 +145,12 @@ export class Gateway {
     const { masker, observe, clients } = this.settings;
     const client = clients.get(ref.client);
     if (client && request.hostedTools) refuseMissingHostedTools(client, ref.model, request.hostedTools);
-    const connection = await this.connection(ref.client);
+    const connection = await this.connection(ref);
     observe?.({ kind: "request", model: modelLabel(ref), request: masker.json(toJson(request)) });
-    const wire = await connection.reply(ref.model, request, options);
+    const wire = await connection.reply(ref.model, request, options).catch(async (error: unknown) => {
+      if (error instanceof ProviderError && error.failure.usage) await this.charge(ref, error.failure.usage);
+      throw error;
+    });
     const costUsd = await this.charge(ref, wire.usage, wire.costUsd);
     const reply = normaliseReply({ ...wire, costUsd }, request, ref.client, masker);
     observe?.({ kind: "response", model: modelLabel(ref), reply: toJson(reply) });
@@ -145,19 +158,24 @@ export class Gateway {
   }
 
   async embed(ref: ModelRef, texts: string[], signal?: AbortSignal): Promise<Embedded> {
-    const connection = await this.connection(ref.client);
+    const connection = await this.connection(ref);
     if (!connection.embed)
       throw new UserError({ what: `"${ref.client}" has no embeddings.`, next: "Name a model of another client." });
     const embedded = await connection.embed(ref.model, texts, signal);
     // Gemini does not count an embedding's tokens, so the budget goes by four characters a token.
     const inputTokens = embedded.inputTokens ?? Math.ceil(texts.join("").length / 4);
-    return { ...embedded, costUsd: await this.charge(ref, { inputTokens }) };
+    return { ...embedded, costUsd: await this.charge(ref, { inputTokens }, embedded.costUsd) };
+  }
+
+  /** The names that a client's server lists. Undefined for a program, which has no list. */
+  async listModels(ref: ModelRef, signal?: AbortSignal): Promise<string[] | undefined> {
+    return (await this.connection(ref)).listModels?.(signal);
   }
 
   async close(): Promise<void> {
     const { transport } = this;
     this.transport = undefined;
     this.httpConnections.clear();
-    await (await transport)?.close();
+    await (await transport?.catch(() => undefined))?.close();
   }
 }

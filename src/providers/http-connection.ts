@@ -1,173 +1,179 @@
 import { ProviderError, UserError } from "../core/errors.js";
-import { asList, type Json, type JsonObject, mergeDeep, parseJson, toJsonObject } from "../core/json.js";
+import { asList, digest, type JsonObject, mergeDeep, toJsonObject } from "../core/json.js";
 import type { CallOptions, Request } from "../core/model.js";
-import { isSecretName } from "../core/variables.js";
 import { unpackVector } from "../core/vectors.js";
-import { type Adapter, type Target, unreadable, type WireReply } from "./adapter.js";
-import { BodyReader } from "./body-reader.js";
-import type { Client } from "./client.js";
-import type { Connection, ConnectionContext, Embedded } from "./connection.js";
-import { failureOf } from "./failures.js";
-import type { Pacer } from "./pacing.js";
-import { askInPrompt, legalName, prepareRequest } from "./prepare.js";
-import { joinUrl, type Transport } from "./transport.js";
+import { type Target, unreadable, type WireReply } from "./adapter.js";
+import type { Connection, Embedded } from "./connection.js";
+import { type Habits, habitsOf } from "./habits.js";
+import { exchange, type HttpCall, type HttpParts, type HttpResult } from "./http-client.js";
+import { unknownModelAdvice } from "./model-names.js";
+import { legalName, prepareRequest, withSchemaInWords } from "./prepare.js";
+import { withThinkingApart } from "./thinking.js";
+import type { HttpApi } from "./vendors.js";
 
 const MOST_RESUMES = 8;
-const REFUSED_SCHEMA =
-  /response_format|json_schema|output_config\.format|output_format|text\.format|response.?(json.?schema|mime.?type)|structured output/i;
 
-export interface Exchange {
-  body: JsonObject;
-  /** The response as it came. */
-  text: string;
-  latencyMs: number;
-}
+/** Servers word the refusal of a schema in too many ways to list, so any unexplained refusal may be one. */
+const mayRefuseSchema = (error: unknown): error is ProviderError =>
+  error instanceof ProviderError &&
+  [400, 422, 501].includes(error.status ?? 0) &&
+  !error.failure.fatal &&
+  !error.failure.cause;
 
+/** A client's models, over one protocol. */
 export class HttpConnection implements Connection {
-  private readonly lacksSchemas = new Set<string>();
+  private readonly refusedSchemas = new Set<string>();
+  private listing: Promise<string[]> | undefined;
 
-  constructor(
-    private readonly client: Client,
-    private readonly adapter: Adapter,
-    private readonly transport: Transport,
-    private readonly pacer: Pacer,
-    private readonly context: ConnectionContext,
-  ) {}
+  constructor(private readonly parts: HttpParts) {}
 
-  private target(model: string, stream = false, jsonMode = false): Target {
-    const { name, api, vendor, endpoint } = this.client;
-    if (!URL.canParse(endpoint)) {
-      throw new UserError({ what: `The endpoint of "${name}" is not a URL.`, next: "Check its base-URL variable." });
-    }
-    const omitted = (setting: string): void =>
-      this.context.warn(`${setting} is not sent to "${name}": the ${api} API lacks it.`);
-    return { model, vendor, stream, jsonMode, omitted };
+  private habits(model: string): Habits {
+    const { client, api, server } = this.parts;
+    return habitsOf(api, server.name ?? client.vendor, model);
   }
 
-  /** One request, with this client's key, limits and retries. */
-  exchange(
-    path: string,
-    body: string,
-    extraHeaders: Record<string, string>,
-    { signal, onText }: CallOptions,
-  ): Promise<Exchange> {
-    const { client, adapter, context } = this;
-    const { observe, masker } = context;
-    const url = joinUrl(client.endpoint, adapter.versionPath(client.endpoint) + path);
-    const headers = {
-      "content-type": "application/json",
-      "user-agent": "llmtest",
-      ...adapter.headers(client.apiKey, client.vendor),
-      ...extraHeaders,
-      ...client.headers,
-    };
-    const shown = (text: string): Json => masker.json(parseJson(text) ?? text);
-    return this.pacer.run(body.length, signal, async () => {
-      observe?.({
-        kind: "http-request",
-        url: masker.text(url.href),
-        headers: Object.fromEntries(
-          Object.entries(headers).map(([name, value]) => [
-            name,
-            isSecretName(name) ? "[redacted]" : masker.text(value),
-          ]),
-        ),
-        body: shown(body),
-      });
-      const reader = new BodyReader(adapter.assembler(), onText);
-      const started = performance.now();
-      const onPiece = (piece: string): void => reader.feed(piece);
-      const {
-        status,
-        text,
-        headers: received,
-      } = await this.transport.post({
-        url,
-        headers,
-        body,
-        timeoutMs: client.timeoutMs,
-        signal,
-        onPiece,
-      });
-      const latencyMs = performance.now() - started;
-      if (status >= 300) {
-        observe?.({ kind: "http-response", url: masker.text(url.href), status, body: shown(masker.errorText(text)) });
-        throw failureOf(status, received, text);
-      }
-      const whole = reader.finish();
-      // A stream is shown put together, because a secret can be cut in two by its events.
-      observe?.({ kind: "http-response", url: masker.text(url.href), status, body: masker.json(whole) });
-      return { body: whole, text, latencyMs };
-    });
+  private target(model: string, stream = false): Target {
+    const { client, api, context } = this.parts;
+    const omitted = (setting: string): void =>
+      context.warn(`${setting} is not sent to "${client.name}": ${model} lacks it on the ${api} API.`);
+    return { model, habits: this.habits(model), stream, jsonMode: false, omitted, warn: context.warn };
+  }
+
+  exchange(call: HttpCall, options: CallOptions): Promise<HttpResult> {
+    return exchange(this.parts, call, options);
+  }
+
+  listModels(signal?: AbortSignal): Promise<string[]> {
+    const { path, read } = this.parts.adapter.models;
+    this.listing ??= this.exchange({ method: "GET", path }, { signal }).then(({ body }) => read(body).filter(Boolean));
+    return this.listing;
+  }
+
+  /** Adds the names of near models to the error of one that the server does not know. */
+  private async explained(error: unknown, { model, habits }: Target, signal?: AbortSignal): Promise<unknown> {
+    if (!(error instanceof ProviderError) || error.failure.cause !== "unknown-model") return error;
+    const listed = await this.listModels(signal).catch(() => []);
+    const advice = unknownModelAdvice(model, listed, habits.successor);
+    return new ProviderError(
+      { ...error.failure, advice },
+      error.message.replace(/\n.*$/, () => `\n${advice}`),
+    );
+  }
+
+  private refuseStarved(reply: WireReply, request: Request, sent: JsonObject): void {
+    const field = this.parts.adapter.demandedLimit;
+    const { maxOutputTokens, extra } = request.options ?? {};
+    if (field === undefined || (maxOutputTokens ?? extra?.[field]) !== undefined) return;
+    if (reply.finish !== "length" || reply.text.trim() !== "" || reply.toolCalls?.length) return;
+    const vendorMessage = `The model used all of the default limit of ${sent[field]} tokens before it gave any text.`;
+    throw new ProviderError(
+      { status: 200, vendorMessage, usage: reply.usage },
+      `${vendorMessage}\nRaise maxOutputTokens, or lower reasoningEffort.`,
+    );
   }
 
   private async ask(request: Request, target: Target, options: CallOptions): Promise<WireReply> {
-    const { adapter } = this;
-    const headers = adapter.headers(undefined, target.vendor, request);
-    let sent: JsonObject | undefined = mergeDeep(
-      toJsonObject(adapter.body(request, target)),
-      request.options?.extra ?? {},
-    );
+    const { adapter } = this.parts;
+    const first = mergeDeep(toJsonObject(adapter.body(request, target)), request.options?.extra ?? {});
+    const call = {
+      path: adapter.path(target),
+      headers: adapter.headers(request),
+      check: (body: JsonObject): unknown => adapter.resume?.nextRequest(first, body) ?? adapter.read(body),
+    };
+    let sent: JsonObject | undefined = first;
     let received: JsonObject = {};
     let latencyMs = 0;
     for (let round = 0; sent !== undefined && round <= MOST_RESUMES; round++) {
-      const exchange = await this.exchange(adapter.path(target), JSON.stringify(sent), headers, options);
-      latencyMs += exchange.latencyMs;
-      received = (round > 0 && adapter.resume?.join(received, exchange.body)) || exchange.body;
-      sent = adapter.resume?.nextRequest(sent, exchange.body);
+      const result = await this.exchange({ ...call, body: JSON.stringify(sent) }, options);
+      latencyMs += result.latencyMs;
+      received = (round > 0 && adapter.resume?.join(received, result.body)) || result.body;
+      sent = adapter.resume?.nextRequest(sent, result.body);
     }
-    return { ...adapter.read(received), latencyMs };
+    const read = { ...adapter.read(received), latencyMs };
+    const { hidesCutOffs, thinksInText } = this.habits(target.model);
+    const limit = request.options?.maxOutputTokens ?? Number.POSITIVE_INFINITY;
+    if (hidesCutOffs && (read.usage?.outputTokens ?? 0) >= limit) read.finish = "length";
+    const reply = thinksInText ? withThinkingApart(read) : read;
+    this.refuseStarved(reply, request, first);
+    return reply;
   }
 
-  private async askForOutput(model: string, request: Request, options: CallOptions): Promise<WireReply> {
-    const { client } = this;
+  private async askForOutput(request: Request, target: Target, options: CallOptions): Promise<WireReply> {
+    const { client, adapter, context } = this.parts;
     const { schema } = request;
-    const stream = client.stream || options.onText !== undefined;
-    if (schema === undefined) return this.ask(request, this.target(model, stream), options);
-    if (client.structuredOutput === "native" && this.adapter.takesSchema(schema) && !this.lacksSchemas.has(model)) {
-      try {
-        return await this.ask(request, this.target(model, stream), options);
-      } catch (error) {
-        const isRefusal = error instanceof ProviderError && [400, 422].includes(error.status ?? 0);
-        if (!isRefusal || !REFUSED_SCHEMA.test(error.message)) throw error;
-        this.lacksSchemas.add(model);
-        this.context.warn(
-          `"${client.name}" refused structured output, so the prompt asks for it: ${error.vendorMessage}`,
-        );
-      }
+    if (schema === undefined) return this.ask(request, target, options);
+    const { habits } = target;
+    const hasTools = Boolean(request.tools?.length);
+    const mayBind = !hasTools || habits.takesSchemaBesideTools || client.structuredOutput === "native";
+    const way = mayBind ? (client.structuredOutput ?? habits.structuredOutput) : "prompt";
+    const inWords = withSchemaInWords(request, schema);
+    const byPrompt = { ...inWords, schema: undefined };
+    const asked = digest([target.model, hasTools, schema]);
+    const canBind = way === "json" ? schema.type === "object" : way === "native" && adapter.takesSchema(schema);
+    if (!canBind || this.refusedSchemas.has(asked)) return this.ask(byPrompt, target, options);
+    try {
+      if (way === "json") return await this.ask(byPrompt, { ...target, jsonMode: true }, options);
+      return await this.ask(habits.honoursSchemas && client.isAtVendor ? request : inWords, target, options);
+    } catch (error) {
+      if (!mayRefuseSchema(error)) throw error;
+      const reply = await this.ask(byPrompt, target, options);
+      this.refusedSchemas.add(asked);
+      context.warn(`"${client.name}" refused structured output, so the prompt asks for it: ${error.vendorMessage}`);
+      return reply;
     }
-    const jsonMode = client.structuredOutput === "json" && schema.type === "object";
-    return this.ask(askInPrompt(request, schema), this.target(model, stream, jsonMode), options);
   }
 
   async reply(model: string, request: Request, options: CallOptions): Promise<WireReply> {
-    const reply = await this.askForOutput(model, prepareRequest(request, this.client.name), options);
-    const ownName = (name: string): string =>
-      request.tools?.find((tool) => legalName(tool.name) === name)?.name ?? name;
-    return { ...reply, toolCalls: reply.toolCalls?.map((call) => ({ ...call, name: ownName(call.name) })) };
+    const needsSchema = request.schema && !request.tools?.length && this.parts.client.structuredOutput === undefined;
+    const detour = (): HttpApi | undefined => (needsSchema ? this.habits(model).enforcesSchemasOn : undefined);
+    // A server is known only by its first response, so the first call may have to be made twice.
+    const direct = detour() === undefined ? await this.replyHere(model, request, options) : undefined;
+    const api = detour();
+    if (direct && api === undefined) return direct;
+    const connection = await this.parts.over(api ?? this.parts.api);
+    return {
+      ...(await connection.reply(model, request, direct ? { signal: options.signal } : options)),
+      state: undefined,
+    };
+  }
+
+  private async replyHere(model: string, request: Request, options: CallOptions): Promise<WireReply> {
+    const { client, context } = this.parts;
+    const target = this.target(model, client.stream || options.onText !== undefined);
+    const { successor } = target.habits;
+    // Some vendors let another model answer in a retired one's name.
+    if (successor && client.isAtVendor) context.warn(unknownModelAdvice(model, [], successor));
+    try {
+      const reply = await this.askForOutput(prepareRequest(request, client.name, target), target, options);
+      const ownName = (name: string): string =>
+        request.tools?.find((tool) => legalName(tool.name) === name)?.name ?? name;
+      return { ...reply, toolCalls: reply.toolCalls?.map((call) => ({ ...call, name: ownName(call.name) })) };
+    } catch (error) {
+      // A prompt that the filter stops will be stopped each time, so that is its reply.
+      if (error instanceof ProviderError && error.failure.cause === "filtered")
+        return { text: "", finish: "filtered", costUsd: 0 };
+      throw await this.explained(error, target, options.signal);
+    }
   }
 
   async embed(model: string, texts: string[], signal: AbortSignal | undefined): Promise<Embedded> {
-    const { embeddings } = this.adapter;
-    if (embeddings === undefined) {
-      throw new UserError({
-        what: `The ${this.client.api} API has no embeddings.`,
-        next: "Name a model of another client.",
-      });
-    }
+    const { adapter, client, api } = this.parts;
+    const { embeddings } = adapter;
     const target = this.target(model);
-    const { body } = await this.exchange(
-      embeddings.path(target),
-      JSON.stringify(embeddings.body(texts, target)),
-      {},
-      { signal },
-    );
-    const { vectors: written, inputTokens } = embeddings.read(body);
+    if (embeddings === undefined || !target.habits.hasEmbeddings) {
+      const what = `"${client.name}" has no embeddings on the ${api} API.`;
+      throw new UserError({ what, next: "Name a model of another client." });
+    }
+    const call = { path: embeddings.path(target), body: JSON.stringify(embeddings.body(texts, target)) };
+    const { body } = await this.exchange(call, { signal }).catch(async (error: unknown) => {
+      throw await this.explained(error, target, signal);
+    });
+    const { vectors: written, inputTokens, costUsd } = embeddings.read(body);
     const vectors = written.map((vector) =>
       typeof vector === "string" ? unpackVector(vector) : Float32Array.from(asList(vector), Number),
     );
     const isSound = vectors.every((vector) => vector.length > 0 && vector.every(Number.isFinite));
     if (vectors.length !== texts.length || !isSound) throw unreadable(body);
-    return { vectors, inputTokens };
+    return { vectors, inputTokens, costUsd };
   }
 }

@@ -1,11 +1,17 @@
 import { asObject, canonical, parseJson, toJson, unlessEmpty } from "../core/json.js";
 import type { Masker } from "../core/mask.js";
-import type { Reply, Request } from "../core/model.js";
+import type { Finish, Reply, Request } from "../core/model.js";
 import { replyShape } from "../core/reply.js";
 import type { WireReply } from "./adapter.js";
 
 /** Steps this coarse keep jitter out of diffs; rounding up keeps `maxLatency` from passing wrongly. */
 const LATENCY_STEP = 100;
+
+/** Vendors say "stop" beside tool calls. One that promises calls and gives none has not ended as it should. */
+function finishOf(stated: Finish, hasCalls: boolean): Finish {
+  if (stated === "stop" && hasCalls) return "tool-calls";
+  return stated === "tool-calls" && !hasCalls ? "other" : stated;
+}
 
 /** The reply exactly as a replay will give it, so that a live run and its replay cannot disagree. */
 export function normaliseReply(wire: WireReply, request: Request, client: string, masker: Masker): Reply {
@@ -21,7 +27,7 @@ export function normaliseReply(wire: WireReply, request: Request, client: string
     toolCalls,
     hostedCalls: unlessEmpty(wire.hostedCalls),
     citations: unlessEmpty(wire.citations),
-    finish: toolCalls && wire.finish !== "length" ? "tool-calls" : wire.finish,
+    finish: finishOf(wire.finish, toolCalls !== undefined),
     usage: unlessEmpty({
       ...counts,
       cacheReadTokens: cacheReadTokens || undefined,

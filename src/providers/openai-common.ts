@@ -1,15 +1,15 @@
 import type { EmbeddingCreateParams } from "openai/resources/embeddings";
 import { asNumber, asObject, asObjects, type JsonObject } from "../core/json.js";
 import type { Usage } from "../core/model.js";
-import type { Adapter } from "./adapter.js";
+import { type Adapter, modelIds, sumCounts } from "./adapter.js";
+import { roundCost } from "./prices.js";
 
 /** What Chat Completions and Responses share. */
-export const openaiCommon: Pick<Adapter, "versionPath" | "headers" | "takesSchema" | "errorBody" | "embeddings"> = {
+export const openaiCommon: Omit<Adapter, "path" | "body" | "read" | "assembler"> = {
   versionPath: () => "",
-  headers(apiKey, vendor): Record<string, string> {
-    if (!apiKey) return {};
-    return vendor === "azure" ? { "api-key": apiKey } : { authorization: `Bearer ${apiKey}` };
-  },
+  keyHeader: "authorization",
+  headers: () => ({}),
+  models: { path: "/models", read: modelIds },
   takesSchema: (schema) => schema.type === "object",
   errorBody: (_status, message) => ({ error: { message, type: "invalid_request_error", param: null, code: null } }),
   embeddings: {
@@ -20,6 +20,7 @@ export const openaiCommon: Pick<Adapter, "versionPath" | "headers" | "takesSchem
         .sort((a, b) => (asNumber(a.index) ?? 0) - (asNumber(b.index) ?? 0))
         .map(({ embedding }) => embedding ?? null),
       inputTokens: asNumber(asObject(body.usage).prompt_tokens),
+      costUsd: statedCost(asObject(body.usage)),
     }),
   },
 };
@@ -34,5 +35,18 @@ export function openaiUsage(usage: JsonObject): Usage {
     // xAI and Google leave reasoning out of completion_tokens, but not out of the total.
     outputTokens: total && inputTokens !== undefined ? Math.max(total - inputTokens, stated ?? 0) : stated,
     cacheReadTokens: asNumber(details.cached_tokens ?? usage.prompt_cache_hit_tokens),
+    cacheWriteTokens: asNumber(details.cache_write_tokens),
   };
+}
+
+const TICKS_PER_DOLLAR = 1e10;
+
+/** What OpenRouter, Perplexity or xAI says that it charged. */
+export function statedCost(usage: JsonObject): number | undefined {
+  // With the user's own key for the upstream vendor, OpenRouter states only its fee as the cost.
+  const upstream = usage.is_byok ? asNumber(asObject(usage.cost_details).upstream_inference_cost) : undefined;
+  const dollars = sumCounts(asNumber(usage.cost) ?? asObject(usage.cost).total_cost, upstream);
+  // Azure passes xAI's field on as 0, and bills by itself.
+  const cost = dollars ?? ((asNumber(usage.cost_in_usd_ticks) ?? 0) / TICKS_PER_DOLLAR || undefined);
+  return cost !== undefined && cost >= 0 ? roundCost(cost) : undefined;
 }

@@ -9,6 +9,9 @@ const LONGEST_BACKOFF = 30_000;
 /** A vendor that asks for a longer pause than this is reported rather than waited for. */
 const LONGEST_RETRY_AFTER = 5 * MINUTE;
 
+/** A call that is cut off may be billed all the same, and will likely take as long again. */
+const MOST_TIMEOUTS = 2;
+
 /** How much has been used in the last minute. */
 export class MinuteWindow {
   private uses: { at: number; amount: number }[] = [];
@@ -41,9 +44,13 @@ export interface PacerHooks {
 }
 
 function adviceFor({ failure }: ProviderError, client: Client): string {
-  const key = client.keyVariable ?? "the client's apiKey";
+  if (failure.advice) return failure.advice;
+  const key = client.keyVariable ?? `the client's ${client.keyCommand ? "apiKeyCommand" : "apiKey"}`;
   if (failure.fatal === "key") return `Check ${key}. No more calls are made through this client.`;
   if (failure.fatal === "quota") return "Add credit to the account. No more calls are made through this client.";
+  if (failure.cause === "timeout") return `Raise timeout: on the client "${client.name}", or check the endpoint.`;
+  if (failure.cause === "bad-call")
+    return "The model wrote a tool call that is not valid. Simplify the tool's parameters, or use another model.";
   if (failure.retryable) return "Check the endpoint and run again: what was recorded is kept.";
   if (client.api === "command") return "Run the command by hand to see what is wrong.";
   return "Check the model's name, its options and the endpoint; --trace shows the request.";
@@ -102,15 +109,17 @@ export class Pacer {
     signal: AbortSignal | undefined,
     attempt: () => Promise<T>,
   ): Promise<T> {
-    for (let tried = 1; ; tried++) {
+    for (let [tried, timeouts] = [1, 0]; ; tried++) {
       await this.awaitRoom(characters, signal);
       this.hooks.beforeAttempt();
       try {
         return await attempt();
       } catch (error) {
         if (!(error instanceof ProviderError)) throw error;
-        const { retryable, retryAfterMs, fatal } = error.failure;
-        if (!retryable || tried > this.client.retries || (retryAfterMs ?? 0) > LONGEST_RETRY_AFTER) {
+        const { retryable, retryAfterMs, fatal, cause } = error.failure;
+        if (cause === "timeout") timeouts++;
+        const isSpent = tried > this.client.retries || timeouts >= MOST_TIMEOUTS;
+        if (!retryable || isSpent || (retryAfterMs ?? 0) > LONGEST_RETRY_AFTER) {
           const explained = this.explain(error, tried);
           if (fatal) this.stopped ??= explained;
           throw fatal ? this.stopped : explained;

@@ -1,6 +1,7 @@
 import { own, unlessEmpty } from "../core/json.js";
 import { type ModelRef, modelLabel, type Usage } from "../core/model.js";
 import { dictionary, number, type Parsed, struct } from "../core/shape.js";
+import { habitsOf } from "./habits.js";
 
 const dollars = number({ min: 0 });
 
@@ -29,7 +30,8 @@ export async function listedCost(
   model: string,
   usage: Usage | undefined,
 ): Promise<number | undefined> {
-  if (usage?.inputTokens === undefined || vendor === "ollama" || unlisted.has(`${vendor}:${model}`)) return undefined;
+  const { priceList = vendor } = habitsOf(undefined, vendor, model);
+  if (usage?.inputTokens === undefined || priceList === null || unlisted.has(`${vendor}:${model}`)) return undefined;
   const { calcPrice } = await import("@pydantic/genai-prices");
   const counts = {
     input_tokens: usage.inputTokens,
@@ -38,7 +40,7 @@ export async function listedCost(
     cache_write_tokens: usage.cacheWriteTokens ?? 0,
   };
   try {
-    const price = calcPrice(counts, model, vendor ? { providerId: vendor } : {});
+    const price = calcPrice(counts, model, priceList ? { providerId: priceList } : {});
     if (!price) unlisted.add(`${vendor}:${model}`);
     return price ? roundCost(price.total_price) : undefined;
   } catch {

@@ -1,14 +1,15 @@
 import { StringDecoder } from "node:string_decoder";
 import { Agent, type Dispatcher, EnvHttpProxyAgent } from "undici";
-import { codeOf, messageOf, ProviderError } from "../core/errors.js";
+import { codeOf, messageOf, ProviderError, UserError } from "../core/errors.js";
 import { LIMITS, megabytes } from "../core/limits.js";
 import type { Environment } from "../core/variables.js";
-import { brokenReply, type ResponseHeaders } from "./failures.js";
+import type { ResponseHeaders } from "./failures.js";
 
 export interface HttpRequest {
+  method: "GET" | "POST";
   url: URL;
   headers: Record<string, string>;
-  body: string;
+  body: string | undefined;
   timeoutMs: number;
   signal: AbortSignal | undefined;
   /** Gets a successful response's text as it arrives. */
@@ -33,6 +34,25 @@ export function joinUrl(endpoint: string, pathAndQuery: string): URL {
 const tooLarge = (status: number): ProviderError =>
   new ProviderError({ status, vendorMessage: `The reply is larger than ${megabytes(LIMITS.replyBytes)}.` });
 
+const tooSlow = (ms: number): ProviderError =>
+  new ProviderError({
+    vendorMessage: `No complete reply came within the timeout of ${ms / 1000} s.`,
+    retryable: true,
+    cause: "timeout",
+  });
+
+/** Like curl, this takes a proxy with no scheme for an HTTP one. The value is never shown: it may hold a password. */
+function proxyIn(env: Environment, name: string): string {
+  const variable = env[name.toLowerCase()]?.trim() ? name.toLowerCase() : name;
+  const written = env[variable]?.trim() ?? "";
+  const url = written === "" || written.includes("://") ? written : `http://${written}`;
+  if (url === "" || (URL.canParse(url) && /^(https?|socks5?):/i.test(url))) return url;
+  throw new UserError({
+    what: `${variable} is not a proxy's URL.`,
+    next: "Write it like http://host:3128, or unset it.",
+  });
+}
+
 function connectionFailure({ host }: URL, error: unknown): ProviderError {
   const vendorMessage = `The connection to ${host} failed: ${messageOf(error) || codeOf(error)}.`;
   return new ProviderError({ vendorMessage, retryable: !/INVALID_ARG|CERT/.test(codeOf(error) ?? "") });
@@ -42,11 +62,10 @@ export class Transport {
   private readonly dispatcher: Dispatcher;
 
   constructor(env: Environment) {
-    const variable = (name: string): string => env[name.toLowerCase()] || env[name] || "";
     const proxies = {
-      httpProxy: variable("HTTP_PROXY"),
-      httpsProxy: variable("HTTPS_PROXY"),
-      noProxy: variable("NO_PROXY"),
+      httpProxy: proxyIn(env, "HTTP_PROXY"),
+      httpsProxy: proxyIn(env, "HTTPS_PROXY"),
+      noProxy: env.no_proxy || env.NO_PROXY || "",
     };
     // The client's own time-out is the only one: a reasoning model can be silent for minutes.
     const patience = { headersTimeout: 0, bodyTimeout: 0 };
@@ -60,7 +79,7 @@ export class Transport {
    * Redirects are not followed: they would carry the key to a host that nobody configured. This uses undici's
    * callbacks rather than its streams, which cost more than all the rest of a call to a local server.
    */
-  post({ url, headers, body, timeoutMs, signal, onPiece }: HttpRequest): Promise<HttpResponse> {
+  send({ method, url, headers, body, timeoutMs, signal, onPiece }: HttpRequest): Promise<HttpResponse> {
     return new Promise((resolve, reject) => {
       signal?.throwIfAborted();
       const response: HttpResponse = { status: 0, headers: {}, text: "" };
@@ -79,10 +98,7 @@ export class Transport {
         }
       }
       const interrupt = (): void => end(signal?.reason);
-      const timer = setTimeout(
-        () => end(brokenReply(`No complete reply came within the timeout of ${timeoutMs / 1000} s.`)),
-        timeoutMs,
-      );
+      const timer = setTimeout(() => end(tooSlow(timeoutMs)), timeoutMs);
       signal?.addEventListener("abort", interrupt);
 
       const handler: Dispatcher.DispatchHandler = {
@@ -107,10 +123,7 @@ export class Transport {
         onResponseEnd: () => end(),
         onResponseError: (_controller, error) => end(connectionFailure(url, error)),
       };
-      this.dispatcher.dispatch(
-        { origin: url.origin, path: url.pathname + url.search, method: "POST", headers, body },
-        handler,
-      );
+      this.dispatcher.dispatch({ origin: url.origin, path: url.pathname + url.search, method, headers, body }, handler);
     });
   }
 

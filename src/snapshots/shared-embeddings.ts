@@ -1,4 +1,4 @@
-import { MissingKeyError, SnapshotMissError } from "../core/errors.js";
+import { MissingKeyError, ProviderError, SnapshotMissError } from "../core/errors.js";
 import { asObject, asText, digest, parseJson } from "../core/json.js";
 import { type ModelRef, modelLabel } from "../core/model.js";
 import { plural, slug } from "../core/text.js";
@@ -9,6 +9,13 @@ import { countCall } from "./tally.js";
 
 /** Gemini takes no more in one request. */
 const BATCH = 100;
+
+/** Vendors also limit the tokens of a batch, each in its own words, so one that is refused is halved. */
+const mayBeTooLarge = (error: unknown): boolean =>
+  error instanceof ProviderError &&
+  [400, 413, 422].includes(error.status ?? 0) &&
+  !error.failure.fatal &&
+  !error.failure.cause;
 
 /** PART OF THE SNAPSHOT FORMAT. One file a text, so that two branches that edit the documents merge cleanly. */
 const pathOf = (ref: ModelRef, text: string): string =>
@@ -37,9 +44,16 @@ export async function embedShared(
       throw new SnapshotMissError({ what, next: `Run llmtest record, then commit ${CACHE_FOLDER}/.` });
     if (variable) throw new MissingKeyError(variable, what);
   }
-  for (let start = 0; start < missing.length; start += BATCH) {
-    const batch = missing.slice(start, start + BATCH);
-    const embedded = await gateway.embed(ref, batch, signal);
+  for (let [start, size] = [0, BATCH]; start < missing.length; ) {
+    const batch = missing.slice(start, start + size);
+    const embedded = await gateway.embed(ref, batch, signal).catch((error: unknown) => {
+      if (batch.length === 1 || !mayBeTooLarge(error)) throw error;
+    });
+    if (embedded === undefined) {
+      size = Math.ceil(batch.length / 2);
+      continue;
+    }
+    start += batch.length;
     countCall(snapshot.tally, true, { inputTokens: embedded.inputTokens }, embedded.costUsd);
     for (const [index, vector] of embedded.vectors.entries()) {
       const text = batch[index] ?? "";

@@ -287,7 +287,6 @@ test.each([
 test.each([
   ["anthropic", { content: [], stop_reason: "refusal" }, "refusal"],
   ["gemini", { promptFeedback: { blockReason: "SAFETY" } }, "filtered"],
-  ["gemini", { candidates: [{ finishReason: "MALFORMED_FUNCTION_CALL" }] }, "other"],
 ])("%s: %j finishes as %s", async (api, body, finish) => {
   expect(await connect((await provider({ status: 200, body })).url, { api }).reply()).toMatchObject({
     text: "",

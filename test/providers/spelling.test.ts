@@ -40,7 +40,11 @@ const HOSTED = {
   gemini: [{ hosted: "webSearch" }, { hosted: "codeExecution" }, { hosted: "fileSearch", stores: ["s"] }],
 };
 /** Fields that the SDK's types vouch for, but that no recorded request happens to hold. */
-const ONLY_IN_TYPES = { "openai-responses": /code_interpreter/, gemini: /inlinedata/, anthropic: /mcp_toolset/ };
+const ONLY_IN_TYPES = {
+  "openai-responses": /code_interpreter|^\.input\.type$/,
+  gemini: /inlinedata/,
+  anthropic: /mcp_toolset/,
+};
 
 describe.skipIf(!hasData)("requests are spelled as real clients spell them", () => {
   test.each(APIS)("%s: system prompt, image, tools, tool result, schema and hosted tools", async (api) => {

@@ -71,7 +71,7 @@ export class RecordingProxy {
     );
     const send = async (): Promise<string> => {
       const connection = await this.snapshot.store.gateway.http(client, route.api);
-      return (await connection.exchange(route.path, text, headers, {})).text;
+      return (await connection.exchange({ path: route.path, body: text, headers }, {})).text;
     };
     try {
       return await exchange(

@@ -67,7 +67,7 @@ export function convertProvider(entry: Json): Provider {
   const [, vendor = "", kind, model = ""] =
     /^(\w+):(?:(chat|responses|messages|embeddings?):)?(.+)$/.exec(asText(id)) ?? [];
   const known = VENDORS.get(vendor);
-  if (!known || /^(assistant|image|realtime|completion|moderation|live|video):/.test(model))
+  if (!known || known.cloud || /^(assistant|image|realtime|completion|moderation|live|video):/.test(model))
     throw new Unsupported(`the provider ${asText(id)}`);
   const config = asObject(given);
   const settings = { ...config, ...asObject(config.generationConfig) };

@@ -1,5 +1,5 @@
 import { asList, asObject } from "../../core/json.js";
-import { type Adapter, sumCounts } from "../adapter.js";
+import { type Adapter, modelIds, sumCounts } from "../adapter.js";
 import { canClose } from "../schema-dialects.js";
 import { anthropicAssembler, fromAnthropicBody } from "./reply.js";
 import { toAnthropicBody } from "./request.js";
@@ -7,11 +7,16 @@ import { toAnthropicBody } from "./request.js";
 const COUNTS = ["input_tokens", "output_tokens", "cache_creation_input_tokens", "cache_read_input_tokens"];
 
 export const anthropic: Adapter = {
-  versionPath: (endpoint) => (/\/v1\/?(\?|$)/.test(endpoint) ? "" : "/v1"),
-  path: () => "/messages",
-  headers: (apiKey, _vendor, request) => ({
+  versionPath: (endpoint) => (/\/v1(\/projects\/.*?)?\/?(\?|$)/.test(endpoint) ? "" : "/v1"),
+  path: ({ habits, model, stream }) =>
+    habits.namesModelInPath
+      ? `/models/${encodeURIComponent(model).replaceAll("%40", "@")}:${stream ? "streamRawPredict" : "rawPredict"}`
+      : "/messages",
+  keyHeader: "x-api-key",
+  models: { path: "/models?limit=1000", read: modelIds },
+  demandedLimit: "max_tokens",
+  headers: (request) => ({
     "anthropic-version": "2023-06-01",
-    ...(apiKey && { "x-api-key": apiKey }),
     ...(request?.hostedTools?.some(({ hosted }) => hosted === "mcp") && { "anthropic-beta": "mcp-client-2025-11-20" }),
   }),
   takesSchema: canClose,

@@ -1,10 +1,12 @@
-import { asNumber, asObject, asObjects, asText, type Json, type JsonObject, jsonText, own } from "../../core/json.js";
+import { asNumber, asObject, asObjects, asText, type Json, type JsonObject, jsonText } from "../../core/json.js";
 import type { Finish, HostedCall } from "../../core/model.js";
 import { type Assembler, distinctCitations, readArguments, sumCounts, unreadable, type WireReply } from "../adapter.js";
+import { knownFinish } from "../failures.js";
 
 const FINISHES: Record<string, Finish> = {
   end_turn: "stop",
   stop_sequence: "stop",
+  tool_use: "tool-calls",
   max_tokens: "length",
   model_context_window_exceeded: "length",
   refusal: "refusal",
@@ -52,7 +54,7 @@ export function fromAnthropicBody(body: JsonObject): WireReply {
     citations: distinctCitations(
       citations.map((each) => ({ source: asText(each.url ?? each.document_title), title: asText(each.title) })),
     ),
-    finish: own(FINISHES, asText(body.stop_reason)) ?? "other",
+    finish: knownFinish(FINISHES, asText(body.stop_reason)),
     usage: {
       inputTokens: sumCounts(usage.input_tokens, usage.cache_creation_input_tokens, usage.cache_read_input_tokens),
       outputTokens: asNumber(usage.output_tokens),

@@ -7,19 +7,19 @@ import type {
   MessageCreateParams,
 } from "@anthropic-ai/sdk/resources/beta/messages/messages";
 import type { HostedTool } from "../../core/hosted.js";
-import { asList, asObject, type Json, unlessEmpty } from "../../core/json.js";
-import type { Attachment, Message, Request } from "../../core/model.js";
-import { omitOptions, omitSettings, type Target, userLocation } from "../adapter.js";
+import { asList, asObject, asText, type Json, unlessEmpty } from "../../core/json.js";
+import type { Attachment, Message, Request, VendorState } from "../../core/model.js";
+import { isStillSigned, omitOptions, omitSettings, type Target, userLocation } from "../adapter.js";
 import { anthropicSchema } from "../schema-dialects.js";
 
-/** The API demands a limit. */
-const DEFAULT_MAX_TOKENS = 4096;
 const IMAGE_TYPES = ["image/png", "image/jpeg", "image/gif", "image/webp"] as const;
 
 /** Blocks that came from the vendor go back as they are. */
 type Turn = Pick<BetaMessageParam, "role"> & { content: (BetaContentBlockParam | Json)[] };
 /** Older models take the sampling options that the SDK's types have dropped. */
-type Body = Omit<MessageCreateParams, "messages"> & {
+type Body = Omit<MessageCreateParams, "messages" | "model"> & {
+  model?: string;
+  anthropic_version?: string;
   messages: Turn[];
   temperature?: number;
   top_p?: number;
@@ -59,11 +59,20 @@ function blocksOf(message: Message): BetaContentBlockParam[] {
   return [...text, ...calls];
 }
 
+const isThinking = (block: Json): boolean => asText(asObject(block).type).endsWith("thinking");
+
+/** A thinking block is signed together with all that stands before it. */
+function blocksToReturn(state: VendorState): Json[] {
+  const blocks = asList(state.data);
+  const signed = blocks.slice(0, blocks.findLastIndex(isThinking) + 1);
+  return isStillSigned(state, signed) ? [...blocks] : blocks.filter((block) => !isThinking(block));
+}
+
 function turnsOf(messages: Message[]): Turn[] {
   const turns: Turn[] = [];
   for (const message of messages) {
     const role = message.role === "assistant" ? "assistant" : "user";
-    const content = message.role === "assistant" && message.state ? [...asList(message.state.data)] : blocksOf(message);
+    const content = message.role === "assistant" && message.state ? blocksToReturn(message.state) : blocksOf(message);
     const last = turns.at(-1);
     if (last?.role === role) last.content.push(...content);
     else if (content.length > 0) turns.push({ role, content });
@@ -101,7 +110,7 @@ export function toAnthropicBody(request: Request, target: Target): Body {
   const { options = {}, tools = [], hostedTools = [], messages, schema } = request;
   omitOptions(options, target, ["frequencyPenalty", "presencePenalty", "seed", "verbosity"]);
   const effort = options.reasoningEffort;
-  if (effort === "none") target.omitted("reasoningEffort: none");
+  const { habits } = target;
   const system = [request.instructions, ...messages.map(({ role, text }) => role === "system" && text)];
   const functions = tools.map(
     ({ name, description, parameters }): BetaToolUnion => ({
@@ -111,8 +120,8 @@ export function toAnthropicBody(request: Request, target: Target): Body {
     }),
   );
   return {
-    model: target.model,
-    max_tokens: options.maxOutputTokens ?? DEFAULT_MAX_TOKENS,
+    ...(habits.namesModelInPath ? { anthropic_version: "vertex-2023-10-16" } : { model: target.model }),
+    max_tokens: options.maxOutputTokens ?? habits.tokenLimit,
     system: system.filter(Boolean).join("\n\n") || undefined,
     messages: turnsOf(messages.filter(({ role }) => role !== "system")),
     temperature: options.temperature,
@@ -123,7 +132,7 @@ export function toAnthropicBody(request: Request, target: Target): Body {
     mcp_servers: unlessEmpty(hostedTools.filter(({ hosted }) => hosted === "mcp").map(mcpServer)),
     tool_choice: toolChoice(options.toolChoice),
     output_config: unlessEmpty<Body["output_config"] & object>({
-      effort: effort === "none" ? undefined : effort === "minimal" ? "low" : effort,
+      effort: effort === "none" || effort === "minimal" ? undefined : effort,
       format: schema && { type: "json_schema", schema: anthropicSchema(schema) },
     }),
     stream: target.stream || undefined,

@@ -1,4 +1,4 @@
-import { asObjects } from "../../core/json.js";
+import { asObjects, asText } from "../../core/json.js";
 import { allSchemas } from "../../core/schema/walk.js";
 import type { Adapter, Target } from "../adapter.js";
 import { listsObjects } from "../schema-dialects.js";
@@ -12,7 +12,12 @@ const modelPath = ({ model }: Target): string => `/models/${encodeURIComponent(b
 export const gemini: Adapter = {
   versionPath: (endpoint) => (/\/v1(beta|alpha)?\d*(\/|\?|$)/.test(endpoint) ? "" : "/v1beta"),
   path: (target) => `${modelPath(target)}:${target.stream ? "streamGenerateContent?alt=sse" : "generateContent"}`,
-  headers: (apiKey) => ({ ...(apiKey && { "x-goog-api-key": apiKey }) }),
+  keyHeader: "x-goog-api-key",
+  headers: () => ({}),
+  models: {
+    path: "/models?pageSize=1000",
+    read: (body) => asObjects(body.models).map(({ name }) => bareName(asText(name))),
+  },
   takesSchema: (schema) => !listsObjects(schema) && !allSchemas(schema).some(({ allOf }) => allOf),
   body: toGeminiBody,
   read: fromGeminiBody,

@@ -1,14 +1,17 @@
 import { asList, asNumber, asObject, asObjects, asText, type JsonObject, unlessEmpty } from "../../core/json.js";
 import type { Finish, HostedCall } from "../../core/model.js";
 import { type Assembler, distinctCitations, readArguments, sumCounts, unreadable, type WireReply } from "../adapter.js";
+import { knownFinish } from "../failures.js";
 
-const FILTERS = ["SAFETY", "RECITATION", "BLOCKLIST", "PROHIBITED_CONTENT", "SPII", "IMAGE_SAFETY", "MODEL_ARMOR"];
-
-function finishOf(reason: string): Finish {
-  if (reason === "STOP") return "stop";
-  if (reason === "MAX_TOKENS") return "length";
-  return FILTERS.includes(reason) ? "filtered" : "other";
-}
+const FILTERS = [
+  ...["safety", "recitation", "language", "blocklist", "prohibited_content", "spii", "model_armor"],
+  ...["image_safety", "image_prohibited_content", "image_recitation"],
+];
+const FINISHES: Record<string, Finish> = {
+  stop: "stop",
+  max_tokens: "length",
+  ...Object.fromEntries(FILTERS.map((reason) => [reason, "filtered"])),
+};
 
 /** Joins the pieces that a stream cuts a text into, so that streamed and whole replies are stored alike. */
 function joinTexts(parts: JsonObject[]): JsonObject[] {
@@ -61,7 +64,12 @@ export function fromGeminiBody(body: JsonObject): WireReply {
   const usage = asObject(body.usageMetadata);
   const inputTokens = sumCounts(usage.promptTokenCount, usage.toolUsePromptTokenCount);
   const needsState = parts.some(
-    (part) => part.thoughtSignature || part.executableCode || asObject(part.functionCall).id,
+    (part) =>
+      part.thoughtSignature ||
+      part.executableCode ||
+      part.toolCall ||
+      part.toolResponse ||
+      asObject(part.functionCall).id,
   );
   return {
     text: textOf(false),
@@ -75,7 +83,7 @@ export function fromGeminiBody(body: JsonObject): WireReply {
     citations: distinctCitations(
       sources.map(({ uri, title }) => ({ source: asText(uri ?? title), title: asText(title) })),
     ),
-    finish: isBlocked ? "filtered" : finishOf(asText(candidate.finishReason)),
+    finish: isBlocked ? "filtered" : knownFinish(FINISHES, asText(candidate.finishReason)),
     usage: {
       inputTokens,
       outputTokens: sumCounts(usage.candidatesTokenCount, usage.thoughtsTokenCount) ?? (inputTokens && 0),

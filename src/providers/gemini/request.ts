@@ -1,9 +1,18 @@
-import type { Content, FunctionCallingConfigMode, GenerationConfig, Part, ThinkingLevel, Tool } from "@google/genai";
+import type {
+  Content,
+  FunctionCallingConfigMode,
+  GenerationConfig,
+  Part,
+  ThinkingLevel,
+  Tool,
+  ToolConfig,
+} from "@google/genai";
 import type { HostedTool } from "../../core/hosted.js";
 import { asList, asObject, asObjects, type Json, unlessEmpty } from "../../core/json.js";
 import type { Message, Request } from "../../core/model.js";
 import type { Options } from "../../core/options.js";
 import { omitOptions, omitSettings, PLACE_SETTINGS, type Target } from "../adapter.js";
+import type { Habits } from "../habits.js";
 import { geminiSchema } from "../schema-dialects.js";
 
 /** Parts that came from the vendor go back as they are. */
@@ -15,14 +24,16 @@ interface Body {
   contents: Turn[];
   systemInstruction?: Content;
   tools?: Tool[];
-  toolConfig?: { functionCallingConfig: { mode: `${FunctionCallingConfigMode}`; allowedFunctionNames?: string[] } };
+  toolConfig?: Pick<ToolConfig, "includeServerSideToolInvocations"> & {
+    functionCallingConfig?: { mode: `${FunctionCallingConfigMode}`; allowedFunctionNames?: string[] };
+  };
   generationConfig?: Omit<GenerationConfig, "thinkingConfig"> & { thinkingConfig?: Thinking };
 }
 
 /** Gemini 3 refuses a call without its signature, unless it is marked as coming from elsewhere. */
 const FROM_ELSEWHERE = Buffer.from("skip_thought_signature_validator").toString("base64");
 
-function partsOf(message: Message, vendorIds: Set<Json | undefined>, model: string): Part[] {
+function partsOf(message: Message, vendorIds: Set<Json | undefined>, habits: Habits): Part[] {
   if (message.role === "tool") {
     const response = message.isError ? { error: message.text } : { output: message.text };
     // An id that llmtest made up means nothing to Gemini, which then pairs by order and name.
@@ -42,7 +53,7 @@ function partsOf(message: Message, vendorIds: Set<Json | undefined>, model: stri
       ...text,
       ...(message.toolCalls ?? []).map((call) => ({
         functionCall: { name: call.name, args: asObject(call.arguments) },
-        thoughtSignature: /gemini-[3-9]/.test(model) ? FROM_ELSEWHERE : undefined,
+        thoughtSignature: habits.signsToolCalls ? FROM_ELSEWHERE : undefined,
       })),
     ];
   }
@@ -50,14 +61,14 @@ function partsOf(message: Message, vendorIds: Set<Json | undefined>, model: stri
   return [...text, ...files.map((file) => ({ inlineData: { mimeType: file.mediaType, data: file.base64() } }))];
 }
 
-function turnsOf(messages: Message[], model: string): Turn[] {
+function turnsOf(messages: Message[], habits: Habits): Turn[] {
   const turns: Turn[] = [];
   const vendorIds = new Set<Json | undefined>();
   for (const message of messages) {
     const state = message.role === "assistant" ? message.state?.data : undefined;
     for (const part of asObjects(state)) vendorIds.add(asObject(part.functionCall).id);
     const role = message.role === "assistant" ? "model" : "user";
-    const parts = state ? [...asList(state)] : partsOf(message, vendorIds, model);
+    const parts = state ? [...asList(state)] : partsOf(message, vendorIds, habits);
     const last = turns.at(-1);
     if (last?.role === role) last.parts.push(...parts);
     else if (parts.length > 0) turns.push({ role, parts });
@@ -89,10 +100,10 @@ const LEVELS = { minimal: "MINIMAL", low: "LOW", medium: "MEDIUM", high: "HIGH",
 const BUDGETS = { MINIMAL: 512, LOW: 1024, MEDIUM: 8192, HIGH: 24_576 };
 
 /** Gemini 2.5 takes a budget of tokens where later models take a level. */
-function thinking(effort: Options["reasoningEffort"], model: string): Thinking | undefined {
+function thinking(effort: Options["reasoningEffort"], habits: Habits): Thinking | undefined {
   if (effort === undefined) return undefined;
   if (effort === "none") return { thinkingBudget: 0 };
-  return model.includes("gemini-2.5") ? { thinkingBudget: BUDGETS[LEVELS[effort]] } : { thinkingLevel: LEVELS[effort] };
+  return habits.takesThinkingBudget ? { thinkingBudget: BUDGETS[LEVELS[effort]] } : { thinkingLevel: LEVELS[effort] };
 }
 
 export function toGeminiBody(request: Request, target: Target): Body {
@@ -107,22 +118,26 @@ export function toGeminiBody(request: Request, target: Target): Body {
     description,
     parametersJsonSchema: parameters,
   }));
+  const hasBothKinds = tools.length > 0 && hostedTools.length > 0;
   const { temperature, topP, topK, maxOutputTokens, frequencyPenalty, presencePenalty, seed } = options;
   return {
     systemInstruction: system.length > 0 ? { parts: system.map((text) => ({ text })) } : undefined,
     contents: turnsOf(
       messages.filter(({ role }) => role !== "system"),
-      target.model,
+      target.habits,
     ),
     tools: unlessEmpty([
       ...(declarations.length > 0 ? [{ functionDeclarations: declarations }] : []),
       ...hostedTools.map((tool) => hostedTool(tool, target)),
     ]),
-    toolConfig: toolConfig(options.toolChoice),
+    toolConfig: unlessEmpty({
+      ...toolConfig(options.toolChoice),
+      includeServerSideToolInvocations: (hasBothKinds && target.habits.mustShowHostedCalls) || undefined,
+    }),
     generationConfig: unlessEmpty({
       ...{ temperature, topP, topK, maxOutputTokens, frequencyPenalty, presencePenalty, seed },
       stopSequences: options.stop,
-      thinkingConfig: thinking(options.reasoningEffort, target.model),
+      thinkingConfig: thinking(options.reasoningEffort, target.habits),
       responseMimeType: schema || target.jsonMode ? "application/json" : undefined,
       responseJsonSchema: schema && geminiSchema(schema),
     }),

@@ -1,16 +1,25 @@
-import { asList, asObject, asObjects, asText, type Json, type JsonObject, own, unlessEmpty } from "../../core/json.js";
+import { asList, asObject, asObjects, asText, type Json, type JsonObject, unlessEmpty } from "../../core/json.js";
 import type { Finish } from "../../core/model.js";
 import { type Assembler, distinctCitations, readArguments, unreadable, type WireReply } from "../adapter.js";
-import { openaiUsage } from "../openai-common.js";
+import { knownFinish } from "../failures.js";
+import { openaiUsage, statedCost } from "../openai-common.js";
 
 const FINISHES: Record<string, Finish> = {
   // Some servers give no reason for an ordinary end.
   "": "stop",
   stop: "stop",
   eos: "stop",
+  eos_token: "stop",
+  end_turn: "stop",
+  stop_sequence: "stop",
+  tool_calls: "tool-calls",
+  function_call: "tool-calls",
+  max_tokens: "length",
   length: "length",
   model_length: "length",
   content_filter: "filtered",
+  sensitive: "filtered",
+  refusal: "refusal",
 };
 
 /** Mistral's content may be a list of text and thinking parts. */
@@ -27,18 +36,10 @@ const thinkingIn = (content: Json | undefined): string =>
     .map(({ thinking }) => textIn(thinking))
     .join("");
 
-/** Some open models think inside their content. */
-function splitThinking(content: string): { text: string; thinking: string } {
-  if (!content.trimStart().startsWith("<think>")) return { text: content, thinking: "" };
-  const [thinking = "", ...rest] = content.trimStart().slice("<think>".length).split("</think>");
-  return { text: rest.join("</think>").trimStart(), thinking: thinking.trim() };
-}
-
-/** DeepSeek, OpenRouter and Google refuse a tool result unless their reasoning comes back with the call. */
+/** DeepSeek, OpenRouter and Google refuse later turns unless their reasoning comes back, even an empty one. */
 function stateOf(message: JsonObject, calls: JsonObject[]): Json | undefined {
-  if (calls.length === 0) return undefined;
   return unlessEmpty({
-    reasoning_content: message.reasoning_content || undefined,
+    reasoning_content: typeof message.reasoning_content === "string" ? message.reasoning_content : undefined,
     reasoning_details: unlessEmpty(asList(message.reasoning_details)),
     extra_content: message.extra_content ?? undefined,
     calls: calls.some((call) => call.extra_content) ? calls.map(({ extra_content }) => ({ extra_content })) : undefined,
@@ -49,14 +50,12 @@ export function fromChatBody(body: JsonObject): WireReply {
   const [choice] = asObjects(body.choices);
   if (!choice?.message) throw unreadable(body);
   const message = asObject(choice.message);
-  const { text, thinking } = splitThinking(textIn(message.content));
   const refusal = asText(message.refusal);
   const calls = asObjects(message.tool_calls);
   const cited = asObjects(message.annotations).map((annotation) => asObject(annotation.url_citation));
   return {
-    text: text + refusal,
-    reasoning:
-      asText(message.reasoning_content) || asText(message.reasoning) || thinkingIn(message.content) || thinking,
+    text: textIn(message.content) + refusal,
+    reasoning: asText(message.reasoning_content) || asText(message.reasoning) || thinkingIn(message.content),
     toolCalls: calls.map((call) => ({
       id: asText(call.id),
       name: asText(asObject(call.function).name),
@@ -66,8 +65,9 @@ export function fromChatBody(body: JsonObject): WireReply {
       ...asList(body.citations).map((url) => ({ source: asText(url), title: "" })),
       ...cited.map(({ url, title }) => ({ source: asText(url), title: asText(title) })),
     ]),
-    finish: refusal ? "refusal" : (own(FINISHES, asText(choice.finish_reason)) ?? "other"),
+    finish: refusal ? "refusal" : knownFinish(FINISHES, asText(choice.finish_reason)),
     usage: openaiUsage(asObject(body.usage)),
+    costUsd: statedCost(asObject(body.usage)),
     state: stateOf(message, calls),
   };
 }
@@ -128,7 +128,7 @@ export function chatAssembler(): Assembler {
       finish = asText(choice.finish_reason) || finish;
       append("content", textIn(delta.content));
       append("reasoning", asText(delta.reasoning) + thinkingIn(delta.content));
-      for (const key of ["reasoning_content", "refusal"]) append(key, asText(delta[key]));
+      for (const key of ["reasoning_content", "refusal"]) if (typeof delta[key] === "string") append(key, delta[key]);
       for (const fragment of asObjects(delta.tool_calls)) addFragment(calls, fragment);
       for (const piece of asObjects(delta.reasoning_details)) addDetail(details, piece);
       if (delta.annotations) message.annotations = [...asList(message.annotations), ...asList(delta.annotations)];

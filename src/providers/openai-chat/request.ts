@@ -7,7 +7,7 @@ import type {
 import type { HostedTool } from "../../core/hosted.js";
 import { asObject, asObjects, jsonText, unlessEmpty } from "../../core/json.js";
 import type { AssistantMessage, Attachment, Message, Request } from "../../core/model.js";
-import { dataUrl, isImage, omitOptions, omitSettings, type Target, userLocation } from "../adapter.js";
+import { dataUrl, isImage, isStillSigned, omitSettings, type Target, userLocation } from "../adapter.js";
 import { openaiSchema } from "../schema-dialects.js";
 
 /** With the fields that Mistral and OpenRouter spell their own way. */
@@ -20,9 +20,13 @@ function attachmentPart(file: Attachment): ChatCompletionContentPart {
 }
 
 function assistantMessage({ text, toolCalls, state }: AssistantMessage): ChatCompletionMessageParam {
-  const { calls, ...reasoning } = asObject(state?.data);
+  const { calls, reasoning_details: details = null, ...reasoning } = asObject(state?.data);
+  // OpenRouter passes Claude's signed thinking through.
+  const isSigned = asObjects(details).some(({ signature }) => signature);
+  const isReturned = details !== null && (!isSigned || (state !== undefined && isStillSigned(state, details)));
   return {
     ...reasoning,
+    ...(isReturned && { reasoning_details: details }),
     role: "assistant",
     content: text || (toolCalls ? null : ""),
     tool_calls: toolCalls?.map((call, index) => ({
@@ -64,16 +68,13 @@ function webSearch(tool: HostedTool, target: Target): Body["web_search_options"]
 
 function responseFormat({ schema }: Request, target: Target): Body["response_format"] {
   if (target.jsonMode) return { type: "json_object" };
-  return schema && { type: "json_schema", json_schema: { name: "output", ...openaiSchema(schema) } };
+  return schema && { type: "json_schema", json_schema: { name: "output", ...openaiSchema(schema, target.habits) } };
 }
 
 export function toChatBody(request: Request, target: Target): Body {
   const { options = {}, instructions } = request;
-  const { vendor, model, stream } = target;
-  const isOpenRouter = vendor === "openrouter";
-  if (!isOpenRouter) omitOptions(options, target, ["topK"]);
-  // OpenAI's reasoning models refuse max_tokens, and other servers may not know the newer name.
-  const isOpenAi = vendor === "openai" || vendor === "azure" || /^(o\d|gpt-([5-9]|\d\d\b))/.test(model);
+  const { habits, model, stream } = target;
+  const effort = options.reasoningEffort;
   const search = request.hostedTools?.[0];
   const system: Message[] = instructions ? [{ role: "system", text: instructions }] : [];
   return {
@@ -81,22 +82,19 @@ export function toChatBody(request: Request, target: Target): Body {
     messages: [...system, ...request.messages].map(chatMessage),
     temperature: options.temperature,
     top_p: options.topP,
-    top_k: isOpenRouter ? options.topK : undefined,
-    max_completion_tokens: isOpenAi ? options.maxOutputTokens : undefined,
-    max_tokens: isOpenAi ? undefined : options.maxOutputTokens,
+    top_k: options.topK,
+    [habits.tokenLimitField]: options.maxOutputTokens,
     frequency_penalty: options.frequencyPenalty,
     presence_penalty: options.presencePenalty,
-    seed: vendor === "mistral" ? undefined : options.seed,
-    random_seed: vendor === "mistral" ? options.seed : undefined,
+    [habits.seedField]: options.seed,
     stop: options.stop,
-    reasoning_effort: isOpenRouter ? undefined : options.reasoningEffort,
-    reasoning: isOpenRouter && options.reasoningEffort ? { effort: options.reasoningEffort } : undefined,
+    ...(habits.effortField === "reasoning" ? { reasoning: effort && { effort } } : { reasoning_effort: effort }),
     verbosity: options.verbosity,
     tools: unlessEmpty(request.tools)?.map((tool) => ({ type: "function", function: tool })),
     tool_choice: toolChoice(options.toolChoice),
     web_search_options: search && webSearch(search, target),
     response_format: responseFormat(request, target),
     stream: stream || undefined,
-    stream_options: stream && vendor !== "mistral" ? { include_usage: true } : undefined,
+    stream_options: stream && habits.takesStreamOptions ? { include_usage: true } : undefined,
   };
 }

@@ -1,7 +1,8 @@
 import { asObject, asObjects, asText, type JsonObject, jsonText, own } from "../../core/json.js";
 import type { Finish, HostedCall } from "../../core/model.js";
 import { type Assembler, distinctCitations, readArguments, unreadable, type WireReply } from "../adapter.js";
-import { openaiUsage } from "../openai-common.js";
+import { knownFinish } from "../failures.js";
+import { openaiUsage, statedCost } from "../openai-common.js";
 
 const HOSTED_ITEMS: Record<string, string> = {
   web_search_call: "web_search",
@@ -30,16 +31,21 @@ function hostedCalls(item: JsonObject): HostedCall[] {
   ];
 }
 
-function finishOf(body: JsonObject, parts: JsonObject[]): Finish {
-  if (parts.some(({ type }) => type === "refusal")) return "refusal";
-  if (body.status === "completed" || body.status === undefined) return "stop";
-  const { reason } = asObject(body.incomplete_details);
-  return reason === "max_output_tokens" ? "length" : reason === "content_filter" ? "filtered" : "other";
+/** By the status, or by the reason of one that is incomplete. */
+const FINISHES: Record<string, Finish> = {
+  completed: "stop",
+  max_output_tokens: "length",
+  max_tokens: "length",
+  content_filter: "filtered",
+};
+
+function finishOf({ status, incomplete_details: details }: JsonObject, parts: JsonObject[]): Finish {
+  const finish = knownFinish(FINISHES, asText(asObject(details).reason) || asText(status ?? "completed"));
+  return parts.some(({ type }) => type === "refusal") ? "refusal" : finish;
 }
 
 export function fromResponsesBody(body: JsonObject): WireReply {
-  const isUnfinished = ["failed", "cancelled", "queued", "in_progress"].includes(asText(body.status));
-  if (!Array.isArray(body.output) || isUnfinished) throw unreadable(body);
+  if (!Array.isArray(body.output)) throw unreadable(body);
   const items = asObjects(body.output);
   const ofType = (wanted: string): JsonObject[] => items.filter(({ type }) => type === wanted);
   const parts = ofType("message").flatMap(({ content }) => asObjects(content));
@@ -63,6 +69,7 @@ export function fromResponsesBody(body: JsonObject): WireReply {
     ),
     finish: finishOf(body, parts),
     usage: openaiUsage(asObject(body.usage)),
+    costUsd: statedCost(asObject(body.usage)),
     state: ofType("message").length + calls.length < items.length ? items : undefined,
   };
 }

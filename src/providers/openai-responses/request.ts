@@ -11,7 +11,6 @@ import { asList, type Json, type JsonObject, jsonText, unlessEmpty } from "../..
 import type { Attachment, Message, Request } from "../../core/model.js";
 import { dataUrl, isImage, omitOptions, omitSettings, PLACE_SETTINGS, type Target, userLocation } from "../adapter.js";
 import { openaiSchema } from "../schema-dialects.js";
-import { isXai } from "../vendors.js";
 
 /** Items that came from the vendor go back as they are, and OpenAI's types do not know xAI's tools. */
 type Body = Omit<ResponseCreateParamsBase, "input" | "tools"> & {
@@ -30,6 +29,7 @@ function itemsOf(message: Message): ResponseInputItem[] {
   if (message.role === "user" && message.attachments) {
     return [
       {
+        type: "message",
         role: "user",
         content: [{ type: "input_text", text: message.text }, ...message.attachments.map(attachmentPart)],
       },
@@ -43,7 +43,9 @@ function itemsOf(message: Message): ResponseInputItem[] {
       arguments: jsonText(call.arguments),
     }),
   );
-  return message.text || calls.length === 0 ? [{ role: message.role, content: message.text }, ...calls] : calls;
+  return message.text || calls.length === 0
+    ? [{ type: "message", role: message.role, content: message.text }, ...calls]
+    : calls;
 }
 
 function xaiTool(tool: HostedTool, target: Target): JsonObject {
@@ -107,11 +109,10 @@ function toolChoice(choice: string | undefined): Body["tool_choice"] {
   return { type: "function", name: choice };
 }
 
-function includes({ hostedTools = [] }: Request, { model }: Target): ResponseIncludable[] {
+function includes({ hostedTools = [] }: Request, { habits }: Target): ResponseIncludable[] {
   const has = (kind: HostedTool["hosted"]): boolean => hostedTools.some(({ hosted }) => hosted === kind);
   const wanted: (ResponseIncludable | false)[] = [
-    // Models that do not reason have answered 400 to this.
-    !/^(gpt-[34]|chatgpt)/.test(model) && "reasoning.encrypted_content",
+    habits.takesEncryptedReasoning && "reasoning.encrypted_content",
     has("codeExecution") && "code_interpreter_call.outputs",
     has("fileSearch") && "file_search_call.results",
   ];
@@ -121,10 +122,10 @@ function includes({ hostedTools = [] }: Request, { model }: Target): ResponseInc
 export function toResponsesBody(request: Request, target: Target): Body {
   const { options = {}, tools = [], hostedTools = [], schema } = request;
   omitOptions(options, target, ["topK", "frequencyPenalty", "presencePenalty", "seed", "stop"]);
-  const hostedTool = isXai(target.vendor, target.model) ? xaiTool : openaiTool;
+  const hostedTool = target.habits.hostedSpelling === "xai" ? xaiTool : openaiTool;
   const format: ResponseTextConfig["format"] = target.jsonMode
     ? { type: "json_object" }
-    : schema && { type: "json_schema", name: "output", ...openaiSchema(schema) };
+    : schema && { type: "json_schema", name: "output", ...openaiSchema(schema, target.habits) };
   return {
     model: target.model,
     instructions: request.instructions,

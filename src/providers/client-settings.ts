@@ -1,0 +1,25 @@
+import { optionsShape } from "../core/options.js";
+import { count, dictionary, duration, flag, list, oneOf, type Parsed, positive, struct, text } from "../core/shape.js";
+
+export const clientFields = {
+  api: oneOf("anthropic", "openai-chat", "openai-responses", "gemini", "command"),
+  endpoint: text,
+  region: text,
+  project: text,
+  apiKey: text,
+  apiKeyEnv: text,
+  apiKeyCommand: list(text),
+  model: text,
+  stream: flag,
+  headers: dictionary(text),
+  options: optionsShape,
+  concurrency: positive,
+  retries: count,
+  timeout: duration,
+  requestsPerMinute: positive,
+  charsPerMinute: positive,
+  structuredOutput: oneOf("native", "json", "prompt"),
+  command: list(text),
+};
+export const clientShape = struct({}, clientFields, { synonyms: { modelId: "model", location: "region" } });
+export type ClientSettings = Parsed<typeof clientShape>;

@@ -1,0 +1,169 @@
+/** The one table of how vendors and models depart from their protocol. Nothing here is part of a snapshot key. */
+import type { HostedTool } from "../core/hosted.js";
+import type { Effort, Options } from "../core/options.js";
+import type { HttpApi } from "./vendors.js";
+
+export interface Habits {
+  /** The protocol on which a cloud serves this model, where that is not its usual one. */
+  servedOn?: HttpApi;
+  /** Options that are refused, though the protocol has a place for them. */
+  lacks: (keyof Options)[];
+  /** The reasoning efforts that the model takes. Undefined where nothing is known, and any is sent. */
+  efforts?: Effort[];
+  hostedKinds: HostedTool["hosted"][];
+  hostedSpelling: "openai" | "xai";
+  structuredOutput: "native" | "json";
+  /** The service holds a reply to a schema or refuses it, and shows it to the model. Others may do neither. */
+  honoursSchemas: boolean;
+  /** The protocol on which this server enforces a schema, where it ignores one on this. */
+  enforcesSchemasOn?: HttpApi;
+  /** It calls a reply complete that it has cut at the token limit, so only the count shows that. */
+  hidesCutOffs: boolean;
+  /** Elsewhere a schema is refused beside tools, or binds the whole reply so that no tool can be called. */
+  takesSchemaBesideTools: boolean;
+  /** Whether a strict schema may bound the length of a text. */
+  takesTextLengths: boolean;
+  /** Open models may write their thinking into the reply, between tags. */
+  thinksInText: boolean;
+  /** Its name in the price table. Null for a server that charges nothing. */
+  priceList?: string | null;
+  /** For a model that its vendor has shut down: what to use instead. */
+  successor?: string;
+
+  // Anthropic's Messages.
+  /** The protocol demands a limit, and thinking counts against it. */
+  tokenLimit: number;
+  namesModelInPath: boolean;
+
+  // Chat Completions.
+  tokenLimitField: "max_tokens" | "max_completion_tokens";
+  seedField: "seed" | "random_seed";
+  effortField: "reasoning_effort" | "reasoning";
+  takesStreamOptions: boolean;
+
+  // Responses.
+  takesEncryptedReasoning: boolean;
+
+  // Gemini.
+  takesThinkingBudget: boolean;
+  signsToolCalls: boolean;
+  /** Its own tools work beside functions only if it is asked to show their calls. */
+  mustShowHostedCalls: boolean;
+  hasEmbeddings: boolean;
+}
+
+const USUAL: Habits = {
+  lacks: [],
+  hostedKinds: [],
+  hostedSpelling: "openai",
+  structuredOutput: "native",
+  honoursSchemas: false,
+  hidesCutOffs: false,
+  takesSchemaBesideTools: false,
+  takesTextLengths: true,
+  thinksInText: true,
+  tokenLimit: 4096,
+  namesModelInPath: false,
+  tokenLimitField: "max_tokens",
+  seedField: "seed",
+  effortField: "reasoning_effort",
+  takesStreamOptions: true,
+  takesEncryptedReasoning: true,
+  takesThinkingBudget: false,
+  signsToolCalls: false,
+  mustShowHostedCalls: false,
+  hasEmbeddings: true,
+};
+
+/** Holds where all its conditions do. A vendor of "" is any server that is not a known one. */
+interface Row extends Partial<Habits> {
+  api?: HttpApi;
+  vendors?: string[];
+  model?: RegExp;
+}
+
+const OPENAI_TOOLS: HostedTool["hosted"][] = ["webSearch", "codeExecution", "fileSearch", "mcp"];
+const XAI: Row = { api: "openai-responses", hostedSpelling: "xai", hostedKinds: [...OPENAI_TOOLS, "xSearch"] };
+const THREE_LEVELS: Effort[] = ["low", "medium", "high"];
+const CLOSED_MODELS = /claude|gemini|^grok-|^(gpt-\d|o\d)/;
+const FIRST_PARTIES = ["anthropic", "openai", "google", "xai", "azure", "vertex"];
+
+/** Later rows win. */
+const ROWS: Row[] = [
+  { api: "anthropic", hostedKinds: ["webSearch", "codeExecution", "mcp"], efforts: [...THREE_LEVELS, "xhigh", "max"] },
+  { api: "openai-responses", hostedKinds: OPENAI_TOOLS },
+  { api: "openai-chat", lacks: ["topK"] },
+  {
+    api: "gemini",
+    hostedKinds: ["webSearch", "codeExecution", "fileSearch"],
+    efforts: ["none", "minimal", ...THREE_LEVELS],
+    takesSchemaBesideTools: true,
+    mustShowHostedCalls: true,
+  },
+
+  { vendors: FIRST_PARTIES, honoursSchemas: true, takesSchemaBesideTools: true },
+  { vendors: ["", "bedrock"], model: CLOSED_MODELS, takesSchemaBesideTools: true },
+  { model: CLOSED_MODELS, thinksInText: false, takesTextLengths: false },
+  { api: "openai-chat", thinksInText: true },
+  { vendors: ["openai", "azure"], tokenLimitField: "max_completion_tokens", takesTextLengths: false },
+  { vendors: ["openai"], api: "openai-chat", hostedKinds: ["webSearch"] },
+  { ...XAI, vendors: ["xai"] },
+  { ...XAI, vendors: [""], model: /^grok-/ },
+  { vendors: ["openrouter"], lacks: [], effortField: "reasoning" },
+  { vendors: ["mistral"], seedField: "random_seed", takesStreamOptions: false },
+  { vendors: ["deepseek"], structuredOutput: "json" },
+  { vendors: ["ollama"], priceList: null },
+  { vendors: ["llama.cpp"], api: "anthropic", enforcesSchemasOn: "openai-chat" },
+  { vendors: ["llama.cpp"], api: "openai-responses", enforcesSchemasOn: "openai-chat", hidesCutOffs: true },
+  { vendors: ["bedrock"], priceList: "aws" },
+  {
+    vendors: ["vertex"],
+    priceList: "google",
+    namesModelInPath: true,
+    hasEmbeddings: false,
+    mustShowHostedCalls: false,
+  },
+  { vendors: ["bedrock", "vertex"], model: /claude/, servedOn: "anthropic" },
+
+  { model: /claude/, tokenLimit: 32_000 },
+  { model: /claude-([123]|instant)/, tokenLimit: 4096 },
+  { api: "anthropic", model: /claude-(3|haiku-4|sonnet-4|opus-4)/, efforts: [] },
+  { api: "anthropic", model: /claude-opus-4-5/, efforts: THREE_LEVELS },
+  { api: "anthropic", model: /claude-\w+-4-6/, efforts: [...THREE_LEVELS, "max"] },
+  {
+    api: "anthropic",
+    model: /claude-(opus-4-[7-9]|[a-z]+-[5-9])(?!\d)/,
+    efforts: [...THREE_LEVELS, "xhigh", "max"],
+    lacks: ["temperature", "topP", "topK"],
+  },
+
+  { model: /^(o\d|gpt-([5-9]|\d\d\b))/, tokenLimitField: "max_completion_tokens" },
+  { model: /^(gpt-[34]|chatgpt)/, takesEncryptedReasoning: false, efforts: [] },
+  { model: /^o\d|gpt-oss/, efforts: THREE_LEVELS },
+  { api: "openai-chat", model: /search-(preview|api)/, hostedKinds: ["webSearch"] },
+
+  { model: /gemini-[12]\./, efforts: [], takesSchemaBesideTools: false, mustShowHostedCalls: false },
+  { model: /gemini-2\.5/, efforts: ["none", "minimal", ...THREE_LEVELS], takesThinkingBudget: true },
+  { model: /gemini-(2\.5-pro|[3-9])/, efforts: ["minimal", ...THREE_LEVELS] },
+  { model: /gemini-[3-9]/, signsToolCalls: true },
+  { model: /gemini-3-pro/, efforts: ["low", "high"] },
+  { model: /gemini-3\.(1-pro|[78]-flash(?!-lite))/, efforts: THREE_LEVELS },
+
+  { vendors: ["openai"], model: /^gpt-5(-mini)?$/, successor: "gpt-6-luna" },
+  { vendors: ["openrouter"], model: /^openai\/gpt-5(-mini)?$/, successor: "openai/gpt-6-luna" },
+  { vendors: ["google"], model: /^gemini-2\.5-flash$/, successor: "gemini-3.5-flash-lite" },
+  { vendors: ["xai"], model: /^grok-4-fast/, successor: "grok-4.3" },
+  { vendors: ["groq"], model: /^llama-3\.3-70b-versatile$/, successor: "openai/gpt-oss-20b" },
+  { vendors: ["deepseek"], model: /^deepseek-chat$/, successor: "deepseek-flash" },
+];
+
+/** Servers that have no host of their own, and are known by the `Server` header of their responses. */
+export const SELF_NAMING_SERVERS = ["llama.cpp"];
+
+export function habitsOf(api: HttpApi | undefined, vendor: string | undefined, model: string): Habits {
+  const holding = ROWS.filter(
+    (row) =>
+      (row.api ?? api) === api && (row.vendors?.includes(vendor ?? "") ?? true) && (row.model?.test(model) ?? true),
+  );
+  return Object.assign({}, USUAL, ...holding);
+}

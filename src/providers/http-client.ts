@@ -1,0 +1,111 @@
+import { UserError } from "../core/errors.js";
+import { type Json, type JsonObject, parseJson } from "../core/json.js";
+import { MASK } from "../core/mask.js";
+import type { CallOptions } from "../core/model.js";
+import { isSecretName } from "../core/variables.js";
+import type { Adapter } from "./adapter.js";
+import { BodyReader } from "./body-reader.js";
+import type { Client } from "./client.js";
+import type { Connection, ConnectionContext } from "./connection.js";
+import { failureOf } from "./failures.js";
+import { SELF_NAMING_SERVERS } from "./habits.js";
+import type { KeySource } from "./key-source.js";
+import type { Pacer } from "./pacing.js";
+import { joinUrl, type Transport } from "./transport.js";
+import type { HttpApi } from "./vendors.js";
+
+export interface HttpCall {
+  method?: "GET" | "POST";
+  /** Below the API's version. */
+  path: string;
+  body?: string;
+  headers?: Record<string, string>;
+  /** Throws if a successful response will not do. It is then tried again like any other failure. */
+  check?(body: JsonObject): void;
+}
+
+export interface HttpResult {
+  body: JsonObject;
+  /** The response as it came. */
+  text: string;
+  latencyMs: number;
+}
+
+export interface HttpParts {
+  client: Client;
+  api: HttpApi;
+  adapter: Adapter;
+  transport: Transport;
+  pacer: Pacer;
+  keys: KeySource;
+  /** What the server calls itself, once it has answered. */
+  server: { name?: string };
+  /** The same client over another protocol. */
+  over(api: HttpApi): Promise<Connection>;
+  context: ConnectionContext;
+}
+
+function urlOf({ client, api, adapter }: HttpParts, path: string): URL {
+  if (!URL.canParse(client.endpoint)) {
+    const what = `The endpoint of "${client.name}" is not a URL.`;
+    throw new UserError({ what, next: "Check its base-URL variable." });
+  }
+  const base = joinUrl(client.endpoint, client.paths[api] ?? "").href;
+  return joinUrl(base, adapter.versionPath(base) + path);
+}
+
+function headersOf(
+  { client, api, adapter }: HttpParts,
+  call: HttpCall,
+  key: string | undefined,
+): Record<string, string> {
+  const keyHeader = client.keyHeaders[api] ?? adapter.keyHeader;
+  return {
+    ...(call.body !== undefined && { "content-type": "application/json" }),
+    "user-agent": "llmtest",
+    ...adapter.headers(),
+    ...(key && { [keyHeader]: keyHeader === "authorization" ? `Bearer ${key}` : key }),
+    ...call.headers,
+    ...client.headers,
+  };
+}
+
+/** One request, with its client's key, limits and retries. */
+export function exchange(parts: HttpParts, call: HttpCall, { signal, onText }: CallOptions): Promise<HttpResult> {
+  const { client, adapter, transport, pacer, keys, context } = parts;
+  const { observe, masker } = context;
+  const { method = "POST", body } = call;
+  const url = urlOf(parts, call.path);
+  const shown = (text: string): Json => masker.json(parseJson(text) ?? text);
+
+  async function attempt(key: string | undefined): Promise<HttpResult> {
+    const sent = headersOf(parts, call, key);
+    observe?.({
+      kind: "http-request",
+      url: masker.text(url.href),
+      headers: Object.fromEntries(
+        Object.entries(sent).map(([name, value]) => [name, isSecretName(name) ? MASK : masker.text(value)]),
+      ),
+      body: shown(body ?? "null"),
+    });
+    const reader = new BodyReader(adapter.assembler(), onText);
+    const started = performance.now();
+    const { status, text, headers } = await transport.send({
+      ...{ method, url, headers: sent, body, timeoutMs: client.timeoutMs, signal },
+      onPiece: (piece) => reader.feed(piece),
+    });
+    parts.server.name ??= SELF_NAMING_SERVERS.find((name) => name === headers.server);
+    const latencyMs = performance.now() - started;
+    if (status >= 300) {
+      observe?.({ kind: "http-response", url: masker.text(url.href), status, body: shown(masker.errorText(text)) });
+      throw failureOf(status, headers, text);
+    }
+    const whole = reader.finish();
+    // A stream is shown put together, because a secret can be cut in two by its events.
+    observe?.({ kind: "http-response", url: masker.text(url.href), status, body: masker.json(whole) });
+    call.check?.(whole);
+    return { body: whole, text, latencyMs };
+  }
+
+  return pacer.run(body?.length ?? 0, signal, () => keys.use(signal, attempt));
+}

@@ -1,0 +1,24 @@
+import { distance } from "fastest-levenshtein";
+
+/** Lists name a model by its dated version or its tag, where requests may leave those out. */
+export const isListed = (model: string, listed: string[]): boolean =>
+  listed.some((name) => name === model || name.replace(/(-\d{8}|-\d{4}-\d\d-\d\d|:latest)$/, "") === model);
+
+export function nearModels(model: string, listed: string[], count = 5): string[] {
+  const from = (name: string): number => distance(model.toLowerCase(), name.toLowerCase());
+  return listed
+    .filter((name) => name !== model)
+    .sort((a, b) => from(a) - from(b))
+    .slice(0, count);
+}
+
+/** What to do about a model that the server does not know. */
+export function unknownModelAdvice(model: string, listed: string[], successor: string | undefined): string {
+  const near = nearModels(model, listed);
+  return [
+    successor ? `The model "${model}" is retired: use ${successor}.` : `Check the model's name, "${model}".`,
+    near.length > 0 && `The nearest that this client lists: ${near.join(", ")}.`,
+  ]
+    .filter(Boolean)
+    .join(" ");
+}
