@@ -57,6 +57,7 @@ export async function startStandIn(script, { keepsRequests = true } = {}) {
     const body = JSON.parse(source || "{}");
     const request = {
       api: apiOf(incoming.url),
+      method: incoming.method,
       path: incoming.url,
       headers: incoming.headers,
       body,

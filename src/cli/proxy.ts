@@ -5,7 +5,7 @@ import { messageOf, UserError } from "../core/errors.js";
 import { plural } from "../core/text.js";
 import type { Environment } from "../core/variables.js";
 import { RecordingProxy } from "../integrations/http/proxy.js";
-import { baseUrlVariables, childEnvironment } from "../integrations/http/proxy-clients.js";
+import { baseUrlVariables, childEnvironment } from "../integrations/http/proxy-environment.js";
 import { gatewayOf } from "../project/project.js";
 import { CaseSnapshot } from "../snapshots/case-snapshot.js";
 import { chooseMode, policyOf } from "../snapshots/mode.js";
@@ -26,7 +26,10 @@ function runCommand([program = "", ...args]: string[], env: Environment, signal:
   });
 }
 
-export async function proxy(command: string[], flags: CallFlags & { port?: number; name: string }): Promise<number> {
+export async function proxy(
+  command: string[],
+  flags: CallFlags & { port?: number; azure?: boolean; name: string },
+): Promise<number> {
   const project = await openProject(flags);
   const mode = chooseMode(flags.mode, project.env, project.config.ci?.mode);
   const store = new SnapshotStore(project.root, gatewayOf(project, await callSettings(flags)));
@@ -42,10 +45,11 @@ export async function proxy(command: string[], flags: CallFlags & { port?: numbe
     onMiss,
   });
   const origin = await server.listen();
+  const address = { origin, azure: flags.azure ?? false };
   const signal = interruptSignal();
   try {
     if (command.length === 0) {
-      const variables = Object.entries(baseUrlVariables(project, origin)).map(([name, url]) => `  ${name}=${url}`);
+      const variables = Object.entries(baseUrlVariables(project, address)).map(([name, url]) => `  ${name}=${url}`);
       print([
         `Listening on ${origin}, in the mode ${mode}. Point your program at it, with any text for its key:`,
         ...variables,
@@ -53,7 +57,7 @@ export async function proxy(command: string[], flags: CallFlags & { port?: numbe
       await once(signal, "abort");
       return 130;
     }
-    const code = await runCommand(command, childEnvironment(project, origin, process.env), signal);
+    const code = await runCommand(command, childEnvironment(project, address, process.env), signal);
     const { replayed, live } = snapshot.tally;
     process.stderr.write(
       `llmtest proxy: ${replayed} replayed, ${live} live${misses > 0 ? `, ${plural(misses, "request")} not served` : ""}\n`,

@@ -1,4 +1,4 @@
-import { messageOf, ProviderError } from "../../core/errors.js";
+import { messageOf, ProviderError, UserError } from "../../core/errors.js";
 import {
   asText,
   digest,
@@ -53,6 +53,15 @@ const withoutFiles = (body: JsonObject): Json =>
     text.length > 1000 && /^(data:[\w/+.-]+;base64,)?[\w+/=-]+$/.test(text) ? `[sha256 ${sha256(text)}]` : text,
   );
 
+/** Such a call only starts a job, which would be paid for and never recorded. A streamed one gives its whole reply. */
+function refuseBackgroundJob({ api, kind }: Route, { background, stream }: JsonObject): void {
+  if (api !== "openai-responses" || kind !== "reply" || background !== true || stream === true) return;
+  throw new UserError({
+    what: "A response with background: true cannot be recorded, so nothing was sent.",
+    next: "Leave background out under test, or add stream: true.",
+  });
+}
+
 /** Replays an application's HTTP call, or makes and records it, under the same policy as every other call. */
 export function exchange(
   snapshot: CaseSnapshot,
@@ -62,7 +71,9 @@ export function exchange(
   const { gateway } = snapshot.store;
   const { masker } = gateway.settings;
   const body = withoutCredentials(call.body, masker);
-  const key = digest({ http: route.path, model: route.model, client, body });
+  const isLookup = route.kind === "lookup";
+  // The protocols share the path of their model lists.
+  const key = digest({ http: route.path, model: route.model, client, body, ...(isLookup && { api: route.api }) });
   if (options.repeats) snapshot.rewindIfSpent(key);
   return snapshot.call({
     kind: "http",
@@ -71,7 +82,9 @@ export function exchange(
     missingVariable,
     describe: () => ({ request: { client, path: route.path, body: withoutFiles(body) } }),
     async make() {
+      refuseBackgroundJob(route, body);
       const stored = storeResponse(await call.send(), route, ADAPTERS[route.api], masker);
+      if (isLookup) return { ...stored, costUsd: 0 };
       const ref = { client: client ?? "", model: route.model ?? asText(body.model) };
       return { ...stored, costUsd: await gateway.charge(ref, storedResponseShape.parse(stored).usage) };
     },

@@ -1,10 +1,9 @@
 import { ProviderError, UserError } from "../../core/errors.js";
 import { isJsonObject, parseJson } from "../../core/json.js";
-import { isSecretName } from "../../core/variables.js";
 import type { Workspace } from "../library/workspace.js";
 import { errorResponse, exchange, type WireResponse } from "./exchange.js";
 import { PLACEHOLDER_KEY } from "./placeholder.js";
-import { routeOf } from "./routes.js";
+import { isCredential, routeOf } from "./routes.js";
 
 function toResponse({ status, headers, chunks }: WireResponse): Response {
   const encoder = new TextEncoder();
@@ -22,11 +21,11 @@ function toResponse({ status, headers, chunks }: WireResponse): Response {
 export async function fetchThrough(workspace: Workspace, request: Request, send: typeof fetch): Promise<Response> {
   const { snapshot, project } = workspace;
   const url = new URL(request.url);
-  const route = request.method === "POST" ? routeOf(url) : undefined;
-  const text = route && (await request.text());
-  const body = parseJson(text ?? "");
+  const route = routeOf(request.method, url, [...request.headers.keys()]);
+  const text = route?.method === "POST" ? await request.text() : undefined;
+  const body = text === undefined ? {} : parseJson(text);
   const credentials = [...request.headers, ...url.searchParams]
-    .filter(([name]) => isSecretName(name))
+    .filter(([name]) => isCredential(name))
     .map(([, value]) => value);
   const lacksKey = credentials.some(
     (value) => value.includes(PLACEHOLDER_KEY) || /^(Bearer)?\s*(undefined|null)?$/.test(value),
@@ -50,19 +49,20 @@ export async function fetchThrough(workspace: Workspace, request: Request, send:
   }
   for (const credential of lacksKey ? [] : credentials) project.masker.add(credential);
 
-  let live: { response: Response; text: string } | undefined;
+  let live: { response: Response; bytes: ArrayBuffer } | undefined;
   async function sendLive(): Promise<string> {
     const response = await forward();
-    live = { response, text: await response.text() };
+    live = { response, bytes: await response.arrayBuffer() };
     if (!response.ok) throw new ProviderError({ status: response.status, vendorMessage: response.statusText });
-    return live.text;
+    return new TextDecoder().decode(live.bytes);
   }
   try {
     const call = { route, body, missingVariable: lacksKey ? "the SDK's API key" : undefined, send: sendLive };
     return toResponse(await workspace.recording(() => exchange(snapshot, call)));
   } catch (error) {
     // The vendor's own failure goes to the SDK as it came, to be retried or thrown as usual.
-    if (error instanceof ProviderError && live) return new Response(live.text || null, live.response);
+    if (error instanceof ProviderError && live)
+      return new Response(live.bytes.byteLength > 0 ? live.bytes : null, live.response);
     if (error instanceof UserError) return toResponse(errorResponse(route, error));
     throw error;
   }

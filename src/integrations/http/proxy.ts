@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type Server } from "node:http";
 import { codeOf, messageOf, ProviderError, UserError } from "../../core/errors.js";
-import { isJsonObject, parseJson } from "../../core/json.js";
+import { isJsonObject, type JsonObject, parseJson } from "../../core/json.js";
 import { LIMITS, megabytes } from "../../core/limits.js";
 import type { Project } from "../../project/project.js";
 import type { Client } from "../../providers/client.js";
@@ -46,6 +46,12 @@ function clientFor(project: Project, url: URL, route: Route): Client {
   });
 }
 
+/** Azure's SDKs name the deployment in the path, and the API that the client speaks takes it as the model. */
+function withDeployment(client: Client, { model }: Route, body: JsonObject): string | undefined {
+  const isMoved = client.vendor === "azure" && model !== undefined && !client.endpoint.includes("/deployments/");
+  return isMoved ? JSON.stringify({ ...body, model: decodeURIComponent(model) }) : undefined;
+}
+
 export class RecordingProxy {
   private readonly server: Server = createServer((request, response) => {
     this.answer(request).then(({ status, headers, chunks }) => {
@@ -63,15 +69,17 @@ export class RecordingProxy {
 
   private async record(request: IncomingMessage, url: URL, route: Route): Promise<WireResponse> {
     const client = clientFor(this.project, url, route);
-    const text = await readBody(request);
-    const body = parseJson(text);
+    const text = route.method === "POST" ? await readBody(request) : undefined;
+    const body = text === undefined ? {} : parseJson(text);
     if (!isJsonObject(body)) throw new UserError({ what: "The request's body is not a JSON object." });
     const headers = Object.fromEntries(
       FORWARDED_HEADERS.filter((name) => request.headers[name]).map((name) => [name, String(request.headers[name])]),
     );
     const send = async (): Promise<string> => {
       const connection = await this.snapshot.store.gateway.http(client, route.api);
-      return (await connection.exchange({ path: route.path, body: text, headers }, {})).text;
+      const { method, path } = route;
+      const sent = withDeployment(client, route, body) ?? text;
+      return (await connection.exchange({ method, path, body: sent, headers }, {})).text;
     };
     try {
       return await exchange(
@@ -87,7 +95,7 @@ export class RecordingProxy {
   private async answer(request: IncomingMessage): Promise<WireResponse> {
     if (isFromWebPage(request)) return errorResponse(undefined, "Requests from web pages are refused.", 403);
     const url = new URL(`http://127.0.0.1${request.url?.startsWith("/") ? request.url : "/"}`);
-    const route = request.method === "POST" ? routeOf(url) : undefined;
+    const route = routeOf(request.method, url, Object.keys(request.headers));
     try {
       if (route) return await this.record(request, url, route);
       throw new UserError({ what: `${request.method} ${url.pathname} is not a call that the proxy records.` });

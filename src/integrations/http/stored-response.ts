@@ -56,9 +56,11 @@ export function storeResponse(source: string, route: Route, adapter: Adapter, ma
   const reader = new BodyReader(adapter.assembler());
   reader.feed(source);
   const whole = reader.finish();
-  if (route.isEmbedding && !whole.embedding && asObjects(whole.data ?? whole.embeddings).length === 0)
+  if (route.kind === "lookup") return { body: masker.json(whole) };
+  const isEmbedding = route.kind === "embedding";
+  if (isEmbedding && !whole.embedding && asObjects(whole.data ?? whole.embeddings).length === 0)
     throw brokenReply("The reply holds no embedding.", 200);
-  const reply = route.isEmbedding ? undefined : adapter.read(whole);
+  const reply = isEmbedding ? undefined : adapter.read(whole);
   const body = parseJson(source);
   return toJsonObject({
     // These two are for the reviewer; a replay serves what follows them.
@@ -70,6 +72,6 @@ export function storeResponse(source: string, route: Route, adapter: Adapter, ma
     // An embedding's numbers would take a line each.
     ...(body === undefined
       ? { events: maskedEvents(source, adapter, masker) }
-      : { body: route.isEmbedding ? JSON.stringify(body) : masker.json(body) }),
+      : { body: isEmbedding ? JSON.stringify(body) : masker.json(body) }),
   });
 }
