@@ -9,7 +9,7 @@ const apiOf = (path) =>
     ? "embeddings"
     : path.includes("/chat/")
       ? "openai-chat"
-      : path.includes("/messages")
+      : /\/messages|rawPredict/i.test(path)
         ? "anthropic"
         : path.includes("/responses")
           ? "openai-responses"

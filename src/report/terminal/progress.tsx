@@ -56,6 +56,8 @@ export function showProgress(progress: Progress, style: Style): ProgressScreen {
     update: () => ink.rerender(view()),
     print: (text) => write(text),
     close() {
+      // Ink draws a frame that is still pending as it unmounts, so the last one has to be empty.
+      ink.rerender(null);
       ink.clear();
       ink.unmount();
     },
