@@ -17,7 +17,8 @@ test.for(PROTOCOLS)("%s: doctor finds nothing wrong, and stores nothing", async 
   const { box, tap } = await setUp(api, { client: { options: { temperature: 0 } } });
   const { code, stdout, all } = await box.cli("doctor local --json");
   expect(code, all).toBe(0);
-  expect(JSON.stringify(JSON.parse(stdout))).toContain('"local"');
+  const [{ checks }] = JSON.parse(stdout).clients;
+  expect(new Set(checks.map(({ status }) => status)), stdout).toEqual(new Set(["passed"]));
   expect(tap.received).toContain("text/event-stream");
   expect(box.snapshots()).toEqual({});
 });

@@ -34,7 +34,7 @@ async function startTap() {
   return Object.assign(tap, { url: `http://127.0.0.1:${listener.address().port}` });
 }
 
-/** A project whose client `local` speaks this protocol to the real server, and whose client `judge` may say more. */
+/** A project that speaks this protocol to the real server. Its client `judge` has a higher token limit than `local`. */
 export async function setUp(api, { suite, client, config, files } = {}) {
   const tap = await startTap();
   const endpoint = api === "anthropic" ? tap.url : `${tap.url}/v1`;
