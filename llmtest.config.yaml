@@ -1,11 +1,18 @@
 # yaml-language-server: $schema=./schemas/config.json
 #
-# The example's replies and verdicts are model-written for this project. No vendor sent them:
+# The replies and verdicts of the client `example` are model-written for this project. No vendor sent them:
 # `npm run example:record` serves them from scripts/example/replies.js.
+# Those of `local` are real: llama.cpp gave them, started by `npm run local-model`.
 clients:
   example:
     endpoint: ${EXAMPLE_MODEL_URL}
     model: model-written
+  local:
+    endpoint: ${LOCAL_MODEL_URL}
+    model: SmolLM2-360M-Instruct
+    options: { temperature: 0, maxOutputTokens: 300 }
+    concurrency: 1
+client: example
 judge: example:model-written
 
 # An invented price, in US dollars for a million tokens, so that maxCost has something to go by.

@@ -103,7 +103,7 @@ test("the example replays with no key, and its script records the same again", a
   const withoutLatency = () => JSON.stringify(box.snapshots()).replace(/latencyMs\\": \d+/g, "");
   const committed = withoutLatency();
   expect((await box.json("run --mode replay")).summary).toMatchObject({
-    passed: 12,
+    passed: 15,
     failed: 0,
     errored: 0,
     skipped: 0,
@@ -117,7 +117,7 @@ test("the example replays with no key, and its script records the same again", a
 
 test("the example's suites run on another model", async () => {
   const standIn = await provider(script);
-  const args = /npm start -- (--model .*)/.exec(read("README.md"))[1];
+  const args = /npm start -- (.*--model .*)/.exec(read("README.md"))[1];
   const { summary } = await copyOfExample().json(`run ${args}`, {
     env: { ANTHROPIC_API_KEY: KEY, ANTHROPIC_BASE_URL: standIn.url },
   });

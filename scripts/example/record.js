@@ -1,6 +1,6 @@
 // Records the example again from replies.js. Token counts are estimates, at four characters a token.
 import { execFile } from "node:child_process";
-import { rmSync } from "node:fs";
+import { readdirSync, rmSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import { startStandIn, verdict } from "../stand-in/server.js";
@@ -29,7 +29,9 @@ const standIn = await startStandIn((request) => {
   };
 });
 
-rmSync(`${root}/.llm-cache`, { recursive: true, force: true });
+// What a real model gave stays as it is.
+for (const folder of readdirSync(`${root}/.llm-cache`).filter((name) => name !== "real-model"))
+  rmSync(`${root}/.llm-cache/${folder}`, { recursive: true });
 const options = { cwd: root, env: { EXAMPLE_MODEL_URL: standIn.url } };
 const commands = [
   [cli, "record", "--concurrency=1"],

@@ -104,11 +104,16 @@ test("the program sees no real credential of any kind", async () => {
   });
   const credentials = [
     ...["ANTHROPIC_AUTH_TOKEN", "ANTHROPIC_IDENTITY_TOKEN", "ANTHROPIC_FOUNDRY_API_KEY", "OPENAI_ADMIN_KEY"],
-    ...["AZURE_OPENAI_API_KEY", "AZURE_API_KEY", "AZURE_CLIENT_SECRET", "GOOGLE_API_KEY", "GATEWAY_TOKEN"],
-    ...["AWS_BEARER_TOKEN_BEDROCK", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN", "VERTEX_ACCESS_TOKEN"],
-    ...["GOOGLE_APPLICATION_CREDENTIALS", "ANTHROPIC_IDENTITY_TOKEN_FILE"],
+    ...["AZURE_OPENAI_API_KEY", "AZURE_API_KEY", "GOOGLE_API_KEY", "GATEWAY_TOKEN"],
+    ...["AWS_BEARER_TOKEN_BEDROCK", "VERTEX_ACCESS_TOKEN"],
+    ...["ANTHROPIC_IDENTITY_TOKEN_FILE"],
   ];
-  const others = { TEAM: "search", ANTHROPIC_MAX_TOKENS: "50", DATABASE_PASSWORD: "its own" };
+  const others = {
+    TEAM: "search",
+    ANTHROPIC_MAX_TOKENS: "50",
+    DATABASE_PASSWORD: "its own",
+    AWS_SECRET_ACCESS_KEY: "for storage",
+  };
   const seen = await environmentUnder(box, {
     ...Object.fromEntries(credentials.map((name) => [name, `real-${name}`])),
     ANTHROPIC_CUSTOM_HEADERS: "anthropic-beta: some-feature\nAuthorization: Bearer real-header",

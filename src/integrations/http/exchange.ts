@@ -86,7 +86,8 @@ export function exchange(
       const stored = storeResponse(await call.send(), route, ADAPTERS[route.api], masker);
       if (isLookup) return { ...stored, costUsd: 0 };
       const ref = { client: client ?? "", model: route.model ?? asText(body.model) };
-      return { ...stored, costUsd: await gateway.charge(ref, storedResponseShape.parse(stored).usage) };
+      const { usage, costUsd } = storedResponseShape.parse(stored);
+      return { ...stored, costUsd: await gateway.charge(ref, usage, costUsd) };
     },
     read(stored, isLive) {
       const { events, body: whole, usage, costUsd } = storedResponseShape.parse(stored);

@@ -13,15 +13,15 @@ export interface ProxyAddress {
 /** AzureOpenAI takes these as its base URL, and then refuses an endpoint. */
 const OPENAI_URL_VARIABLES = ["OPENAI_BASE_URL", "OPENAI_API_BASE"];
 
-/** What the SDKs and their sign-in libraries read, beside each vendor's usual key. */
+/**
+ * What the models' SDKs read, beside each vendor's usual key. A cloud's general login stays: a test that passes today
+ * may need it for storage or a queue.
+ */
 const CREDENTIALS = [
   /^(ANTHROPIC|OPENAI|AZURE_OPENAI)_(\w+_)?(KEY|TOKEN|SECRET)$/,
-  /^AZURE_(API_KEY|AD_TOKEN|CLIENT_SECRET|CLIENT_CERTIFICATE_PASSWORD|PASSWORD)$/,
-  /^AWS_(BEARER_TOKEN_BEDROCK|ACCESS_KEY_ID|SECRET_ACCESS_KEY|SESSION_TOKEN|CONTAINER_AUTHORIZATION_TOKEN)$/,
-  /^(GOOGLE_VERTEX_API_KEY|CLOUDSDK_AUTH_ACCESS_TOKEN)$/,
+  /^(AZURE_API_KEY|AZURE_AD_TOKEN|AWS_BEARER_TOKEN_BEDROCK|GOOGLE_VERTEX_API_KEY)$/,
 ];
-const CREDENTIAL_FILES =
-  /^(GOOGLE_APPLICATION_CREDENTIALS|AZURE_CLIENT_CERTIFICATE_PATH|AWS_SHARED_CREDENTIALS_FILE|(ANTHROPIC|AWS|AZURE)_\w*TOKEN_FILE)$/;
+const CREDENTIAL_FILES = /^ANTHROPIC_\w*TOKEN_FILE$/;
 const HEADER_LISTS = /^(ANTHROPIC|OPENAI)_CUSTOM_HEADERS$/;
 
 /** Programs and SDKs choose a cloud, and how to sign in to it, by whether its variables are set. So none is added unasked. */
@@ -74,7 +74,7 @@ function hiddenCredentials({ env, resolvedClients }: Project): Environment {
   return Object.fromEntries(entries);
 }
 
-/** The program never sees a real key, so a call that bypasses the proxy fails rather than costs. */
+/** The program sees no model's real key, so a call that bypasses the proxy fails rather than costs. */
 export function childEnvironment(project: Project, address: ProxyAddress, env: Environment): Environment {
   const noProxy = [env.no_proxy ?? env.NO_PROXY, "127.0.0.1"].filter(Boolean).join(",");
   return {

@@ -69,6 +69,7 @@ export function storeResponse(source: string, route: Route, adapter: Adapter, ma
       ? masker.json(reply.toolCalls.map(({ name, arguments: args }) => ({ name, arguments: args })))
       : undefined,
     usage: unlessEmpty(reply?.usage ?? { inputTokens: adapter.embeddings?.read(whole).inputTokens }),
+    costUsd: reply ? reply.costUsd : adapter.embeddings?.read(whole).costUsd,
     // An embedding's numbers would take a line each.
     ...(body === undefined
       ? { events: maskedEvents(source, adapter, masker) }
