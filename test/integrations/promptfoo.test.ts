@@ -10,6 +10,7 @@ async function imported(config, files = {}) {
   });
   box.env = {
     URL: standIn.url,
+    PROMPTFOO_URL_KEY: "sk-for-the-other-host",
     OPENAI_API_KEY: KEY,
     OPENAI_BASE_URL: standIn.url,
     ANTHROPIC_API_KEY: KEY,

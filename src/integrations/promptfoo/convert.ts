@@ -150,6 +150,7 @@ export async function convertPromptfoo(project: Project, file: string): Promise<
   const used: Provider[] = [];
   const use = (entry: Json): Provider => {
     const provider = convertProvider(entry);
+    for (const note of provider.notes) source.notes.add(note);
     if (provider.client === undefined) {
       used.push(provider);
       return provider;

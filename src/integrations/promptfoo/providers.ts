@@ -1,6 +1,7 @@
 import { asObject, asText, isJsonObject, type Json, type JsonObject, own, unlessEmpty } from "../../core/json.js";
 import { slug } from "../../core/text.js";
 import { VENDORS } from "../../providers/vendors.js";
+import { connectionOf } from "./connection.js";
 import { Unsupported } from "./source.js";
 
 export interface Provider {
@@ -10,6 +11,7 @@ export interface Provider {
   options: JsonObject | undefined;
   /** A client that the config needs for it. */
   client?: [string, JsonObject];
+  notes: string[];
 }
 
 const OPTIONS: Record<string, string> = {
@@ -41,26 +43,6 @@ function implicitOptions(vendor: string, model: string): JsonObject {
   return { ...(!refusesSampling && { temperature: 0 }), maxOutputTokens: 1024 };
 }
 
-const withVariables = (text: string): string => text.replace(/\{\{\s*env\.(\w+)\s*\}\}/g, "$${$1}");
-
-function ownClient(vendor: string, api: string, config: JsonObject): JsonObject | undefined {
-  const { apiBaseUrl, apiHost, apiKey, apiKeyEnvar, headers } = config;
-  if (!apiBaseUrl && !apiHost && !apiKey && !apiKeyEnvar && !headers) return undefined;
-  const usual = VENDORS.get(vendor);
-  // A key that is written out is not copied into another committed file.
-  const keyVariable = asText(apiKeyEnvar) || /env\.(\w+)/.exec(asText(apiKey))?.[1] || usual?.keyVariables[0];
-  return {
-    api,
-    endpoint: withVariables(asText(apiBaseUrl)) || (apiHost ? `https://${apiHost}/v1` : usual?.endpoint),
-    apiKeyEnv: keyVariable,
-    headers:
-      headers &&
-      Object.fromEntries(
-        Object.entries(asObject(headers)).map(([name, value]) => [name, withVariables(asText(value))]),
-      ),
-  };
-}
-
 export function convertProvider(entry: Json): Provider {
   const [keyed] = isJsonObject(entry) && !entry.id ? Object.entries(entry) : [];
   const { id = keyed?.[0] ?? entry, label, config: given, ...others } = asObject(keyed ? keyed[1] : entry);
@@ -90,13 +72,14 @@ export function convertProvider(entry: Json): Provider {
     ["seed", "stop", "frequency_penalty", "presence_penalty", "response_format", "passthrough"].some(
       (key) => key in config,
     );
-  const client = ownClient(vendor, api, needsChat ? { apiBaseUrl: known.endpoint, ...config } : config);
+  const client = connectionOf(known, api, needsChat ? { apiBaseUrl: known.endpoint, ...config } : config);
   const name = slug(asText(label) || `${vendor}-${model}`);
   const clientName = VENDORS.has(name) ? `${name}-promptfoo` : name;
   return {
     name,
     model: `${client ? clientName : vendor}:${model}`,
     options: unlessEmpty({ ...implicitOptions(vendor, model), ...Object.fromEntries(stated), ...(extra && { extra }) }),
-    client: client && [clientName, client],
+    client: client && [clientName, client.settings],
+    notes: client?.notes ?? [],
   };
 }
