@@ -48,6 +48,8 @@ export interface ProviderFailure {
   advice?: string | undefined;
   /** What the vendor counted for a reply that cannot be used. */
   usage?: Usage | undefined;
+  /** The response of a content filter, which is an answer of its kind. */
+  body?: object | undefined;
 }
 
 export class ProviderError extends Error {

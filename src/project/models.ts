@@ -47,13 +47,21 @@ export class Models {
     );
   }
 
+  /** Gateways have model names such as `bedrock:…`, which were recorded whole before the clouds were built in. */
+  private mayBeGatewayPrefix({ name }: Client): boolean {
+    const isOwn = (each: string): boolean => this.clients.get(each)?.vendor === undefined;
+    return VENDORS.get(name)?.cloud !== undefined && !this.configured.includes(name) && this.configured.some(isOwn);
+  }
+
   private split(written: string): Partial<ModelRef> {
     const name =
       Object.entries(this.config.models ?? {}).find(([alias]) => alias.toLowerCase() === written.toLowerCase())?.[1] ??
       written;
     const colon = name.indexOf(":");
     const client = colon === -1 ? undefined : this.find(name.slice(0, colon));
-    return client ? { client: client.name, model: name.slice(colon + 1) || undefined } : { model: name };
+    return client && !this.mayBeGatewayPrefix(client)
+      ? { client: client.name, model: name.slice(colon + 1) || undefined }
+      : { model: name };
   }
 
   /** Later choices win. A model's prefix beats a `client` of the same level or an earlier one. */

@@ -10,16 +10,16 @@ const urlOf = (written: string, env: Environment): URL | undefined => {
 
 /**
  * People named clients of their own `azure`, `bedrock` or `vertex` before those were built in. Such a client
- * keeps its protocol, and is asked for no key that it did not need.
+ * keeps its protocol, and is never sent the cloud's key.
  */
-export function isSelfContained(settings: ClientSettings, { cloud, keyVariables }: Vendor, env: Environment): boolean {
+export function isSelfContained(settings: ClientSettings, { cloud }: Vendor, env: Environment): boolean {
   const { endpoint, command, region, project, apiKey, apiKeyEnv, apiKeyCommand, headers = {} } = settings;
   if (cloud === undefined || (endpoint ?? command) === undefined || (region ?? project ?? apiKeyCommand)) return false;
   const url = urlOf(endpoint ?? "", env);
   const isAtCloud = cloud.hosts.test(url?.hostname ?? "");
   if (isAtCloud && url?.pathname === "/") return false;
   const hasOwnKey = (apiKey ?? apiKeyEnv) !== undefined || Object.keys(headers).some(isSecretName);
-  return hasOwnKey || (!isAtCloud && firstSet(keyVariables, env) === undefined);
+  return hasOwnKey || !isAtCloud;
 }
 
 /** As it would be written in a config: `${…}` stands for what is not set. */

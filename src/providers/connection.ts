@@ -1,5 +1,5 @@
 import type { Masker } from "../core/mask.js";
-import type { CallEvent, CallOptions, Request } from "../core/model.js";
+import type { CallEvent, CallOptions, Request, Usage } from "../core/model.js";
 import type { Environment } from "../core/variables.js";
 import type { WireReply } from "./adapter.js";
 
@@ -9,9 +9,14 @@ export interface Embedded {
   costUsd?: number;
 }
 
+export interface ReplyOptions extends CallOptions {
+  /** Told of each reply that the vendor counted, but that cannot be used. */
+  onWaste?(usage: Usage): Promise<void>;
+}
+
 /** The live side of one client. */
 export interface Connection {
-  reply(model: string, request: Request, options: CallOptions): Promise<WireReply>;
+  reply(model: string, request: Request, options: ReplyOptions): Promise<WireReply>;
   listModels?(signal?: AbortSignal): Promise<string[]>;
   embed?(model: string, texts: string[], signal: AbortSignal | undefined): Promise<Embedded>;
 }

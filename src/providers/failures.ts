@@ -10,7 +10,7 @@ import {
   own,
   parseJson,
 } from "../core/json.js";
-import type { Finish } from "../core/model.js";
+import type { Finish, Usage } from "../core/model.js";
 import { clip, oneLine, quote } from "../core/text.js";
 
 export type ResponseHeaders = Readonly<Record<string, string | string[] | undefined>>;
@@ -72,6 +72,7 @@ export function failureOf(status: number, headers: ResponseHeaders, text: string
       vendorMessage,
       fatal,
       cause,
+      body: cause === "filtered" ? body : undefined,
       retryable: !fatal && (cause === "bad-call" || (advised ? advised === "true" : passes)),
       retryAfterMs: retryAfterMs(headers, error),
     },
@@ -92,13 +93,14 @@ export function brokenReply(vendorMessage: string, status?: number): ProviderErr
 }
 
 /** Only an ending that is known counts: after any other, the text may be a piece of an answer. */
-export function knownFinish(finishes: Readonly<Record<string, Finish>>, reason: string): Finish {
+export function knownFinish(finishes: Readonly<Record<string, Finish>>, reason: string, usage: Usage): Finish {
   const finish = own(finishes, reason.toLowerCase());
   if (finish !== undefined) return finish;
   const isBadCall = /function_call|tool_call/i.test(reason);
   throw new ProviderError({
     status: 200,
     vendorMessage: `The reply broke off: its finish reason is ${reason ? quote(reason) : "missing"}.`,
+    usage,
     retryable: true,
     cause: isBadCall ? "bad-call" : undefined,
     advice: isBadCall ? undefined : "Nothing was stored. Look at the server's log, and run again.",

@@ -1,4 +1,4 @@
-import { ProviderError, UserError } from "../core/errors.js";
+import { UserError } from "../core/errors.js";
 import type { HostedTool } from "../core/hosted.js";
 import { toJson } from "../core/json.js";
 import {
@@ -28,6 +28,11 @@ export interface GatewaySettings extends ConnectionContext {
   budgetUsd?: number;
   /** Replaces each client's own limit. */
   concurrency?: number;
+}
+
+export interface GatewayOptions extends CallOptions {
+  /** Told of each reply that was paid for and could not be used. */
+  onWaste?(waste: Pick<Reply, "usage" | "costUsd">): void;
 }
 
 export function refuseMissingHostedTools(
@@ -141,15 +146,18 @@ export class Gateway {
     return cost;
   }
 
-  async reply(ref: ModelRef, request: Request, options: CallOptions = {}): Promise<Reply> {
+  async reply(ref: ModelRef, request: Request, options: GatewayOptions = {}): Promise<Reply> {
     const { masker, observe, clients } = this.settings;
     const client = clients.get(ref.client);
     if (client && request.hostedTools) refuseMissingHostedTools(client, ref.model, request.hostedTools);
     const connection = await this.connection(ref);
     observe?.({ kind: "request", model: modelLabel(ref), request: masker.json(toJson(request)) });
-    const wire = await connection.reply(ref.model, request, options).catch(async (error: unknown) => {
-      if (error instanceof ProviderError && error.failure.usage) await this.charge(ref, error.failure.usage);
-      throw error;
+    const wire = await connection.reply(ref.model, request, {
+      ...options,
+      onWaste: async (usage) => {
+        const costUsd = await this.charge(ref, usage);
+        options.onWaste?.({ usage, costUsd });
+      },
     });
     const costUsd = await this.charge(ref, wire.usage, wire.costUsd);
     const reply = normaliseReply({ ...wire, costUsd }, request, ref.client, masker);

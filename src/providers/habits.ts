@@ -40,6 +40,8 @@ export interface Habits {
   seedField: "seed" | "random_seed";
   effortField: "reasoning_effort" | "reasoning";
   takesStreamOptions: boolean;
+  /** Beside tools, every assistant message needs its reasoning, if only an empty one. */
+  needsReasoningBack: boolean;
 
   // Responses.
   takesEncryptedReasoning: boolean;
@@ -68,6 +70,7 @@ const USUAL: Habits = {
   seedField: "seed",
   effortField: "reasoning_effort",
   takesStreamOptions: true,
+  needsReasoningBack: false,
   takesEncryptedReasoning: true,
   takesThinkingBudget: false,
   signsToolCalls: false,
@@ -85,7 +88,7 @@ interface Row extends Partial<Habits> {
 const OPENAI_TOOLS: HostedTool["hosted"][] = ["webSearch", "codeExecution", "fileSearch", "mcp"];
 const XAI: Row = { api: "openai-responses", hostedSpelling: "xai", hostedKinds: [...OPENAI_TOOLS, "xSearch"] };
 const THREE_LEVELS: Effort[] = ["low", "medium", "high"];
-const CLOSED_MODELS = /claude|gemini|^grok-|^(gpt-\d|o\d)/;
+const CLOSED_MODELS = /(^|[./])(claude|gemini)-|^grok-|^(gpt-\d|o\d)/;
 const FIRST_PARTIES = ["anthropic", "openai", "google", "xai", "azure", "vertex"];
 
 /** Later rows win. */
@@ -101,8 +104,10 @@ const ROWS: Row[] = [
     mustShowHostedCalls: true,
   },
 
-  { vendors: FIRST_PARTIES, honoursSchemas: true, takesSchemaBesideTools: true },
-  { vendors: ["", "bedrock"], model: CLOSED_MODELS, takesSchemaBesideTools: true },
+  { vendors: FIRST_PARTIES, honoursSchemas: true },
+  { vendors: ["azure"], takesSchemaBesideTools: true },
+  // By the model, because a vendor's base-URL variable is the usual way to a local server.
+  { vendors: [...FIRST_PARTIES, "", "bedrock"], model: CLOSED_MODELS, takesSchemaBesideTools: true },
   { model: CLOSED_MODELS, thinksInText: false, takesTextLengths: false },
   { api: "openai-chat", thinksInText: true },
   { vendors: ["openai", "azure"], tokenLimitField: "max_completion_tokens", takesTextLengths: false },
@@ -111,7 +116,8 @@ const ROWS: Row[] = [
   { ...XAI, vendors: [""], model: /^grok-/ },
   { vendors: ["openrouter"], lacks: [], effortField: "reasoning" },
   { vendors: ["mistral"], seedField: "random_seed", takesStreamOptions: false },
-  { vendors: ["deepseek"], structuredOutput: "json" },
+  { vendors: ["deepseek"], structuredOutput: "json", needsReasoningBack: true },
+  { vendors: [""], model: /^deepseek-(flash|v\d|reasoner)/, needsReasoningBack: true },
   { vendors: ["ollama"], priceList: null },
   { vendors: ["llama.cpp"], api: "anthropic", enforcesSchemasOn: "openai-chat" },
   { vendors: ["llama.cpp"], api: "openai-responses", enforcesSchemasOn: "openai-chat", hidesCutOffs: true },

@@ -1,12 +1,11 @@
-import { UserError } from "../core/errors.js";
+import { ProviderError, UserError } from "../core/errors.js";
 import { type Json, type JsonObject, parseJson } from "../core/json.js";
 import { MASK } from "../core/mask.js";
-import type { CallOptions } from "../core/model.js";
 import { isSecretName } from "../core/variables.js";
 import type { Adapter } from "./adapter.js";
 import { BodyReader } from "./body-reader.js";
 import type { Client } from "./client.js";
-import type { Connection, ConnectionContext } from "./connection.js";
+import type { Connection, ConnectionContext, ReplyOptions } from "./connection.js";
 import { failureOf } from "./failures.js";
 import { SELF_NAMING_SERVERS } from "./habits.js";
 import type { KeySource } from "./key-source.js";
@@ -71,7 +70,11 @@ function headersOf(
 }
 
 /** One request, with its client's key, limits and retries. */
-export function exchange(parts: HttpParts, call: HttpCall, { signal, onText }: CallOptions): Promise<HttpResult> {
+export function exchange(
+  parts: HttpParts,
+  call: HttpCall,
+  { signal, onText, onWaste }: ReplyOptions,
+): Promise<HttpResult> {
   const { client, adapter, transport, pacer, keys, context } = parts;
   const { observe, masker } = context;
   const { method = "POST", body } = call;
@@ -107,5 +110,10 @@ export function exchange(parts: HttpParts, call: HttpCall, { signal, onText }: C
     return { body: whole, text, latencyMs };
   }
 
-  return pacer.run(body?.length ?? 0, signal, () => keys.use(signal, attempt));
+  return pacer.run(body?.length ?? 0, signal, () =>
+    keys.use(signal, attempt).catch(async (error: unknown) => {
+      if (error instanceof ProviderError && error.failure.usage) await onWaste?.(error.failure.usage);
+      throw error;
+    }),
+  );
 }

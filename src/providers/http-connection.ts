@@ -1,9 +1,10 @@
 import { ProviderError, UserError } from "../core/errors.js";
 import { asList, digest, type JsonObject, mergeDeep, toJsonObject } from "../core/json.js";
-import type { CallOptions, Request } from "../core/model.js";
+import type { Request } from "../core/model.js";
 import { unpackVector } from "../core/vectors.js";
 import { type Target, unreadable, type WireReply } from "./adapter.js";
-import type { Connection, Embedded } from "./connection.js";
+import type { Connection, Embedded, ReplyOptions } from "./connection.js";
+import { brokenReply } from "./failures.js";
 import { type Habits, habitsOf } from "./habits.js";
 import { exchange, type HttpCall, type HttpParts, type HttpResult } from "./http-client.js";
 import { unknownModelAdvice } from "./model-names.js";
@@ -39,13 +40,17 @@ export class HttpConnection implements Connection {
     return { model, habits: this.habits(model), stream, jsonMode: false, omitted, warn: context.warn };
   }
 
-  exchange(call: HttpCall, options: CallOptions): Promise<HttpResult> {
+  exchange(call: HttpCall, options: ReplyOptions): Promise<HttpResult> {
     return exchange(this.parts, call, options);
   }
 
   listModels(signal?: AbortSignal): Promise<string[]> {
     const { path, read } = this.parts.adapter.models;
-    this.listing ??= this.exchange({ method: "GET", path }, { signal }).then(({ body }) => read(body).filter(Boolean));
+    // A key may be allowed to chat but not to list, so a refusal here must not stop the client.
+    const parts = { ...this.parts, pacer: this.parts.pacer.aside() };
+    this.listing ??= exchange(parts, { method: "GET", path }, { signal }).then(({ body }) =>
+      read(body).filter(Boolean),
+    );
     return this.listing;
   }
 
@@ -66,19 +71,17 @@ export class HttpConnection implements Connection {
     if (field === undefined || (maxOutputTokens ?? extra?.[field]) !== undefined) return;
     if (reply.finish !== "length" || reply.text.trim() !== "" || reply.toolCalls?.length) return;
     const vendorMessage = `The model used all of the default limit of ${sent[field]} tokens before it gave any text.`;
-    throw new ProviderError(
-      { status: 200, vendorMessage, usage: reply.usage },
-      `${vendorMessage}\nRaise maxOutputTokens, or lower reasoningEffort.`,
-    );
+    const advice = "Raise maxOutputTokens, or lower reasoningEffort.";
+    throw new ProviderError({ status: 200, vendorMessage, advice, usage: reply.usage });
   }
 
-  private async ask(request: Request, target: Target, options: CallOptions): Promise<WireReply> {
+  private async ask(request: Request, target: Target, options: ReplyOptions): Promise<WireReply> {
     const { adapter } = this.parts;
     const first = mergeDeep(toJsonObject(adapter.body(request, target)), request.options?.extra ?? {});
     const call = {
       path: adapter.path(target),
       headers: adapter.headers(request),
-      check: (body: JsonObject): unknown => adapter.resume?.nextRequest(first, body) ?? adapter.read(body),
+      check: (body: JsonObject): void => this.refuseStarved(adapter.read(body), request, first),
     };
     let sent: JsonObject | undefined = first;
     let received: JsonObject = {};
@@ -89,16 +92,16 @@ export class HttpConnection implements Connection {
       received = (round > 0 && adapter.resume?.join(received, result.body)) || result.body;
       sent = adapter.resume?.nextRequest(sent, result.body);
     }
+    if (sent !== undefined) throw brokenReply(`The model paused its turn over ${MOST_RESUMES} times.`, 200);
     const read = { ...adapter.read(received), latencyMs };
     const { hidesCutOffs, thinksInText } = this.habits(target.model);
     const limit = request.options?.maxOutputTokens ?? Number.POSITIVE_INFINITY;
     if (hidesCutOffs && (read.usage?.outputTokens ?? 0) >= limit) read.finish = "length";
     const reply = thinksInText ? withThinkingApart(read) : read;
-    this.refuseStarved(reply, request, first);
     return reply;
   }
 
-  private async askForOutput(request: Request, target: Target, options: CallOptions): Promise<WireReply> {
+  private async askForOutput(request: Request, target: Target, options: ReplyOptions): Promise<WireReply> {
     const { client, adapter, context } = this.parts;
     const { schema } = request;
     if (schema === undefined) return this.ask(request, target, options);
@@ -123,7 +126,7 @@ export class HttpConnection implements Connection {
     }
   }
 
-  async reply(model: string, request: Request, options: CallOptions): Promise<WireReply> {
+  async reply(model: string, request: Request, options: ReplyOptions): Promise<WireReply> {
     const needsSchema = request.schema && !request.tools?.length && this.parts.client.structuredOutput === undefined;
     const detour = (): HttpApi | undefined => (needsSchema ? this.habits(model).enforcesSchemasOn : undefined);
     // A server is known only by its first response, so the first call may have to be made twice.
@@ -132,12 +135,12 @@ export class HttpConnection implements Connection {
     if (direct && api === undefined) return direct;
     const connection = await this.parts.over(api ?? this.parts.api);
     return {
-      ...(await connection.reply(model, request, direct ? { signal: options.signal } : options)),
+      ...(await connection.reply(model, request, direct ? { ...options, onText: undefined } : options)),
       state: undefined,
     };
   }
 
-  private async replyHere(model: string, request: Request, options: CallOptions): Promise<WireReply> {
+  private async replyHere(model: string, request: Request, options: ReplyOptions): Promise<WireReply> {
     const { client, context } = this.parts;
     const target = this.target(model, client.stream || options.onText !== undefined);
     const { successor } = target.habits;

@@ -1,9 +1,12 @@
 import { messageOf, ProviderError } from "../core/errors.js";
+import { MASK } from "../core/mask.js";
 import type { Client } from "./client.js";
 import type { ConnectionContext } from "./connection.js";
 import { runProgram } from "./program.js";
 
 const PATIENCE_MS = 60_000;
+/** A command that failed may have logged the key, which is then not known. */
+const KEY_LIKE = /(?=[\w.+=-]*\d)[\w.+=-]{14,}/g;
 
 /** A client's key: the configured one, or what its `apiKeyCommand` prints. The command first runs when a call needs it. */
 export class KeySource {
@@ -25,7 +28,7 @@ export class KeySource {
       });
     const run = { command, folder: this.client.folder, env, timeoutMs: PATIENCE_MS, input: "", signal };
     const printed = await runProgram(run).catch((error: unknown) => {
-      throw signal?.aborted ? error : failure(messageOf(error));
+      throw signal?.aborted ? error : failure(messageOf(error).replace(KEY_LIKE, MASK));
     });
     const key = printed.trim().replace(/^Bearer +/i, "");
     // What it printed is never shown: it may well hold the key.

@@ -74,6 +74,11 @@ export class Pacer {
     this.characters = new MinuteWindow(client.charsPerMinute);
   }
 
+  /** For a side question, whose failure says nothing about other calls. */
+  aside(): Pacer {
+    return new Pacer({ ...this.client, retries: 0 }, this.hooks);
+  }
+
   async run<T>(characters: number, signal: AbortSignal | undefined, attempt: () => Promise<T>): Promise<T> {
     if (this.free > 0) this.free--;
     else await new Promise<void>((resolve) => this.waiting.push(resolve));

@@ -99,10 +99,10 @@ async function tryToolCall(ask: Ask): Promise<Finding> {
   // Forcing comes second, because models that think may refuse it.
   for (const toolChoice of [undefined, "required"]) {
     const { toolCalls } = await ask("What is the weather in Oslo?", { tools: [WEATHER_TOOL], options: { toolChoice } });
-    const call = toolCalls?.find(({ name }) => name === WEATHER_TOOL.name);
+    const call = toolCalls?.find((each) => each.name === WEATHER_TOOL.name && asObject(each.arguments).city);
     if (call) return passed(`It called ${call.name} with ${quote(call.arguments, 60)}.`);
   }
-  return failed("It called no tool, even when told to.", TOOL_CURE);
+  return failed("It called no tool with valid arguments, even when told to.", TOOL_CURE);
 }
 
 async function tryStructuredOutput(ask: Ask, warnings: string[]): Promise<Finding> {
@@ -152,6 +152,11 @@ export async function diagnose(project: Project, patient: Patient, signal: Abort
       return gateway.reply(ref, { messages: [{ role: "user", text }], ...more, options }, { signal, ...callOptions });
     };
     const first = await ask("Say hello in one word.");
+    if (first.text.trim() === "") {
+      const cure = "If the model thinks first, raise maxOutputTokens in the client's options.";
+      findings.set("model", failed(`It gave no text, and ended with: ${first.finish}.`, cure));
+      return;
+    }
     // llama.cpp answers to any name, and some vendors to a retired one, with another model.
     const isUnlisted = listed.length > 0 && !isListed(model, listed);
     const note = isUnlisted

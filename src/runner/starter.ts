@@ -3,7 +3,7 @@ import { messageOf, UserError } from "../core/errors.js";
 import { Masker } from "../core/mask.js";
 import { Place } from "../core/place.js";
 import { suggest } from "../core/text.js";
-import type { Environment } from "../core/variables.js";
+import { type Environment, isSecretName } from "../core/variables.js";
 import { type Client, resolveClient } from "../providers/client.js";
 import { Gateway } from "../providers/gateway.js";
 import { isListed, nearModels, unknownModelAdvice } from "../providers/model-names.js";
@@ -28,8 +28,12 @@ const SMALL = /mini(?!-\d)\b|nano|flash|haiku|luna|lite|small|fast/i;
 
 function wished({ model, endpoint }: StartWish, env: Environment): { name: string; model: string | undefined } {
   if (endpoint !== undefined) {
-    if (/^https?:\/\//.test(endpoint) && URL.canParse(endpoint)) return { name: "local", model };
-    throw new UserError({ what: "--endpoint is not a URL.", next: "Write it like http://127.0.0.1:8080/v1." });
+    if (!/^https?:\/\//.test(endpoint) || !URL.canParse(endpoint))
+      throw new UserError({ what: "--endpoint is not a URL.", next: "Write it like http://127.0.0.1:8080/v1." });
+    const { password, searchParams } = new URL(endpoint);
+    if (!password && ![...searchParams.keys()].some(isSecretName)) return { name: "local", model };
+    const next = "Leave it out, and put ${A_VARIABLE} in its place in the config.";
+    throw new UserError({ what: "--endpoint holds a credential, which would be committed.", next });
   }
   const vendors = [...VENDORS];
   if (model === undefined) {

@@ -68,6 +68,9 @@ export class Recorder {
     return this.sample > 1 ? this.sample : undefined;
   }
 
+  private readonly countWaste = ({ usage, costUsd }: Pick<Reply, "usage" | "costUsd">): void =>
+    countCall(this.snapshot.tally, true, usage, costUsd);
+
   private readReply(ref: ModelRef, stored: JsonObject): Reply {
     const reply = replyShape.parse(stored);
     reply.costUsd = configuredCost(this.gateway.settings.prices, ref, reply.usage) ?? reply.costUsd;
@@ -100,9 +103,9 @@ export class Recorder {
         mode: snapshot.policy.answers,
         missingVariable: gateway.missingVariable(ref.client) ?? missingVariable,
         describe: () => describeAfter(lastExchange, neutral()),
-        async make() {
+        make: async () => {
           await beforeLive?.();
-          return storedReply(await gateway.reply(ref, request, { signal, onText: stream }));
+          return storedReply(await gateway.reply(ref, request, { signal, onText: stream, onWaste: this.countWaste }));
         },
         read: (stored, isLive) => {
           const read = this.readReply(ref, stored);
@@ -119,7 +122,7 @@ export class Recorder {
 
   /** Only a reply that can be read is stored, under one key however many it took. */
   verdict<T>(ref: ModelRef, question: Question<T>): Promise<T> {
-    const { snapshot, gateway, signal } = this;
+    const { snapshot, gateway, signal, countWaste } = this;
     return snapshot.call(
       {
         kind: "verdict",
@@ -130,7 +133,7 @@ export class Recorder {
         async make() {
           let request: Request | undefined = question.request();
           for (let attempt = 1; ; attempt++) {
-            const reply = await gateway.reply(ref, request, { signal });
+            const reply = await gateway.reply(ref, request, { signal, onWaste: countWaste });
             countCall(snapshot.tally, true, reply.usage, reply.costUsd);
             const { text: said, finish, usage, costUsd } = reply;
             if (question.read(reply) !== undefined) return storedReply({ text: said, finish, usage, costUsd });

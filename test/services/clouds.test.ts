@@ -49,7 +49,9 @@ test.each(["Azure", "bedrock", "vertex"])("a client of one's own named %s works 
   const standIn = await provider();
   const clients = { [name]: { endpoint: `${standIn.url}/v1`, model: "claude-x" } };
   const box = new Sandbox({ [CONFIG]: { clients }, [SUITE]: { prompt: "Hi" } });
+  box.env = { AZURE_OPENAI_API_KEY: KEY, AWS_BEARER_TOKEN_BEDROCK: KEY, VERTEX_ACCESS_TOKEN: KEY };
   expect((await box.json("record")).first).toMatchObject({ status: "passed", model: `${name}:claude-x` });
+  expect(JSON.stringify(standIn.requests[0].headers)).not.toContain(KEY);
   expect(standIn.requests[0].path).toBe("/v1/chat/completions");
 });
 
@@ -74,6 +76,7 @@ test("apiKeyCommand runs through no shell, once for all calls, again after a 401
 
 test.each([
   ['console.error("Please log in"); process.exit(1)', "Please log in"],
+  ['console.error("+ echo abc123secret456"); process.exit(1)', "+ echo [redacted]"],
   ["", "printed nothing"],
   ['console.log("Your token is\\nabc123secret")', "more than one word"],
 ])("an apiKeyCommand that runs %j stops the client with the cause", async (code, cause) => {
@@ -88,4 +91,9 @@ test("a token that is refused after its renewal too is a bad key", async () => {
   const { box, standIn } = await setUp({ script: { status: 401, body: {} }, client, files: { "token.cjs": COUNTING } });
   expect((await box.json()).first.message).toContain("Check the client's apiKeyCommand");
   expect(standIn.count).toBe(2);
+});
+
+test("a gateway's model whose name starts like a cloud stays whole", async () => {
+  const { box } = await setUp({ suite: { prompt: "Hi", model: "bedrock:claude-x" } });
+  expect((await box.json()).first).toMatchObject({ status: "passed", model: "main:bedrock:claude-x" });
 });

@@ -109,3 +109,10 @@ test("the manual names no vendor's model but the starters", () => {
   expect(named.length).toBeGreaterThan(5);
   expect(named.filter((model) => !current.includes(model))).toEqual([]);
 });
+
+test("a key that may chat but not list models passes doctor", async () => {
+  const { box } = await setUp({
+    script: (request) => (isListing(request) ? { status: 401, body: {} } : capable(request)),
+  });
+  expect((await doctor(box)).ok).toBe(true);
+});

@@ -46,8 +46,14 @@ test.each([
   ["That settles it. </think>\n42", "42"],
   ["<think>Hm.</think> 42", "42"],
   ["</think>42", "42"],
+  ['Maybe 42.</think>"41"', '"41"'],
+  ["Is it 42?\n</think>\n\n", ""],
+  ["Maybe `42. No <think> here.\n</think>\n\n41", "41"],
   ["<think>Cut off", ""],
   ...[
+    "Close it with **</think>** and answer.",
+    "Write <code></think></code> there.",
+    "模型用</think>结束思考。",
     "The tag </think> ends the reasoning.",
     "Close it with `</think>` first.",
     'It writes "</think>" there.',
@@ -188,4 +194,42 @@ test("llama.cpp's Responses reply that reached the limit is cut off, though it s
       })
     ).finish;
   expect([await finishAt({ server: "llama.cpp" }), await finishAt({})]).toEqual(["length", "stop"]);
+});
+
+test("each broken reply counts against the budget and in the summary", async () => {
+  const { box, standIn } = await setUp({
+    script: chat({ content: PIECE }, "abort", { prompt_tokens: 3, completion_tokens: 0 }),
+    client: { retries: 1, concurrency: 1 },
+    config: { prices: { small: { input: 1e6 } } },
+    suite: { cases: [{ prompt: "a" }, { prompt: "b" }] },
+  });
+  expect((await box.json("run --budget 1")).summary).toMatchObject({ errored: 2, liveCalls: 1, costUsd: 3 });
+  expect(standIn.count).toBe(1);
+});
+
+test("a stream that never says why it ended is marked", async () => {
+  const standIn = await provider(events({ choices: [{ delta: { content: PIECE }, finish_reason: null }] }));
+  expect((await connect(standIn.url).reply()).finish).toBe("other");
+});
+
+test("DeepSeek gets an empty reasoning with a message that has none", async () => {
+  const standIn = await provider();
+  const tools = [{ name: "look", description: "", parameters: {} }];
+  await connect(standIn.url, {}, "deepseek").reply({ tools, messages: [{ role: "assistant", text: "Hi" }] });
+  expect(standIn.requests[0].body.messages[0].reasoning_content).toBe("");
+});
+
+test.each([
+  ["/anthropic/v1/messages", claude([], "pause_turn"), 200],
+  ["/main/chat/completions", { status: 400, body: { error: { code: "content_filter" } } }, 400],
+])("the proxy stores and replays %s ending as %j", async (path, script, status) => {
+  const app = `const r = await fetch(process.env.LLMTEST_PROXY_URL + "${path}", { method: "POST", body: "{}" });
+    console.log(r.status, await r.text());`;
+  const { box, standIn } = await setUp({ script, files: { "app.mjs": app } });
+  const env = { ANTHROPIC_BASE_URL: standIn.url, ANTHROPIC_API_KEY: "x" };
+  for (const mode of ["auto", "replay"])
+    expect(await box.cli(["proxy", "--mode", mode, "--", process.execPath, "app.mjs"], { env })).toMatchObject({
+      code: 0,
+      stdout: `${status} ${JSON.stringify(script.body)}\n`,
+    });
 });

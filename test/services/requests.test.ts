@@ -27,7 +27,8 @@ async function sent(settings, request, model, name) {
 test.each([
   ["groq", "openai/gpt-oss-20b"],
   ["ollama", "llama3.2"],
-  ["main", "qwen3"],
+  ["main", "qwen3-claude-distill"],
+  ["openai", "qwen3"],
   ["google", "gemini-2.5-pro"],
 ])("%s gets no schema beside tools for %s, and is asked in the prompt", async (name, model) => {
   const { body, system } = await sent({}, { tools: [TOOL], schema: SCHEMA }, model, name);

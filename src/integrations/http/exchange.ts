@@ -8,6 +8,7 @@ import {
   jsonText,
   mapStrings,
   sha256,
+  toJson,
 } from "../../core/json.js";
 import type { Masker } from "../../core/mask.js";
 import { ADAPTERS } from "../../providers/adapters.js";
@@ -62,6 +63,12 @@ function refuseBackgroundJob({ api, kind }: Route, { background, stream }: JsonO
   });
 }
 
+/** A prompt that a content filter stops will be stopped each time, so that response is stored like a reply. */
+function filterResponse(error: unknown): { status: number; body: Json } {
+  if (!(error instanceof ProviderError) || !error.failure.body || error.status !== 400) throw error;
+  return { status: error.status, body: toJson(error.failure.body) };
+}
+
 /** Replays an application's HTTP call, or makes and records it, under the same policy as every other call. */
 export function exchange(
   snapshot: CaseSnapshot,
@@ -83,18 +90,20 @@ export function exchange(
     describe: () => ({ request: { client, path: route.path, body: withoutFiles(body) } }),
     async make() {
       refuseBackgroundJob(route, body);
-      const stored = storeResponse(await call.send(), route, ADAPTERS[route.api], masker);
+      const sent = await call.send().catch(filterResponse);
+      if (typeof sent !== "string") return { ...sent, body: masker.json(sent.body), costUsd: 0 };
+      const stored = storeResponse(sent, route, ADAPTERS[route.api], masker);
       if (isLookup) return { ...stored, costUsd: 0 };
       const ref = { client: client ?? "", model: route.model ?? asText(body.model) };
       const { usage, costUsd } = storedResponseShape.parse(stored);
       return { ...stored, costUsd: await gateway.charge(ref, usage, costUsd) };
     },
     read(stored, isLive) {
-      const { events, body: whole, usage, costUsd } = storedResponseShape.parse(stored);
+      const { status = 200, events, body: whole, usage, costUsd } = storedResponseShape.parse(stored);
       if (events === undefined && whole === undefined) return undefined;
       countCall(snapshot.tally, isLive, usage, costUsd);
       const headers = { "content-type": events ? "text/event-stream" : "application/json" };
-      return { status: 200, headers, chunks: events?.map((event) => `${event}\n\n`) ?? [jsonText(whole)] };
+      return { status, headers, chunks: events?.map((event) => `${event}\n\n`) ?? [jsonText(whole)] };
     },
   });
 }

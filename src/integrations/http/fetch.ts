@@ -1,5 +1,6 @@
 import { ProviderError, UserError } from "../../core/errors.js";
 import { isJsonObject, parseJson } from "../../core/json.js";
+import { failureOf } from "../../providers/failures.js";
 import type { Workspace } from "../library/workspace.js";
 import { errorResponse, exchange, type WireResponse } from "./exchange.js";
 import { PLACEHOLDER_KEY } from "./placeholder.js";
@@ -53,8 +54,9 @@ export async function fetchThrough(workspace: Workspace, request: Request, send:
   async function sendLive(): Promise<string> {
     const response = await forward();
     live = { response, bytes: await response.arrayBuffer() };
-    if (!response.ok) throw new ProviderError({ status: response.status, vendorMessage: response.statusText });
-    return new TextDecoder().decode(live.bytes);
+    const said = new TextDecoder().decode(live.bytes);
+    if (!response.ok) throw failureOf(response.status, {}, said);
+    return said;
   }
   try {
     const call = { route, body, missingVariable: lacksKey ? "the SDK's API key" : undefined, send: sendLive };

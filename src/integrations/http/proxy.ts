@@ -4,6 +4,7 @@ import { codeOf, messageOf, ProviderError, UserError } from "../../core/errors.j
 import { isJsonObject, type JsonObject, parseJson } from "../../core/json.js";
 import { LIMITS, megabytes } from "../../core/limits.js";
 import type { Project } from "../../project/project.js";
+import { ADAPTERS } from "../../providers/adapters.js";
 import type { Client } from "../../providers/client.js";
 import type { CaseSnapshot } from "../../snapshots/case-snapshot.js";
 import { errorResponse, exchange, type WireResponse } from "./exchange.js";
@@ -78,8 +79,9 @@ export class RecordingProxy {
     const send = async (): Promise<string> => {
       const connection = await this.snapshot.store.gateway.http(client, route.api);
       const { method, path } = route;
+      const check = route.kind === "reply" ? ADAPTERS[route.api].read : undefined;
       const sent = withDeployment(client, route, body) ?? text;
-      return (await connection.exchange({ method, path, body: sent, headers }, {})).text;
+      return (await connection.exchange({ method, path, body: sent, headers, check }, {})).text;
     };
     try {
       return await exchange(

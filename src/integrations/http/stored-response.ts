@@ -18,7 +18,7 @@ import type { Route } from "./routes.js";
 
 export const storedResponseShape = struct(
   {},
-  { body: json, events: list(text), usage: usageShape, costUsd: number() },
+  { status: number(), body: json, events: list(text), usage: usageShape, costUsd: number() },
   { ignoreUnknown: true },
 );
 

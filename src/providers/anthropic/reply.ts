@@ -7,6 +7,8 @@ const FINISHES: Record<string, Finish> = {
   end_turn: "stop",
   stop_sequence: "stop",
   tool_use: "tool-calls",
+  // The caller sends the turn back, and the model goes on.
+  pause_turn: "other",
   max_tokens: "length",
   model_context_window_exceeded: "length",
   refusal: "refusal",
@@ -38,6 +40,12 @@ export function fromAnthropicBody(body: JsonObject): WireReply {
   const ofType = (...types: string[]): JsonObject[] => blocks.filter(({ type }) => types.includes(asText(type)));
   const usage = asObject(body.usage);
   const citations = ofType("text").flatMap((block) => asObjects(block.citations));
+  const counts = {
+    inputTokens: sumCounts(usage.input_tokens, usage.cache_creation_input_tokens, usage.cache_read_input_tokens),
+    outputTokens: asNumber(usage.output_tokens),
+    cacheReadTokens: asNumber(usage.cache_read_input_tokens),
+    cacheWriteTokens: asNumber(usage.cache_creation_input_tokens),
+  };
   return {
     text: ofType("text")
       .map(({ text }) => asText(text))
@@ -54,13 +62,8 @@ export function fromAnthropicBody(body: JsonObject): WireReply {
     citations: distinctCitations(
       citations.map((each) => ({ source: asText(each.url ?? each.document_title), title: asText(each.title) })),
     ),
-    finish: knownFinish(FINISHES, asText(body.stop_reason)),
-    usage: {
-      inputTokens: sumCounts(usage.input_tokens, usage.cache_creation_input_tokens, usage.cache_read_input_tokens),
-      outputTokens: asNumber(usage.output_tokens),
-      cacheReadTokens: asNumber(usage.cache_read_input_tokens),
-      cacheWriteTokens: asNumber(usage.cache_creation_input_tokens),
-    },
+    finish: knownFinish(FINISHES, asText(body.stop_reason), counts),
+    usage: counts,
     state: ofType("text", "tool_use").length < blocks.length ? blocks : undefined,
   };
 }

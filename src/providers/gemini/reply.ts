@@ -71,6 +71,11 @@ export function fromGeminiBody(body: JsonObject): WireReply {
       part.toolResponse ||
       asObject(part.functionCall).id,
   );
+  const counts = {
+    inputTokens,
+    outputTokens: sumCounts(usage.candidatesTokenCount, usage.thoughtsTokenCount) ?? (inputTokens && 0),
+    cacheReadTokens: asNumber(usage.cachedContentTokenCount),
+  };
   return {
     text: textOf(false),
     reasoning: textOf(true),
@@ -83,12 +88,8 @@ export function fromGeminiBody(body: JsonObject): WireReply {
     citations: distinctCitations(
       sources.map(({ uri, title }) => ({ source: asText(uri ?? title), title: asText(title) })),
     ),
-    finish: isBlocked ? "filtered" : knownFinish(FINISHES, asText(candidate.finishReason)),
-    usage: {
-      inputTokens,
-      outputTokens: sumCounts(usage.candidatesTokenCount, usage.thoughtsTokenCount) ?? (inputTokens && 0),
-      cacheReadTokens: asNumber(usage.cachedContentTokenCount),
-    },
+    finish: isBlocked ? "filtered" : knownFinish(FINISHES, asText(candidate.finishReason), counts),
+    usage: counts,
     state: needsState ? parts : undefined,
   };
 }

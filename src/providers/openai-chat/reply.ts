@@ -4,7 +4,11 @@ import { type Assembler, distinctCitations, readArguments, unreadable, type Wire
 import { knownFinish } from "../failures.js";
 import { openaiUsage, statedCost } from "../openai-common.js";
 
+/** For a stream that says that it is over, but never why. */
+const UNSAID = "unsaid";
+
 const FINISHES: Record<string, Finish> = {
+  [UNSAID]: "other",
   // Some servers give no reason for an ordinary end.
   "": "stop",
   stop: "stop",
@@ -47,8 +51,11 @@ function stateOf(message: JsonObject, calls: JsonObject[]): Json | undefined {
 }
 
 export function fromChatBody(body: JsonObject): WireReply {
-  const [choice] = asObjects(body.choices);
+  const choices = asObjects(body.choices);
+  const [choice] = choices;
   if (!choice?.message) throw unreadable(body);
+  const usage = openaiUsage(asObject(body.usage));
+  const [finish = "other"] = choices.map((each) => knownFinish(FINISHES, asText(each.finish_reason), usage));
   const message = asObject(choice.message);
   const refusal = asText(message.refusal);
   const calls = asObjects(message.tool_calls);
@@ -65,8 +72,8 @@ export function fromChatBody(body: JsonObject): WireReply {
       ...asList(body.citations).map((url) => ({ source: asText(url), title: "" })),
       ...cited.map(({ url, title }) => ({ source: asText(url), title: asText(title) })),
     ]),
-    finish: refusal ? "refusal" : knownFinish(FINISHES, asText(choice.finish_reason)),
-    usage: openaiUsage(asObject(body.usage)),
+    finish: refusal ? "refusal" : finish,
+    usage,
     costUsd: statedCost(asObject(body.usage)),
     state: stateOf(message, calls),
   };
@@ -112,7 +119,7 @@ export function chatAssembler(): Assembler {
   const rest: JsonObject = {};
   const calls: PartialCall[] = [];
   const details: JsonObject[] = [];
-  let finish = "";
+  let finish: string | undefined;
   let sawChoice = false;
   const append = (key: string, piece: string): void => {
     message[key] = asText(message[key]) + piece;
@@ -125,7 +132,7 @@ export function chatAssembler(): Assembler {
       if (choice === undefined) return "";
       const delta = asObject(choice.delta);
       sawChoice = true;
-      finish = asText(choice.finish_reason) || finish;
+      if (typeof choice.finish_reason === "string") finish = choice.finish_reason || (finish ?? "");
       append("content", textIn(delta.content));
       append("reasoning", asText(delta.reasoning) + thinkingIn(delta.content));
       for (const key of ["reasoning_content", "refusal"]) if (typeof delta[key] === "string") append(key, delta[key]);
@@ -145,7 +152,10 @@ export function chatAssembler(): Assembler {
       return {
         ...rest,
         choices: [
-          { finish_reason: finish, message: { ...message, tool_calls: toolCalls, reasoning_details: details } },
+          {
+            finish_reason: finish ?? UNSAID,
+            message: { ...message, tool_calls: toolCalls, reasoning_details: details },
+          },
         ],
       };
     },

@@ -75,11 +75,15 @@ export function toChatBody(request: Request, target: Target): Body {
   const { options = {}, instructions } = request;
   const { habits, model, stream } = target;
   const effort = options.reasoningEffort;
+  const fillsReasoning = habits.needsReasoningBack && Boolean(request.tools?.length);
   const search = request.hostedTools?.[0];
   const system: Message[] = instructions ? [{ role: "system", text: instructions }] : [];
   return {
     model,
-    messages: [...system, ...request.messages].map(chatMessage),
+    messages: [...system, ...request.messages].map((message) => ({
+      ...(fillsReasoning && message.role === "assistant" && { reasoning_content: "" }),
+      ...chatMessage(message),
+    })),
     temperature: options.temperature,
     top_p: options.topP,
     top_k: options.topK,

@@ -39,8 +39,9 @@ const FINISHES: Record<string, Finish> = {
   content_filter: "filtered",
 };
 
-function finishOf({ status, incomplete_details: details }: JsonObject, parts: JsonObject[]): Finish {
-  const finish = knownFinish(FINISHES, asText(asObject(details).reason) || asText(status ?? "completed"));
+function finishOf({ status, incomplete_details: details, usage }: JsonObject, parts: JsonObject[]): Finish {
+  const reason = asText(asObject(details).reason) || asText(status ?? "completed");
+  const finish = knownFinish(FINISHES, reason, openaiUsage(asObject(usage)));
   return parts.some(({ type }) => type === "refusal") ? "refusal" : finish;
 }
 
