@@ -20,6 +20,7 @@ export { agent, ask, askOrThrow, judge, recordingModel } from "./integrations/li
 export type {
   AgentOptions,
   Answer,
+  CloseOptions,
   CodeTool,
   Hooks,
   JudgeOptions,

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { UserError } from "../core/errors.js";
-import { digest } from "../core/json.js";
+import { digest, unlessEmpty } from "../core/json.js";
 import type { Message, ModelRef, Reply, Request } from "../core/model.js";
 import { forcedToolName, type Options } from "../core/options.js";
 import { issueLine } from "../core/schema/wording.js";
@@ -8,9 +8,9 @@ import { suggest } from "../core/text.js";
 import type { Recorder } from "../snapshots/recorder.js";
 import type { AnswerCache, Asked } from "../tools/docs/answer-cache.js";
 import type { ToolSource } from "../tools/source.js";
-import { LOOP, NO_ANSWER } from "../tools/wording.js";
+import { NO_ANSWER } from "../tools/wording.js";
 import type { Output } from "./output.js";
-import { NO_TOOLS, Toolbox, type ToolCallResult, type ToolOverride, toolMessage } from "./toolbox.js";
+import { admit, NO_TOOLS, notRunMessage, Toolbox, type ToolCallResult, type ToolOverride } from "./toolbox.js";
 import { emptyTurn, type Turn } from "./turn.js";
 import { repairRequest } from "./wording.js";
 
@@ -51,6 +51,8 @@ export class Conversation {
   /** For each reply with vendor state: the instructions that it was given, and the first turn that it saw. */
   private readonly settings = new WeakMap<Message, Setting>();
   toolbox: Toolbox = NO_TOOLS;
+  /** What toolkits added to the instructions of the latest turn, such as passages of documents. */
+  added: string[] = [];
 
   constructor(
     readonly agent: Agent,
@@ -107,8 +109,8 @@ export class Conversation {
     return {
       instructions: instructions || undefined,
       messages: agent.messages.concat(...kept).map((message) => this.markedIfStale(message, setting)),
-      tools: toolbox === NO_TOOLS ? undefined : toolbox.definitions,
-      hostedTools: toolbox === NO_TOOLS ? undefined : toolbox.hosted,
+      tools: unlessEmpty(toolbox.definitions),
+      hostedTools: unlessEmpty(toolbox.hosted),
       schema: agent.output?.schema,
       options: isReleased ? { ...agent.options, toolChoice: undefined } : agent.options,
     };
@@ -136,12 +138,11 @@ export class Conversation {
   ): Promise<void> {
     const { masker } = this.recorder.gateway.settings;
     for (const call of reply.toolCalls ?? []) {
-      const ran = mayRun
-        ? await this.toolbox.run(call)
-        : { name: call.name, arguments: call.arguments, result: null, error: null };
-      const outcome = { ...ran, result: masker.json(ran.result), error: ran.error && masker.text(ran.error) };
+      const [outcome, message] = mayRun
+        ? admit(call, await this.toolbox.run(call), masker)
+        : [{ name: call.name, arguments: call.arguments, result: null, error: null }, notRunMessage(call)];
       turn.toolCalls.push(outcome);
-      messages.push(toolMessage(call, mayRun ? outcome : { result: null, error: LOOP.notRun }));
+      messages.push(message);
       hooks.onToolCall?.(outcome);
     }
   }
@@ -198,10 +199,6 @@ export class Conversation {
     const messages = [...said];
     this.turns.push(turn);
     this.history.push(messages);
-    if (agent.tools.length === 0 && !agent.overrides && !forcedToolName(agent.options.toolChoice)) {
-      await this.loop(turn, messages, agent.instructions || (agent.output?.instructions ?? ""), hooks);
-      return turn;
-    }
     if (this.toolbox === NO_TOOLS) await this.openTools();
     const question = said.findLast(({ role }) => role === "user")?.text ?? "";
     const retrievals = await this.toolbox.retrieve(question);
@@ -216,11 +213,8 @@ export class Conversation {
     }
 
     const earlierNavigations = this.toolbox.navigations.length;
-    const parts = [
-      agent.instructions || agent.output?.instructions,
-      ...this.toolbox.instructions,
-      ...retrievals.map((each) => each.instructions),
-    ];
+    this.added = [...this.toolbox.instructions, ...retrievals.map((each) => each.instructions)];
+    const parts = [agent.instructions || agent.output?.instructions, ...this.added];
     await this.loop(turn, messages, parts.filter(Boolean).join("\n\n"), hooks);
     turn.navigations = this.toolbox.navigations.slice(earlierNavigations);
     if (turn.docs) turn.docs.noAnswer = turn.text.includes(NO_ANSWER);

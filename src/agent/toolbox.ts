@@ -1,6 +1,7 @@
 import { UserError } from "../core/errors.js";
 import type { HostedTool } from "../core/hosted.js";
 import { canonical, isJsonObject, type Json } from "../core/json.js";
+import type { Masker } from "../core/mask.js";
 import type { ToolCall, ToolDefinition, ToolMessage } from "../core/model.js";
 import { issueLine } from "../core/schema/wording.js";
 import {
@@ -68,6 +69,14 @@ export class Toolbox {
     return this.toolsets.flatMap(({ navigations }) => navigations ?? []);
   }
 
+  get routes(): Record<string, string[]> {
+    return Object.assign({}, ...this.toolsets.map(({ routes }) => routes));
+  }
+
+  get collections(): string[] {
+    return this.toolsets.flatMap(({ collections }) => collections ?? []);
+  }
+
   get missingVariable(): string | undefined {
     return this.toolsets.find(({ missingVariable }) => missingVariable)?.missingVariable;
   }
@@ -110,8 +119,22 @@ export class Toolbox {
 
 export const NO_TOOLS = new Toolbox([]);
 
-export function toolMessage(call: ToolCall, { result, error }: Pick<ToolCallResult, "result" | "error">): ToolMessage {
-  // Sorted keys, so that their order in a config or a tool's code never reaches a snapshot key.
-  const text = error ?? (typeof result === "string" ? result : canonical(result));
-  return { role: "tool", callId: call.id, name: call.name, text, isError: error !== null };
+// Sorted keys, so that their order in a config or a tool's code never reaches a snapshot key.
+const resultText = (result: Json): string => (typeof result === "string" ? result : canonical(result));
+
+/** A tool's outcome enters here: masked, and as the message that the model gets. */
+export function admit(call: ToolCall, ran: ToolCallResult, masker: Masker): [ToolCallResult, ToolMessage] {
+  const outcome = { ...ran, result: masker.data(ran.result), error: ran.error && masker.text(ran.error) };
+  const text = outcome.error ?? resultText(outcome.result);
+  const former = outcome.error ?? resultText(masker.stringsAlone(ran.result));
+  const formerText = former === text ? undefined : former;
+  return [outcome, { role: "tool", callId: call.id, name: call.name, text, isError: ran.error !== null, formerText }];
 }
+
+export const notRunMessage = ({ id, name }: ToolCall): ToolMessage => ({
+  role: "tool",
+  callId: id,
+  name,
+  text: LOOP.notRun,
+  isError: true,
+});

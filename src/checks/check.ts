@@ -6,6 +6,7 @@ import type { ModelRef } from "../core/model.js";
 import type { Place } from "../core/place.js";
 import type { SchemaContext } from "../core/schema/load.js";
 import type { Shape } from "../core/shape.js";
+import { quote } from "../core/text.js";
 import type { Recorder } from "../snapshots/recorder.js";
 import type { Judge } from "./judge/ask.js";
 
@@ -33,6 +34,8 @@ export interface Outcome {
   /** What was found, or the judge's reasoning. */
   detail?: string;
   score?: number;
+  /** It holds because something is not there, and so would hold for no reply at all. */
+  isAbsence?: boolean;
 }
 
 /** Throws where it cannot tell. That makes the check errored, and nothing can turn it into a pass. */
@@ -41,30 +44,42 @@ export type Test = (subject: Subject) => Outcome | Promise<Outcome>;
 export interface Check {
   type: string;
   test: Test;
+  /** Its setting, with templates filled in. */
+  written: unknown;
+  /** The files that it reads. */
+  files: string[];
+  callsModel: boolean;
 }
 
 export interface CheckContext extends SchemaContext {
   /** The named judge, or the default one. */
   judge(name: string | undefined, place: Place): Judge;
   embeddingModel(name: string | undefined, place: Place): ModelRef;
+  warn(message: string): void;
+}
+
+export interface PreparingContext extends CheckContext {
   compile(written: unknown, place: Place): Promise<Check[]>;
 }
 
 export interface CheckKind {
   schema(): JsonObject;
-  prepare(written: unknown, place: Place, context: CheckContext): Test | Promise<Test>;
+  prepare(written: unknown, place: Place, context: PreparingContext): Test | Promise<Test>;
 }
 
 /** `prepare` runs when the suite loads, so that a bad check is reported before any call is paid for. */
 export function checkKind<T>(
   shape: Shape<T>,
-  prepare: (setting: T, place: Place, context: CheckContext) => Test | Promise<Test>,
+  prepare: (setting: T, place: Place, context: PreparingContext) => Test | Promise<Test>,
 ): CheckKind {
   return {
     schema: shape.schema,
     prepare: (written, place, context) => prepare(place.parse(shape, written), place, context),
   };
 }
+
+/** A user's value in a message. It stays whole, because the report masks a message before it shortens it. */
+export const inFull = (value: unknown): string => quote(value, Number.POSITIVE_INFINITY);
 
 export function resultOf(type: string, { pass, expected, detail, score }: Outcome): CheckResult {
   const message = pass

@@ -1,7 +1,7 @@
 import { totalOf } from "../agent/turn.js";
 import { UserError } from "../core/errors.js";
-import type { Reply } from "../core/model.js";
-import { count, duration, number, type Shape } from "../core/shape.js";
+import { FINISHES, type Reply } from "../core/model.js";
+import { count, duration, number, oneOf, type Shape } from "../core/shape.js";
 import { roundCost } from "../providers/prices.js";
 import { type CheckKind, checkKind } from "./check.js";
 
@@ -16,11 +16,23 @@ function limit(
     if (total === null)
       throw new UserError({ what: `The recording does not say how many ${unit} the reply took.`, next: cure });
     const taken = roundCost(total);
-    return { pass: taken <= most, expected: `to take at most ${most} ${unit}`, detail: `It took ${taken} ${unit}.` };
+    return {
+      pass: taken <= most,
+      expected: `to take at most ${most} ${unit}`,
+      detail: `It took ${taken} ${unit}.`,
+      isAbsence: true,
+    };
   });
 }
 
 export const figureChecks = {
+  finish: checkKind(oneOf(...FINISHES), (wanted) => ({ turn }) => ({
+    pass: turn.finish === wanted,
+    expected: `to end with ${wanted}`,
+    detail: `It ended with ${turn.finish}.`,
+    // An empty reply ends with "stop" too.
+    isAbsence: wanted === "stop",
+  })),
   maxTokens: limit(
     count,
     ({ usage }) => usage?.outputTokens,

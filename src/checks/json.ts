@@ -6,8 +6,7 @@ import { loadSchema, schemaSource } from "../core/schema/load.js";
 import { issueLine } from "../core/schema/wording.js";
 import { flag, raw } from "../core/shape.js";
 import { isMapping, Spelled } from "../core/spelled.js";
-import { quote } from "../core/text.js";
-import { checkKind } from "./check.js";
+import { checkKind, inFull } from "./check.js";
 
 const NO_JSON = "It holds no JSON.";
 
@@ -25,6 +24,7 @@ export const jsonChecks = {
   json: checkKind(flag, (wanted) => ({ turn }) => ({
     pass: findJson(turn.text).length > 0 === wanted,
     expected: wanted ? "to hold JSON" : "to hold no JSON",
+    isAbsence: !wanted,
   })),
   schema: checkKind(schemaSource, async (source, place, context) => {
     const { validate } = await loadSchema(source, place, context);
@@ -41,7 +41,7 @@ export const jsonChecks = {
     const found = actual === undefined ? [NO_JSON] : differences(expected, actual);
     return {
       pass: found.length === 0,
-      expected: `to have the value ${quote(expected, 200)}`,
+      expected: `to have the value ${inFull(expected)}`,
       detail: found.slice(0, 20).join("\n") || undefined,
     };
   }),

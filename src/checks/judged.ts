@@ -1,15 +1,26 @@
-import { messageOf } from "../core/errors.js";
-import { type Message, modelLabel } from "../core/model.js";
+import { MissingKeyError, messageOf, SnapshotMissError } from "../core/errors.js";
+import { modelLabel } from "../core/model.js";
 import type { Place } from "../core/place.js";
 import { list, number, share, shorthand, struct, text } from "../core/shape.js";
-import { clip, quote } from "../core/text.js";
 import { cosine } from "../core/vectors.js";
-import { type CheckContext, checkKind, gravestOf, type Outcome, type Subject } from "./check.js";
-import { askJudge, compare, type Judge } from "./judge/ask.js";
+import type { Policy } from "../snapshots/mode.js";
+import type { Recorder } from "../snapshots/recorder.js";
+import { type CheckContext, checkKind, gravestOf, inFull, type Outcome } from "./check.js";
+import { askJudge, compare, type Judge, NoVerdictError } from "./judge/ask.js";
+import { settingOf } from "./judge/evidence.js";
 import { filledText } from "./text.js";
 
+const isLacking = (error: unknown, { needsKeys }: Policy): boolean =>
+  error instanceof MissingKeyError
+    ? needsKeys
+    : !(error instanceof NoVerdictError || error instanceof SnapshotMissError);
+
 /** A majority of all seats: a judge that gave no verdict helps neither side. */
-async function majority(judges: Judge[], ask: (judge: Judge) => Promise<Outcome>): Promise<Outcome> {
+async function majority(
+  judges: Judge[],
+  { snapshot }: Recorder,
+  ask: (judge: Judge) => Promise<Outcome>,
+): Promise<Outcome> {
   const votes: Outcome[] = [];
   const errors: unknown[] = [];
   const lines: string[] = [];
@@ -20,12 +31,16 @@ async function majority(judges: Judge[], ask: (judge: Judge) => Promise<Outcome>
       lines.push(`${modelLabel(judge.model)}: ${vote.pass ? "pass" : "fail"}. ${vote.detail ?? ""}`);
     } catch (error) {
       errors.push(error);
-      lines.push(`${modelLabel(judge.model)}: no verdict. ${clip(messageOf(error), 200)}`);
+      lines.push(`${modelLabel(judge.model)}: no verdict. ${messageOf(error).split("\n")[0]}`);
     }
   }
   const passes = votes.filter(({ pass }) => pass).length;
   const isDecided = passes > judges.length / 2 || votes.length - passes >= judges.length / 2;
   if (!isDecided) throw gravestOf(errors);
+  // What is there replays by itself, so it is saved. But a recording with a call that failed is not whole.
+  for (const error of errors) snapshot.doWithout(error);
+  const lacking = errors.filter((error) => isLacking(error, snapshot.policy));
+  if (lacking.length > 0) throw gravestOf(lacking);
   const scores = votes.flatMap(({ score }) => score ?? []);
   return {
     pass: passes > judges.length / 2,
@@ -41,19 +56,14 @@ function seat(
   setting: { model?: string; models?: string[] },
   place: Place,
   context: CheckContext,
-): (ask: (judge: Judge) => Promise<Outcome>) => Promise<Outcome> {
+): (recorder: Recorder, ask: (judge: Judge) => Promise<Outcome>) => Promise<Outcome> {
   if (setting.model && setting.models) throw place.error("Both model and models are given.", "Keep one of them.");
   if (setting.models?.length) {
     const judges = setting.models.map((name) => context.judge(name, place));
-    return (ask) => majority(judges, ask);
+    return (recorder, ask) => majority(judges, recorder, ask);
   }
   const judge = context.judge(setting.model, place);
-  return (ask) => ask(judge);
-}
-
-/** The conversation up to the reply. A reply that only calls tools has no text, and its calls stay for the judge to see. */
-function leadUp({ conversation: { messages } }: Subject): Message[] {
-  return messages.at(-1)?.role === "assistant" ? messages.slice(0, -1) : messages;
+  return (_recorder, ask) => ask(judge);
 }
 
 const judgeShape = shorthand(
@@ -70,11 +80,11 @@ export const judgedChecks = {
   judge: checkKind(judgeShape, (setting, place, context) => {
     const decide = seat(setting, place, context);
     const { criterion, reference, threshold } = setting;
-    const expected = `to satisfy ${quote(criterion, 300)}`;
+    if (threshold === 0) context.warn(`${place.where}: threshold: 0 is met by every score, so this check cannot fail.`);
+    const expected = `to satisfy ${inFull(criterion)}`;
     return (subject) =>
-      decide(async (judge) => {
-        const { instructions } = subject.conversation.agent;
-        const matter = { criterion, reference, instructions, messages: leadUp(subject), reply: subject.turn.text };
+      decide(subject.recorder, async (judge) => {
+        const matter = { criterion, reference, ...settingOf(subject), reply: subject.turn.text };
         const { pass, score, reasoning } = await askJudge(subject.recorder, judge, matter, threshold !== undefined);
         if (threshold === undefined || score === null)
           return { pass, expected, detail: reasoning || undefined, score: score ?? undefined };
@@ -84,14 +94,10 @@ export const judgedChecks = {
   }),
   notWorseThan: checkKind(pairShape, (setting, place, context) => {
     const decide = seat(setting, place, context);
-    const expected = `to be no worse than ${quote(setting.text)}`;
+    const expected = `to be no worse than ${inFull(setting.text)}`;
     return (subject) =>
-      decide(async (judge) => {
-        const matter = {
-          criterion: setting.criterion,
-          instructions: subject.conversation.agent.instructions,
-          messages: leadUp(subject),
-        };
+      decide(subject.recorder, async (judge) => {
+        const matter = { criterion: setting.criterion, ...settingOf(subject) };
         const { winner, reasoning } = await compare(subject.recorder, judge, matter, subject.turn.text, setting.text);
         return {
           pass: winner !== "second",
@@ -103,7 +109,9 @@ export const judgedChecks = {
   }),
   similar: checkKind(similarShape, ({ to, threshold = 0.8, model }, place, context) => {
     const ref = context.embeddingModel(model, place);
-    const expected = `to be similar to ${quote(to)}, by ${threshold} or more`;
+    if (threshold <= 0)
+      context.warn(`${place.where}: threshold: ${threshold} is met by almost any text, so this check says little.`);
+    const expected = `to be similar to ${inFull(to)}, by ${threshold} or more`;
     return async ({ turn, recorder }) => {
       // Embedding APIs refuse empty text.
       if (turn.text.trim() === "") return { pass: false, expected, detail: "It is empty." };

@@ -44,9 +44,10 @@ const not = checkKind(
     if (check === undefined || others.length > 0)
       throw place.error("not takes exactly one check.", "Write a not for each, or put them under any.");
     return async (subject) => {
-      const { pass, expected, detail, score } = await check.test(subject);
+      const { pass, expected, detail, score, isAbsence } = await check.test(subject);
       return {
         pass: !pass,
+        isAbsence: !isAbsence,
         expected: `not ${expected}`,
         detail: pass ? detail : undefined,
         score: score === undefined ? score : 1 - score,
@@ -68,6 +69,7 @@ const any = checkKind(
       const detail = outcomes.flatMap((outcome) => outcome.detail ?? []).join("\n") || undefined;
       return {
         pass: outcomes.some(({ pass }) => pass),
+        isAbsence: outcomes.every(({ pass, isAbsence }) => !pass || isAbsence),
         expected: outcomes.map(({ expected }) => expected).join(", or "),
         detail,
       };
@@ -95,6 +97,30 @@ export function checkNamed(name: string, place: Place): { type: string; kind: Ch
   throw place.at(name).error(`Unknown check "${name}".`, suggest(name, Object.keys(CHECKS), "checks"));
 }
 
+async function compileCheck(name: string, written: unknown, place: Place, context: CheckContext): Promise<Check> {
+  const { type, kind } = checkNamed(name, place);
+  const files: string[] = [];
+  let callsModel = false;
+  const noting: CheckContext = {
+    ...context,
+    uses(file) {
+      files.push(file);
+      context.uses(file);
+    },
+    judge(model, at) {
+      callsModel = true;
+      return context.judge(model, at);
+    },
+    embeddingModel(model, at) {
+      callsModel = true;
+      return context.embeddingModel(model, at);
+    },
+  };
+  const compile = (inner: unknown, at: Place): Promise<Check[]> => compileChecks(inner, at, noting);
+  const test = await kind.prepare(written, place.at(name), { ...noting, compile });
+  return { type, test, written, files, callsModel };
+}
+
 /** The checks of one item of `expect`: each of its keys is one. */
 export async function compileChecks(written: unknown, place: Place, context: CheckContext): Promise<Check[]> {
   if (!isMapping(written) || Object.keys(written).length === 0) {
@@ -102,8 +128,7 @@ export async function compileChecks(written: unknown, place: Place, context: Che
   }
   const checks: Check[] = [];
   for (const [name, setting] of Object.entries(written)) {
-    const { type, kind } = checkNamed(name, place);
-    checks.push({ type, test: await kind.prepare(setting, place.at(name), context) });
+    checks.push(await compileCheck(name, setting, place, context));
   }
   return checks;
 }

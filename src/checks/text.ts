@@ -1,7 +1,6 @@
 import { Pattern, regex } from "../core/guard.js";
 import { count, list, oneOf, refine, ShapeError, struct, text } from "../core/shape.js";
-import { quote } from "../core/text.js";
-import { type CheckKind, checkKind } from "./check.js";
+import { type CheckKind, checkKind, inFull } from "./check.js";
 
 /** Every reply contains the empty text, so such a check could never fail. */
 export const filledText = refine(text, (value) => {
@@ -20,7 +19,7 @@ const comparable = (value: string): string => value.normalize("NFC").replaceAll(
 function textCheck(verb: string, holds: (reply: string, wanted: string) => boolean, shape = filledText): CheckKind {
   return checkKind(shape, (written) => {
     const wanted = comparable(written);
-    const expected = `to ${verb} ${quote(written, 300)}`;
+    const expected = `to ${verb} ${inFull(written)}`;
     return ({ turn }) => ({ pass: holds(comparable(turn.text), wanted), expected });
   });
 }
@@ -29,8 +28,8 @@ function listCheck(quantity: "all" | "any"): CheckKind {
   return checkKind(filledTexts, (wanted) => ({ turn }) => {
     const missing = wanted.filter((each) => !comparable(turn.text).includes(comparable(each)));
     const pass = quantity === "all" ? missing.length === 0 : missing.length < wanted.length;
-    const detail = !pass && quantity === "all" ? `Missing: ${quote(missing, 300)}` : undefined;
-    return { pass, expected: `to contain ${quantity} of ${quote(wanted, 300)}`, detail };
+    const detail = !pass && quantity === "all" ? `Missing: ${inFull(missing)}` : undefined;
+    return { pass, expected: `to contain ${quantity} of ${inFull(wanted)}`, detail };
   });
 }
 
@@ -62,7 +61,8 @@ export const textChecks = {
     refine(filledText, (written) => new Pattern(regex.parse(written))),
     (pattern) => {
       const expected = `to match ${pattern}`;
-      return ({ turn }) => ({ pass: pattern.test(turn.text), expected });
+      const isAbsence = pattern.test("");
+      return ({ turn }) => ({ pass: pattern.test(turn.text), expected, isAbsence });
     },
   ),
   length: checkKind(lengthShape, ({ min = 0, max = Number.POSITIVE_INFINITY, unit = "chars" }) => ({ turn }) => {
@@ -72,6 +72,7 @@ export const textChecks = {
       pass: length >= min && length <= max,
       expected: `to have ${range} ${unit}`,
       detail: `It has ${length} ${unit}.`,
+      isAbsence: min === 0,
     };
   }),
 };

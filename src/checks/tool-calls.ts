@@ -1,10 +1,11 @@
 import type { ToolCallResult } from "../agent/toolbox.js";
 import type { Turn } from "../agent/turn.js";
+import { UserError } from "../core/errors.js";
 import { HOSTED_KINDS, type HostedTool } from "../core/hosted.js";
 import { differences } from "../core/match.js";
 import { count, raw, shorthand, struct, text } from "../core/shape.js";
-import { plural, quote } from "../core/text.js";
-import { checkKind } from "./check.js";
+import { plural, quote, suggest } from "../core/text.js";
+import { checkKind, inFull, type Subject } from "./check.js";
 import { filledTexts } from "./text.js";
 
 /** A call, with every name that it answers to. */
@@ -54,6 +55,23 @@ function callsMade(calls: NamedCall[]): string {
   return calls.length === 0 ? "No tool was called." : ["The calls were:", ...calls.map(line)].join("\n");
 }
 
+/** A check on a tool that the model was never offered would hold, or fail, whatever the model did. */
+function refuseUnknownTool(name: string, calls: NamedCall[], { conversation, recorder }: Subject): void {
+  const { definitions, hosted } = conversation.toolbox;
+  const known = [
+    ...definitions.map((tool) => tool.name),
+    ...hosted.flatMap((tool) => [tool.name, tool.hosted, HOSTED_KINDS[tool.hosted].tool, ...(tool.allow ?? [])]),
+  ];
+  // A program may have tools of its own, and only a remote server knows what it offers.
+  const isProgram = recorder.gateway.settings.clients.get(conversation.agent.model.client)?.api === "command";
+  const isOpen = (isProgram && known.length === 0) || hosted.some((tool) => tool.hosted === "mcp" && !tool.allow);
+  if (isOpen || known.includes(name) || calls.some(({ names }) => names.includes(name))) return;
+  throw new UserError({
+    what: `The check names the tool "${name}", which this case does not have.`,
+    next: known.length > 0 ? suggest(name, [...new Set(known)], "tools") : "Define it under tools:, and list it.",
+  });
+}
+
 const patternShape = shorthand(
   "name",
   struct(
@@ -64,16 +82,23 @@ const patternShape = shorthand(
 );
 
 export const toolChecks = {
-  toolCalled: checkKind(patternShape, ({ times, ...pattern }) => ({ turn, conversation }) => {
-    const calls = callsOf(turn, conversation.toolbox.hosted);
+  toolCalled: checkKind(patternShape, ({ times, ...pattern }) => (subject) => {
+    const calls = callsOf(subject.turn, subject.conversation.toolbox.hosted);
+    refuseUnknownTool(pattern.name, calls, subject);
     const matching = calls.filter((call) => matchesCall(call, pattern)).length;
     const { name, ...conditions } = pattern;
-    const how = Object.keys(conditions).length > 0 ? ` with ${quote(conditions, 300)}` : "";
+    const how = Object.keys(conditions).length > 0 ? ` with ${inFull(conditions)}` : "";
     const expected = `to call ${name}${how}${times === undefined ? "" : ` ${plural(times, "time")}`}`;
-    return { pass: times === undefined ? matching > 0 : matching === times, expected, detail: callsMade(calls) };
+    return {
+      pass: times === undefined ? matching > 0 : matching === times,
+      expected,
+      detail: callsMade(calls),
+      isAbsence: times === 0,
+    };
   }),
-  toolOrder: checkKind(filledTexts, (order) => ({ turn, conversation }) => {
-    const calls = callsOf(turn, conversation.toolbox.hosted);
+  toolOrder: checkKind(filledTexts, (order) => (subject) => {
+    const calls = callsOf(subject.turn, subject.conversation.toolbox.hosted);
+    for (const name of order) refuseUnknownTool(name, calls, subject);
     const reached = calls.reduce((next, { names }) => (names.includes(order[next] ?? "") ? next + 1 : next), 0);
     return { pass: reached >= order.length, expected: `to call ${order.join(", then ")}`, detail: callsMade(calls) };
   }),

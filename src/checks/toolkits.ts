@@ -1,9 +1,11 @@
 import type { Turn } from "../agent/turn.js";
 import { UserError } from "../core/errors.js";
+import { own } from "../core/json.js";
 import { differences } from "../core/match.js";
 import { count, flag, json, raw, shorthand, struct, text } from "../core/shape.js";
-import { oneLine, plural, quote } from "../core/text.js";
-import { checkKind } from "./check.js";
+import { isMapping } from "../core/spelled.js";
+import { oneLine, plural, suggest } from "../core/text.js";
+import { checkKind, inFull } from "./check.js";
 import { askJudge } from "./judge/ask.js";
 import { GROUNDED } from "./judge/matter.js";
 import { filledText } from "./text.js";
@@ -13,15 +15,32 @@ function docsOf({ docs }: Turn): NonNullable<Turn["docs"]> {
   throw new UserError({ what: "The case has no documents.", next: "Add a docs tool to its tools." });
 }
 
+function refuseUnknownRoute(
+  { route, args }: { route: string; args?: unknown },
+  routes: Record<string, string[]>,
+): void {
+  const parameters = own(routes, route);
+  if (parameters === undefined)
+    throw new UserError({
+      what: `The case has no route "${route}".`,
+      next: suggest(route, Object.keys(routes), "routes"),
+    });
+  const unknown = Object.keys(isMapping(args) ? args : {}).find((name) => !parameters.includes(name));
+  if (unknown === undefined) return;
+  const what = `The route "${route}" has no parameter "${unknown}".`;
+  throw new UserError({ what, next: suggest(unknown, parameters, "parameters") });
+}
+
 export const toolkitChecks = {
   navigatedTo: checkKind(
     shorthand("route", struct({ route: text }, { args: raw(), relative: flag })),
     (wanted) =>
-      ({ turn }) => {
+      ({ turn, conversation }) => {
+        refuseUnknownRoute(wanted, conversation.toolbox.routes);
         // The last one is where the user ends up.
         const last = turn.navigations.at(-1);
         const found = last ? differences(wanted, { ...last }) : ["It opened no route."];
-        const expected = `to navigate to ${wanted.route}${wanted.args ? ` with ${quote(wanted.args, 200)}` : ""}`;
+        const expected = `to navigate to ${wanted.route}${wanted.args ? ` with ${inFull(wanted.args)}` : ""}`;
         return { pass: found.length === 0, expected, detail: found.join("\n") || undefined };
       },
   ),
@@ -33,9 +52,9 @@ export const toolkitChecks = {
         if (rows === undefined)
           throw new UserError({
             what: `The case has no collection "${name}".`,
-            next: "Check the name, and the case's tools.",
+            next: suggest(name, conversation.toolbox.collections, "collections"),
           });
-        const which = `${wanted === undefined ? "a record" : plural(wanted, "record")}${filter ? ` matching ${quote(filter, 200)}` : ""}`;
+        const which = `${wanted === undefined ? "a record" : plural(wanted, "record")}${filter ? ` matching ${inFull(filter)}` : ""}`;
         return {
           pass: wanted === undefined ? rows > 0 : rows === wanted,
           expected: `to leave ${which} in ${name}`,
@@ -49,11 +68,12 @@ export const toolkitChecks = {
       ({ file, text: passage }) => `/${file}`.endsWith(`/${wanted}`) || oneLine(passage).includes(oneLine(wanted)),
     );
     const detail = `The chunks came from: ${[...new Set(chunks.map(({ file }) => file))].join(", ") || "nowhere"}.`;
-    return { pass, expected: `to draw on ${quote(wanted)}`, detail };
+    return { pass, expected: `to draw on ${inFull(wanted)}`, detail };
   }),
   noAnswer: checkKind(flag, (wanted) => ({ turn }) => ({
     pass: docsOf(turn).noAnswer === wanted,
     expected: wanted ? "to say that the documents hold no answer" : "to give an answer",
+    isAbsence: !wanted,
   })),
   grounded: checkKind(flag, (wanted, place, context) => {
     const judge = context.judge(undefined, place);

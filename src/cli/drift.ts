@@ -4,6 +4,7 @@ import { replayReports } from "../report/merge.js";
 import { combine, openReporters } from "../report/reporters.js";
 import { driftLines, driftSummaryLines } from "../report/terminal/drift.js";
 import { type Drift, driftSelection } from "../runner/drift.js";
+import { exitCodeOf } from "../runner/outcome.js";
 import { Totals } from "../runner/totals.js";
 import type { SelectionFlags } from "./flags.js";
 import { callSettings, filterOf, interruptSignal, openProject, outputStyle, print } from "./setup.js";
@@ -40,16 +41,16 @@ export async function drift(paths: string[], flags: DriftFlags): Promise<number>
     },
   );
 
-  const { summary } = totals.outcome();
+  const { summary } = totals.outcome([]);
   const kinds = drifts.map(({ kind }) => kind);
   const cases = drifts.map(({ kind, comparison, result }) => ({ ...result, drift: kind, comparison }));
   if (flags.json) print([inertJson({ summary, cases })]);
   if (isForPeople) print(driftSummaryLines(kinds, summary, style));
   const shard = filter.shard && { ...filter.shard, selection: selection.fingerprint() };
-  await replayReports(
+  const outcome = await replayReports(
     [{ cases, notes: [...selection.workshop.notes], interrupted: signal.aborted }],
     combine(reporters),
     shard,
   );
-  return signal.aborted ? 130 : kinds.includes("regressed") || kinds.includes("errored") ? 1 : 0;
+  return exitCodeOf(outcome);
 }

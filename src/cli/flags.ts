@@ -22,6 +22,7 @@ export interface SelectionFlags extends CallFlags {
   model?: string[];
   samples?: number;
   shard?: Shard;
+  allowOnly?: boolean;
   judge?: string[];
 }
 
@@ -80,7 +81,8 @@ export function withSelectionFlags(command: Command): Command {
       .option("--model <model>", "run each case on this model (repeatable)", collect)
       .option("--judge <model>", "judge with this model", collect)
       .option("--samples <n>", "ask this many times", parsedBy(number({ min: 1, max: LIMITS.samples, whole: true })))
-      .option("--shard <i/n>", "only this share of the cases", parseShard),
+      .option("--shard <i/n>", "only this share of the cases", parseShard)
+      .option("--allow-only", "let only: true stand in CI"),
   );
 }
 

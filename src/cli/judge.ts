@@ -10,6 +10,7 @@ import { inertJson } from "../report/json.js";
 import { prefixed } from "../report/terminal/layout.js";
 import { mark } from "../report/terminal/style.js";
 import { safe } from "../report/words.js";
+import { exitCodeOf } from "../runner/outcome.js";
 import { CaseSnapshot } from "../snapshots/case-snapshot.js";
 import { policyOf } from "../snapshots/mode.js";
 import { Recorder } from "../snapshots/recorder.js";
@@ -44,7 +45,9 @@ async function judgeText(criterion: string, flags: JudgeFlags): Promise<number> 
   for (const note of workshop.notes) project.warn(note);
   const store = new SnapshotStore(project.root, gatewayOf(project, await callSettings(flags)));
   const identity = { owner: "judge", suite: "texts", name: digest([criterion, reply]).slice(0, 12) };
-  const snapshot = new CaseSnapshot(store, identity, policyOf(policyFor("judge", flags, project).verdicts));
+  const snapshot = new CaseSnapshot(store, identity, policyOf(policyFor("judge", flags, project).verdicts), {
+    savesEachCall: true,
+  });
   const signal = interruptSignal();
   try {
     const { pass, score, reasoning } = await askJudge(new Recorder(snapshot, 1, signal), chosen, {
@@ -52,11 +55,10 @@ async function judgeText(criterion: string, flags: JudgeFlags): Promise<number> 
       messages: [],
       reply,
     });
-    snapshot.save({ isFinished: true, keeps: "all" });
     const style = outputStyle();
     const heading = `${mark(style, pass ? "passed" : "failed")} ${pass ? "pass" : "fail"}${score === null ? "" : ` (score ${score})`}`;
     print(flags.json ? [inertJson({ pass, score, reasoning })] : [heading, ...prefixed(reasoning, "  ", style)]);
-    return pass ? 0 : 1;
+    return exitCodeOf({ summary: { failed: Number(!pass) } });
   } catch (error) {
     if (error instanceof MissingKeyError)
       throw new UserError({
@@ -64,7 +66,7 @@ async function judgeText(criterion: string, flags: JudgeFlags): Promise<number> 
         next: "Set it in the environment, or in .env.",
       });
     process.stderr.write(`llmtest: ${safe(messageOf(error))}\n`);
-    return signal.aborted ? 130 : 1;
+    return exitCodeOf({ summary: { errored: 1 }, interrupted: signal.aborted });
   }
 }
 

@@ -120,6 +120,7 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
       parsedBy(number({ min: 0, max: 65_535, whole: true })),
     )
     .option("--name <label>", "names the snapshot file", "default")
+    .option("--prune", "if the command passes, drop the stored calls that it did not make")
     .option("--azure", "set the variables that Azure's SDKs read, in place of OPENAI_BASE_URL")
     .addOption(modeOption());
 

@@ -7,6 +7,7 @@ import type { Environment } from "../core/variables.js";
 import { RecordingProxy } from "../integrations/http/proxy.js";
 import { baseUrlVariables, childEnvironment } from "../integrations/http/proxy-environment.js";
 import { gatewayOf } from "../project/project.js";
+import { exitCodeOf } from "../runner/outcome.js";
 import { CaseSnapshot } from "../snapshots/case-snapshot.js";
 import { chooseMode, policyOf } from "../snapshots/mode.js";
 import { SnapshotStore } from "../snapshots/store.js";
@@ -28,21 +29,21 @@ function runCommand([program = "", ...args]: string[], env: Environment, signal:
 
 export async function proxy(
   command: string[],
-  flags: CallFlags & { port?: number; azure?: boolean; name: string },
+  flags: CallFlags & { port?: number; azure?: boolean; prune?: boolean; name: string },
 ): Promise<number> {
   const project = await openProject(flags);
   const mode = chooseMode(flags.mode, project.env, project.config.ci?.mode);
   const store = new SnapshotStore(project.root, gatewayOf(project, await callSettings(flags)));
-  const snapshot = new CaseSnapshot(store, { owner: "proxy", suite: flags.name, name: "calls" }, policyOf(mode));
-  let misses = 0;
-  const onMiss = (message: string): void => {
-    misses++;
-    warn(message);
-  };
+  if (flags.prune && (command.length === 0 || mode === "replay")) {
+    const what = "--prune needs a command that runs to its end, and a mode that may write.";
+    throw new UserError({ what, next: "Put the command after --, and leave out --mode replay." });
+  }
+  const identity = { owner: "proxy", suite: flags.name, name: "calls" };
+  const snapshot = new CaseSnapshot(store, identity, policyOf(mode), { savesEachCall: true });
   const server = new RecordingProxy(project, snapshot, {
     port: flags.port ?? 0,
     repeats: command.length === 0,
-    onMiss,
+    onMiss: (message) => warn(project.masker.textOrFailure(message)),
   });
   const origin = await server.listen();
   const address = { origin, azure: flags.azure ?? false };
@@ -58,12 +59,15 @@ export async function proxy(
       return 130;
     }
     const code = await runCommand(command, childEnvironment(project, address, process.env), signal);
+    await server.finished();
     const { replayed, live } = snapshot.tally;
+    const misses = snapshot.unserved.size;
     process.stderr.write(
       `llmtest proxy: ${replayed} replayed, ${live} live${misses > 0 ? `, ${plural(misses, "request")} not served` : ""}\n`,
     );
-    // A program that swallows the error would otherwise pass without having been tested.
-    return code === 0 && misses > 0 ? 1 : code;
+    const outcome = code || exitCodeOf({ summary: { errored: misses }, interrupted: signal.aborted });
+    if (flags.prune && outcome === 0) await snapshot.dropUnused({ evenAfterReplay: true });
+    return outcome;
   } finally {
     await server.close();
   }

@@ -6,18 +6,21 @@ import { lastReportFile } from "../report/history/journal.js";
 import { refuseIncompleteShards, replayReports } from "../report/merge.js";
 import { readReport } from "../report/read-report.js";
 import { combine, openReporters } from "../report/reporters.js";
-import { exitCodeOf } from "../runner/results.js";
+import { exitCodeOf } from "../runner/outcome.js";
 import type { ProjectFlags } from "./flags.js";
-import { openProject, print } from "./setup.js";
+import { openProject, print, warn } from "./setup.js";
 
 type ReportFlags = ProjectFlags & { reporter?: string[]; out?: string };
 
 export async function merge(files: string[], flags: ReportFlags): Promise<number> {
   const reports = await Promise.all(files.map((file) => readReport(resolve(file))));
   refuseIncompleteShards(reports);
-  return exitCodeOf(
-    await replayReports(reports, combine(await openReporters(flags.reporter ?? [], await openProject(flags)))),
+  const outcome = await replayReports(
+    reports,
+    combine(await openReporters(flags.reporter ?? [], await openProject(flags))),
   );
+  if (outcome.refusal !== undefined) warn(outcome.refusal);
+  return exitCodeOf(outcome);
 }
 
 /** Succeeds when the report is written, whatever it says: the run has had its own exit code. */

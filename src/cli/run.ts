@@ -3,7 +3,7 @@ import type { Project } from "../project/project.js";
 import { type Selection, selectCases } from "../project/selection.js";
 import { journal, readFailed } from "../report/history/journal.js";
 import { combine, openReporters } from "../report/reporters.js";
-import { exitCodeOf } from "../runner/results.js";
+import { exitCodeOf } from "../runner/outcome.js";
 import { type RunSettings, runSelection } from "../runner/run.js";
 import { chooseMode, isForcedLive, type Policy, policyOf } from "../snapshots/mode.js";
 import type { RunFlags } from "./flags.js";

@@ -56,6 +56,6 @@ export function onlyJudge({ judge = [] }: SelectionFlags): string | undefined {
 }
 
 export function filterOf(paths: string[], flags: SelectionFlags): Filter {
-  const { name, tag, model, samples, shard } = flags;
-  return { paths, name, tags: tag, models: model, samples, shard, judge: onlyJudge(flags) };
+  const { name, tag, model, samples, shard, allowOnly } = flags;
+  return { paths, name, tags: tag, models: model, samples, shard, allowOnly, judge: onlyJudge(flags) };
 }

@@ -1,25 +1,22 @@
-import { mkdirSync, rmSync } from "node:fs";
-import { codeOf } from "./errors.js";
-import { fileError } from "./files.js";
+import { codeOf, UserError } from "./errors.js";
+import { fileError, shownPath } from "./files.js";
 
-/** The lock covers one small write, so a longer wait means that its holder was killed. */
-const PATIENCE_MS = 3000;
+/** A holder renews its lock as long as it lives, and needs it for one small write. */
+const ABANDONED_AFTER_MS = 20_000;
+const RETRIES = { retries: 400, factor: 1.3, minTimeout: 5, maxTimeout: 100, randomize: true };
 
-/** Keeps two processes from reading, changing and writing the same file at once. */
-export function withLock(lock: string, act: () => void): void {
-  const deadline = Date.now() + PATIENCE_MS;
-  while (Date.now() < deadline) {
-    try {
-      mkdirSync(lock);
-      break;
-    } catch (error) {
-      if (codeOf(error) !== "EEXIST") throw fileError("write", lock, error);
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
-    }
-  }
+/** Keeps two processes from reading, changing and writing the same file at once. It never goes on unlocked. */
+export async function withLock<T>(lock: string, act: () => T): Promise<T> {
+  const { default: locks } = await import("proper-lockfile");
+  const settings = { lockfilePath: lock, realpath: false, stale: ABANDONED_AFTER_MS, retries: RETRIES };
+  const release = await locks.lock(lock, settings).catch((error: unknown) => {
+    if (codeOf(error) !== "ELOCKED") throw fileError("write", lock, error);
+    const what = `Another process still holds ${shownPath(lock)}, so the snapshot was not written.`;
+    throw new UserError({ what, next: "Stop that process, and run again." });
+  });
   try {
-    act();
+    return act();
   } finally {
-    rmSync(lock, { recursive: true, force: true });
+    await release();
   }
 }

@@ -16,5 +16,5 @@ export function differences(expected: unknown, actual: Json | undefined, path = 
     return Object.entries(expected).flatMap(([key, item]) => differences(item, own(actual, key), `${path}.${key}`));
   }
   if (actual !== undefined && canonical(expected) === canonical(actual)) return [];
-  return [`${path}: expected ${quote(expected)}, got ${quote(actual)}`];
+  return [`${path}: expected ${quote(expected, Number.POSITIVE_INFINITY)}, got ${quote(actual)}`];
 }

@@ -29,7 +29,15 @@ export interface VendorState {
 
 export type UserMessage = { role: "user"; text: string; attachments?: Attachment[] };
 export type AssistantMessage = { role: "assistant"; text: string; toolCalls?: ToolCall[]; state?: VendorState };
-export type ToolMessage = { role: "tool"; text: string; callId: string; name: string; isError?: boolean };
+export type ToolMessage = {
+  role: "tool";
+  text: string;
+  callId: string;
+  name: string;
+  isError?: boolean;
+  /** The text as an earlier release spelled it, where that differs. Calls that were stored under it still hit. */
+  formerText?: string;
+};
 export type Message = { role: "system"; text: string } | UserMessage | AssistantMessage | ToolMessage;
 
 export interface ToolDefinition {
@@ -77,6 +85,8 @@ export interface Reply {
   costUsd?: number;
   latencyMs?: number;
   state?: VendorState;
+  /** Something in its text or its calls was masked. */
+  masked?: boolean;
 }
 
 export interface CallOptions {

@@ -1,6 +1,6 @@
 import type { Reply, Usage } from "./model.js";
 import { FINISHES } from "./model.js";
-import { count, json, list, mismatch, number, oneOf, type Shape, struct, text } from "./shape.js";
+import { count, flag, json, list, mismatch, number, oneOf, type Shape, struct, text } from "./shape.js";
 
 /** One line of text to a line of the file, so that git shows the sentence that changed. */
 export const toLines = (value: string): string | string[] => (value.includes("\n") ? value.split("\n") : value);
@@ -31,6 +31,7 @@ export const replyShape: Shape<Reply> = struct(
     usage: usageShape,
     costUsd: number({ min: 0 }),
     latencyMs: number({ min: 0 }),
+    masked: flag,
     state: struct({ client: text, data: json }, {}),
   },
 );

@@ -66,3 +66,23 @@ export function lineFinder(text: string): (offset: number) => number {
     return low + 1;
   };
 }
+
+/** The end of a log, cut only between lines or words: a secret that was cut in two could no longer be masked. */
+function tailOf(log: string, length: number): string {
+  if (log.length <= length) return log;
+  const end = log.slice(-length);
+  return end.replace(end.trimEnd().includes("\n") ? /^.*\n/ : /^\S*/, "");
+}
+
+/** Keeps the end of what a program logs, in bounded memory. */
+export class Log {
+  private text = "";
+
+  readonly add = (piece: string): void => {
+    this.text = (this.text + piece).slice(-10_000);
+  };
+
+  get tail(): string {
+    return tailOf(this.text, 1000).trim();
+  }
+}

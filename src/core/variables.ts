@@ -1,23 +1,31 @@
+import { isSecretName, looksLikeKey } from "./secrets.js";
+
 export type Environment = Readonly<Record<string, string | undefined>>;
 
 export interface Expanded {
   text: string;
   /** The first variable that is not set. */
   missing: string | undefined;
-  values: string[];
+  /** Each variable that it names, with its value. */
+  values: [string, string][];
 }
 
 /** Fills in `${NAME}`. An unset variable is no error yet: a replay needs none. */
 export function expandVariables(written: string, env: Environment): Expanded {
   let missing: string | undefined;
-  const values: string[] = [];
+  const values: [string, string][] = [];
   const text = written.replace(/\$\{(\w+)\}/g, (_whole, name: string) => {
     const value = env[name]?.trim() ?? "";
     if (value === "") missing ??= name;
-    values.push(value);
+    values.push([name, value]);
     return value;
   });
   return { text, missing, values };
 }
 
-export const isSecretName = (name: string): boolean => /auth|key|token|secret|cookie|password/i.test(name);
+/** The credentials in a setting such as a header: all of it if its name says so, else the variables that hold one. */
+export function secretsIn(name: string, { text, values }: Expanded): string[] {
+  const isSecret = ([variable, value]: [string, string]): boolean =>
+    isSecretName(name) || isSecretName(variable) || looksLikeKey(value);
+  return [...(isSecretName(name) ? [text] : []), ...values.filter(isSecret).map(([, value]) => value)];
+}

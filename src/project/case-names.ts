@@ -23,7 +23,7 @@ function contentOf({ vars = {}, prompt, promptFile, messages, turns, image, file
 
 /** The hash keeps apart two texts that look the same once shortened or masked. */
 function readable(full: string, masker: Masker, length: number): string {
-  const shown = clip(masker.hasPatterns ? masker.text(full) : full, length);
+  const shown = clip(masker.patterns.length > 0 ? masker.text(full) : full, length);
   return shown === full ? shown : `${shown} ${sha256(full).slice(0, 6)}`;
 }
 

@@ -1,11 +1,13 @@
 import { existsSync, readFileSync, statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { digest, sha256 } from "../core/json.js";
+import { Fingerprinter } from "../snapshots/fingerprint.js";
 import { neutralMessage } from "../snapshots/key.js";
 import type { Project } from "./project.js";
 import type { TestCase } from "./test-case.js";
 
 const RELATIVE_IMPORT = /(?:from|import|require)\s*\(?\s*["'](\.{1,2}\/[^"'\n]+)["']/g;
+const CODE = /\.([cm]?[jt]s|py|sh|rb|php|go)$/;
 const isFile = (path: string): boolean => existsSync(path) && statSync(path).isFile();
 
 /** Tells whether a case has changed: its settings, or any file that it reads. */
@@ -13,7 +15,17 @@ export class Fingerprints {
   /** The hash of each file seen so far. */
   readonly files = new Map<string, string>();
 
-  constructor(private readonly project: Project) {}
+  private readonly sources: Fingerprinter;
+
+  constructor(private readonly project: Project) {
+    this.sources = new Fingerprinter(project.root);
+  }
+
+  private sourcesOf(client: string): unknown {
+    const { marks, named = [] } = this.sources.ofClient(this.project.resolvedClients.get(client));
+    // Only code: a command may also name a file that it writes to, and that is no edit.
+    return [marks, named.filter((name) => CODE.test(name)).map((name) => this.sources.hashOf(name))];
+  }
 
   /** A module's hash covers the modules that it imports. */
   private hashOf(file: string): string {
@@ -53,6 +65,7 @@ export class Fingerprints {
       ],
       turns: turns.map(({ messages }) => messages.map(neutralMessage)),
       parts: parts.map(({ written, files }) => [written, files.map((file) => this.hashOf(file))]),
+      sources: this.sourcesOf(agent.model.client),
       config: [isJudged && [judge, embeddings], redact.map(String)],
       ...{ skip, passRate, samples, vars },
     });

@@ -96,7 +96,10 @@ export async function readProject(options: ProjectOptions = {}, extra?: unknown)
 
   const resolvedClients = resolveClients(definitions.clients, place, env);
   const masker = new Masker(
-    config.redact?.map(({ source, flags }) => new RegExp(source, `${flags.replace(/[gy]/g, "")}g`)),
+    config.redact?.map(({ source, flags }, index) => ({
+      pattern: new RegExp(source, `${flags.replace(/[gy]/g, "")}g`),
+      where: place.at("redact", index).where,
+    })),
   );
   for (const client of resolvedClients.values()) for (const secret of client.secrets) masker.add(secret);
   const configured = [...resolvedClients.keys()].filter((name) => definitions.clients.find(name));
@@ -117,7 +120,7 @@ export async function readProject(options: ProjectOptions = {}, extra?: unknown)
     keywords: config.keywords === undefined ? undefined : await loadKeywords(config.keywords, place.at("keywords")),
     files: [place.file, ...imported],
     warn(message) {
-      if (!warned.has(message)) onWarning(masker.text(message));
+      if (!warned.has(message)) onWarning(masker.textOrFailure(message));
       warned.add(message);
     },
   };

@@ -1,13 +1,16 @@
 import { messageOf, UserError } from "../core/errors.js";
 import { at } from "../core/files.js";
 import { digest, sha256 } from "../core/json.js";
+import type { Place } from "../core/place.js";
 import type { Identity, StoredCall } from "../snapshots/file.js";
+import { isCi } from "../snapshots/mode.js";
 import type { Census } from "../snapshots/store.js";
 import type { Project } from "./project.js";
 import {
   type CaseEntry,
   findSuiteFiles,
   hasSuiteFile,
+  type Layer,
   readSuite,
   type Suite,
   selectSuiteFiles,
@@ -34,6 +37,8 @@ export interface Filter {
   samples?: number;
   /** Replaces the default judge. */
   judge?: string;
+  /** Lets `only` stand in CI. */
+  allowOnly?: boolean;
   /** Only these, by `caseId`. */
   among?: ReadonlySet<string>;
   /** For commands to which no match is no mistake. */
@@ -45,6 +50,8 @@ export interface Filter {
 export interface Selection {
   cases: TestCase[];
   workshop: Workshop;
+  /** Where the first `only` stands. */
+  only: Place | undefined;
   census(): Promise<Census>;
   /** The same for all shards of one run. */
   fingerprint(): string;
@@ -116,6 +123,20 @@ async function takeCensus(
   };
 }
 
+/** A forgotten `only` would let CI pass on one case. */
+export function refuseLeftoverOnly({ env }: Project, { only }: Selection, { allowOnly }: Filter): void {
+  if (only && !allowOnly && isCi(env))
+    throw only.error("only is set, so CI would skip the other cases.", "Remove it, or add --allow-only.");
+}
+
+function warnOfIdlePassRate({ warn }: Project, { passRate, samples }: TestCase, { place }: Layer): void {
+  if (passRate === 0) warn(`${place.at("passRate").where}: passRate: 0 is met by any replies, so no check can fail.`);
+  else if (passRate < 1 && samples === 1)
+    warn(
+      `${place.at("passRate").where}: passRate does nothing here: it is the share of one case's samples, and there is one.`,
+    );
+}
+
 function noMatch(project: Project, hasSuites: boolean): UserError {
   if (hasSuites) return new UserError({ what: "No case matches the filters.", next: "Check -t and --tag." });
   const patterns = project.config.include?.join(", ") ?? "prompts/**/*.test.yaml";
@@ -136,7 +157,12 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
   }));
   if (!filter.mayBeEmpty && chosen.every(({ entries }) => entries.length === 0))
     throw noMatch(project, suites.size > 0);
-  const hasOnly = chosen.some(({ suite, entries }) => entries.some((entry) => isOnly(suite, entry)));
+  const [only] = chosen.flatMap(({ suite, entries }) =>
+    entries
+      .filter((entry) => isOnly(suite, entry))
+      .map((entry) => (entry.settings.only ? entry : suite).place.at("only")),
+  );
+  const hasOnly = only !== undefined;
   const { shard } = filter;
   const cases: TestCase[] = [];
   let order = 0;
@@ -161,6 +187,7 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
                 .build(entry, slot)
                 .catch((error: unknown) => builder.unbuilt(entry, order, skip ?? messageOf(error)));
         built.samples = filter.samples ?? built.samples;
+        warnOfIdlePassRate(project, built, entry.settings.passRate === undefined ? suite : entry);
         // Two spellings of one model would write the same file.
         if (cases.length === first || !cases.slice(first).some(({ path }) => path === built.path)) cases.push(built);
       }
@@ -169,6 +196,7 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
   return {
     cases,
     workshop,
+    only,
     census: () => takeCensus(project, files, suites, cases),
     fingerprint: () =>
       digest([

@@ -108,7 +108,7 @@ export class Workshop {
         clients.push(model.client);
         return model;
       },
-      compile: (inner, at) => compileChecks(inner, at, context),
+      warn: this.project.warn,
     };
     return { value: await compileChecks(written, place, context), written, files, clients };
   }

@@ -4,7 +4,6 @@ import { asObjects, asText, isJsonObject, type Json, type JsonObject, parseJson,
 import { MASK } from "../core/mask.js";
 import type { Attachment, Citation, Reply, Request, VendorState } from "../core/model.js";
 import type { Options } from "../core/options.js";
-import { clip } from "../core/text.js";
 import type { Habits } from "./habits.js";
 
 export interface Target {
@@ -101,7 +100,7 @@ export function distinctCitations(citations: { source: string; title: string }[]
 }
 
 export function unreadable(body: Json): ProviderError {
-  const vendorMessage = `The reply is not in this API's form: ${clip(JSON.stringify(body), 200)}`;
+  const vendorMessage = `The reply is not in this API's form: ${JSON.stringify(body)}`;
   return new ProviderError({ status: 200, vendorMessage });
 }
 

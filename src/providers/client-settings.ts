@@ -20,6 +20,7 @@ export const clientFields = {
   charsPerMinute: positive,
   structuredOutput: oneOf("native", "json", "prompt"),
   command: list(text),
+  sources: list(text),
 };
 export const clientShape = struct({}, clientFields, { synonyms: { modelId: "model", location: "region" } });
 export type ClientSettings = Parsed<typeof clientShape>;

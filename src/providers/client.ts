@@ -1,6 +1,7 @@
 import type { OptionsWithModel } from "../core/options.js";
 import type { Place } from "../core/place.js";
-import { type Environment, expandVariables, isSecretName } from "../core/variables.js";
+import { isSecretName } from "../core/secrets.js";
+import { type Environment, expandVariables, secretsIn } from "../core/variables.js";
 import type { ClientSettings } from "./client-settings.js";
 import { cloudEndpoint, cloudPaths, isSelfContained, keyHeadersOf } from "./cloud.js";
 import { habitsOf } from "./habits.js";
@@ -45,7 +46,9 @@ export interface Client {
   charsPerMinute: number | undefined;
   structuredOutput: ClientSettings["structuredOutput"];
   command: string[];
-  /** Where a command runs. */
+  /** Globs for the files that decide its replies. */
+  sources: string[];
+  /** Where a command runs, and where `sources` start. */
   folder: string;
 }
 
@@ -138,8 +141,9 @@ export function resolveClient(name: string, settings: ClientSettings, place: Pla
     secrets: [
       key.text,
       url?.password ?? "",
+      ...endpoint.values.filter(([variable]) => isSecretName(variable)).map(([, value]) => value),
       ...[...(url?.searchParams ?? [])].filter(([parameter]) => isSecretName(parameter)).map(([, value]) => value),
-      ...headers.flatMap(({ header, text: value, values }) => (isSecretName(header) ? [value, ...values] : values)),
+      ...headers.flatMap(({ header, ...value }) => secretsIn(header, value)),
     ],
     headers: Object.fromEntries(headers.map(({ header, text: value }) => [header, value])),
     model: settings.options?.model ?? settings.model,
@@ -152,6 +156,7 @@ export function resolveClient(name: string, settings: ClientSettings, place: Pla
     charsPerMinute: settings.charsPerMinute,
     structuredOutput: settings.structuredOutput,
     command: settings.command ?? [],
+    sources: settings.sources ?? [],
     folder: place.resolve("."),
   };
 }

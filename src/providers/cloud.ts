@@ -1,5 +1,7 @@
 /** Works out a cloud client's address from its region and project. */
-import { type Environment, expandVariables, isSecretName } from "../core/variables.js";
+
+import { isSecretName } from "../core/secrets.js";
+import { type Environment, expandVariables } from "../core/variables.js";
 import type { ClientSettings } from "./client-settings.js";
 import { type Cloud, firstSet, type HttpApi, type Vendor } from "./vendors.js";
 

@@ -11,6 +11,7 @@ import { runProgram } from "./program.js";
 const REPLY_KEYS = ["text", "toolCalls", "finish", "usage", "reasoning", "costUsd"];
 
 function withData(message: Message): object {
+  if (message.role === "tool") return { ...message, formerText: undefined };
   if (message.role !== "user" || !message.attachments) return message;
   return {
     ...message,

@@ -10,8 +10,9 @@ import {
   own,
   parseJson,
 } from "../core/json.js";
+import { withoutStarredKeys } from "../core/mask.js";
 import type { Finish, Usage } from "../core/model.js";
-import { clip, oneLine, quote } from "../core/text.js";
+import { oneLine, quote } from "../core/text.js";
 
 export type ResponseHeaders = Readonly<Record<string, string | string[] | undefined>>;
 
@@ -33,7 +34,7 @@ function sentenceOf(body: JsonObject, error: JsonObject, text: string): string {
     error.message ?? (typeof body.error === "string" ? body.error : undefined) ?? body.message ?? body.detail;
   if (stated) return jsonText(stated);
   const title = /<title>([^<]*)</i.exec(text)?.[1];
-  return clip(oneLine(title ?? text.slice(0, 5000).replace(/<[^<>]*>/g, " ")), 200) || "(no message)";
+  return oneLine(title ?? text.replace(/<[^<>]*>/g, " ")) || "(no message)";
 }
 
 const UNKNOWN_MODEL =
@@ -47,7 +48,8 @@ function causeOf(status: number, codes: string, said: string): ProviderFailure["
 }
 
 /** Reads every vendor's error body, and decides whether trying again can help. */
-export function failureOf(status: number, headers: ResponseHeaders, text: string): ProviderError {
+export function failureOf(status: number, headers: ResponseHeaders, said: string): ProviderError {
+  const text = withoutStarredKeys(said);
   const parsed = parseJson(text);
   const body = asObject(Array.isArray(parsed) ? parsed[0] : parsed);
   const error = asObject(body.error);

@@ -1,7 +1,9 @@
 import { UserError } from "../core/errors.js";
 import type { HostedTool } from "../core/hosted.js";
 import { toJson } from "../core/json.js";
+import type { Masker } from "../core/mask.js";
 import {
+  type CallEvent,
   type CallOptions,
   type Model,
   type ModelRef,
@@ -16,7 +18,7 @@ import type { Connection, ConnectionContext, Embedded } from "./connection.js";
 import { habitsOf } from "./habits.js";
 import type { HttpConnection } from "./http-connection.js";
 import type { KeySource } from "./key-source.js";
-import { normaliseReply } from "./normalise.js";
+import { maskReply, normaliseReply } from "./normalise.js";
 import { Pacer } from "./pacing.js";
 import { configuredCost, listedCost, type Prices } from "./prices.js";
 import type { Transport } from "./transport.js";
@@ -33,6 +35,27 @@ export interface GatewaySettings extends ConnectionContext {
 export interface GatewayOptions extends CallOptions {
   /** Told of each reply that was paid for and could not be used. */
   onWaste?(waste: Pick<Reply, "usage" | "costUsd">): void;
+  /** Gets a reply as it was before masking, for checks alone. It must go nowhere else. */
+  onMasked?(unmasked: Reply): void;
+}
+
+/** Only the parts that hold text: a broad pattern must not change what kind of event it is. */
+function maskedEvent(event: CallEvent, masker: Masker): CallEvent {
+  switch (event.kind) {
+    case "request":
+      return { ...event, request: masker.json(event.request) };
+    case "http-request":
+      return {
+        ...event,
+        url: masker.text(event.url),
+        headers: masker.json(event.headers),
+        body: masker.json(event.body),
+      };
+    case "http-response":
+      return { ...event, url: masker.text(event.url), body: masker.json(event.body) };
+    default:
+      return event;
+  }
 }
 
 export function refuseMissingHostedTools(
@@ -60,7 +83,12 @@ export class Gateway {
   private spentUsd = 0;
   private unpriced: string | undefined;
 
-  constructor(readonly settings: GatewaySettings) {}
+  readonly settings: GatewaySettings;
+
+  constructor(settings: GatewaySettings) {
+    const { observe, masker } = settings;
+    this.settings = { ...settings, observe: observe && ((event) => observe(maskedEvent(event, masker))) };
+  }
 
   client(name: string): Client {
     const { clients } = this.settings;
@@ -151,16 +179,21 @@ export class Gateway {
     const client = clients.get(ref.client);
     if (client && request.hostedTools) refuseMissingHostedTools(client, ref.model, request.hostedTools);
     const connection = await this.connection(ref);
-    observe?.({ kind: "request", model: modelLabel(ref), request: masker.json(toJson(request)) });
+    observe?.({ kind: "request", model: modelLabel(ref), request: toJson(request) });
+    const stream = options.onText && masker.stream(options.onText);
     const wire = await connection.reply(ref.model, request, {
-      ...options,
+      signal: options.signal,
+      onText: stream?.write,
       onWaste: async (usage) => {
         const costUsd = await this.charge(ref, usage);
         options.onWaste?.({ usage, costUsd });
       },
     });
     const costUsd = await this.charge(ref, wire.usage, wire.costUsd);
-    const reply = normaliseReply({ ...wire, costUsd }, request, ref.client, masker);
+    const unmasked = normaliseReply({ ...wire, costUsd }, request, ref.client);
+    const reply = maskReply(unmasked, masker);
+    if (reply.masked) options.onMasked?.(unmasked);
+    stream?.end();
     observe?.({ kind: "response", model: modelLabel(ref), reply: toJson(reply) });
     return reply;
   }

@@ -1,7 +1,7 @@
 import { ProviderError, UserError } from "../core/errors.js";
 import { type Json, type JsonObject, parseJson } from "../core/json.js";
-import { MASK } from "../core/mask.js";
-import { isSecretName } from "../core/variables.js";
+import { MASK, withoutStarredKeys } from "../core/mask.js";
+import { isSecretName } from "../core/secrets.js";
 import type { Adapter } from "./adapter.js";
 import { BodyReader } from "./body-reader.js";
 import type { Client } from "./client.js";
@@ -76,18 +76,18 @@ export function exchange(
   { signal, onText, onWaste }: ReplyOptions,
 ): Promise<HttpResult> {
   const { client, adapter, transport, pacer, keys, context } = parts;
-  const { observe, masker } = context;
+  const { observe } = context;
   const { method = "POST", body } = call;
   const url = urlOf(parts, call.path);
-  const shown = (text: string): Json => masker.json(parseJson(text) ?? text);
+  const shown = (text: string): Json => parseJson(text) ?? text;
 
   async function attempt(key: string | undefined): Promise<HttpResult> {
     const sent = headersOf(parts, call, key);
     observe?.({
       kind: "http-request",
-      url: masker.text(url.href),
+      url: url.href,
       headers: Object.fromEntries(
-        Object.entries(sent).map(([name, value]) => [name, isSecretName(name) ? MASK : masker.text(value)]),
+        Object.entries(sent).map(([name, value]) => [name, isSecretName(name) ? MASK : value]),
       ),
       body: shown(body ?? "null"),
     });
@@ -100,12 +100,12 @@ export function exchange(
     parts.server.name ??= SELF_NAMING_SERVERS.find((name) => name === headers.server);
     const latencyMs = performance.now() - started;
     if (status >= 300) {
-      observe?.({ kind: "http-response", url: masker.text(url.href), status, body: shown(masker.errorText(text)) });
+      observe?.({ kind: "http-response", url: url.href, status, body: shown(withoutStarredKeys(text)) });
       throw failureOf(status, headers, text);
     }
     const whole = reader.finish();
     // A stream is shown put together, because a secret can be cut in two by its events.
-    observe?.({ kind: "http-response", url: masker.text(url.href), status, body: masker.json(whole) });
+    observe?.({ kind: "http-response", url: url.href, status, body: whole });
     call.check?.(whole);
     return { body: whole, text, latencyMs };
   }

@@ -167,16 +167,19 @@ export class HttpConnection implements Connection {
       const what = `"${client.name}" has no embeddings on the ${api} API.`;
       throw new UserError({ what, next: "Name a model of another client." });
     }
-    const call = { path: embeddings.path(target), body: JSON.stringify(embeddings.body(texts, target)) };
+    const read = (body: JsonObject): Embedded => {
+      const { vectors: written, inputTokens, costUsd } = embeddings.read(body);
+      const vectors = written.map((vector) =>
+        typeof vector === "string" ? unpackVector(vector) : Float32Array.from(asList(vector), Number),
+      );
+      const isSound = vectors.every((vector) => vector.length > 0 && vector.every(Number.isFinite));
+      if (vectors.length !== texts.length || !isSound) throw unreadable(body);
+      return { vectors, inputTokens, costUsd };
+    };
+    const call = { path: embeddings.path(target), body: JSON.stringify(embeddings.body(texts, target)), check: read };
     const { body } = await this.exchange(call, { signal }).catch(async (error: unknown) => {
       throw await this.explained(error, target, signal);
     });
-    const { vectors: written, inputTokens, costUsd } = embeddings.read(body);
-    const vectors = written.map((vector) =>
-      typeof vector === "string" ? unpackVector(vector) : Float32Array.from(asList(vector), Number),
-    );
-    const isSound = vectors.every((vector) => vector.length > 0 && vector.every(Number.isFinite));
-    if (vectors.length !== texts.length || !isSound) throw unreadable(body);
-    return { vectors, inputTokens, costUsd };
+    return read(body);
   }
 }

@@ -14,7 +14,7 @@ function finishOf(stated: Finish, hasCalls: boolean): Finish {
 }
 
 /** The reply exactly as a replay will give it, so that a live run and its replay cannot disagree. */
-export function normaliseReply(wire: WireReply, request: Request, client: string, masker: Masker): Reply {
+export function normaliseReply(wire: WireReply, request: Request, client: string): Reply {
   const toolCalls = unlessEmpty(wire.toolCalls)?.map((call, index) => ({
     ...call,
     // Nine letters and digits, because Mistral takes no other id.
@@ -37,6 +37,17 @@ export function normaliseReply(wire: WireReply, request: Request, client: string
     // Sorted, because a stream builds the same blocks with their keys in another order.
     state: wire.state === undefined ? undefined : { client, data: parseJson(canonical(wire.state)) ?? null },
   };
-  const masked = replyShape.parse({ ...asObject(masker.json(toJson(reply))), finish: reply.finish });
-  return { ...masked, state: masked.state && { ...masked.state, client } };
+  return replyShape.parse(toJson(reply));
+}
+
+const saidIn = ({ text, toolCalls, hostedCalls }: Reply): string => canonical([text, toolCalls, hostedCalls]);
+
+export function maskReply(reply: Reply, masker: Masker): Reply {
+  const { finish, state } = reply;
+  const hidden = replyShape.parse({ ...asObject(masker.json(toJson(reply))), finish });
+  return {
+    ...hidden,
+    masked: saidIn(hidden) !== saidIn(reply) || undefined,
+    state: state && hidden.state && { ...hidden.state, client: state.client },
+  };
 }

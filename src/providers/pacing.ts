@@ -2,8 +2,10 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { ProviderError } from "../core/errors.js";
 import type { Masker } from "../core/mask.js";
 import type { CallEvent } from "../core/model.js";
+import { clip } from "../core/text.js";
 import type { Client } from "./client.js";
 
+const LONGEST_MESSAGE = 1200;
 const MINUTE = 60_000;
 const LONGEST_BACKOFF = 30_000;
 /** A vendor that asks for a longer pause than this is reported rather than waited for. */
@@ -131,20 +133,24 @@ export class Pacer {
         }
         const backoff = Math.min(LONGEST_BACKOFF, 500 * 2 ** (tried - 1)) * (0.5 + Math.random() / 2);
         const delayMs = Math.ceil(retryAfterMs ?? backoff);
-        const reason = this.hooks.masker.errorText(error.message);
+        const reason = this.shown(error.message);
         this.hooks.observe?.({ kind: "retry", client: this.client.name, attempt: tried, delayMs, reason });
         await sleep(delayMs, undefined, { signal });
       }
     }
   }
 
+  /** Every failure of a call passes through here. A server's words come whole, and are clipped only once they are masked. */
+  private shown(text: string): string {
+    return clip(this.hooks.masker.text(text), LONGEST_MESSAGE);
+  }
+
   private explain(error: ProviderError, tried: number): ProviderError {
-    const { masker } = this.hooks;
     const outcome = error.status ? `answered ${error.status}` : "failed";
     const tries = tried > 1 ? ` (tried ${tried} times)` : "";
     return new ProviderError(
-      { ...error.failure, vendorMessage: masker.errorText(error.vendorMessage) },
-      `The client "${this.client.name}" ${outcome}${tries}: ${masker.errorText(error.message)}\n${adviceFor(error, this.client)}`,
+      { ...error.failure, vendorMessage: this.shown(error.vendorMessage) },
+      `The client "${this.client.name}" ${outcome}${tries}: ${this.shown(error.message)}\n${adviceFor(error, this.client)}`,
     );
   }
 }

@@ -2,6 +2,7 @@ import { spawn } from "node:child_process";
 import { messageOf, ProviderError } from "../core/errors.js";
 import { LIMITS, megabytes } from "../core/limits.js";
 import { supervise } from "../core/processes.js";
+import { Log } from "../core/text.js";
 import type { Environment } from "../core/variables.js";
 
 export interface ProgramRun {
@@ -19,7 +20,8 @@ export function runProgram({ command, folder, env, timeoutMs, input, signal }: P
   return new Promise((resolve, reject) => {
     const child = spawn(program, args, { cwd: folder, env, detached: process.platform !== "win32" });
     const stop = supervise(child.pid);
-    let [output, errors] = ["", ""];
+    const log = new Log();
+    let output = "";
     const end = (problem?: string): void => {
       clearTimeout(timer);
       signal?.removeEventListener("abort", interrupt);
@@ -34,12 +36,10 @@ export function runProgram({ command, folder, env, timeoutMs, input, signal }: P
       output += piece;
       if (output.length > LIMITS.replyBytes) end(`printed more than ${megabytes(LIMITS.replyBytes)}.`);
     });
-    child.stderr.setEncoding("utf8").on("data", (piece: string) => {
-      errors = (errors + piece).slice(-1000);
-    });
+    child.stderr.setEncoding("utf8").on("data", log.add);
     child.on("error", (error) => end(`could not be started: ${messageOf(error)}.`));
     child.on("close", (code, killedBy) =>
-      end(code === 0 ? undefined : `exited with ${code ?? killedBy}. ${errors}`.trim()),
+      end(code === 0 ? undefined : `exited with ${code ?? killedBy}. ${log.tail}`.trim()),
     );
     // A program need not read its input.
     child.stdin.on("error", () => {}).end(input);

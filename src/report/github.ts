@@ -2,6 +2,7 @@ import { appendFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { fileError, posixRelative } from "../core/files.js";
 import { clip } from "../core/text.js";
+import { isNothingChecked, NOTHING_CHECKED } from "../runner/outcome.js";
 import type { CaseResult, Reporter } from "../runner/results.js";
 import { changeLines } from "./change-text.js";
 import { markdownReporter } from "./markdown.js";
@@ -45,7 +46,8 @@ export function githubReporter(sink: Sink, { root, env }: ReporterContext): Repo
       if (result.status === "skipped") annotate("warning", result, ["Skipped.", ...reasonsOf(result)]);
       else if (result.status !== "passed") annotate("error", result, [...reasonsOf(result), ...reply]);
       if (result.change) annotate("notice", result, changeLines(result.change));
-    }
+    } else if (event.kind === "run-finished" && isNothingChecked(event.outcome.summary))
+      sink.write(`::warning title=llmtest::${data(NOTHING_CHECKED)}\n`);
     return summary(event);
   };
 }

@@ -1,4 +1,5 @@
 import { clip, printable } from "../core/text.js";
+import { isNothingChecked, NOTHING_CHECKED } from "../runner/outcome.js";
 import type { CaseResult, Reporter } from "../runner/results.js";
 import { changeLines } from "./change-text.js";
 import type { Sink } from "./sink.js";
@@ -53,6 +54,7 @@ export function junitReporter(sink: Sink): Reporter {
       sink.write(
         `<?xml version="1.0" encoding="UTF-8"?>\n<testsuites${attributes({ name: "llmtest", ...counts([...suites.values()].flat()), time })}>\n`,
       );
+      if (isNothingChecked(event.outcome.summary)) sink.write(`  <!-- ${NOTHING_CHECKED} -->\n`);
       for (const [name, cases] of suites) {
         sink.write(`  <testsuite${attributes({ name, ...counts(cases) })}>\n`);
         for (const { xml } of cases) sink.write(xml);

@@ -38,11 +38,11 @@ export async function replayReports(
     await report({ kind: "case-finished", result });
   }
   const outcome: RunOutcome = {
-    ...totals.outcome(),
-    notes: [...new Set(reports.flatMap(({ notes }) => notes))].sort(),
+    ...totals.outcome(reports.flatMap(({ notes }) => notes)),
     base: reports[0]?.base,
     shard,
     interrupted: reports.some(({ interrupted }) => interrupted) || undefined,
+    refusal: reports.find(({ refusal }) => refusal !== undefined)?.refusal,
   };
   await report({ kind: "run-finished", outcome, durationMs: null });
   return outcome;

@@ -73,6 +73,7 @@ const caseShape: Shape<CaseResult> = withNulls(
         costUsd: figure,
         latencyMs: figure,
         attempts: count,
+        excused: text,
       },
       samples: struct(
         { passed: count, total: count, low: figure, high: figure, passAtK: list(figure), passAllK: list(figure) },
@@ -107,6 +108,7 @@ const reportShape = struct(
     base: struct({ ref: text, removed: list(text) }, {}, OPEN),
     shard: struct({ index: positive, total: positive, selection: text }, {}, OPEN),
     interrupted: flag,
+    refusal: text,
   },
   OPEN,
 );
@@ -132,8 +134,8 @@ export async function readReport(file: string): Promise<StoredReport> {
     throw new UserError({ what: "The report comes from a newer llmtest.", where: at(file), next: "Upgrade llmtest." });
   }
   try {
-    const { cases, notes = [], base, shard, interrupted } = reportShape.parse(value);
-    return { file, cases, notes, base, shard, interrupted };
+    const { cases, notes = [], base, shard, interrupted, refusal } = reportShape.parse(value);
+    return { file, cases, notes, base, shard, interrupted, refusal };
   } catch (error) {
     if (!(error instanceof ShapeError)) throw error;
     const detail =

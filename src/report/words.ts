@@ -1,5 +1,8 @@
 /** Phrases and figures that all reports share. */
+
+import type { Finish } from "../core/model.js";
 import { plural, printable } from "../core/text.js";
+import { isNothingChecked } from "../runner/outcome.js";
 import type { CaseResult, Interval, ModelStanding, Summary } from "../runner/results.js";
 
 /** Text for a log. CI systems read commands from logs, so their markers are broken up too. */
@@ -30,9 +33,17 @@ export function reasonsOf({ message, checks }: CaseResult): string[] {
   return [...own, ...unpassed.map((check) => `${check.type}: ${check.message}`)];
 }
 
+const ODD_ENDINGS: Partial<Record<Finish, string>> = {
+  length: "cut off at the token limit",
+  refusal: "the model refused",
+  filtered: "stopped by a content filter",
+  other: "ended for an unusual reason",
+};
+
 /** What is worth knowing about a case even when it passes. */
-export function remarksOf({ status, samples, attempts = 1, noAnswer }: CaseResult): string[] {
+export function remarksOf({ status, samples, attempts = 1, noAnswer, finish }: CaseResult): string[] {
   return [
+    status === "passed" && finish && ODD_ENDINGS[finish],
     samples &&
       (status === "passed" || status === "failed") &&
       `${samples.passed}/${samples.total} samples, 95%: ${Math.round(samples.low * 100)}–${percent(samples.high)}`,
@@ -43,7 +54,9 @@ export function remarksOf({ status, samples, attempts = 1, noAnswer }: CaseResul
 
 export function countsLine(summary: Summary): string {
   const others = (["failed", "errored", "skipped"] as const).filter((status) => summary[status] > 0);
-  return [`${summary.passed} passed`, ...others.map((status) => `${summary[status]} ${status}`)].join(", ");
+  const passed = `${summary.passed} passed${summary.unchecked > 0 ? ` (${summary.unchecked} with no checks)` : ""}`;
+  const counts = [passed, ...others.map((status) => `${summary[status]} ${status}`)].join(", ");
+  return isNothingChecked(summary) ? `Nothing was checked: ${counts}` : counts;
 }
 
 export function costLine({ liveCalls, costUsd, savedUsd }: Summary): string {

@@ -123,7 +123,7 @@ export async function calibrate(
     } catch (error) {
       throw signal?.aborted ? error : Object.assign(located(error, place.where), { cause: error });
     } finally {
-      snapshot.save({ isFinished: true });
+      await snapshot.save({ isFinished: true });
     }
   };
   await inOrder(examples, store.gateway.client(judge.model.client).concurrency, work, (each) => void judged.push(each));

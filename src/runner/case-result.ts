@@ -2,24 +2,16 @@ import { emptyTurn, totalOf } from "../agent/turn.js";
 import type { Status } from "../checks/check.js";
 import { posixRelative } from "../core/files.js";
 import { canonical } from "../core/json.js";
-import type { Masker } from "../core/mask.js";
 import { type Message, modelLabel } from "../core/model.js";
 import { sumOf } from "../core/reply.js";
 import type { Project } from "../project/project.js";
 import type { TestCase } from "../project/test-case.js";
 import { roundCost } from "../providers/prices.js";
 import { emptyTally, type Tally } from "../snapshots/tally.js";
+import { maskedResult } from "./masked-result.js";
 import type { CaseResult } from "./results.js";
 import { type Sample, worstOf } from "./sample.js";
 import { mean, sampleStatistics } from "./statistics.js";
-
-let lastPath = { root: "", file: "", relative: "" };
-
-/** Cases come file by file, and working a relative path out is slow. */
-function relativePath(root: string, file: string): string {
-  if (lastPath.file !== file || lastPath.root !== root) lastPath = { root, file, relative: posixRelative(root, file) };
-  return lastPath.relative;
-}
 
 function spoken(message: Message): string {
   if (message.role === "assistant" && message.toolCalls) {
@@ -32,12 +24,12 @@ function spoken(message: Message): string {
   return message.text;
 }
 
-function transcript({ conversation, turn }: Sample, masker: Masker): CaseResult["conversation"] {
+function transcript({ conversation, turn }: Sample): CaseResult["conversation"] {
   const { messages, agent } = conversation;
   const last = messages.at(-1);
   const before = last?.role === "assistant" && turn.replies.length > 0 ? messages.slice(0, -1) : messages;
-  const said = before.map((message) => ({ role: message.role, text: masker.text(spoken(message)) }));
-  return agent.instructions ? [{ role: "system", text: masker.text(agent.instructions) }, ...said] : said;
+  const said = before.map((message) => ({ role: message.role, text: spoken(message) }));
+  return agent.instructions ? [{ role: "system", text: agent.instructions }, ...said] : said;
 }
 
 function statusOf(samples: Sample[], passRate: number): Status {
@@ -60,7 +52,7 @@ function scoreOf({ checks }: Sample): number | null {
 }
 
 /** With several samples, the reply and checks shown are those of the first that shares the case's status. */
-export function caseResult({ root, masker }: Project, testCase: TestCase, samples: Sample[], calls: Tally): CaseResult {
+function unmaskedResult(root: string, testCase: TestCase, samples: Sample[], calls: Tally): CaseResult {
   const status = statusOf(samples, testCase.passRate);
   const shown = samples.find((sample) => sample.status === status) ?? samples[0];
   const turn = shown?.turn ?? emptyTurn();
@@ -81,39 +73,36 @@ export function caseResult({ root, masker }: Project, testCase: TestCase, sample
   return {
     suite: testCase.identity.suite,
     name: testCase.identity.name,
-    file: relativePath(root, testCase.place.file),
+    file: posixRelative(root, testCase.place.file),
     line: testCase.place.line,
     model: modelLabel(testCase.agent.model),
     status,
-    message: message && masker.text(message),
+    message,
     output: hasReply ? turn.text : null,
     value: turn.typed?.value ?? null,
     finish: hasReply ? turn.finish : null,
     usage: { inputTokens: tokens("inputTokens"), outputTokens: tokens("outputTokens") },
     toolCalls: turn.toolCalls,
     hostedCalls: turn.hostedCalls,
-    checks:
-      shown?.checks.map(({ type, status, score, message }) => ({
-        type,
-        status,
-        score,
-        message: masker.text(message),
-      })) ?? [],
+    checks: shown?.checks ?? [],
     samples: samples.length > 1 ? sampleStatistics(passed, samples.length) : undefined,
     attempts: turn.typed?.attempts,
     citations: turn.citations.length > 0 ? turn.citations : undefined,
-    chunks: turn.docs?.chunks.map((chunk) => ({ ...chunk, text: masker.text(chunk.text) })),
+    chunks: turn.docs?.chunks,
     noAnswer: turn.docs?.noAnswer ? { url: turn.docs.url ?? null } : undefined,
     score: meanOver(samples, scoreOf),
     costUsd: cost && roundCost(cost),
     latencyMs: meanOver(samples, (sample) => totalOf(sample.turn, ({ latencyMs }) => latencyMs)),
     tags: testCase.tags,
-    conversation: shown ? transcript(shown, masker) : [],
+    conversation: shown ? transcript(shown) : [],
     calls,
     order: testCase.order,
     isCompared: testCase.identity.model !== undefined,
   };
 }
+
+export const caseResult = (project: Project, testCase: TestCase, samples: Sample[], calls: Tally): CaseResult =>
+  maskedResult(unmaskedResult(project.root, testCase, samples, calls), project.masker);
 
 export function notRun(project: Project, testCase: TestCase, reason: string): CaseResult {
   return { ...caseResult(project, testCase, [], emptyTally()), status: "skipped", message: reason };

@@ -25,7 +25,7 @@ export function saveChat(
   store: SnapshotStore,
   { agent, model, earlier, questions, calls, ...chat }: ChatToSave,
 ): string {
-  const name = project.masker.text(chat.name || clip(oneLine(questions[0] ?? ""), 60));
+  const name = project.masker.text(chat.name) || clip(oneLine(project.masker.text(questions[0] ?? "")), 60);
   const folder = project.config.include
     ? dirname(findSuiteFiles(project)[0] ?? join(project.root, "prompts", "x"))
     : join(project.root, "prompts");

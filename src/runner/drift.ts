@@ -2,7 +2,7 @@ import { compare } from "../checks/judge/ask.js";
 import { messageOf } from "../core/errors.js";
 import { Fingerprints } from "../project/fingerprint.js";
 import type { Project } from "../project/project.js";
-import { neededByPlainRun, type Selection } from "../project/selection.js";
+import { neededByPlainRun, refuseLeftoverOnly, type Selection } from "../project/selection.js";
 import type { TestCase } from "../project/test-case.js";
 import { CaseSnapshot } from "../snapshots/case-snapshot.js";
 import { policyOf } from "../snapshots/mode.js";
@@ -34,7 +34,7 @@ function kindOf(before: CaseRun, after: CaseRun, differs: boolean): DriftKind {
   if (now === "errored" || now === "skipped") return "errored";
   if (!differs) return "same";
   if (now === "failed") return was === "failed" ? "reworded" : "regressed";
-  return was === "failed" ? "fixed" : before.snapshot.stored.length > 0 ? "reworded" : "new";
+  return was === "failed" ? "fixed" : before.snapshot.recordings.stored.length > 0 ? "reworded" : "new";
 }
 
 async function compareReplies(
@@ -79,10 +79,16 @@ export async function driftSelection(
     const snapshotHash = hashOfSnapshot(stage.store.read(testCase.path));
     const before = await stage.runCase(testCase, policyOf("replay"));
     const after = await stage.runCase(testCase, FRESH_ANSWERS);
-    const baseline = before.isFinished ? before.snapshot.used : before.snapshot.stored;
+    const baseline = before.isFinished ? before.snapshot.used : before.snapshot.recordings.stored;
     const change = changeBetween(baseline.length > 0 ? baseline : undefined, after.snapshot.used);
     const kind = kindOf(before, after, change !== undefined || before.result.status !== after.result.status);
-    const result = { ...after.result, change };
+    const isOldFailure = after.result.status === "failed" && kind !== "regressed";
+    const result: CaseResult = {
+      ...after.result,
+      ...(kind === "errored" && !signal?.aborted && { status: "errored" }),
+      change,
+      excused: isOldFailure ? "The recorded reply fails too." : undefined,
+    };
     if (kind === "same") pending.discard(testCase.path);
     const snapshot = after.snapshot.render({ isFinished: after.isFinished, keeps: neededByPlainRun(filter) });
     if (kind === "same" || kind === "errored" || snapshot === undefined) return { kind, result };
@@ -91,7 +97,10 @@ export async function driftSelection(
     try {
       if (settings.compare) drift.comparison = await compareReplies(stage, testCase, before, after, signal);
     } catch (error) {
-      Object.assign(drift, { kind: "errored", result: { ...result, status: "errored", message: messageOf(error) } });
+      Object.assign(drift, {
+        kind: "errored",
+        result: { ...result, status: "errored", message: project.masker.textOrFailure(messageOf(error)) },
+      });
     }
     pending.keep({
       ...testCase.identity,
@@ -108,6 +117,7 @@ export async function driftSelection(
   }
 
   try {
+    refuseLeftoverOnly(project, selection, filter);
     stage.requireKeys();
     await inOrder(selection.cases, stage.width, driftOf, deliver);
   } finally {

@@ -6,11 +6,14 @@ import { parseJson, sha256 } from "../core/json.js";
 import { list, oneOf, type Parsed, positive, struct, text } from "../core/shape.js";
 import { Fingerprints } from "../project/fingerprint.js";
 import { gatewayOf, type Project } from "../project/project.js";
-import { caseId, selectCases } from "../project/selection.js";
+import { caseId, type Selection, selectCases } from "../project/selection.js";
+import type { TestCase } from "../project/test-case.js";
 import { snapshotPath, tryParseSnapshot } from "../snapshots/file.js";
+import { policyOf } from "../snapshots/mode.js";
 import { SnapshotStore } from "../snapshots/store.js";
 import { changeBetween } from "./change.js";
 import type { Change } from "./results.js";
+import { Stage } from "./stage.js";
 
 export const DRIFT_KINDS = ["same", "reworded", "regressed", "fixed", "new", "errored", "skipped"] as const;
 export type DriftKind = (typeof DRIFT_KINDS)[number];
@@ -42,10 +45,12 @@ export const hashOfSnapshot = (source: string | undefined): string => sha256(sou
 export class PendingChanges {
   private readonly folder: string;
   private readonly store: SnapshotStore;
-  private readonly caseHashes = new Map<string, Promise<Map<string, string>>>();
+  private readonly selections = new Map<string, Promise<Selection>>();
+  private readonly fingerprints: Fingerprints;
 
   constructor(private readonly project: Project) {
     this.folder = join(project.root, ".llmtest", "pending");
+    this.fingerprints = new Fingerprints(project);
     this.store = new SnapshotStore(project.root, gatewayOf(project));
   }
 
@@ -75,30 +80,48 @@ export class PendingChanges {
     );
   }
 
-  private async hashesOn({ model, samples }: PendingChange): Promise<Map<string, string>> {
-    const among = new Set(this.list().map(caseId));
-    const selection = await selectCases(this.project, {
-      among,
-      models: model ? [model] : undefined,
-      samples,
-      mayBeEmpty: true,
-    });
-    const fingerprints = new Fingerprints(this.project);
-    return new Map(selection.cases.map((testCase) => [testCase.path, fingerprints.of(testCase)]));
+  private selectionOn(model: string | undefined, samples?: number): Promise<Selection> {
+    const variant = `${model} ${samples}`;
+    const filter = { models: model ? [model] : undefined, samples, mayBeEmpty: true };
+    const selection =
+      this.selections.get(variant) ?? selectCases(this.project, { ...filter, among: new Set(this.list().map(caseId)) });
+    this.selections.set(variant, selection);
+    return selection;
+  }
+
+  private async caseOf(change: PendingChange, samples?: number): Promise<TestCase | undefined> {
+    const wanted = snapshotPath(change);
+    return (await this.selectionOn(change.model, samples)).cases.find(({ path }) => path === wanted);
+  }
+
+  /** A drift run under --judge lacks the usual judge's verdict on its new reply. */
+  private async breaksPlainReplay(change: PendingChange): Promise<boolean> {
+    const testCase = await this.caseOf(change);
+    if (testCase === undefined) return false;
+    const stage = new Stage(this.project, await this.selectionOn(change.model), {});
+    const lacks = async (source?: string): Promise<boolean> =>
+      (await stage.runCase(testCase, policyOf("replay"), source)).snapshot.unserved.size > 0;
+    try {
+      return (await lacks(change.snapshot)) && !(await lacks());
+    } finally {
+      await stage.close();
+    }
   }
 
   /** Refuses a change that answers another question than the case now asks, or would overwrite newer work. */
   async accept(change: PendingChange): Promise<void> {
     const path = snapshotPath(change);
-    const variant = `${change.model} ${change.samples}`;
-    const hashes = this.caseHashes.get(variant) ?? this.hashesOn(change);
-    this.caseHashes.set(variant, hashes);
-    const caseChanged = (await hashes).get(path) !== change.caseHash;
-    if (caseChanged || hashOfSnapshot(this.store.read(path)) !== change.snapshotHash) {
-      const what = `"${change.name}" is refused: its ${caseChanged ? "case" : "snapshot"} has changed since the drift run.`;
-      throw new UserError({ what, next: "Run llmtest drift again, or reject it." });
-    }
-    this.store.write(path, change.snapshot);
+    const refusal = (why: string, next = "Run llmtest drift again, or reject it."): UserError =>
+      new UserError({ what: `"${change.name}" is refused: ${why}.`, next });
+    const testCase = await this.caseOf(change, change.samples);
+    if (testCase === undefined || this.fingerprints.of(testCase) !== change.caseHash)
+      throw refusal("its case has changed since the drift run");
+    if (await this.breaksPlainReplay(change))
+      throw refusal("it lacks calls that a plain run needs", "Run llmtest drift without --judge, or reject it.");
+    await this.store.update(path, (text) => {
+      if (hashOfSnapshot(text) === change.snapshotHash) return change.snapshot;
+      throw refusal("its snapshot has changed since the drift run");
+    });
     this.discard(path);
   }
 

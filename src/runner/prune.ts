@@ -3,9 +3,9 @@ import { dirname } from "node:path";
 import { fileError } from "../core/files.js";
 import type { Project } from "../project/project.js";
 import { caseId, selectCases } from "../project/selection.js";
-import { overlay } from "../snapshots/case-snapshot.js";
 import { formatSnapshot, type Identity, parseSnapshot, snapshotPath } from "../snapshots/file.js";
 import { policyOf } from "../snapshots/mode.js";
+import { overlay } from "../snapshots/retention.js";
 import type { Orphan, SnapshotStore } from "../snapshots/store.js";
 import { Stage } from "./stage.js";
 
@@ -27,7 +27,9 @@ async function findLoans(stage: Stage): Promise<Loan[]> {
   try {
     for (const testCase of stage.selection.cases) {
       const { snapshot } = await stage.runCase(testCase, policyOf("replay"));
-      loans.push(...snapshot.lenders.map(({ identity }) => ({ lender: identity, borrower: testCase.identity })));
+      loans.push(
+        ...snapshot.recordings.lenders.map(({ identity }) => ({ lender: identity, borrower: testCase.identity })),
+      );
     }
   } finally {
     await stage.close();

@@ -67,6 +67,8 @@ export interface CaseResult {
   /** Whether `models` or `--model` chose the model. */
   isCompared: boolean;
   change?: Change;
+  /** Why its failure does not fail the run. */
+  excused?: string;
 }
 
 export interface Summary {
@@ -74,6 +76,10 @@ export interface Summary {
   failed: number;
   errored: number;
   skipped: number;
+  /** Of the failed cases, those that do not fail the run. */
+  excused?: number;
+  /** Of the passed cases, those that have no checks. */
+  unchecked: number;
   liveCalls: number;
   replayedCalls: number;
   inputTokens: number;
@@ -109,6 +115,8 @@ export interface RunOutcome {
   base?: { ref: string; removed: string[] };
   shard?: Shard & { selection: string };
   interrupted?: boolean;
+  /** Why the run could not be done as it was asked for, as when recording lacks a key. */
+  refusal?: string;
 }
 
 export interface Report extends RunOutcome {
@@ -125,10 +133,6 @@ export type RunEvent =
   | { kind: "run-finished"; outcome: RunOutcome; durationMs: number | null };
 
 export type Reporter = (event: RunEvent) => void | Promise<void>;
-
-export function exitCodeOf({ summary, interrupted }: RunOutcome): number {
-  return interrupted ? 130 : summary.failed + summary.errored > 0 ? 1 : 0;
-}
 
 /** About how many characters a result holds. */
 export const sizeOf = ({ output, conversation }: CaseResult): number =>

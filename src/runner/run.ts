@@ -1,7 +1,7 @@
 import { messageOf, type UserError } from "../core/errors.js";
 import { plural } from "../core/text.js";
 import type { CallSettings, Project } from "../project/project.js";
-import { type Filter, neededByPlainRun, type Selection } from "../project/selection.js";
+import { type Filter, neededByPlainRun, refuseLeftoverOnly, type Selection } from "../project/selection.js";
 import type { TestCase } from "../project/test-case.js";
 import type { Policy } from "../snapshots/mode.js";
 import { notRun } from "./case-result.js";
@@ -23,6 +23,9 @@ export interface RunSettings extends CallSettings {
 const isWholeRun = ({ paths, name, tags, shard, among }: Filter): boolean =>
   !paths?.length && !name && !tags?.length && !shard && !among;
 
+const givenUpNote = (calls: number): string =>
+  `The earlier recording stays whole, so ${plural(calls, "new call")} of this run could not be kept.`;
+
 async function mentionObsolete({ store, project }: Stage): Promise<void> {
   const { length } = await store.orphans();
   if (length > 0)
@@ -42,6 +45,7 @@ export async function runSelection(
   const stage = new Stage(project, selection, settings);
   const totals = new Totals();
   const keeps = neededByPlainRun(filter);
+  refuseLeftoverOnly(project, selection, filter);
   let stopReason: string | undefined;
   let fatal: UserError | undefined;
 
@@ -52,7 +56,10 @@ export async function runSelection(
     report({ kind: "case-started", suite, name, order: testCase.order });
     const { result, snapshot, samples, isFinished } = await stage.runCase(testCase, policy);
     try {
-      snapshot.save({ isFinished, keeps });
+      const givenUp = await snapshot.save({ isFinished, keeps });
+      if (givenUp > 0) result.message = [result.message, givenUpNote(givenUp)].filter(Boolean).join("\n");
+      else if (filter.judge && result.calls.live > 0 && policy.answers === "live")
+        project.warn("New answers have only the verdicts of --judge. Run llmtest record to add the usual judge's.");
     } catch (error) {
       // Going on would pay for more replies that cannot be kept.
       stopReason = "Not run: snapshots cannot be written.";
@@ -92,11 +99,11 @@ export async function runSelection(
       sizeOf,
     );
     const outcome: RunOutcome = {
-      ...totals.outcome(),
-      notes: [...selection.workshop.notes].sort(),
+      ...totals.outcome(selection.workshop.notes),
       base: base?.summary(),
       shard: filter.shard && { ...filter.shard, selection: selection.fingerprint() },
       interrupted: signal?.aborted || undefined,
+      refusal: fatal?.message,
     };
     await report({ kind: "run-finished", outcome, durationMs: performance.now() - started });
     if (fatal) throw fatal;

@@ -1,6 +1,7 @@
 import { Conversation, DEFAULT_MAX_STEPS } from "../agent/conversation.js";
 import { type Turn, wholeOf } from "../agent/turn.js";
 import { type Check, type CheckResult, resultOf, resultOfError, type Status, type Subject } from "../checks/check.js";
+import { unmaskedOutcome } from "../checks/unmasked.js";
 import { MissingKeyError, messageOf } from "../core/errors.js";
 import type { Finish } from "../core/model.js";
 import { issueLine } from "../core/schema/wording.js";
@@ -27,6 +28,12 @@ const ODD_ENDINGS: Partial<Record<Finish, string>> = {
   other: "The reply ended for an unusual reason.",
 };
 
+const HOLLOW = "Its checks only say what must not be there, which proves nothing without a whole answer.";
+
+/** How a turn ended, unless that was with an answer. */
+const endingOf = ({ finish, text }: Turn): string | undefined =>
+  ODD_ENDINGS[finish] ?? (finish === "stop" && text.trim() === "" ? "The reply is empty." : undefined);
+
 /** What fails a case before any check does. */
 function faultOf({ isRunaway, typed }: Turn): string | undefined {
   if (isRunaway)
@@ -44,7 +51,7 @@ export const worstOf = (results: { status: Status }[], least: Status = "passed")
   results.reduce((worst, { status }) => (SEVERITY[status] > SEVERITY[worst] ? status : worst), least);
 
 function messageFor(status: Status, stopped: string | undefined, checks: CheckResult[], turns: Turn[]): string | null {
-  const endings = status === "failed" ? turns.map(({ finish }) => ODD_ENDINGS[finish]) : [];
+  const endings = status === "failed" ? turns.map(endingOf) : [];
   const undecided = status === "failed" ? undefined : checks.find((check) => check.status === status)?.message;
   return [...new Set([stopped ?? undecided, ...endings])].filter(Boolean).join("\n") || null;
 }
@@ -53,21 +60,26 @@ function messageFor(status: Status, stopped: string | undefined, checks: CheckRe
 export async function runSample(testCase: TestCase, recorder: Recorder): Promise<Sample> {
   const conversation = new Conversation(testCase.agent, recorder);
   const checks: CheckResult[] = [];
+  /** The turns that have checks, and those with one that asks for something to be there. */
+  const [checked, answered] = [new Set<number>(), new Set<number>()];
   let missingKey: MissingKeyError | undefined;
 
-  async function check(list: Check[], turn: Turn, label: string): Promise<void> {
+  async function check(list: Check[], turn: Turn, index: number, label: string): Promise<void> {
     const subject: Subject = { turn, conversation, vars: testCase.vars, recorder };
-    for (const { type, test } of list) {
+    for (const each of list) {
+      const { type } = each;
       let result: CheckResult;
       try {
-        const outcome = test(subject);
-        result = resultOf(type, outcome instanceof Promise ? await outcome : outcome);
+        const outcome = await unmaskedOutcome(each, subject);
+        if (!outcome.isAbsence) answered.add(index);
+        result = resultOf(type, outcome);
       } catch (error) {
         if (error instanceof MissingKeyError) missingKey ??= error;
         result = resultOfError(type, error);
       }
       checks.push(label ? { ...result, message: label + result.message } : result);
     }
+    if (list.length > 0) checked.add(index);
   }
 
   let stop: { status: Status; message: string } | undefined;
@@ -79,9 +91,13 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
         stop = { status: "failed", message: fault };
         break;
       }
-      if (own.length > 0) await check(own, turn, testCase.turns.length > 1 ? `Turn ${index + 1}: ` : "");
+      await check(own, turn, index, testCase.turns.length > 1 ? `Turn ${index + 1}: ` : "");
     }
-    if (stop === undefined) await check(testCase.checks, wholeOf(conversation.turns), "");
+    if (stop === undefined) await check(testCase.checks, wholeOf(conversation.turns), testCase.turns.length - 1, "");
+    const isHollow = (turn: Turn, index: number): boolean =>
+      endingOf(turn) !== undefined && checked.has(index) && !answered.has(index);
+    if (worstOf(checks) === "passed" && conversation.turns.some(isHollow))
+      stop ??= { status: "failed", message: HOLLOW };
   } catch (error) {
     if (error instanceof MissingKeyError) missingKey ??= error;
     stop = { status: error instanceof MissingKeyError ? "skipped" : "errored", message: messageOf(error) };

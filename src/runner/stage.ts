@@ -1,12 +1,13 @@
 import { setMaxListeners } from "node:events";
+import { existsSync } from "node:fs";
 import { UserError } from "../core/errors.js";
 import { type CallSettings, gatewayOf, type Project } from "../project/project.js";
 import type { Selection } from "../project/selection.js";
 import type { TestCase } from "../project/test-case.js";
-import { CaseSnapshot } from "../snapshots/case-snapshot.js";
-import type { Policy } from "../snapshots/mode.js";
+import { CaseSnapshot, type SnapshotOptions } from "../snapshots/case-snapshot.js";
+import { type Policy, policyOf } from "../snapshots/mode.js";
 import { Recorder } from "../snapshots/recorder.js";
-import { SnapshotStore } from "../snapshots/store.js";
+import { type Orphan, SnapshotStore } from "../snapshots/store.js";
 import { caseResult } from "./case-result.js";
 import type { CaseResult } from "./results.js";
 import { runSample, type Sample } from "./sample.js";
@@ -21,6 +22,8 @@ export interface CaseRun {
 /** What running a selection's cases takes: the store, the connections and the tool servers. */
 export class Stage {
   readonly store: SnapshotStore;
+  private readonly takenLenders = new Set<Orphan>();
+  private choosing: Promise<Orphan | undefined> = Promise.resolve(undefined);
   private readonly clients: Set<string>;
 
   constructor(
@@ -58,17 +61,43 @@ export class Stage {
     });
   }
 
-  /** Writes nothing: the caller decides what becomes of the snapshot. */
-  async runCase(testCase: TestCase, policy: Policy): Promise<CaseRun> {
-    const snapshot = new CaseSnapshot(this.store, testCase.identity, policy, testCase.path);
-    const sample = (number: number): Promise<Sample> =>
-      runSample(testCase, new Recorder(snapshot, number, this.settings.signal));
-    const samples =
-      testCase.samples === 1
-        ? [await sample(1)]
-        : await Promise.all(Array.from({ length: testCase.samples }, (_unused, index) => sample(index + 1)));
+  private async attempt(testCase: TestCase, policy: Policy, options: SnapshotOptions): Promise<CaseRun> {
+    const snapshot = new CaseSnapshot(this.store, testCase.identity, policy, options);
+    const samples = await Promise.all(
+      Array.from({ length: testCase.samples }, (_unused, index) =>
+        runSample(testCase, new Recorder(snapshot, index + 1, this.settings.signal)),
+      ),
+    );
     const result = caseResult(this.project, testCase, samples, snapshot.tally);
     return { result, samples, snapshot, isFinished: samples.every(({ isFinished }) => isFinished) };
+  }
+
+  /**
+   * Cases that asked the same have left behind files that start alike. The case's own is the one that lacks least of
+   * what it needs, and that no other case has taken.
+   */
+  private async ownLender(testCase: TestCase): Promise<Orphan | undefined> {
+    const replay = policyOf("replay");
+    const { candidates } = (await this.attempt(testCase, replay, {})).snapshot.recordings;
+    const ranked: { lender: Orphan; lacks: number }[] = [];
+    for (const lender of candidates.toSorted((a, b) => (a.identity.name < b.identity.name ? -1 : 1))) {
+      const { unserved } = (await this.attempt(testCase, replay, { lender })).snapshot;
+      ranked.push({ lender, lacks: unserved.size + (this.takenLenders.has(lender) ? 0.5 : 0) });
+    }
+    const lender = ranked.sort((a, b) => a.lacks - b.lacks)[0]?.lender;
+    if (lender) this.takenLenders.add(lender);
+    return candidates.length > 1 ? lender : undefined;
+  }
+
+  /** Writes nothing: the caller decides what becomes of the snapshot. `source` stands in for the file. */
+  async runCase(testCase: TestCase, policy: Policy, source?: string): Promise<CaseRun> {
+    const mayBorrow = policy.answers !== "live" && !existsSync(this.store.fullPath(testCase.path));
+    if (!mayBorrow) return this.attempt(testCase, policy, { source });
+    // One after another, so that the choice does not depend on which case is quicker.
+    this.choosing = this.choosing.then(async () =>
+      (await this.store.hasTwinOrphans()) ? this.ownLender(testCase) : undefined,
+    );
+    return this.attempt(testCase, policy, { source, lender: await this.choosing });
   }
 
   async close(): Promise<void> {

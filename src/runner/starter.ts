@@ -2,8 +2,9 @@
 import { messageOf, UserError } from "../core/errors.js";
 import { Masker } from "../core/mask.js";
 import { Place } from "../core/place.js";
+import { isSecretName } from "../core/secrets.js";
 import { suggest } from "../core/text.js";
-import { type Environment, isSecretName } from "../core/variables.js";
+import type { Environment } from "../core/variables.js";
 import { type Client, resolveClient } from "../providers/client.js";
 import { Gateway } from "../providers/gateway.js";
 import { isListed, nearModels, unknownModelAdvice } from "../providers/model-names.js";

@@ -2,6 +2,7 @@ import { sumOf } from "../core/reply.js";
 import { caseId } from "../project/selection.js";
 import { roundCost } from "../providers/prices.js";
 import { addTally, emptyTally } from "../snapshots/tally.js";
+import { isNothingChecked, NOTHING_CHECKED } from "./outcome.js";
 import type { CaseResult, ModelStanding, RunOutcome } from "./results.js";
 import { mean, pairedDifference, rounded, roundedInterval, wilson } from "./statistics.js";
 
@@ -47,12 +48,17 @@ function standingOf(
 /** Adds results up. A merge of shards uses it too, and so cannot disagree with one whole run. */
 export class Totals {
   private readonly counts = { passed: 0, failed: 0, errored: 0, skipped: 0 };
+  private unchecked = 0;
+  private excused = 0;
   private readonly tally = emptyTally();
   private readonly models = new Map<string, Map<string, Figures>>();
 
   add(result: CaseResult): void {
     const { status, samples, score, costUsd, latencyMs } = result;
     this.counts[status]++;
+    // Typed output is a check of its own.
+    if (status === "passed" && result.checks.length === 0 && result.attempts === undefined) this.unchecked++;
+    if (status === "failed" && result.excused !== undefined) this.excused++;
     addTally(this.tally, result.calls);
     // A case that errored or was skipped says nothing about its model.
     if (!result.isCompared || status === "errored" || status === "skipped") return;
@@ -67,13 +73,22 @@ export class Totals {
     this.models.set(result.model, cases);
   }
 
-  outcome(): Pick<RunOutcome, "summary" | "comparison"> {
+  /** `notes` say how the run was set up. */
+  outcome(notes: Iterable<string>): Pick<RunOutcome, "summary" | "notes" | "comparison"> {
+    const figures = this.figures();
+    const others = [...new Set(notes)].filter((note) => note !== NOTHING_CHECKED).sort();
+    return { ...figures, notes: isNothingChecked(figures.summary) ? [NOTHING_CHECKED, ...others] : others };
+  }
+
+  private figures(): Pick<RunOutcome, "summary" | "comparison"> {
     const { live, replayed, inputTokens, outputTokens, spentUsd, savedUsd } = this.tally;
     const [baseline, ...others] = this.models;
     const isUnpriced = live === 0 && (replayed === 0 || savedUsd === null);
     return {
       summary: {
         ...this.counts,
+        excused: this.excused || undefined,
+        unchecked: this.unchecked,
         liveCalls: live,
         replayedCalls: replayed,
         inputTokens,

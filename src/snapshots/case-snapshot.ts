@@ -1,77 +1,59 @@
-import { basename, join } from "node:path";
 import { MissingKeyError, SnapshotMissError, UserError } from "../core/errors.js";
-import { stateFolder } from "../core/files.js";
-import { asObject, type JsonObject, mapStrings, toJson } from "../core/json.js";
-import { withLock } from "../core/lock.js";
+import { asObject, canonical, mapStrings, own, toJson } from "../core/json.js";
 import { toLines } from "../core/reply.js";
 import { ShapeError } from "../core/shape.js";
+import { clip } from "../core/text.js";
+import type { Call } from "./call.js";
 import {
   CACHE_FOLDER,
-  type CallKind,
   damaged,
   formatSnapshot,
   type Identity,
-  parseSnapshot,
   type StoredCall,
   snapshotPath,
   tryParseSnapshot,
 } from "./file.js";
-import type { Mode, Policy } from "./mode.js";
-import type { Orphan, SnapshotStore } from "./store.js";
+import type { Policy } from "./mode.js";
+import { type Found, Recordings, type RecordingsOptions } from "./recordings.js";
+import { callsToKeep, overlay } from "./retention.js";
+import type { SnapshotStore } from "./store.js";
 import { emptyTally, type Tally } from "./tally.js";
 
-export interface Description {
-  continues?: string;
-  request: object;
-}
-
-/** Anything that is paid for once and replayed after. */
-export interface Call<T> {
-  kind: CallKind;
-  key: string;
-  mode: Mode;
-  /** A variable that making the call needs, and that is not set. */
-  missingVariable: string | undefined;
-  describe(): Description;
-  make(): Promise<JsonObject>;
-  /** Undefined if a stored reply cannot serve after all. */
-  read(reply: JsonObject, isLive: boolean): T | undefined;
+export interface SnapshotOptions extends RecordingsOptions {
+  /** For programs: their end is not known, and other processes may write the same file. */
+  savesEachCall?: boolean;
 }
 
 export interface SaveOptions {
   /** Whether the case ran to its end. */
   isFinished: boolean;
   /** Which of the calls that this run did not make another run may need. */
-  keeps?: "all" | ((call: StoredCall) => boolean);
+  keeps?: (call: StoredCall) => boolean;
 }
+
+const contentOf = ({ key, reply: { latencyMs: _latency, ...reply } }: StoredCall): string => canonical([key, reply]);
 
 /** One snapshot file, and the calls that one run of its case makes. */
 export class CaseSnapshot {
   readonly tally: Tally = emptyTally();
-  /** The left-behind files that served a call. */
-  readonly lenders: Orphan[] = [];
-  readonly stored: StoredCall[] = [];
+  readonly path: string;
+  readonly recordings: Recordings;
+  /** By key, why each call that was asked for is neither replayed nor stored, whoever caught the error. */
+  readonly unserved = new Map<string, unknown>();
+  private readonly doneWithout = new Set<string>();
   private readonly lanes: (StoredCall | undefined)[][] = [];
   private readonly timesAsked = new Map<string, number>();
-  private damage: UserError | undefined;
-  private hasNews = false;
-  private hasUnsaved = false;
-  private hasFailed = false;
+  private newCalls = 0;
   private hasRenewed = false;
 
   constructor(
     readonly store: SnapshotStore,
     readonly identity: Identity,
     readonly policy: Policy,
-    readonly path: string = snapshotPath(identity),
+    private readonly options: SnapshotOptions = {},
   ) {
-    try {
-      const source = store.read(this.path);
-      if (source !== undefined) this.stored = parseSnapshot(source, store.fullPath(this.path)).calls;
-    } catch (error) {
-      if (!(error instanceof UserError)) throw error;
-      this.damage = error;
-    }
+    this.path = snapshotPath(identity);
+    this.recordings = new Recordings(store, identity, this.path, options);
   }
 
   /** The calls made so far, sample by sample. */
@@ -81,140 +63,188 @@ export class CaseSnapshot {
 
   /** Starts again from the first recording of a request, once all have been served. */
   rewindIfSpent(key: string): void {
+    const { stored } = this.recordings;
     const isOurs = (call: StoredCall): boolean => call.key === key;
-    if (!this.stored.some(isOurs)) this.stored.push(...this.used.filter(isOurs).slice(0, 1));
-    if ((this.timesAsked.get(key) ?? 0) >= this.stored.filter(isOurs).length) this.timesAsked.delete(key);
+    if (!stored.some(isOurs)) stored.push(...this.used.filter(isOurs).slice(0, 1));
+    if ((this.timesAsked.get(key) ?? 0) >= stored.filter(isOurs).length) this.timesAsked.delete(key);
   }
 
-  private readStored<T>(call: Call<T>, stored: StoredCall, path: string): T | undefined {
-    try {
-      return call.read(stored.reply, false);
-    } catch (error) {
-      if (!(error instanceof ShapeError)) throw error;
-      this.damage = damaged(
-        this.store.fullPath(path),
-        `in a reply, ${error.path.join(".")}: ${error.message.replace(/\.$/, "")}`,
-      );
-      throw this.damage;
+  /** Says that the call which threw this turned out not to be needed. */
+  doWithout(error: unknown): void {
+    for (const [key, reason] of this.unserved) {
+      if (reason !== error) continue;
+      this.unserved.delete(key);
+      this.doneWithout.add(key);
     }
   }
 
-  private async borrow(key: string, occurrence: number): Promise<{ call: StoredCall; path: string } | undefined> {
-    const holders = await this.store.orphansWith(key);
-    const lender =
-      holders.find((orphan) => this.lenders.includes(orphan)) ??
-      holders.find(({ identity }) => identity.name === this.identity.name && identity.model === this.identity.model) ??
-      holders.find(({ identity }) => identity.model === this.identity.model) ??
-      holders[0];
-    const call = lender?.calls.filter((each) => each.key === key)[occurrence];
-    if (lender === undefined || call === undefined) return undefined;
-    if (!this.lenders.includes(lender)) this.lenders.push(lender);
-    return { call, path: lender.path };
+  private count(key: string, step: 1 | -1): number {
+    const before = this.timesAsked.get(key) ?? 0;
+    this.timesAsked.set(key, Math.max(0, before + step));
+    return before;
+  }
+
+  private async find<T>(call: Call<T>, occurrence: number, formerOccurrence: number): Promise<Found | undefined> {
+    const { recordings, path } = this;
+    const { key, former } = call;
+    const isOwn = former !== undefined && (former.file ?? path) === path;
+    const kept = recordings.own(key, occurrence) ?? (isOwn ? recordings.own(former.key, formerOccurrence) : undefined);
+    // A list of tools costs nothing, and one that another case left behind may be out of date.
+    const isFree = call.kind === "toolList" && call.mode !== "replay" && !call.missingVariable;
+    if (kept || call.mode === "live" || isFree) return kept;
+    return (
+      (await recordings.borrow(key, occurrence)) ??
+      (former && (await recordings.borrow(former.key, formerOccurrence, former.file)))
+    );
+  }
+
+  private replay<T>(call: Call<T>, { call: stored, path }: Found): T | undefined {
+    try {
+      return call.read(stored.reply, path);
+    } catch (error) {
+      if (!(error instanceof ShapeError)) throw error;
+      const why = `in a reply, ${error.path.join(".")}: ${error.message.replace(/\.$/, "")}`;
+      this.recordings.damage = damaged(this.store.fullPath(path), why);
+      throw this.recordings.damage;
+    }
   }
 
   private describe<T>(call: Call<T>): Omit<StoredCall, "reply"> {
-    const { continues, request } = call.describe();
+    const { continues, request, longest = {} } = call.describe();
     const masked = this.store.gateway.settings.masker.json(toJson(request));
-    return { kind: call.kind, key: call.key, continues, request: asObject(mapStrings(masked, toLines)) };
+    const shown = mapStrings(masked, (text, name) => toLines(clip(text, own(longest, name) ?? text.length)));
+    return { kind: call.kind, key: call.key, continues, request: asObject(shown) };
   }
 
-  private async refuse<T>(call: Call<T>): Promise<never> {
+  private async refusal<T>(call: Call<T>, differences: string[]): Promise<UserError> {
     const { explainMiss } = await import("./miss.js");
+    const { stored } = this.recordings;
     const used = new Set(this.used);
-    const what = explainMiss(
-      this.describe(call),
-      this.stored.filter((each) => !used.has(each)),
-      this.stored.length > 0,
-    );
-    if (call.mode !== "replay" && call.missingVariable) throw new MissingKeyError(call.missingVariable, what);
+    const unused = stored.filter((each) => !used.has(each));
+    const what = explainMiss(this.describe(call), unused, stored.length > 0, differences);
+    if (call.mode !== "replay" && call.missingVariable) return new MissingKeyError(call.missingVariable, what);
     const how = this.identity.owner ? "Run it again with a key, in the mode auto," : "Run llmtest record,";
-    throw new SnapshotMissError({ what, next: `${how} then commit ${CACHE_FOLDER}/.` });
+    return new SnapshotMissError({ what, next: `${how} then commit ${CACHE_FOLDER}/.` });
+  }
+
+  private async serve<T>(call: Call<T>, asked: [number, number], keep: (call: StoredCall) => void): Promise<T> {
+    const { fingerprinter, gateway } = this.store;
+    const found = await this.find(call, ...asked);
+    const differences = fingerprinter.differences(found?.call.fingerprint, call.fingerprint);
+    const fitting = differences.length === 0 ? found : undefined;
+    const replayed = fitting && call.mode !== "live" ? this.replay(call, fitting) : undefined;
+    if (fitting && replayed !== undefined) {
+      keep(fitting.call);
+      gateway.settings.observe?.({ kind: "cache-hit", call: call.kind, key: call.key, file: fitting.path });
+      return replayed;
+    }
+    if (call.mode === "replay" || call.missingVariable) throw await this.refusal(call, differences);
+
+    // Described first: if its request cannot be masked, it could not be stored, and so must not be paid for.
+    const described = this.describe(call);
+    const reply = await call.make();
+    const value = call.read(reply, undefined);
+    if (value === undefined) throw new Error("The reply cannot be used.");
+    const made = { ...described, fingerprint: call.fingerprint && fingerprinter.settle(call.fingerprint), reply };
+    keep(made);
+    this.newCalls++;
+    this.hasRenewed ||= fitting !== undefined && call.mode === "live";
+    const rival = this.options.savesEachCall ? await this.saveCall(made, asked[0], keep) : undefined;
+    if (rival === undefined) return value;
+    const adopted = call.hasStreamed?.() ? undefined : this.replay(call, { call: rival, path: this.path });
+    if (adopted !== undefined) return adopted;
+    const what = "Another process recorded the same call under the same name meanwhile, with another reply.";
+    throw new UserError({ what, next: "Run again, or give each process a name of its own." });
   }
 
   async call<T>(call: Call<T>, sample = 1): Promise<T> {
-    if (this.damage && this.policy.answers !== "live") throw this.damage;
-    const occurrence = this.timesAsked.get(call.key) ?? 0;
-    this.timesAsked.set(call.key, occurrence + 1);
+    const keys = [call.key, ...(call.former ? [call.former.key] : [])];
+    const [occurrence = 0, formerOccurrence = 0] = keys.map((key) => this.count(key, 1));
     // The place is taken now, so that the file's order never depends on which reply came first.
     this.lanes[sample - 1] ??= [];
     const lane = this.lanes[sample - 1] ?? [];
     const place = lane.push(undefined) - 1;
+    const keep = (stored: StoredCall): void => {
+      lane[place] = stored;
+    };
     try {
-      const isSame = ({ key }: StoredCall): boolean => key === call.key;
-      const own = occurrence === 0 ? this.stored.find(isSame) : this.stored.filter(isSame)[occurrence];
-      if (call.mode !== "live") {
-        const found = own ? { call: own, path: this.path } : await this.borrow(call.key, occurrence);
-        const value = found && this.readStored(call, found.call, found.path);
-        if (found && value !== undefined) {
-          lane[place] = found.call;
-          this.store.gateway.settings.observe?.({
-            kind: "cache-hit",
-            call: call.kind,
-            key: call.key,
-            file: found.path,
-          });
-          return value;
-        }
-      }
-      if (call.mode === "replay" || call.missingVariable) return await this.refuse(call);
-      const reply = await call.make();
-      const value = call.read(reply, true);
-      if (value === undefined) throw new Error("The reply cannot be used.");
-      lane[place] = { ...this.describe(call), reply };
-      this.hasNews = true;
-      this.hasUnsaved = true;
-      this.hasRenewed ||= own !== undefined && call.mode === "live";
+      if (this.recordings.damage && this.policy.answers !== "live") throw this.recordings.damage;
+      const isRetry = this.unserved.has(call.key);
+      const value = await this.serve(call, [occurrence, formerOccurrence], keep);
+      if (isRetry) this.unserved.delete(call.key);
       return value;
     } catch (error) {
-      this.hasFailed = true;
+      this.unserved.set(call.key, error);
       // An application that tries again makes the same call, not a second one.
-      this.timesAsked.set(call.key, (this.timesAsked.get(call.key) ?? 1) - 1);
+      lane[place] = undefined;
+      for (const key of keys) this.count(key, -1);
       throw error;
     }
   }
 
-  /** The file's new text, or undefined if it should stay as it is. */
-  render({ isFinished, keeps }: SaveOptions): string | undefined {
-    const isWhole = isFinished && !this.hasFailed;
-    const isShared = this.identity.owner !== undefined;
-    // Half a new recording would break the old one, whose later calls follow from its earlier replies.
-    const wouldHarm = !isWhole && !isShared && (this.hasRenewed || this.damage !== undefined);
-    if (!this.hasNews || wouldHarm || (this.damage && this.policy.answers !== "live")) return undefined;
-    // Another process may have added to the file since it was read.
-    const older = (): StoredCall[] => tryParseSnapshot(this.store.read(this.path))?.calls ?? [];
-    const { used } = this;
-    const isSpare = (call: StoredCall): boolean => !used.some(({ key }) => key === call.key);
-    const calls =
-      !isWhole || keeps === "all"
-        ? overlay(older(), used)
-        : used.concat(keeps ? older().filter(keeps).filter(isSpare) : []);
-    return formatSnapshot({ identity: this.identity, calls });
-  }
-
-  save(options: SaveOptions): void {
-    if (!this.hasUnsaved) return;
-    const write = (): void => {
-      const text = this.render(options);
-      if (text !== undefined) this.store.write(this.path, text);
+  /** Tells the calls that other processes have added since this one opened the file. */
+  private isFromElsewhere(except?: StoredCall): (call: StoredCall) => boolean {
+    return (call) => {
+      const known = [...this.recordings.stored, ...this.used].filter(
+        (each) => each.key === call.key && each !== except,
+      );
+      return !known.some((each) => contentOf(each) === contentOf(call));
     };
-    if (this.identity.owner === undefined) write();
-    else withLock(join(stateFolder(this.store.root, "tmp"), `${basename(this.path)}.lock`), write);
-    this.hasUnsaved = false;
   }
 
-  /** For a file that was saved call by call, once its owner has run to its end. */
-  dropUnused(): void {
-    this.hasUnsaved = this.hasNews;
-    this.save({ isFinished: true });
+  /**
+   * Gives the reply that another process stored for the same call meanwhile, if it differs. A replay will serve that
+   * one, so the program must go on from it too. Ours is kept behind it.
+   */
+  private async saveCall(
+    made: StoredCall,
+    occurrence: number,
+    keep: (call: StoredCall) => void,
+  ): Promise<StoredCall | undefined> {
+    let rival: StoredCall | undefined;
+    await this.store.update(this.path, (text) => {
+      const stored = tryParseSnapshot(text)?.calls ?? [];
+      const inPlace = stored.filter(({ key }) => key === made.key)[occurrence];
+      if (inPlace && contentOf(inPlace) !== contentOf(made) && this.isFromElsewhere(made)(inPlace)) rival = inPlace;
+      if (rival) keep(rival);
+      const calls = [...overlay(stored, this.used), ...(rival ? [made] : [])];
+      return formatSnapshot({ identity: this.identity, calls });
+    });
+    return rival;
   }
-}
 
-/** Each newer call takes the place of the matching older one; those that match none go last. */
-export function overlay(older: StoredCall[], newer: StoredCall[]): StoredCall[] {
-  const left = [...new Set(newer)];
-  const replaced = older.map((call) => {
-    const index = left.findIndex(({ key }) => key === call.key);
-    return index === -1 ? call : (left.splice(index, 1)[0] ?? call);
-  });
-  return [...replaced, ...left];
+  private textAfter(text: string | undefined, { isFinished, keeps }: SaveOptions): string | undefined {
+    const { damage } = this.recordings;
+    const calls = callsToKeep(tryParseSnapshot(text)?.calls ?? [], {
+      used: this.used,
+      isWhole: isFinished && this.unserved.size === 0,
+      isRenewal: this.hasRenewed || damage !== undefined,
+      isNeededElsewhere: (call) => this.doneWithout.has(call.key) || (keeps?.(call) ?? false),
+    });
+    return calls && formatSnapshot({ identity: this.identity, calls });
+  }
+
+  /** The file's new text, or undefined if it should stay as it is. */
+  render(options: SaveOptions): string | undefined {
+    return this.newCalls > 0 ? this.textAfter(this.store.read(this.path), options) : undefined;
+  }
+
+  /** Gives how many new calls were given up, so that the earlier recording stays whole. */
+  async save(options: SaveOptions): Promise<number> {
+    let isKept = true;
+    if (this.newCalls === 0) return 0;
+    await this.store.update(this.path, (text) => {
+      const after = this.textAfter(text, options);
+      isKept = after !== undefined;
+      return after;
+    });
+    return isKept ? 0 : this.newCalls;
+  }
+
+  /** For a file that was saved call by call, once its program has run to its end and passed. */
+  async dropUnused({ evenAfterReplay = false } = {}): Promise<void> {
+    if (this.unserved.size > 0 || (this.newCalls === 0 && !evenAfterReplay)) return;
+    const options = { isFinished: true, keeps: this.isFromElsewhere() };
+    await this.store.update(this.path, (text) => (text === undefined ? undefined : this.textAfter(text, options)));
+  }
 }

@@ -1,6 +1,6 @@
 import { canonical } from "../core/json.js";
 import type { Reply } from "../core/model.js";
-import type { Description } from "./case-snapshot.js";
+import type { Description } from "./call.js";
 import { type NeutralRequest, neutralMessage } from "./key.js";
 
 export interface Exchange {

@@ -1,6 +1,6 @@
 import { UserError } from "../core/errors.js";
 import { at } from "../core/files.js";
-import { asText, isJsonObject, type Json, type JsonObject, parseJson, sha256 } from "../core/json.js";
+import { asObject, asText, isJsonObject, type Json, type JsonObject, parseJson, sha256 } from "../core/json.js";
 import { slug } from "../core/text.js";
 
 export const FORMAT_VERSION = 1;
@@ -15,14 +15,15 @@ export interface Identity {
   model?: string;
 }
 
-export type CallKind = "answer" | "verdict" | "embedding" | "tool" | "toolList" | "http";
+export type CallKind = "answer" | "verdict" | "embedding" | "tool" | "toolList" | "http" | "check";
 
 export interface StoredCall {
   kind: string;
   key: string;
   /** The key of the call whose conversation this one goes on with. `request` then holds only what is new. */
   continues?: string;
-  /** For people and for explaining a miss. Only `key` is compared. */
+  fingerprint?: Record<string, string>;
+  /** For people and for explaining a miss. Only `key` and `fingerprint` are compared. */
   request: JsonObject;
   reply: JsonObject;
 }
@@ -52,7 +53,14 @@ export function snapshotPath({ owner, suite, name, model }: Identity): string {
 }
 
 export function formatSnapshot({ identity: { owner, suite, name, model }, calls }: SnapshotFile): string {
-  const ordered = calls.map(({ kind, key, continues, request, reply }) => ({ kind, key, continues, request, reply }));
+  const ordered = calls.map(({ kind, key, continues, fingerprint, request, reply }) => ({
+    kind,
+    key,
+    continues,
+    fingerprint,
+    request,
+    reply,
+  }));
   return `${JSON.stringify({ llmtest: FORMAT_VERSION, owner, suite, case: name, model, calls: ordered }, null, 2)}\n`;
 }
 
@@ -75,7 +83,9 @@ function readCall(call: Json, path: string): StoredCall {
   if (isJsonObject(call)) {
     const { kind, key, continues, request, reply } = call;
     if (typeof kind === "string" && typeof key === "string" && isJsonObject(request) && isJsonObject(reply)) {
-      return { kind, key, continues: asText(continues) || undefined, request, reply };
+      const marks = Object.entries(asObject(call.fingerprint)).map(([name, hash]) => [name, asText(hash)]);
+      const fingerprint = marks.length > 0 ? Object.fromEntries(marks) : undefined;
+      return { kind, key, continues: asText(continues) || undefined, fingerprint, request, reply };
     }
   }
   throw damaged(path, "a call lacks its kind, key, request or reply");

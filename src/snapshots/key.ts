@@ -69,3 +69,11 @@ export function requestKey(ref: ModelRef, request: Request, sample = 1): string 
     }),
   );
 }
+
+/** The messages as an earlier release spelled them, or undefined if that is how they stand. */
+export function formerMessages(messages: Message[]): Message[] | undefined {
+  if (!messages.some((message) => message.role === "tool" && message.formerText !== undefined)) return undefined;
+  return messages.map((message) =>
+    message.role === "tool" ? { ...message, text: message.formerText ?? message.text } : message,
+  );
+}

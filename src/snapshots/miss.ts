@@ -10,20 +10,23 @@ const MOST_LINES = 16;
 const MOST_CANDIDATES = 200;
 const NOUNS: Record<string, string> = { answer: "reply", tool: "tool result", toolList: "tool list", http: "request" };
 
+const firstOf = (lines: string[]): string[] =>
+  lines.length > MOST_LINES ? [...lines.slice(0, MOST_LINES), `… and ${lines.length - MOST_LINES} more lines`] : lines;
+
 function changes(stored: Asked, asked: Asked): string[] {
   const [before, after] = [requestFields(stored.request), requestFields(asked.request)];
   return [...new Set([...before.keys(), ...after.keys()])].flatMap((name) => {
     const lines = lineDiff(before.get(name) ?? "", after.get(name) ?? "");
-    const rest = lines.length > MOST_LINES ? [`… and ${lines.length - MOST_LINES} more lines`] : [];
-    return lines.length === 0 ? [] : [`${name} changed:`, ...focusChanges(lines.slice(0, MOST_LINES), 200), ...rest];
+    return lines.length === 0 ? [] : [`${name} changed:`, ...focusChanges(firstOf(lines), 200)];
   });
 }
 
-/** Why a call has no snapshot, as a diff against the nearest recording that nothing has used. */
-export function explainMiss(asked: Asked, unused: StoredCall[], hasFile: boolean): string {
-  if (!hasFile) return "Nothing is recorded for this yet.";
+/** Why a call has no snapshot, as a diff against the nearest recording that nothing has used. `outside` is how its fingerprint differs. */
+export function explainMiss(asked: Asked, unused: StoredCall[], hasFile: boolean, outside: string[]): string {
   const { sample, criterion } = asked.request;
   const subject = `${own(NOUNS, asked.kind) ?? asked.kind}${sample ? ` of sample ${sample}` : ""}`;
+  if (outside.length > 0) return [`The recorded ${subject} no longer fits:`, ...firstOf(outside)].join("\n");
+  if (!hasFile) return "Nothing is recorded for this yet.";
   const missing = `No ${subject} is recorded${criterion ? ` for ${quote(storedText(criterion))}` : ""}`;
   const alike = unused.filter((call) => call.kind === asked.kind && call.request.sample === sample);
   const sameTurn = alike.filter((call) => call.continues === asked.continues);

@@ -20,7 +20,7 @@ const CI_VARIABLES = [
   ...["TF_BUILD", "JENKINS_URL", "TEAMCITY_VERSION", "CODEBUILD_BUILD_ID"],
 ];
 
-const isCi = (env: Environment): boolean => CI_VARIABLES.some((name) => !/^(false|0|)$/i.test(env[name] ?? ""));
+export const isCi = (env: Environment): boolean => CI_VARIABLES.some((name) => !/^(false|0|)$/i.test(env[name] ?? ""));
 export const isForcedLive = (env: Environment): boolean =>
   /^(true|1)$/i.test(env.LLM_PROMPT_TESTING_FORCE_API?.trim() ?? "");
 

@@ -1,21 +1,26 @@
-import { digest, type JsonObject, toJsonObject } from "../core/json.js";
+import { SnapshotMissError } from "../core/errors.js";
+import { asObject, digest, type Json, type JsonObject, toJsonObject } from "../core/json.js";
 import type { ModelRef, Reply, Request } from "../core/model.js";
 import { replyShape, toLines, usageShape } from "../core/reply.js";
 import { list, number, struct, text } from "../core/shape.js";
-import { clip } from "../core/text.js";
 import { packVector, unpackVector } from "../core/vectors.js";
-import type { Gateway } from "../providers/gateway.js";
+import type { Gateway, GatewayOptions } from "../providers/gateway.js";
 import { configuredCost } from "../providers/prices.js";
 import type { CaseSnapshot } from "./case-snapshot.js";
 import { describeAfter, type Exchange } from "./continuation.js";
-import { type NeutralRequest, neutralRequest, requestKey } from "./key.js";
+import { evidenceMarks, type Fingerprint, type Marks, schemaMarks, withMarks } from "./fingerprint.js";
+import { formerMessages, type NeutralRequest, neutralRequest, requestKey } from "./key.js";
 import { countCall } from "./tally.js";
 
 const JUDGE_ATTEMPTS = 3;
+const SHOWN_OF_VERDICT = { reference: 500, a: 80, b: 80 };
 
 export interface Question<T> {
   /** What is judged. It gives the key, whatever is sent. */
   keyed: Request;
+  formerlyKeyed?: Request;
+  /** What the judge sees besides. It is fingerprinted. */
+  evidence?: unknown;
   request(): Request;
   /** What the snapshot shows in place of the judge's long prompt. */
   about: object;
@@ -45,16 +50,47 @@ function storedReply({
   usage,
   costUsd,
   latencyMs,
+  masked,
   state,
 }: Reply): JsonObject {
   const lines = { text: toLines(said), reasoning: reasoning && toLines(reasoning) };
-  return toJsonObject({ ...lines, toolCalls, hostedCalls, citations, finish, usage, costUsd, latencyMs, state });
+  return toJsonObject({
+    ...lines,
+    toolCalls,
+    hostedCalls,
+    citations,
+    finish,
+    usage,
+    costUsd,
+    latencyMs,
+    masked,
+    state,
+  });
+}
+
+function storedToolWork(masked: Json): JsonObject {
+  const { text: said, error, ...rest } = asObject(masked);
+  const inLines = (value: Json | undefined): Json | undefined => (typeof value === "string" ? toLines(value) : value);
+  return toJsonObject({ text: inLines(said), error: inLines(error), ...rest });
+}
+
+export interface ToolWork<T> {
+  /** The client of the model that will see it. */
+  client: string;
+  missingVariable?: string;
+  sources?: string[];
+  /** Makes it even if it is stored. */
+  isForced?: boolean;
+  make(): Promise<JsonObject>;
+  read(stored: JsonObject, isLive: boolean): T;
 }
 
 /** Makes the calls of one sample of one case, through its snapshot. A hit needs no key and waits in no queue. */
 export class Recorder {
   readonly gateway: Gateway;
-  private lastExchange: Exchange | undefined;
+  /** Live replies as they were before masking. They exist for this run's checks alone. */
+  readonly unmasked = new WeakMap<Reply, Reply>();
+  private lastAnswer: (Exchange & { file: string | undefined }) | undefined;
 
   constructor(
     readonly snapshot: CaseSnapshot,
@@ -77,59 +113,81 @@ export class Recorder {
     return reply;
   }
 
+  private fingerprintOf({ client }: ModelRef, marks: Marks = {}): Fingerprint {
+    return withMarks(this.snapshot.store.fingerprinter.ofClient(this.gateway.settings.clients.get(client)), marks);
+  }
+
   async answer(
     ref: ModelRef,
     request: Request,
     { onText, missingVariable, beforeLive }: AnswerOptions = {},
   ): Promise<Reply> {
-    const { snapshot, gateway, signal, lastExchange } = this;
+    const { snapshot, gateway, signal, lastAnswer, sample, countWaste } = this;
     // A copy, because the caller may go on to add to its list.
     const sent = request.messages.slice();
-    const neutral = (): NeutralRequest => neutralRequest(ref, { ...request, messages: sent }, this.sample);
-    const key = requestKey(ref, request, this.sample);
+    const neutral = (): NeutralRequest => neutralRequest(ref, { ...request, messages: sent }, sample);
+    const key = requestKey(ref, request, sample);
+    const former = formerMessages(sent);
     let hasStreamed = false;
-    // A pattern could be cut in two by the stream, so with `redact` the text is shown only once it is masked.
-    const stream =
-      onText && !gateway.settings.masker.hasPatterns
-        ? (piece: string): void => {
-            hasStreamed = true;
-            onText(gateway.settings.masker.text(piece));
-          }
-        : undefined;
+    let unmasked: Reply | undefined;
+    let file: string | undefined;
+    const options: GatewayOptions = {
+      signal,
+      onWaste: countWaste,
+      onMasked(original) {
+        unmasked = original;
+      },
+      onText:
+        onText &&
+        ((piece) => {
+          hasStreamed = true;
+          onText(piece);
+        }),
+    };
     const reply = await snapshot.call(
       {
         kind: "answer",
         key,
+        former: former && { key: requestKey(ref, { ...request, messages: former }, sample) },
+        fingerprint: this.fingerprintOf(ref, schemaMarks(request.schema)),
         mode: snapshot.policy.answers,
         missingVariable: gateway.missingVariable(ref.client) ?? missingVariable,
-        describe: () => describeAfter(lastExchange, neutral()),
-        make: async () => {
+        describe: () => describeAfter(lastAnswer, neutral()),
+        hasStreamed: () => hasStreamed,
+        async make() {
           await beforeLive?.();
-          return storedReply(await gateway.reply(ref, request, { signal, onText: stream, onWaste: this.countWaste }));
+          return storedReply(await gateway.reply(ref, request, options));
         },
-        read: (stored, isLive) => {
+        read: (stored, from) => {
           const read = this.readReply(ref, stored);
-          countCall(snapshot.tally, isLive, read.usage, read.costUsd);
+          countCall(snapshot.tally, from === undefined, read.usage, read.costUsd);
+          file = from;
           return read;
         },
       },
-      this.sample,
+      sample,
     );
     if (!hasStreamed && reply.text) onText?.(reply.text);
-    this.lastExchange = { key, request: neutral, reply };
+    if (unmasked && file === undefined) this.unmasked.set(reply, unmasked);
+    this.lastAnswer = { key, request: neutral, reply, file };
     return reply;
   }
 
   /** Only a reply that can be read is stored, under one key however many it took. */
   verdict<T>(ref: ModelRef, question: Question<T>): Promise<T> {
-    const { snapshot, gateway, signal, countWaste } = this;
+    const { snapshot, gateway, signal, sample, countWaste } = this;
     return snapshot.call(
       {
         kind: "verdict",
-        key: requestKey(ref, question.keyed, this.sample),
+        key: requestKey(ref, question.keyed, sample),
+        former: question.formerlyKeyed && { key: requestKey(ref, question.formerlyKeyed, sample) },
+        fingerprint: this.fingerprintOf(ref, evidenceMarks(question.evidence)),
         mode: snapshot.policy.verdicts,
         missingVariable: gateway.missingVariable(ref.client),
-        describe: () => ({ request: { ...ref, sample: this.sampleNote, ...question.about } }),
+        describe: () => ({
+          request: { ...ref, sample: this.sampleNote, ...question.about },
+          longest: SHOWN_OF_VERDICT,
+        }),
         async make() {
           let request: Request | undefined = question.request();
           for (let attempt = 1; ; attempt++) {
@@ -141,14 +199,14 @@ export class Recorder {
             if (request === undefined) throw question.giveUp(reply);
           }
         },
-        read: (stored, isLive) => {
+        read: (stored, file) => {
           const reply = this.readReply(ref, stored);
           const value = question.read(reply);
-          if (!isLive && value !== undefined) countCall(snapshot.tally, false, reply.usage, reply.costUsd);
+          if (file && value !== undefined) countCall(snapshot.tally, false, reply.usage, reply.costUsd);
           return value;
         },
       },
-      this.sample,
+      sample,
     );
   }
 
@@ -159,16 +217,17 @@ export class Recorder {
       {
         kind: "embedding",
         key: digest({ ...request, embed: texts }),
+        fingerprint: this.fingerprintOf(ref),
         mode: snapshot.policy[side],
         missingVariable: gateway.missingVariable(ref.client),
-        describe: () => ({ request: { ...request, texts: texts.map((each) => clip(each, 200)).join("\n") } }),
+        describe: () => ({ request: { ...request, texts }, longest: { texts: 200 } }),
         async make() {
           const { vectors, inputTokens, costUsd } = await gateway.embed(ref, texts, signal);
           return toJsonObject({ vector: vectors.map(packVector), usage: { inputTokens }, costUsd });
         },
-        read(stored, isLive) {
+        read(stored, file) {
           const { vector, usage, costUsd } = embeddingShape.parse(stored);
-          countCall(snapshot.tally, isLive, usage, costUsd);
+          countCall(snapshot.tally, file === undefined, usage, costUsd);
           return vector.length === texts.length ? vector.map(unpackVector) : undefined;
         },
       },
@@ -176,25 +235,53 @@ export class Recorder {
     );
   }
 
-  /** A tool's result or list. It is fetched only if the model that will see it can be called too. */
-  toolWork<T>(
-    kind: "tool" | "toolList",
-    request: object,
-    work: { client: string; missingVariable?: string; make(): Promise<JsonObject>; read(stored: JsonObject): T },
-  ): Promise<T> {
+  /**
+   * A tool's result or list. It is fetched only if the model that will see it can be called too. A result depends on
+   * all that went before, so it is keyed by the answer that asked for it, and serves no other conversation.
+   */
+  toolWork<T>(kind: "tool" | "toolList", request: object, work: ToolWork<T>): Promise<T> {
     const { snapshot, gateway } = this;
     const described = { sample: this.sampleNote, ...request };
+    const asker = kind === "tool" ? this.lastAnswer : undefined;
+    const isAskedLive = asker !== undefined && asker.file === undefined;
     return snapshot.call(
       {
         kind,
-        key: digest({ [kind]: described }),
-        mode: snapshot.policy.answers,
+        key: digest({ [kind]: described, after: asker?.key }),
+        former: asker?.file === undefined ? undefined : { key: digest({ [kind]: described }), file: asker.file },
+        fingerprint: { marks: snapshot.store.fingerprinter.ofFiles(work.sources ?? []) },
+        mode: isAskedLive || work.isForced ? "live" : snapshot.policy.answers,
         missingVariable: gateway.missingVariable(work.client) ?? work.missingVariable,
         describe: () => ({ request: described }),
-        make: work.make,
-        read: work.read,
+        make: async () => storedToolWork(gateway.settings.masker.json(await work.make())),
+        read: (stored, file) => work.read(stored, file === undefined),
       },
       this.sample,
     );
+  }
+
+  /**
+   * Whether a check passes on the text as it was before masking. Only the run that got the reply can tell, so `tell`
+   * is given then, and its answer is stored. Undefined if nothing is.
+   */
+  async unmaskedCheck(check: object, about: unknown, tell?: () => Promise<boolean>): Promise<boolean | undefined> {
+    const request = { sample: this.sampleNote, ...check };
+    const asking = this.snapshot.call(
+      {
+        kind: "check",
+        key: digest({ check: request, about, after: this.lastAnswer?.key }),
+        mode: tell ? "live" : "replay",
+        missingVariable: undefined,
+        describe: () => ({ request }),
+        make: async () => ({ passesUnmasked: await tell?.() }),
+        read: ({ passesUnmasked }) => passesUnmasked === true,
+      },
+      this.sample,
+    );
+    return asking.catch((error: unknown) => {
+      if (!(error instanceof SnapshotMissError)) throw error;
+      this.snapshot.doWithout(error);
+      return undefined;
+    });
   }
 }

@@ -1,5 +1,6 @@
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { listJsonFiles, readIfPresent, stateFolder, writeAtomically } from "../core/files.js";
+import { withLock } from "../core/lock.js";
 import type { Gateway } from "../providers/gateway.js";
 import {
   CACHE_FOLDER,
@@ -9,6 +10,7 @@ import {
   snapshotPath,
   tryParseSnapshot,
 } from "./file.js";
+import { Fingerprinter } from "./fingerprint.js";
 
 /** The cases that exist, whether or not this run selects them. */
 export interface Census {
@@ -23,8 +25,10 @@ export interface Orphan extends SnapshotFile {
 /** A project's `.llm-cache/`. */
 export class SnapshotStore {
   readonly folder: string;
+  readonly fingerprinter: Fingerprinter;
   private scratch: string | undefined;
   private orphanList: Promise<Orphan[]> | undefined;
+  private twins: Promise<boolean> | undefined;
   private orphansByKey: Map<string, Orphan[]> | undefined;
 
   constructor(
@@ -33,6 +37,7 @@ export class SnapshotStore {
     private readonly census?: () => Promise<Census>,
   ) {
     this.folder = join(root, CACHE_FOLDER);
+    this.fingerprinter = new Fingerprinter(root);
   }
 
   fullPath(path: string): string {
@@ -47,6 +52,15 @@ export class SnapshotStore {
     // Parts are written outside the cache, so that a kill leaves nothing there but whole files.
     this.scratch ??= stateFolder(this.root, "tmp");
     writeAtomically(this.fullPath(path), text, this.scratch);
+  }
+
+  /** Reads and writes under a lock. `change` gives the new text, or undefined to leave the file as it is. */
+  update(path: string, change: (text: string | undefined) => string | undefined): Promise<void> {
+    this.scratch ??= stateFolder(this.root, "tmp");
+    return withLock(join(this.scratch, `${basename(path)}.lock`), () => {
+      const text = change(this.read(path));
+      if (text !== undefined) this.write(path, text);
+    });
   }
 
   /** The files that renamed, moved and deleted cases left behind. */
@@ -67,6 +81,15 @@ export class SnapshotStore {
         const isOurs = file !== undefined && snapshotPath(file.identity).toLowerCase() === path.toLowerCase();
         return isOurs && !census.has(file.identity) ? [{ ...file, path }] : [];
       });
+  }
+
+  /** Whether two left-behind files start with the same answer. */
+  hasTwinOrphans(): Promise<boolean> {
+    this.twins ??= this.orphans().then((orphans) => {
+      const firsts = orphans.flatMap(({ calls }) => calls.find(({ kind }) => kind === "answer")?.key ?? []);
+      return new Set(firsts).size < firsts.length;
+    });
+    return this.twins;
   }
 
   async orphansWith(key: string): Promise<Orphan[]> {

@@ -7,7 +7,7 @@ export function hostedSource(settings: Omit<HostedTool, "name">, context: Source
   const hosted: HostedTool = {
     ...settings,
     name: context.name,
-    token: settings.token && credentials.expand(settings.token, true),
+    token: settings.token && credentials.expand(settings.token, "token"),
     headers: settings.headers && credentials.expandAll(settings.headers),
   };
   return { hosted, open: () => ({ hosted, missingVariable: credentials.missing }) };

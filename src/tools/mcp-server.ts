@@ -7,6 +7,7 @@ import { messageOf, type UserError } from "../core/errors.js";
 import { asObject, type Json, type JsonObject, toJson, toJsonObject } from "../core/json.js";
 import { LIMITS } from "../core/limits.js";
 import type { ToolDefinition } from "../core/model.js";
+import { Log } from "../core/text.js";
 import { readResult } from "./mcp-result.js";
 import { stdioTransport } from "./mcp-stdio.js";
 import type { McpSettings } from "./settings.js";
@@ -25,7 +26,7 @@ export class McpServer {
   private readonly connected: Promise<Client>;
   /** The SDK reports a closed connection and a time-out with codes that servers use for their own errors too. */
   private readonly errorsSent = new Set<string>();
-  private log = "";
+  private readonly log = new Log();
 
   constructor(
     settings: McpSettings["mcp"],
@@ -33,12 +34,9 @@ export class McpServer {
     private readonly context: SourceContext,
     signal: AbortSignal | undefined,
   ) {
-    const onLog = (text: string): void => {
-      this.log = (this.log + text).slice(-600);
-    };
     this.connected = settings.url
       ? this.connectOverHttp(new URL(settings.url), settings.headers, signal)
-      : this.connect(stdioTransport(settings, context.place.resolve("."), onLog), signal);
+      : this.connect(stdioTransport(settings, context.place.resolve("."), this.log.add), signal);
     this.connected.catch(() => this.close());
   }
 
@@ -90,7 +88,7 @@ export class McpServer {
         : code === ErrorCode.ConnectionClosed
           ? "stopped before it answered."
           : `failed: ${wordsOf(error)}.`;
-    const log = this.log.trim() && `\nIt printed: ${this.log.trim()}`;
+    const log = this.log.tail && `\nIt printed: ${this.log.tail}`;
     return place.error(
       masker.text(`The MCP server "${name}" ${what}${log}`),
       "Check its command or URL, or raise the tool's timeout.",

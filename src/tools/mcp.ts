@@ -1,5 +1,5 @@
 import { UserError } from "../core/errors.js";
-import { asObject, toJson } from "../core/json.js";
+import { toJsonObject } from "../core/json.js";
 import type { ToolDefinition } from "../core/model.js";
 import { lines } from "../core/reply.js";
 import type { Validator } from "../core/schema/validator.js";
@@ -7,17 +7,18 @@ import { jsonObject, list, struct, text } from "../core/shape.js";
 import { suggest } from "../core/text.js";
 import { Credentials } from "./credentials.js";
 import type { McpServer } from "./mcp-server.js";
-import { recorded } from "./recorded.js";
+import { recorded, sourcesOf } from "./recorded.js";
 import type { McpSettings } from "./settings.js";
 import type { SourceContext, Tool, ToolSource } from "./source.js";
 
 const listShape = struct({ tools: list(struct({ name: text, description: lines, parameters: jsonObject }, {})) }, {});
 
 export async function mcpSource(
-  { mcp, allow, replay = true, timeout }: McpSettings,
+  { mcp, allow, sources: globs, replay = true, timeout }: McpSettings,
   context: SourceContext,
 ): Promise<ToolSource> {
-  const { name, place, masker } = context;
+  const { name, place } = context;
+  const sources = sourcesOf(globs, context);
   const credentials = new Credentials(context);
   const settings = {
     command: mcp.command,
@@ -64,7 +65,8 @@ export async function mcpSource(
         {
           client: use.client,
           missingVariable: credentials.missing,
-          make: async () => asObject(masker.json(toJson({ tools: await listTools(use.recorder.signal) }))),
+          make: async () => toJsonObject({ tools: await listTools(use.recorder.signal) }),
+          sources,
           read: listShape.parse,
         },
       );
@@ -75,7 +77,11 @@ export async function mcpSource(
           run: async (args) => (await start(use.recorder.signal)).call(definition.name, args, use.recorder.signal),
         }),
       );
-      return { tools: replay ? tools.map((tool) => recorded(tool, use, credentials.missing)) : tools };
+      return {
+        tools: replay
+          ? tools.map((tool) => recorded(tool, use, { missingVariable: credentials.missing, sources }))
+          : tools,
+      };
     },
     async close() {
       const started = server;

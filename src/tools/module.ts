@@ -5,9 +5,9 @@ import { LIMITS } from "../core/limits.js";
 import { loadExport, referenceOf } from "../core/modules.js";
 import { loadSchema, schemaSource } from "../core/schema/load.js";
 import { struct, text } from "../core/shape.js";
-import { recorded } from "./recorded.js";
+import { recorded, sourcesOf, unrecorded } from "./recorded.js";
 import type { ModuleSettings } from "./settings.js";
-import { type SourceContext, type Tool, ToolError, type ToolSource } from "./source.js";
+import { type SourceContext, type Tool, ToolError, type ToolSource, type ToolUse } from "./source.js";
 import { NO_PARAMETERS } from "./wording.js";
 
 const definitionShape = struct({}, { description: text, parameters: schemaSource }, { ignoreUnknown: true });
@@ -17,6 +17,7 @@ export async function codeSource(
   given: unknown,
   settings: Omit<ModuleSettings, "module">,
   context: SourceContext,
+  home = "(code)",
 ): Promise<ToolSource> {
   const { name, place } = context;
   if (!isRecord(given) || typeof given.run !== "function") {
@@ -43,11 +44,14 @@ export async function codeSource(
       }
     },
   };
-  return { open: (use) => ({ tools: [settings.replay === false ? tool : recorded(tool, use)] }) };
+  const sources = sourcesOf(settings.sources, context);
+  const opened = (use: ToolUse): Tool =>
+    settings.replay === false ? unrecorded(tool, use, home) : recorded(tool, use, { sources, home });
+  return { open: (use) => ({ tools: [opened(use)] }) };
 }
 
 export async function moduleSource(settings: ModuleSettings, context: SourceContext): Promise<ToolSource> {
   const reference = referenceOf(settings.module, context.place);
   context.uses(reference.file);
-  return codeSource(await loadExport(reference), settings, context);
+  return codeSource(await loadExport(reference), settings, context, reference.file);
 }

@@ -86,6 +86,9 @@ export function routesSource({ routes, routePrompt }: RoutesSettings): ToolSourc
       };
       return {
         navigations,
+        routes: Object.fromEntries(
+          Object.entries(routes).map(([name, { params }]) => [name, Object.keys(params ?? {})]),
+        ),
         instructions: routePrompt ? ROUTES.catalog(catalog.map(canonical).join("\n")) : undefined,
         tools: [
           { name: "list_routes", description: ROUTES.list, parameters: NO_PARAMETERS, run: () => catalog },

@@ -31,7 +31,7 @@ export const fixedShape = refine(
 );
 export type FixedSettings = Parsed<typeof fixedShape>;
 
-export const moduleShape = struct({ module: text }, { replay: flag, timeout: duration });
+export const moduleShape = struct({ module: text }, { sources: list(text), replay: flag, timeout: duration });
 export type ModuleSettings = Parsed<typeof moduleShape>;
 
 const serverShape = refine(
@@ -41,7 +41,10 @@ const serverShape = refine(
     throw new ShapeError("An MCP server needs either a command or a url.", "Give one of the two.");
   },
 );
-export const mcpShape = struct({ mcp: serverShape }, { allow: names, replay: flag, timeout: duration });
+export const mcpShape = struct(
+  { mcp: serverShape },
+  { allow: names, sources: list(text), replay: flag, timeout: duration },
+);
 export type McpSettings = Parsed<typeof mcpShape>;
 
 export const READING = ["get", "query", "count", "aggregate"] as const;

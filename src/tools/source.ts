@@ -52,6 +52,9 @@ export interface Toolset {
   instructions?: string;
   retrieve?(question: string): Promise<Retrieval>;
   navigations?: Navigation[];
+  /** Each route's parameters, by its name. */
+  routes?: Record<string, string[]>;
+  collections?: string[];
   /** Counts a collection's rows, hidden fields included. Undefined if the collection is not this toolset's. */
   countRows?(collection: string, filter: Json | undefined): number | undefined;
   close?(): void;

@@ -1,10 +1,12 @@
 import { UserError } from "../../core/errors.js";
+import { unlessEmpty } from "../../core/json.js";
 import { type ModelRef, modelLabel, type Reply, type Request } from "../../core/model.js";
 import type { Options } from "../../core/options.js";
-import { clip, quote } from "../../core/text.js";
+import { quote } from "../../core/text.js";
+import { formerMessages, neutralMessage } from "../../snapshots/key.js";
 import type { Recorder } from "../../snapshots/recorder.js";
 import { keyedPreference, keyedVerdict } from "./keyed-form.js";
-import { BETTER_REPLY, type Matter, type Setting } from "./matter.js";
+import { attachmentsOf, BETTER_REPLY, type Matter, type Setting } from "./matter.js";
 import { preferenceRequest, verdictRequest } from "./prompt.js";
 import { type Preference, readPreference, readVerdict, type Verdict } from "./verdict.js";
 
@@ -32,16 +34,27 @@ function noVerdict({ model, options }: Judge, reply: Reply): NoVerdictError {
 }
 
 interface Asking<T> {
-  keyed: Request;
+  setting: Setting;
+  keyed(setting: Setting): Request;
   sent(isRetry: boolean): Request;
   about: object;
   read(text: string): T | undefined;
 }
 
-function ask<T>(recorder: Recorder, judge: Judge, { keyed, sent, about, read }: Asking<T>): Promise<T> {
+/** What the judge sees, and the key does not name. */
+function unkeyedEvidence(setting: Setting): unknown {
+  const { seen } = setting;
+  const files = attachmentsOf(setting).map(({ sha256 }) => sha256);
+  return seen ? [files, { ...seen, messages: seen.messages.map(neutralMessage) }] : unlessEmpty(files);
+}
+
+function ask<T>(recorder: Recorder, judge: Judge, { setting, keyed, sent, about, read }: Asking<T>): Promise<T> {
   const { options } = judge;
+  const former = formerMessages(setting.messages);
   return recorder.verdict(judge.model, {
-    keyed: { ...keyed, options },
+    keyed: { ...keyed(setting), options },
+    formerlyKeyed: former && { ...keyed({ ...setting, messages: former }), options },
+    evidence: unkeyedEvidence(setting),
     about,
     request: () => ({ ...sent(false), options }),
     // A reply that was cut off may have been about to take its verdict back.
@@ -53,9 +66,10 @@ function ask<T>(recorder: Recorder, judge: Judge, { keyed, sent, about, read }: 
 
 export function askJudge(recorder: Recorder, judge: Judge, matter: Matter, needsScore = false): Promise<Verdict> {
   return ask(recorder, judge, {
-    keyed: keyedVerdict(matter),
+    setting: matter,
+    keyed: (setting) => keyedVerdict({ ...setting, reply: matter.reply }),
     sent: (isRetry) => verdictRequest(matter, isRetry),
-    about: { criterion: matter.criterion, reference: matter.reference && clip(matter.reference, 500) },
+    about: { criterion: matter.criterion, reference: matter.reference },
     read(text) {
       const verdict = readVerdict(text, matter.reply);
       return needsScore && verdict?.score === null ? undefined : verdict;
@@ -74,9 +88,10 @@ export function askPreference(
 ): Promise<Preference> {
   const setting = { ...matter, criterion: matter.criterion ?? BETTER_REPLY };
   return ask(recorder, judge, {
-    keyed: keyedPreference(setting, a, b),
+    setting,
+    keyed: (spelled) => keyedPreference(spelled, a, b),
     sent: (isRetry) => preferenceRequest(setting, a, b, isRetry),
-    about: { criterion: setting.criterion, a: clip(a, 80), b: clip(b, 80) },
+    about: { criterion: setting.criterion, a, b },
     read: (text) => readPreference(text, `${a}\n${b}`),
   });
 }

@@ -1,4 +1,4 @@
-import type { Message } from "../../core/model.js";
+import type { Attachment, HostedCall, Message } from "../../core/model.js";
 
 /** What a judge is asked about, besides the reply or the two replies. */
 export interface Setting {
@@ -8,7 +8,18 @@ export interface Setting {
   instructions?: string;
   /** What was said before the reply. */
   messages: Message[];
+  /** Where the model saw more than the two above, the judge gets this in their place. It is fingerprinted, not keyed. */
+  seen?: Seen;
 }
+
+export interface Seen {
+  instructions?: string;
+  messages: Message[];
+  hostedCalls?: HostedCall[];
+}
+
+export const attachmentsOf = ({ seen, messages }: Setting): Attachment[] =>
+  (seen?.messages ?? messages).flatMap((message) => (message.role === "user" && message.attachments) || []);
 
 export interface Matter extends Setting {
   reply: string;

@@ -16,14 +16,24 @@ declare const afterAll: (hook: () => Promise<unknown>) => void;
 
 const sessions = new Map<string, Session>();
 
+const closeStrictly = (name: string, session: Session): Promise<void> =>
+  session.close({ strict: true }).catch((error: unknown) => {
+    throw new Error(`${name}: ${error instanceof Error ? error.message : error}`);
+  });
+
+function runningTest(): string {
+  const state = expect.getState();
+  return state.currentConcurrentTestName?.() ?? state.currentTestName ?? "(outside a test)";
+}
+
 // Jest cannot skip a test that has started, so a call with no snapshot and no key fails it.
 setSessionFinder(() => {
-  const state = expect.getState();
-  const name = state.currentConcurrentTestName?.() ?? state.currentTestName ?? "(outside a test)";
-  const session = sessions.get(name) ?? new Session({ file: state.testPath, name });
+  const name = runningTest();
+  const session = sessions.get(name) ?? new Session({ file: expect.getState().testPath, name });
   sessions.set(name, session);
   return session;
 });
 
-afterAll(() => Promise.all([...sessions.values()].map((session) => session.close())));
+// Tests that share a name share a session, so none is closed before the file's end.
+afterAll(() => Promise.all([...sessions].map(([name, session]) => closeStrictly(name, session))));
 expect.extend({ toSatisfyCriterion });

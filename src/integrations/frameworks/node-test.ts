@@ -10,6 +10,15 @@ export interface TestContext {
   skip(message?: string): void;
 }
 
+const timesRun = new Map<string, number>();
+
+/** Tests that share a name are numbered, or each would drop the other's calls. */
+function twinNumber(test: string): string | undefined {
+  const copy = (timesRun.get(test) ?? 0) + 1;
+  timesRun.set(test, copy);
+  return copy > 1 ? String(copy) : undefined;
+}
+
 /** Wraps a test's function, so that its calls get a snapshot named after it. */
 export function recorded<Context extends TestContext>(
   body: (context: Context) => unknown,
@@ -19,17 +28,17 @@ export function recorded<Context extends TestContext>(
     const onSkip = (reason: string): void => {
       skipReason = reason;
     };
-    const session = new Session({
-      file: context.filePath ?? process.argv[1],
-      name: context.fullName ?? context.name,
-      onSkip,
-    });
+    const file = context.filePath ?? process.argv[1];
+    const name = context.fullName ?? context.name;
+    const session = new Session({ file, name, variant: twinNumber(`${file} ${name}`), onSkip });
+    let hasPassed = false;
     try {
       await withSession(session, () => body(context));
+      hasPassed = true;
     } catch (error) {
       if (skipReason === undefined) throw error;
     } finally {
-      await session.close();
+      await session.close({ dropUnused: hasPassed, strict: hasPassed });
     }
     if (skipReason !== undefined) context.skip(skipReason);
   };

@@ -16,11 +16,17 @@ function nameOf(task: RunnerTask): string {
 }
 
 aroundEach(async (runTest, { task, skip }) => {
-  const session = new Session({ file: task.file.filepath, name: nameOf(task), onSkip: (reason) => skip(reason) });
+  const session = new Session({
+    file: task.file.filepath,
+    name: nameOf(task),
+    variant: task.file.projectName,
+    onSkip: (reason) => skip(reason),
+  });
   try {
     await withSession(session, runTest);
   } finally {
-    await session.close({ dropUnused: task.result?.state === "pass" });
+    const hasPassed = task.result?.state === "pass";
+    await session.close({ dropUnused: hasPassed, strict: hasPassed });
   }
 });
 

@@ -85,6 +85,7 @@ export function exchange(
   return snapshot.call({
     kind: "http",
     key,
+    fingerprint: snapshot.store.fingerprinter.ofClient(gateway.settings.clients.get(client ?? "")),
     mode: snapshot.policy.answers,
     missingVariable,
     describe: () => ({ request: { client, path: route.path, body: withoutFiles(body) } }),
@@ -98,10 +99,10 @@ export function exchange(
       const { usage, costUsd } = storedResponseShape.parse(stored);
       return { ...stored, costUsd: await gateway.charge(ref, usage, costUsd) };
     },
-    read(stored, isLive) {
+    read(stored, file) {
       const { status = 200, events, body: whole, usage, costUsd } = storedResponseShape.parse(stored);
       if (events === undefined && whole === undefined) return undefined;
-      countCall(snapshot.tally, isLive, usage, costUsd);
+      countCall(snapshot.tally, file === undefined, usage, costUsd);
       const headers = { "content-type": events ? "text/event-stream" : "application/json" };
       return { status, headers, chunks: events?.map((event) => `${event}\n\n`) ?? [jsonText(whole)] };
     },

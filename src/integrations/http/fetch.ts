@@ -41,12 +41,9 @@ export async function fetchThrough(workspace: Workspace, request: Request, send:
     });
   if (route === undefined || !isJsonObject(body)) {
     if (snapshot.policy.answers !== "replay" && !lacksKey) return forward();
-    return toResponse(
-      errorResponse(
-        route,
-        `${request.method} ${url.pathname} is not a call that can be recorded, so it cannot be replayed.`,
-      ),
-    );
+    const what = `${request.method} ${url.pathname} is not a call that can be recorded, so it cannot be replayed.`;
+    snapshot.unserved.set(what, new UserError({ what }));
+    return toResponse(errorResponse(route, what));
   }
   for (const credential of lacksKey ? [] : credentials) project.masker.add(credential);
 

@@ -1,4 +1,5 @@
-import { type Environment, isSecretName } from "../../core/variables.js";
+import { isSecretName } from "../../core/secrets.js";
+import type { Environment } from "../../core/variables.js";
 import type { Project } from "../../project/project.js";
 import { VENDORS } from "../../providers/vendors.js";
 import { PLACEHOLDER_KEY } from "./placeholder.js";

@@ -3,6 +3,7 @@ import { createServer, type IncomingMessage, type Server } from "node:http";
 import { codeOf, messageOf, ProviderError, UserError } from "../../core/errors.js";
 import { isJsonObject, type JsonObject, parseJson } from "../../core/json.js";
 import { LIMITS, megabytes } from "../../core/limits.js";
+import { UnderWay } from "../../core/under-way.js";
 import type { Project } from "../../project/project.js";
 import { ADAPTERS } from "../../providers/adapters.js";
 import type { Client } from "../../providers/client.js";
@@ -54,8 +55,9 @@ function withDeployment(client: Client, { model }: Route, body: JsonObject): str
 }
 
 export class RecordingProxy {
+  private readonly underWay = new UnderWay();
   private readonly server: Server = createServer((request, response) => {
-    this.answer(request).then(({ status, headers, chunks }) => {
+    this.underWay.track(this.answer(request)).then(({ status, headers, chunks }) => {
       response.writeHead(status, headers);
       for (const chunk of chunks) response.write(chunk);
       response.end();
@@ -83,15 +85,8 @@ export class RecordingProxy {
       const sent = withDeployment(client, route, body) ?? text;
       return (await connection.exchange({ method, path, body: sent, headers, check }, {})).text;
     };
-    try {
-      return await exchange(
-        this.snapshot,
-        { route, body, client: client.name, missingVariable: client.missingVariable, send },
-        this.settings,
-      );
-    } finally {
-      this.snapshot.save({ isFinished: true, keeps: "all" });
-    }
+    const call = { route, body, client: client.name, missingVariable: client.missingVariable, send };
+    return exchange(this.snapshot, call, this.settings);
   }
 
   private async answer(request: IncomingMessage): Promise<WireResponse> {
@@ -102,6 +97,8 @@ export class RecordingProxy {
       if (route) return await this.record(request, url, route);
       throw new UserError({ what: `${request.method} ${url.pathname} is not a call that the proxy records.` });
     } catch (error) {
+      const { unserved } = this.snapshot;
+      if (![...unserved.values()].includes(error)) unserved.set(messageOf(error), error);
       if (!(error instanceof ProviderError)) this.settings.onMiss(messageOf(error));
       return errorResponse(route, error, route ? 400 : 404);
     }
@@ -116,6 +113,11 @@ export class RecordingProxy {
     });
     const address = this.server.address();
     return `http://127.0.0.1:${typeof address === "object" ? address?.port : port}`;
+  }
+
+  /** A program may end without waiting for a call, which is paid for all the same. */
+  finished(): Promise<void> {
+    return this.underWay.finished();
   }
 
   async close(): Promise<void> {

@@ -1,4 +1,4 @@
-import { isSecretName } from "../../core/variables.js";
+import { isSecretName } from "../../core/secrets.js";
 import type { HttpApi } from "../../providers/vendors.js";
 
 /** A call that llmtest can record, as its URL shows it. */

@@ -1,8 +1,10 @@
 import { type Agent, Conversation } from "../../agent/conversation.js";
 import type { Turn } from "../../agent/turn.js";
+import { settingOf } from "../../checks/judge/evidence.js";
 import type { Message } from "../../core/model.js";
 import { Recorder } from "../../snapshots/recorder.js";
 import type { AnswerCache } from "../../tools/docs/answer-cache.js";
+import { withOrigin } from "./origins.js";
 import { textStream } from "./stream.js";
 import type { TextStream } from "./types.js";
 import type { Workspace } from "./workspace.js";
@@ -26,12 +28,16 @@ export class AgentChat {
 
   send(text: string, onText?: (piece: string) => void): Promise<Turn> {
     const { conversation, answerCache } = this;
-    return this.workspace.recording(() =>
-      conversation.send([{ role: "user", text }], { onText, answerCache }).catch((error: unknown) => {
-        conversation.undo();
-        throw error;
-      }),
-    );
+    return this.workspace.recording(async () => {
+      const turn = await conversation
+        .send([{ role: "user", text }], { onText, answerCache })
+        .catch((error: unknown) => {
+          conversation.undo();
+          throw error;
+        });
+      const setting = settingOf({ conversation, turn });
+      return withOrigin(turn, setting.seen ?? setting);
+    });
   }
 
   stream(text: string): TextStream<Turn> {

@@ -6,7 +6,8 @@ import { chooseMode, type Mode, policyOf } from "../../snapshots/mode.js";
 import { observerOf } from "./hooks.js";
 import type { Hooks } from "./types.js";
 
-export interface RunOptions extends Pick<Filter, "paths" | "name" | "tags" | "models" | "samples" | "shard" | "judge"> {
+export interface RunOptions
+  extends Pick<Filter, "paths" | "name" | "tags" | "models" | "samples" | "shard" | "judge" | "allowOnly"> {
   mode?: Mode;
   concurrency?: number;
   budgetUsd?: number;

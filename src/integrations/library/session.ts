@@ -2,18 +2,29 @@ import type { Turn } from "../../agent/turn.js";
 import { askJudge } from "../../checks/judge/ask.js";
 import type { Verdict } from "../../checks/judge/verdict.js";
 import { UserError } from "../../core/errors.js";
-import type { Model, ModelRef, Reply, Request } from "../../core/model.js";
+import type { Message, Model, ModelRef, Reply, Request } from "../../core/model.js";
 import { mergeOptions } from "../../core/options.js";
 import { issueLine, type SchemaIssue } from "../../core/schema/wording.js";
 import { share } from "../../core/shape.js";
 import { assembleAgent } from "../../project/assemble.js";
 import { caseShape } from "../../project/formats.js";
+import { type Shortfall, shortfallOf } from "../../runner/outcome.js";
 import { Recorder } from "../../snapshots/recorder.js";
 import { AnswerCache } from "../../tools/docs/answer-cache.js";
 import type { ToolSource } from "../../tools/source.js";
 import { AgentChat } from "./agent.js";
+import { callsOf, seenFor, withOrigin } from "./origins.js";
 import { textStream } from "./stream.js";
-import type { AgentOptions, Answer, JudgeOptions, OutputSpec, SessionOptions, TextStream, ValueOf } from "./types.js";
+import type {
+  AgentOptions,
+  Answer,
+  CloseOptions,
+  JudgeOptions,
+  OutputSpec,
+  SessionOptions,
+  TextStream,
+  ValueOf,
+} from "./types.js";
 import { Workspace } from "./workspace.js";
 
 export interface RecordingModel extends Model {
@@ -46,6 +57,7 @@ export function setDefaultJudge(judge: string | Model | undefined): void {
 /** A group of calls that share one snapshot file. Nothing is read until the first of them. */
 export class Session {
   private opening: Promise<Workspace> | undefined;
+  private shortfall: Shortfall | undefined;
   private readonly answerCaches = new Map<ToolSource, AnswerCache<Turn>>();
 
   constructor(private readonly options: SessionOptions = {}) {}
@@ -57,15 +69,22 @@ export class Session {
   }
 
   private recordingModel(id: string, locate: (workspace: Workspace) => ModelRef): RecordingModel {
-    let recorder: Recorder | undefined;
+    // By workspace, because a session that was closed opens a new one.
+    const recorders = new WeakMap<Workspace, Recorder>();
     const reply: RecordingModel["reply"] = async (asked, { onText, signal } = {}) => {
       const workspace = await this.workspace();
       const ref = locate(workspace);
       const request: Request = typeof asked === "string" ? { messages: [{ role: "user", text: asked }] } : asked;
       const options = mergeOptions(workspace.project.resolvedClients.get(ref.client)?.options, request.options);
-      recorder ??= new Recorder(workspace.snapshot);
+      const recorder = recorders.get(workspace) ?? new Recorder(workspace.snapshot);
+      recorders.set(workspace, recorder);
       const caller = signal ? new Recorder(workspace.snapshot, 1, signal) : recorder;
-      return workspace.recording(() => caller.answer(ref, { ...request, options }, { onText }));
+      const answer = await workspace.recording(() => caller.answer(ref, { ...request, options }, { onText }));
+      return withOrigin(answer, {
+        ...request,
+        messages: [...request.messages, ...callsOf(answer)],
+        hostedCalls: answer.hostedCalls,
+      });
     };
     return { id, reply, stream: (request) => textStream((onText) => reply(request, { onText })) };
   }
@@ -142,11 +161,13 @@ export class Session {
       typeof chosen === "object"
         ? { model: this.register(workspace, chosen), options: {} }
         : workspace.workshop.judge(chosen, workspace.place);
+    const messages: Message[] = input ? [{ role: "user", text: input }] : [];
     const matter = {
       criterion,
       reference,
       reply: text,
-      messages: input ? [{ role: "user" as const, text: input }] : [],
+      messages,
+      seen: seenFor(reply, messages),
     };
     const verdict = await workspace.recording(() =>
       askJudge(new Recorder(workspace.snapshot), judge, matter, threshold !== undefined),
@@ -154,12 +175,25 @@ export class Session {
     return threshold === undefined ? verdict : { ...verdict, pass: (verdict.score ?? 0) >= threshold };
   }
 
-  /** Stops tool servers and connections. With `dropUnused`, a session that recorded also drops the calls it did not make. */
-  async close({ dropUnused = false }: { dropUnused?: boolean } = {}): Promise<void> {
+  /**
+   * Waits for calls under way, then stops tool servers and connections. With `dropUnused`, a session that recorded also
+   * drops the calls it did not make. With `strict`, it throws if a call was not served, even if that error was caught.
+   */
+  async close({ dropUnused = false, strict = false }: CloseOptions = {}): Promise<void> {
     const workspace = await this.opening?.catch(() => undefined);
+    await workspace?.underWay.finished();
     this.opening = undefined;
-    if (workspace === undefined) return;
-    if (dropUnused) workspace.snapshot.dropUnused();
-    await Promise.all([workspace.workshop.close(), workspace.snapshot.store.gateway.close()]);
+    if (workspace !== undefined) {
+      this.shortfall = shortfallOf(workspace.snapshot) ?? this.shortfall;
+      try {
+        if (dropUnused) await workspace.snapshot.dropUnused();
+      } finally {
+        await Promise.all([workspace.workshop.close(), workspace.snapshot.store.gateway.close()]);
+      }
+    }
+    const { shortfall } = this;
+    if (shortfall === undefined || (shortfall.status === "skipped" && this.options.onSkip)) return;
+    if (strict) throw new UserError({ what: shortfall.message });
+    if (!this.options.file) workspace?.project.warn(shortfall.message);
   }
 }

@@ -28,6 +28,8 @@ export interface SessionOptions extends ProjectOptions {
   /** With `suite`, names the snapshot file under `.llm-cache/_library/`. */
   name?: string;
   suite?: string;
+  /** Keeps apart runs of one test that make different calls, such as those of two vitest projects. */
+  variant?: string;
   /** The file that the session's test stands in. It gives `suite`. */
   file?: string;
   mode?: Mode;
@@ -38,6 +40,11 @@ export interface SessionOptions extends ProjectOptions {
   clients?: Record<string, JsonObject>;
   contexts?: Record<string, JsonObject>;
   tools?: Record<string, CodeTool | JsonObject>;
+}
+
+export interface CloseOptions {
+  dropUnused?: boolean;
+  strict?: boolean;
 }
 
 /** The keys of a suite that describe an agent. */

@@ -2,6 +2,7 @@ import { resolve } from "node:path";
 import { MissingKeyError } from "../../core/errors.js";
 import { posixRelative } from "../../core/files.js";
 import { Place } from "../../core/place.js";
+import { UnderWay } from "../../core/under-way.js";
 import { codeTool } from "../../project/contexts.js";
 import { gatewayOf, type Project, readProject } from "../../project/project.js";
 import { Workshop } from "../../project/workshop.js";
@@ -14,6 +15,7 @@ import type { SessionOptions } from "./types.js";
 /** What a session works with, once its project is loaded. */
 export class Workspace {
   readonly workshop: Workshop;
+  readonly underWay = new UnderWay();
   readonly snapshot: CaseSnapshot;
   /** Settings given in code are blamed on the caller's file, and their paths start from its folder. */
   readonly place: Place;
@@ -22,14 +24,16 @@ export class Workspace {
     readonly project: Project,
     private readonly options: SessionOptions,
   ) {
-    const { file, name = "default", hooks, mode } = options;
+    const { file, name = "default", variant, hooks, mode } = options;
     const suite = options.suite ?? (file ? posixRelative(project.root, file) : "default");
+    const identity = { owner: "library", suite, name };
     const store = new SnapshotStore(project.root, gatewayOf(project, { observe: observerOf(hooks) }));
     this.workshop = new Workshop(project);
     this.snapshot = new CaseSnapshot(
       store,
-      { owner: "library", suite, name },
+      { ...identity, name: variant ? `${name} [${variant}]` : name },
       policyOf(chooseMode(mode, project.env, project.config.ci?.mode)),
+      { savesEachCall: true, formerIdentity: variant ? identity : undefined },
     );
     this.place = new Place(file ?? resolve(project.cwd, "(code)"), 0);
   }
@@ -49,15 +53,12 @@ export class Workspace {
     return workspace;
   }
 
-  /** Code has no known end, so each call is saved as it completes, and no other call is dropped. */
   async recording<T>(act: () => Promise<T>): Promise<T> {
     try {
-      return await act();
+      return await this.underWay.track(act());
     } catch (error) {
       if (error instanceof MissingKeyError) this.options.onSkip?.(`No snapshot, and ${error.variable} is not set.`);
       throw error;
-    } finally {
-      this.snapshot.save({ isFinished: true, keeps: "all" });
     }
   }
 }

@@ -1,6 +1,6 @@
 import { asObject, asText, type JsonObject } from "../../core/json.js";
+import { isSecretName } from "../../core/secrets.js";
 import { slug } from "../../core/text.js";
-import { isSecretName } from "../../core/variables.js";
 import type { Vendor } from "../../providers/vendors.js";
 
 export interface Connection {

@@ -1,5 +1,6 @@
 import type { Status } from "../../checks/check.js";
 import { clip, plural } from "../../core/text.js";
+import { isNothingChecked, NOTHING_CHECKED } from "../../runner/outcome.js";
 import type { CaseResult, Reporter, RunOutcome, Summary } from "../../runner/results.js";
 import type { Sink } from "../sink.js";
 import { caseLabel, isProblem, remarksOf, safeLine, summaryFacts } from "../words.js";
@@ -36,7 +37,14 @@ export function summaryLines(summary: Summary, durationMs: number | null, style:
 /** The report for people. On a terminal it has colours and wraps; elsewhere it is `plain`. */
 export function textReporter(sink: Sink, style: Style): Reporter {
   const { chalk } = style;
-  const print = (lines: string[]): void => sink.write(`${lines.join("\n")}\n`);
+  /** While every case so far is skipped, lines wait: a run that checked nothing must say so first. */
+  let held: string[] | undefined;
+  const print = (lines: string[]): unknown => (held ? held.push(...lines) : sink.write(`${lines.join("\n")}\n`));
+  function release(lead: string[] = []): void {
+    const lines = [...lead, ...(held ?? [])];
+    held = undefined;
+    if (lines.length > 0) print(lines);
+  }
   const sections = { Failures: new Map<string, Group>(), Skipped: new Map<string, Group>() };
   const changed: CaseResult[] = [];
   let [total, changes, undetailed] = [0, 0, 0];
@@ -65,6 +73,7 @@ export function textReporter(sink: Sink, style: Style): Reporter {
   }
 
   function add(result: CaseResult): void {
+    if (result.status !== "skipped") release();
     if (suite?.name !== result.suite) endSuite();
     suite ??= { name: result.suite, counts: { passed: 0, failed: 0, errored: 0, skipped: 0 }, lines: [] };
     suite.counts[result.status]++;
@@ -99,10 +108,12 @@ export function textReporter(sink: Sink, style: Style): Reporter {
   }
 
   async function finish(outcome: RunOutcome, durationMs: number | null): Promise<void> {
-    endSuite();
     const { summary, notes, interrupted } = outcome;
+    release(isNothingChecked(summary) ? [chalk.yellow.bold(` ${NOTHING_CHECKED}`), ""] : []);
+    endSuite();
     const warnings = [
       summary.skipped > 0 && `${plural(summary.skipped, "case")} skipped, and so not checked.`,
+      summary.unchecked > 0 && `${plural(summary.unchecked, "case")} passed with no checks.`,
       interrupted && "Interrupted. What was recorded is kept.",
     ].filter((warning) => typeof warning === "string");
     print([
@@ -110,7 +121,7 @@ export function textReporter(sink: Sink, style: Style): Reporter {
       ...(await detailLines(outcome)),
       `${chalk.dim("  Cases")}  ${countsText(summary, style)} ${chalk.dim(`(${total})`)}`,
       ...summaryLines(summary, durationMs, style),
-      ...notes.map((note) => `${chalk.dim("   Note")}  ${safeLine(note)}`),
+      ...notes.filter((note) => note !== NOTHING_CHECKED).map((note) => `${chalk.dim("   Note")}  ${safeLine(note)}`),
       ...warnings.flatMap((warning) => ["", chalk.yellow.bold(` ${warning}`)]),
       "",
     ]);
@@ -124,6 +135,7 @@ export function textReporter(sink: Sink, style: Style): Reporter {
         `${chalk.cyan.inverse.bold(" llmtest ")} ${plural(total, "case")}${event.mode === "report" ? "" : chalk.dim(`, mode ${event.mode}`)}`,
         "",
       ]);
+      held = [];
     } else if (event.kind === "case-finished") add(event.result);
     else if (event.kind === "run-finished") return finish(event.outcome, event.durationMs);
     return undefined;

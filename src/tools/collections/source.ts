@@ -132,6 +132,7 @@ export async function collectionsSource(
       const opened = collections.map((collection) => ({ collection, table: new Table(collection.original) }));
       return {
         tools: opened.flatMap(({ collection, table }) => toolsOf(collection, table)),
+        collections: collections.map(({ described }) => described.name),
         countRows(name, filter) {
           const found = opened.find(({ collection }) => collection.described.name === name);
           return found?.table.count(compileFilter(filter, found.collection.original.fields));

@@ -1,0 +1,17 @@
+/** Tells credentials from the harmless values that stand in the same places. */
+
+export const isSecretName = (name: string): boolean =>
+  /auth(?!ors?\b)|key(?!word)|token(?!s\b|izer)|secret|cookie|passw|credential/i.test(name);
+
+/** For a value under a name that says nothing. */
+export const looksLikeKey = (value: string): boolean => /^(?=.*\d)(?=.*[a-z])[\w+=-]{20,}(\.[\w-]{10,})*$/i.test(value);
+
+const PLAIN_WORD = /^([A-Za-z]{6,7}|[A-Z]?[a-z]{7,13}|[A-Z]{8,14})$/;
+const USUAL_FILLERS =
+  /^(sk[-_])?(lm[-_]studio|no[-_]key([-_]required)?|not[-_ ](needed|required|used)|(dummy|fake|local|your|placeholder)([-_]api)?[-_]key)$/i;
+
+/** Local servers take any text for a key. Masking one such as "ollama" or "placeholder" would mangle ordinary replies. */
+export const isPlaceholder = (key: string): boolean =>
+  key.length < 6 || USUAL_FILLERS.test(key) || (PLAIN_WORD.test(key) && (key.length < 8 || isWordLike(key)));
+
+const isWordLike = (word: string): boolean => !/[^aeiouy]{5}|secret|passw/i.test(word);

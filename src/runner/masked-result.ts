@@ -1,0 +1,25 @@
+import { type Masker, MaskingError } from "../core/mask.js";
+import { clip } from "../core/text.js";
+import type { CaseResult } from "./results.js";
+
+const LONGEST_LINE = 1000;
+
+/** Where a case's result leaves for the reports: the user's own text is masked here, and only then shortened. */
+export function maskedResult(result: CaseResult, masker: Masker): CaseResult {
+  const message = (text: string): string => masker.text(text).replace(/.+/g, (line) => clip(line, LONGEST_LINE));
+  try {
+    return {
+      ...result,
+      message: result.message && message(result.message),
+      // A reply was masked as it came, but an escape in its JSON can spell what its text did not.
+      value: masker.data(result.value),
+      checks: result.checks.map((check) => ({ ...check, message: message(check.message) })),
+      chunks: result.chunks?.map((chunk) => ({ ...chunk, text: masker.text(chunk.text) })),
+      conversation: result.conversation.map(({ role, text }) => ({ role, text: masker.text(text) })),
+    };
+  } catch (error) {
+    if (!(error instanceof MaskingError)) throw error;
+    const nothing = { value: null, checks: [], chunks: undefined, conversation: [] };
+    return { ...result, ...nothing, status: "errored", message: error.message };
+  }
+}
