@@ -1,6 +1,6 @@
 import { mkdirSync, mkdtempSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { dump } from "js-yaml";
+import { stringify } from "yaml";
 import { verdict } from "../scripts/stand-in/server.js";
 
 const REPLY = "Thank you for writing. Your parcel left our warehouse and is with the carrier now. ".repeat(7);
@@ -24,7 +24,7 @@ function project(top, files) {
   const root = mkdtempSync(join(top, "project-"));
   for (const [name, content] of Object.entries(files)) {
     mkdirSync(dirname(join(root, name)), { recursive: true });
-    writeFileSync(join(root, name), typeof content === "string" ? content : dump(content));
+    writeFileSync(join(root, name), typeof content === "string" ? content : stringify(content));
   }
   return root;
 }

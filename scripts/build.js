@@ -10,7 +10,7 @@ process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
 /** Libraries that a plain replay never needs. Each gets a file of its own, which is read only when it is used. */
 const HEAVY =
-  /^(undici|liquidjs|cosmiconfig|minisearch|chokidar|smol-toml|jsonc-parser|diff|csv-parse|read-excel-file|@pydantic\/genai-prices)(\/|$)/;
+  /^(undici|gray-matter|liquidjs|cosmiconfig|minisearch|chokidar|smol-toml|jsonc-parser|diff|csv-parse|read-excel-file|@pydantic\/genai-prices)(\/|$)/;
 /** These have several entry points that must share one copy. */
 const FAMILIES = { ajv: /^ajv(-formats|\/|$)/, mcp: /^@modelcontextprotocol\/sdk\// };
 
@@ -72,6 +72,8 @@ const common = {
   metafile: true,
   logLevel: "warning",
   legalComments: "none",
+  // The package's build for Node cannot be trimmed, and prints its tokens when LOG_TOKENS or LOG_STREAM is set.
+  alias: { yaml: "./node_modules/yaml/browser/index.js" },
   mainFields: ["module", "main"],
   define: { "process.env.NODE_ENV": '"production"' },
   external: ["better-sqlite3", "jiti", "ts-json-schema-generator", "typescript", "vitest", "@aws-sdk/client-s3"],

@@ -2,6 +2,7 @@ import { extname } from "node:path";
 import { readText } from "./decode.js";
 import { UserError } from "./errors.js";
 import { at } from "./files.js";
+import { unfenced } from "./pasted.js";
 import { type Document, Place } from "./place.js";
 import type { Path } from "./shape.js";
 import { parseYaml } from "./yaml.js";
@@ -30,7 +31,7 @@ async function parseToml(source: string, file: string): Promise<Document> {
 
 /** Reads YAML, JSON or TOML, by the file's extension. */
 export async function readDataFile(file: string): Promise<Document> {
-  const source = readText(file);
+  const source = unfenced(readText(file));
   const extension = extname(file).toLowerCase();
   if (extension === ".toml") return parseToml(source, file);
   if (extension === ".json" || extension === ".jsonc") return (await import("./jsonc.js")).parseJsonc(source, file);

@@ -2,6 +2,7 @@ import { type Node, type ParseError, parseTree, printParseErrorCode } from "json
 import { UserError } from "./errors.js";
 import { at } from "./files.js";
 import { LIMITS } from "./limits.js";
+import { fenceAdvice, oddSpaceAdvice } from "./pasted.js";
 import { type Document, Place } from "./place.js";
 import type { Path } from "./shape.js";
 import { Spelled } from "./spelled.js";
@@ -49,7 +50,13 @@ export function parseJsonc(source: string, file: string, firstLine = 1): Documen
   const [first] = errors;
   if (first !== undefined) {
     const reason = printParseErrorCode(first.error).replace(/\B[A-Z]/g, " $&");
-    throw problem(`Invalid JSON: ${reason.toLowerCase()}.`, first.offset, "Check the quotes, commas and brackets.");
+    const line = lineAt(first.offset);
+    const cause = fenceAdvice(source) ?? oddSpaceAdvice(source.split("\n", line).at(-1) ?? "", line + firstLine - 1);
+    throw problem(
+      `Invalid JSON: ${reason.toLowerCase()}.`,
+      first.offset,
+      cause ?? "Check the quotes, commas and brackets.",
+    );
   }
   const place = new Place(file, (path) => lineAt(offsetOf(tree, path) ?? 0) + firstLine - 1);
   return { value: tree && read(tree, 0), place };

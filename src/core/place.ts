@@ -13,6 +13,8 @@ export class Place {
     readonly file: string,
     private readonly lineOf: LineOf | number = 1,
     private readonly path: Path = TOP,
+    /** What the eye would miss on a line, and may explain an error there. */
+    private readonly cautionAt?: (line: number) => string | undefined,
   ) {}
 
   get line(): number {
@@ -24,7 +26,7 @@ export class Place {
   }
 
   at(...path: Path): Place {
-    return new Place(this.file, this.lineOf, [...this.path, ...path]);
+    return new Place(this.file, this.lineOf, [...this.path, ...path], this.cautionAt);
   }
 
   /** A path that was written in this file, perhaps on Windows. */
@@ -33,7 +35,8 @@ export class Place {
   }
 
   error(what: string, next?: string): UserError {
-    return new UserError({ what, where: this.where, next });
+    const caution = this.cautionAt?.(this.line);
+    return new UserError({ what, where: this.where, next: caution ? `${caution} ${next ?? ""}`.trim() : next });
   }
 
   parse<T>(shape: Pick<Shape<T>, "parse">, value: unknown): T {

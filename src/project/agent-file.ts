@@ -7,6 +7,7 @@ import { isMapping } from "../core/spelled.js";
 import { dedent } from "../core/text.js";
 import { parseYaml } from "../core/yaml.js";
 import { type AgentSettings, agentFields } from "./formats.js";
+import { splitFrontMatter } from "./front-matter.js";
 import type { Entry } from "./named.js";
 
 export interface AgentFile extends Entry<AgentSettings> {
@@ -77,22 +78,8 @@ export function readAgentFile(file: string): AgentFile {
   const source = readText(file).replace(/^\s+(?=---)/, "");
   const top = new Place(file);
   if (source.trim() === "") throw top.error("The agent file is empty.", "Write its instructions, or delete it.");
-  const opening = /^---([a-z]*)[ \t]*\n/i.exec(source);
-  let front: Document = { value: {}, place: top };
-  let body = source;
-  if (opening) {
-    if (!/^(ya?ml|json)?$/i.test(opening[1] ?? "")) {
-      throw top.error(
-        `The front matter is marked as ${opening[1]}, and llmtest never runs it as code.`,
-        "Write it as YAML.",
-      );
-    }
-    const rest = source.slice(opening[0].length);
-    const closing = /^---[ \t]*$/m.exec(rest);
-    if (closing === null) throw top.error("The front matter never ends.", 'Close it with a line of "---".');
-    front = readFrontMatter(rest.slice(0, closing.index), file);
-    body = rest.slice(closing.index + closing[0].length);
-  }
+  const { front: written, body } = splitFrontMatter(source, top);
+  const front = written === undefined ? { value: {}, place: top } : readFrontMatter(written, file);
   const { name, id: dotted, ...settings } = front.place.parse(frontMatterShape, front.value ?? {});
   const id = dotted?.split(/[.:]/).at(-1);
   const instructions = dedent(body);

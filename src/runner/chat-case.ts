@@ -1,9 +1,9 @@
 import { existsSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { dump } from "js-yaml";
 import { posixRelative, writeAtomically } from "../core/files.js";
 import type { Message } from "../core/model.js";
 import { clip, oneLine, slug } from "../core/text.js";
+import { yamlText } from "../core/yaml.js";
 import type { Project } from "../project/project.js";
 import { findSuiteFiles, suiteNameOf } from "../project/suite-file.js";
 import { isTemplate } from "../project/template.js";
@@ -57,6 +57,6 @@ export function saveChat(
   };
   const identity = { suite: suiteNameOf(project.root, file), name };
   store.write(snapshotPath(identity), formatSnapshot({ identity, calls }));
-  writeAtomically(file, dump(suite, { lineWidth: -1 }));
+  writeAtomically(file, yamlText(suite));
   return file;
 }

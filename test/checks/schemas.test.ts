@@ -147,7 +147,7 @@ test("a type's schema is generated again only when one of its files changes", as
 });
 
 test("our own schemas accept the example and refuse a misspelt key", async () => {
-  const { load } = await import("js-yaml");
+  const { parse } = await import("yaml");
   for (const [format, files] of [
     ["config", ["llmtest.config.yaml"]],
     [
@@ -160,7 +160,7 @@ test("our own schemas accept the example and refuse a misspelt key", async () =>
     const { stdout } = await new Sandbox().cli(["schema", format]);
     expect(stdout).toBe(readFileSync(join(REPO, "schemas", `${format}.json`), "utf8"));
     const validate = compileSchema(JSON.parse(stdout));
-    for (const file of files) expect(validate(load(readFileSync(join(REPO, file), "utf8"))), file).toEqual([]);
+    for (const file of files) expect(validate(parse(readFileSync(join(REPO, file), "utf8"))), file).toEqual([]);
     expect(validate({ clinet: "x" })).toEqual([{ path: "$.clinet", message: "is not allowed" }]);
   }
 });

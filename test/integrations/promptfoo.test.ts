@@ -1,5 +1,5 @@
-import { load } from "js-yaml";
 import { expect, test } from "vitest";
+import { parse } from "yaml";
 import { KEY, provider, Sandbox, verdict } from "../support/project.js";
 
 async function imported(config, files = {}) {
@@ -204,7 +204,7 @@ test("nothing that exists is overwritten", async () => {
     existing,
   );
   for (const [name, text] of Object.entries(existing)) expect(box.read(name)).toBe(text);
-  expect(load(box.read("llmtest.promptfoo.yaml")).ai.clients["openai-local"].endpoint).toBe("${URL}");
+  expect(parse(box.read("llmtest.promptfoo.yaml")).ai.clients["openai-local"].endpoint).toBe("${URL}");
   expect(stdout).toMatch(
     /wrote prompts\/promptfoo-2\/prompt\.test\.yaml[\s\S]*Add llmtest\.promptfoo\.yaml to its import/,
   );

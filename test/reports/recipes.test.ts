@@ -1,11 +1,11 @@
 import { spawnSync } from "node:child_process";
 import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { load } from "js-yaml";
 import { expect, test } from "vitest";
+import { parse } from "yaml";
 import { CLI, NO_KEY, REPO, Sandbox, setUp } from "../support/project.js";
 
-const yaml = (path) => load(readFileSync(join(REPO, path), "utf8"));
+const yaml = (path) => parse(readFileSync(join(REPO, path), "utf8"));
 const validate = (file) =>
   spawnSync(process.execPath, [join(REPO, "node_modules/@action-validator/cli/cli.mjs"), file]).status;
 

@@ -11,8 +11,8 @@ import {
 } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join, resolve } from "node:path";
-import { dump } from "js-yaml";
 import { onTestFinished, vi } from "vitest";
+import { stringify } from "yaml";
 import { startStandIn, verdict } from "../../scripts/stand-in/server.js";
 
 export { verdict };
@@ -65,11 +65,7 @@ export class Sandbox {
       const isData = typeof content !== "string" && !(content instanceof Uint8Array);
       writeFileSync(
         this.path(name),
-        !isData
-          ? content
-          : name.endsWith(".json")
-            ? JSON.stringify(content, null, 2)
-            : dump(content, { skipInvalid: true }),
+        !isData ? content : name.endsWith(".json") ? JSON.stringify(content, null, 2) : stringify(content),
       );
     }
   }

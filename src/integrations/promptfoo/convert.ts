@@ -1,6 +1,5 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { dump } from "js-yaml";
 import { readDataFile } from "../../core/data-file.js";
 import {
   asNumber,
@@ -10,10 +9,10 @@ import {
   type Json,
   type JsonObject,
   mapStrings,
-  toJson,
   unlessEmpty,
 } from "../../core/json.js";
 import { jsonObject } from "../../core/shape.js";
+import { yamlText } from "../../core/yaml.js";
 import type { Project } from "../../project/project.js";
 import { isTemplate } from "../../project/template.js";
 import { type AssertionContext, convertAssertion } from "./assertions.js";
@@ -51,8 +50,6 @@ const HARMLESS_KEYS = [
 ];
 const TEST_KEYS = ["description", "vars", "assert", "options", "metadata"];
 const TEST_OPTIONS = ["provider", "prefix", "suffix", "disableVarExpansion", "disableDefaultAsserts", "runSerially"];
-
-const yaml = (value: object): string => dump(toJson(value), { lineWidth: -1 });
 
 function unique(name: string, isTaken: (name: string) => boolean): string {
   let candidate = name;
@@ -192,18 +189,18 @@ export async function convertPromptfoo(project: Project, file: string): Promise<
       const name = unique(targets.length > 1 ? `${prompt.name}-${target.name}` : prompt.name, (taken) =>
         files.has(pathOf(taken)),
       );
-      files.set(pathOf(name), yaml({ ...target.settings, samples, ...prompt.asking, cases }));
+      files.set(pathOf(name), yamlText({ ...target.settings, samples, ...prompt.asking, cases }));
     }
   }
   if (context.scripts.isUsed) files.set(join(folder, "checks.mjs"), String(context.scripts));
   if (!existsSync(project.configPlace.file))
     files.set(
       project.configPlace.file,
-      yaml({ clients: unlessEmpty(Object.fromEntries(clients)), ci: { mode: "replay" } }),
+      yamlText({ clients: unlessEmpty(Object.fromEntries(clients)), ci: { mode: "replay" } }),
     );
   else if (clients.size > 0) {
     const name = `${unique(CLIENTS_FILE, (taken) => existsSync(join(project.root, `${taken}.yaml`)))}.yaml`;
-    files.set(join(project.root, name), yaml({ ai: { clients: Object.fromEntries(clients) } }));
+    files.set(join(project.root, name), yamlText({ ai: { clients: Object.fromEntries(clients) } }));
     source.notes.add(
       `Your config is unchanged. Add ${name} to its import: list, for the clients that these suites use.`,
     );
