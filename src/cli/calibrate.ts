@@ -12,9 +12,12 @@ import type { JudgeFlags } from "./judge.js";
 import { policyFor } from "./run.js";
 import { callSettings, interruptSignal, openProject, outputStyle, print, warn } from "./setup.js";
 
-export async function calibrateJudges(labels: string, flags: JudgeFlags & { minKappa?: number }): Promise<number> {
+export async function calibrateJudges(
+  labels: string,
+  flags: JudgeFlags & { minKappa?: number; encoding?: string },
+): Promise<number> {
   const project = await openProject(flags);
-  const examples = await readLabels(resolve(labels), flags.criterion);
+  const examples = await readLabels(resolve(labels), flags, project.warn);
   const judges = (flags.judge ?? [undefined]).map((name) => project.models.judge(name, project.configPlace));
   const setting = {
     store: new SnapshotStore(project.root, gatewayOf(project, await callSettings(flags))),

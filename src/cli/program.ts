@@ -1,5 +1,6 @@
 import { Command, Option } from "commander";
 import manifest from "../../package.json" with { type: "json" };
+import { encodingShape } from "../core/encoding.js";
 import { number, positive } from "../core/shape.js";
 import { starterOf } from "../providers/vendors.js";
 import { modeOption, parsedBy, reporterOption, withCallFlags, withRunFlags, withSelectionFlags } from "./flags.js";
@@ -59,6 +60,7 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
     async (it) => (await import("./calibrate.js")).calibrateJudges(first(it), it.optsWithGlobals()),
   )
     .argument("<labels>", "a table of input, output, criterion, label; or of input, output_1, output_2, label")
+    .option("--encoding <name>", "the table's encoding, such as windows-1251", parsedBy(encodingShape))
     .option("--min-kappa <x>", "exit with 1 below this kappa", parsedBy(number({ min: -1, max: 1 })));
 
   const agents = program

@@ -30,8 +30,7 @@ async function parseToml(source: string, file: string): Promise<Document> {
 }
 
 /** Reads YAML, JSON or TOML, by the file's extension. */
-export async function readDataFile(file: string): Promise<Document> {
-  const source = unfenced(readText(file));
+export async function readDataFile(file: string, source: string = unfenced(readText(file))): Promise<Document> {
   const extension = extname(file).toLowerCase();
   if (extension === ".toml") return parseToml(source, file);
   if (extension === ".json" || extension === ".jsonc") return (await import("./jsonc.js")).parseJsonc(source, file);

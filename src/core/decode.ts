@@ -13,6 +13,8 @@ function utf16Order(bytes: Buffer): "utf-16le" | "utf-16be" | undefined {
   return bytes[0] === 0 && bytes[1] !== 0 && bytes[2] === 0 ? "utf-16be" : undefined;
 }
 
+export const isUtf16 = (bytes: Buffer): boolean => utf16Order(bytes) !== undefined;
+
 function decodeBytes(bytes: Buffer, path: string): string {
   const order = utf16Order(bytes);
   if (order !== undefined) {
@@ -33,14 +35,17 @@ function decodeBytes(bytes: Buffer, path: string): string {
 }
 
 /** The text of a user's file, the same however it was saved: no byte-order mark, and `\n` ends each line. */
-export function decodeText(bytes: Buffer, path: string): string {
-  const text = decodeBytes(bytes, path).replace(/^\ufeff+/, "");
+export function tidyText(decoded: string, path: string): string {
+  const text = decoded.replace(/^\ufeff+/, "");
   if (text.includes("\0")) {
-    throw new UserError({ what: "This is not text in UTF-8 or UTF-16.", where: at(path), next: RESAVE });
+    const what = "This is not text in UTF-8 or UTF-16: the line holds a NUL character.";
+    throw new UserError({ what, where: at(path, text.slice(0, text.indexOf("\0")).split("\n").length), next: RESAVE });
   }
   const lines = text.includes("\r") ? text.replace(/\r{1,2}\n|\r/g, "\n") : text;
   // Old Windows tools end a file with Ctrl-Z.
   return lines.endsWith("\x1a") ? lines.slice(0, -1) : lines;
 }
+
+export const decodeText = (bytes: Buffer, path: string): string => tidyText(decodeBytes(bytes, path), path);
 
 export const readText = (path: string): string => decodeText(readBytes(path, LIMITS.fileBytes), path);

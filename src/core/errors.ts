@@ -6,13 +6,16 @@ export interface Problem {
   next?: string | undefined;
 }
 
+export const problemText = ({ what, where, next }: Problem): string =>
+  `${where ? `${where}: ` : ""}${what}${next ? `\n${next}` : ""}`;
+
 /** Something that the user can mend. It is shown without a stack trace. */
 export class UserError extends Error {
   override name = "UserError";
   readonly problem: Problem;
 
   constructor(problem: Problem) {
-    super(`${problem.where ? `${problem.where}: ` : ""}${problem.what}${problem.next ? `\n${problem.next}` : ""}`);
+    super(problemText(problem));
     this.problem = problem;
   }
 }

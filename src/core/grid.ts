@@ -1,127 +1,87 @@
-import { CsvError, parse } from "csv-parse/sync";
-import { readText } from "./decode.js";
-import { messageOf, UserError } from "./errors.js";
-import { at, readBytes } from "./files.js";
-import { LIMITS } from "./limits.js";
+/** Turns a spreadsheet's lines into rows, by its heading. */
+import type { Sheet } from "./delimited.js";
+import { filled, headingIndex, headingText, indexColumnOf, isTotal, type Line, wantedIn } from "./heading.js";
 import { Place } from "./place.js";
-import { columnKey, type Row } from "./table.js";
+import { columnKey, type Row, readTableText, type Table, type TableOptions } from "./table.js";
+import { clip } from "./text.js";
 
-interface Line {
-  cells: string[];
-  line: number;
-}
+const SEPARATORS: Record<string, string> = { ",": "a comma", ";": "a semicolon", "\t": "a tab", "|": "a bar" };
+const RECALCULATE = "Mend the formula or type its value, and save the workbook in a spreadsheet program.";
 
-const filled = ({ cells }: Line): number => cells.filter((cell) => cell.trim() !== "").length;
-
-function split(
-  source: string,
-  delimiter: string,
-  { upTo, ltrim = false }: { upTo?: number; ltrim?: boolean } = {},
-): Line[] {
-  const records: string[][] = parse(source, {
-    delimiter,
-    relax_column_count: true,
-    relax_quotes: true,
-    ltrim,
-    to: upTo ?? null,
-  });
-  let next = 1;
-  return records.map((cells) => {
-    const line = next;
-    next += cells.join("").split("\n").length;
-    return { cells, line };
-  });
-}
-
-/** The delimiter that cuts the first rows into the same number of cells, the heading among them. */
-function detectDelimiter(source: string, usual: string): string {
-  let best = { delimiter: usual, rows: 0 };
-  for (const delimiter of new Set([usual, "\t", ";", ",", "|"])) {
-    let lines: Line[];
-    try {
-      lines = split(source, delimiter, { upTo: 50 }).filter(filled);
-    } catch {
-      continue;
-    }
-    const start = headingIndex(lines);
-    const heading = lines[start];
-    if (heading === undefined || filled(heading) < 2) continue;
-    const rows = lines.slice(start).filter(({ cells }) => cells.length === heading.cells.length).length;
-    if (rows > best.rows) best = { delimiter, rows };
+async function readSheet(file: string, extension: string, options: TableOptions): Promise<Sheet> {
+  if (extension !== ".xlsx") {
+    const { readDelimited } = await import("./delimited.js");
+    return readDelimited(readTableText(file, options), file, extension === ".csv" ? "," : "\t", options.wants);
   }
-  return best.delimiter;
+  const { lines, hasOtherSheets } = await (await import("./workbook.js")).readWorkbook(file);
+  const valued = lines.filter((line, index) => filled(line) > 0 || index === lines.length - 1);
+  const heading = valued[headingIndex(valued, options.wants)];
+  if (hasOtherSheets && !(heading && wantedIn(heading, options.wants))) {
+    const what = "Only the first visible sheet is read, and no heading in it is one that was looked for.";
+    options.warn({
+      what,
+      where: new Place(file, heading?.line).where,
+      next: "If the table is on another sheet, move that to the front.",
+    });
+  }
+  return { lines: lines.filter(({ line }) => line >= (heading?.line ?? 0)) };
 }
 
-const looksLikeHeading = ({ cells }: Line): boolean =>
-  cells.every((cell) => /^[\p{L}\p{N}_. -]{0,60}$/u.test(cell.trim()));
-
-function readDelimited(file: string, extension: string): Line[] {
-  // A table copied out of a chat keeps its code fence.
-  const text = readText(file).replace(/^```\w*(\n.*\n)```\s*$/s, "$1");
-  const [hint, declared] = /^"?sep=(.)"?[,;\t]*(?=\n)/i.exec(text) ?? [];
-  const source = text.slice(hint?.length ?? 0);
-  try {
-    const delimiter = declared ?? detectDelimiter(source, extension === ".csv" ? "," : "\t");
-    const top = split(source, delimiter, { upTo: 10 }).filter(filled);
-    const [, ...later] = top[headingIndex(top)]?.cells ?? [];
-    // Where the heading has a space after each separator, that space is layout in the other rows too.
-    return split(source, delimiter, { ltrim: later.length > 0 && later.every((cell) => cell.startsWith(" ")) });
-  } catch (error) {
-    if (!(error instanceof CsvError)) throw error;
-    const next = "Close each quoted cell, and double the quotes inside it.";
-    throw new UserError({ what: `Invalid table: ${error.message}.`, where: at(file, Number(error.lines)), next });
+/** A cell with no value must not pass for an empty one: in a check's column, that is no check. */
+function reportFlaws(body: Line[], columns: string[], file: string, options: TableOptions): void {
+  const flawed = body.flatMap(({ flaws = [], line }) =>
+    [...flaws].map(([index, what]) => ({ what, column: columns[index], place: new Place(file, line) })),
+  );
+  const needed = options.allowsGaps ? undefined : flawed.find(({ column }) => column && options.wants(column));
+  if (needed) throw needed.place.error(needed.what, RECALCULATE);
+  const first = flawed.find(({ column }) => column);
+  if (first) {
+    const what = `${first.what} It is read as empty, like any other such cell.`;
+    options.warn({ what, where: first.place.where, next: RECALCULATE });
   }
 }
 
-function cellText(cell: unknown): string {
-  if (cell instanceof Date) return cell.toISOString().replace(/(T00:00:00)?\.000Z$/, "");
-  // Excel shows 15 digits of a number and stores 17.
-  if (typeof cell === "number") return String(Number(cell.toPrecision(15)));
-  return String(cell ?? "").replace(/\r\n?/g, "\n");
-}
+export async function readGrid(file: string, extension: string, options: TableOptions): Promise<Table> {
+  const { lines, separator } = await readSheet(file, extension, options);
+  const [heading, ...body] = lines;
+  if (heading === undefined) return { rows: [], isGrid: true };
+  const top = new Place(file, heading.line);
+  const [flaw] = heading.flaws?.values() ?? [];
+  if (flaw !== undefined) throw top.error(flaw, RECALCULATE);
 
-async function readWorkbook(file: string): Promise<Line[]> {
-  const bytes = readBytes(file, LIMITS.fileBytes);
-  const { readSheet } = await import("read-excel-file/node");
-  try {
-    const rows = await readSheet(bytes, { trim: false });
-    return rows.map((cells, index) => ({ cells: cells.map(cellText), line: index + 1 }));
-  } catch (error) {
-    const next = "Save it again as .xlsx with no password, or as CSV.";
-    throw new UserError({ what: `Cannot read the workbook: ${messageOf(error)}.`, where: at(file), next });
+  const index = indexColumnOf(heading, body);
+  const columns = [...(index === "missing" ? [""] : []), ...heading.cells.map(headingText)];
+  if (index !== undefined && !body.every(({ cells }) => /^\s*\d+\s*$/.test(cells[0] ?? ""))) {
+    const what = "The first column has no heading, so it is left out.";
+    options.warn({ what, where: top.where, next: "Give it a heading to use it." });
   }
-}
-
-/** A title is a lone cell or a sentence above a wider row. In a table of one column, only an empty line marks one. */
-function headingIndex(lines: Line[]): number {
-  const top = lines.slice(0, -1).slice(0, 6);
-  const wide = top.findIndex((line) => filled(line) > 1 && looksLikeHeading(line));
-  const widthOf = (some: Line[]): number => Math.max(0, ...some.map(filled));
-  if (widthOf(top) > 1) return wide > 0 && widthOf(top.slice(0, wide)) < widthOf(top.slice(wide, wide + 1)) ? wide : 0;
-  const [first, second] = lines;
-  const isSetApart = first && second && second.line > first.line + 1 && /\s/.test(first.cells.join("").trim());
-  return isSetApart && looksLikeHeading(second) ? 1 : 0;
-}
-
-export async function readGrid(file: string, extension: string): Promise<Row[]> {
-  const lines = (extension === ".xlsx" ? await readWorkbook(file) : readDelimited(file, extension)).filter(filled);
-  const [heading, ...body] = lines.slice(headingIndex(lines));
-  if (heading === undefined) return [];
-  const columns = heading.cells.map((cell) => cell.trim().replace(/^"(.*)"$/, "$1"));
   const keys = columns.map(columnKey);
-  const repeated = columns.find((column, index) => column !== "" && keys.indexOf(columnKey(column)) !== index);
-  if (repeated !== undefined) {
-    const what = `The column "${repeated}" appears twice.`;
-    throw new UserError({ what, where: at(file, heading.line), next: "Rename or remove one." });
+  const firstWith = new Map(keys.map((key, at) => [key, at] as const).reverse());
+  const isRepeat = keys.map((key, at) => columns[at] !== "" && firstWith.get(key) !== at);
+  const repeated = columns.find((column, at) => isRepeat[at] && !options.mayRepeat?.(column));
+  if (repeated !== undefined)
+    throw top.error(`The column "${clip(repeated, 120)}" appears twice.`, "Rename or remove one.");
+  reportFlaws(body, columns, file, options);
+  const last = body.at(-1);
+  if (last && body.length > 1 && isTotal(last)) {
+    const what = "This row looks like a total, but is read like any other.";
+    options.warn({ what, where: new Place(file, last.line).where, next: "If it is one, delete it." });
   }
-  return body.map(({ cells, line }) => {
+
+  const rows = body.filter(filled).map(({ cells, line }): Row => {
     const place = new Place(file, line);
-    const stray = cells.findIndex((cell, index) => cell.trim() !== "" && !columns[index]);
+    const stray = cells.findIndex((cell, at) => !columns[at] && !(at === 0 && index) && cell.trim() !== "");
     if (stray !== -1) {
-      const next = "Give the column a heading, or put quotes around a cell that holds the separator.";
-      throw place.error(`Cell ${stray + 1} of this row has no heading above it.`, next);
+      const quoting = separator && `, or put quotes around a cell that holds ${SEPARATORS[separator] ?? separator}`;
+      const what = `Cell ${stray + 1} of this row has no heading above it.`;
+      throw place.error(what, `Give the column a heading in line ${heading.line}${quoting ?? ""}.`);
     }
-    const named = columns.map((column, index): [string, string] => [column, cells[index] ?? ""]);
-    return { cells: Object.fromEntries(named.filter(([column]) => column !== "")), place };
+    const named = columns.map((column, at): [string, string] => [column, cells[at] ?? ""]);
+    return {
+      cells: Object.fromEntries(named.filter(([column], at) => column !== "" && !isRepeat[at])),
+      repeats: named.filter((_cell, at) => isRepeat[at]),
+      place,
+    };
   });
+  return { rows, isGrid: true, separator };
 }

@@ -1,6 +1,7 @@
 /** The config and suite formats. These definitions give the types, the readers and the schemas for editors. */
 import { outputShape } from "../agent/output-settings.js";
 import { CHECK_REFERENCE, CHECKS } from "../checks/kinds.js";
+import { encodingShape } from "../core/encoding.js";
 import { regex } from "../core/guard.js";
 import { type JsonObject, toJsonObject } from "../core/json.js";
 import { LIMITS } from "../core/limits.js";
@@ -146,8 +147,18 @@ const caseFields = {
 export const caseShape = struct({}, caseFields, MODEL_ID);
 export type CaseSettings = Parsed<typeof caseShape>;
 
-const casesShape = list(raw(() => ({ anyOf: [{ type: "string" }, caseShape.schema()] })));
-export const suiteShape = refine(struct({}, { ...caseFields, cases: casesShape }, MODEL_ID), (suite, given) => {
+/** It is `encoding` that tells this from a case, whose `file` is an attachment. */
+export const tableShape = struct({ file: text, encoding: encodingShape }, {});
+
+const casesShape = list(raw(() => ({ anyOf: [{ type: "string" }, tableShape.schema(), caseShape.schema()] })));
+const suiteFields = { ...caseFields, cases: casesShape, encoding: encodingShape };
+
+const lowerKeys = (fields: object): Set<string> =>
+  new Set(Object.keys({ ...fields, ...MODEL_ID.synonyms }).map((key) => key.toLowerCase()));
+export const CASE_KEYS = lowerKeys(caseFields);
+export const SUITE_KEYS = lowerKeys(suiteFields);
+
+export const suiteShape = refine(struct({}, suiteFields, MODEL_ID), (suite, given) => {
   // An empty `cases:` must not turn the suite into one case.
   return field(given, "cases") === null ? { ...suite, cases: [] } : suite;
 });

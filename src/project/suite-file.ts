@@ -1,5 +1,5 @@
-import { existsSync, statSync } from "node:fs";
-import { resolve, sep } from "node:path";
+import { existsSync, readdirSync, statSync } from "node:fs";
+import { basename, dirname, join, resolve, sep } from "node:path";
 import { readDataFile } from "../core/data-file.js";
 import { readText } from "../core/decode.js";
 import { UserError } from "../core/errors.js";
@@ -9,11 +9,12 @@ import type { Place } from "../core/place.js";
 import { field } from "../core/shape.js";
 import { suggest } from "../core/text.js";
 import { nameCases } from "./case-names.js";
-import { type CaseSettings, caseShape, suiteShape } from "./formats.js";
+import { type CaseSettings, caseShape, SUITE_KEYS, suiteShape, tableShape } from "./formats.js";
 import type { Project } from "./project.js";
 
 // A suite that was saved as .YAML must not quietly go unrun.
 const DEFAULT_INCLUDE = ["prompts/**/*.{test,Test,TEST}.{yaml,yml,json,YAML,YML,JSON}"];
+const SUITE_EXTENSION = /\.(ya?ml|jsonc?|toml)$/i;
 
 /** One level of settings, and where it was written. */
 export interface Layer {
@@ -34,22 +35,33 @@ export interface Suite extends Layer {
   cases: CaseEntry[];
 }
 
+const stemOf = (path: string): string => path.replace(/(\.test)?\.\w+$/i, "");
+
 export const suiteNameOf = (root: string, file: string): string =>
-  posixRelative(root, file)
-    .replace(/^prompts\//, "")
-    .replace(/(\.test)?\.\w+$/i, "");
+  stemOf(posixRelative(root, file).replace(/^prompts\//, ""));
+
+/** Without `.test` in its name, a file may just as well be a table or a schema. In doubt it is a suite, whose snapshots stay. */
+function mayBeSuite(file: string): boolean {
+  if (/\.test\.\w+$/i.test(file)) return true;
+  try {
+    const text = readText(file);
+    const topKeys = [...text.matchAll(/^["']?(\w+)["']?\s*[:=]/gm)].map(([, key = ""]) => key.toLowerCase());
+    const asks = /(^[^\w\n]*|[{,]\s*["']?)(prompt|promptFile|messages|turns|agent|cases)["']?\s*[:=\]]/im;
+    return topKeys.some((key) => SUITE_KEYS.has(key)) || asks.test(text);
+  } catch {
+    return true;
+  }
+}
 
 /** Whether a suite of this name exists, even one that runs only when its path is given. */
 export function hasSuiteFile(root: string, name: string): boolean {
-  const endings = ["yaml", "yml", "json"].flatMap((extension) => [`.test.${extension}`, `.${extension}`]);
-  const candidates = ["prompts", "."].flatMap((folder) =>
-    endings.map((ending) => resolve(root, folder, name + ending)),
-  );
-  // Without `.test` in its name, a file may just as well be a table or a schema.
-  return candidates.some(
-    (file) =>
-      existsSync(file) && (file.includes(".test.") || /^\W*(prompt|promptFile|agent|cases)"?:/im.test(readText(file))),
-  );
+  return ["prompts", "."].some((top) => {
+    const folder = dirname(resolve(root, top, name));
+    if (!existsSync(folder) || !statSync(folder).isDirectory()) return false;
+    return readdirSync(folder).some(
+      (entry) => SUITE_EXTENSION.test(entry) && stemOf(entry) === basename(name) && mayBeSuite(join(folder, entry)),
+    );
+  });
 }
 
 export function findSuiteFiles({ root, config }: Project): string[] {
@@ -75,12 +87,12 @@ export function selectSuiteFiles(project: Project, all: string[], paths: string[
 }
 
 export async function readSuite(project: Project, file: string): Promise<Suite> {
-  if (!/\.(ya?ml|jsonc?|toml)$/i.test(file))
+  if (!SUITE_EXTENSION.test(file))
     throw new UserError({ what: `${shownPath(file)} is not a suite.`, next: "Name the .test.yaml file that uses it." });
   const { value, place } = await readDataFile(file);
   if (value === undefined || value === null)
     throw place.error("The suite is empty.", "Give it a prompt, or delete it.");
-  const { cases: written, ...settings } = place.parse(suiteShape, value);
+  const { cases: written, encoding, ...settings } = place.parse(suiteShape, value);
   const name = suiteNameOf(project.root, file);
   const suite = { name, file: posixRelative(project.root, file), settings, place };
   // Named after the suite, so that editing the prompt changes its snapshot in place.
@@ -91,9 +103,11 @@ export async function readSuite(project: Project, file: string): Promise<Suite> 
   const isList = Array.isArray(field(value, "cases"));
   for (const [index, item] of written.entries()) {
     const at = isList ? place.at("cases", index) : place.at("cases");
-    if (typeof item === "string") {
+    const isTable = field(item, "encoding") !== undefined && field(item, "file") !== undefined;
+    if (typeof item === "string" || isTable) {
+      const table = typeof item === "string" ? { file: item, encoding } : at.parse(tableShape, item);
       const { readCaseTable } = await import("./case-table.js");
-      groups.push(await at.blame(() => readCaseTable(at.resolve(item), settings)));
+      groups.push(await at.blame(() => readCaseTable(at.resolve(table.file), table.encoding, suite, project.warn)));
     } else groups.push([{ settings: at.parse(caseShape, item), place: at }]);
   }
   const layers = groups.flat();

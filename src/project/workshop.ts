@@ -67,7 +67,7 @@ export class Workshop {
 
   source({ name, settings, place }: Entry<ToolEntry>): Promise<Part<ToolSource>> {
     const build = async (): Promise<Part<ToolSource>> => {
-      const { env, masker, models } = this.project;
+      const { env, masker, models, warn } = this.project;
       const files: string[] = [];
       const value = await settings.create({
         ...this.schemaContext(files),
@@ -75,6 +75,7 @@ export class Workshop {
         place,
         env,
         masker,
+        warn,
         embeddingModel: (model, at) => models.embedding(model, at),
       });
       return { value, written: settings.written, files, clients: value.clients ?? [] };

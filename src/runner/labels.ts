@@ -1,8 +1,9 @@
-import { UserError } from "../core/errors.js";
+import { type Problem, problemText, UserError } from "../core/errors.js";
 import { at } from "../core/files.js";
+import { own } from "../core/json.js";
 import type { Place } from "../core/place.js";
 import { text } from "../core/shape.js";
-import { columnKey, type Row, readTable } from "../core/table.js";
+import { columnKey, type Row, readTable, truthOf } from "../core/table.js";
 
 interface Common {
   place: Place;
@@ -15,17 +16,14 @@ interface Common {
 export type Example = Common &
   ({ output: string; criterion: string; reference: string | undefined } | { first: string; second: string });
 
-const SINGLE_LABELS: Record<string, string> = {
-  pass: "pass",
-  true: "pass",
-  yes: "pass",
-  1: "pass",
-  fail: "fail",
-  false: "fail",
-  no: "fail",
-  0: "fail",
-};
+const COLUMNS = ["input", "output", "output1", "output2", "criterion", "reference", "label"];
 const PAIR_LABELS: Record<string, string> = { 1: "1", 2: "2", a: "1", b: "2", tie: "tie" };
+
+function singleLabel(written: string): string | undefined {
+  if (written === "pass" || written === "fail") return written;
+  const truth = truthOf(written);
+  return truth === undefined ? undefined : truth ? "pass" : "fail";
+}
 
 function exampleOf({ cells, place }: Row, fallbackCriterion: string | undefined): Example {
   const columns = new Map(Object.entries(cells).map(([heading, cell]) => [columnKey(heading), cell]));
@@ -42,8 +40,11 @@ function exampleOf({ cells, place }: Row, fallbackCriterion: string | undefined)
     );
   };
   const isPair = columns.has("output1");
-  const written = required("label").trim().toLowerCase().replace(/\.0+$/, "");
-  const label = Object.entries(isPair ? PAIR_LABELS : SINGLE_LABELS).find(([spelling]) => spelling === written)?.[1];
+  const written = required("label")
+    .trim()
+    .toLowerCase()
+    .replace(/[.,]0+$/, "");
+  const label = isPair ? own(PAIR_LABELS, written) : singleLabel(written);
   if (label === undefined)
     throw place.error(`"${written}" is not a label.`, isPair ? "Write 1, 2 or tie." : "Write pass or fail.");
   const criterion = optional("criterion") || fallbackCriterion;
@@ -53,8 +54,14 @@ function exampleOf({ cells, place }: Row, fallbackCriterion: string | undefined)
   return { ...common, criterion, output: required("output"), reference: optional("reference") || undefined };
 }
 
-export async function readLabels(file: string, criterion: string | undefined): Promise<Example[]> {
-  const examples = (await readTable(file)).rows.map((row) => exampleOf(row, criterion));
+export async function readLabels(
+  file: string,
+  { criterion, encoding }: { criterion?: string; encoding?: string },
+  onWarning: (message: string) => void,
+): Promise<Example[]> {
+  const warn = (doubt: Problem): void => onWarning(problemText(doubt));
+  const wants = (heading: string): boolean => COLUMNS.includes(columnKey(heading));
+  const examples = (await readTable(file, { encoding, warn, wants })).rows.map((row) => exampleOf(row, criterion));
   const [first] = examples;
   if (first === undefined)
     throw new UserError({ what: "The file holds no labelled examples.", where: at(file), next: "Add rows." });

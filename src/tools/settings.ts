@@ -1,3 +1,4 @@
+import { encodingShape } from "../core/encoding.js";
 import { schemaSource } from "../core/schema/load.js";
 import {
   count,
@@ -70,6 +71,7 @@ const collectionShape = struct(
   { data: rowsOrPath },
   {
     table: text,
+    encoding: encodingShape,
     can: capabilities,
     description: text,
     id: text,

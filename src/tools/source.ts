@@ -87,6 +87,7 @@ export interface SourceContext extends SchemaContext {
   place: Place;
   env: Environment;
   masker: Masker;
+  warn(message: string): void;
   embeddingModel(name: string, place: Place): ModelRef;
 }
 

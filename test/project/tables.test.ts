@@ -1,6 +1,6 @@
-import { strToU8, zipSync } from "fflate";
 import { expect, test } from "vitest";
 import { SUITE, setUp } from "../support/project.js";
+import { workbook } from "../support/workbook.js";
 
 const ROWS = [
   ["name", "customer_text", "code", "tags", "expect.contains"],
@@ -12,25 +12,9 @@ const delimited = (delimiter, rows = ROWS) =>
 const objects = ROWS.slice(1).map((row) => Object.fromEntries(row.map((cell, index) => [ROWS[0][index], cell])));
 const CSV = delimited(",");
 
-function workbook(rows) {
-  const cell = (text, row, column) => `<c r="${"ABCDE"[column]}${row}" t="inlineStr"><is><t>${text}</t></is></c>`;
-  const main = 'xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"';
-  const relations = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
-  return zipSync({
-    "xl/workbook.xml": strToU8(
-      `<workbook ${main} xmlns:r="${relations}"><sheets><sheet name="Cases" sheetId="1" r:id="r1"/></sheets></workbook>`,
-    ),
-    "xl/_rels/workbook.xml.rels": strToU8(
-      `<Relationships><Relationship Id="r1" Type="${relations}/worksheet" Target="worksheets/sheet1.xml"/></Relationships>`,
-    ),
-    "xl/worksheets/sheet1.xml": strToU8(
-      `<worksheet ${main}><sheetData>${rows.map((row, index) => `<row r="${index + 1}">${row.map((text, column) => cell(text, index + 1, column)).join("")}</row>`).join("")}</sheetData></worksheet>`,
-    ),
-  });
-}
-
 const FORMS = {
   "mark.csv": `\ufeff${CSV}`,
+  "western.csv": Buffer.from(CSV, "latin1"),
   "windows.csv": CSV.replaceAll("\n", "\r\n"),
   "semicolons.csv": delimited(";"),
   "spaced.csv": delimited(", "),
@@ -80,9 +64,7 @@ test("a table gives the same cases and keys however it was saved", async () => {
 });
 
 test.each([
-  ["a Windows code page", Buffer.from(CSV, "latin1"), /t\.csv:2: This line is not UTF-8.*\n.*CSV UTF-8/],
   ["an unquoted separator", "text,code\na,1\nb,c,2\n", /t\.csv:3: Cell 3 of this row has no heading/],
-  ["one column with an unquoted separator", "text\nHello, there\n", /t\.csv:2: Cell 2 of this row has no heading/],
   ["an open quote", 'text\n"a\nb\n', /t\.csv:\d: Invalid table/],
   ["a repeated column", "text,Text\na,b\n", /t\.csv:1: The column "Text" appears twice/],
   ["a misspelt check", "text,expect.contain\na,\n", /t\.csv:2: Unknown check "contain"\.\n.*"contains"/],

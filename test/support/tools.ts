@@ -6,14 +6,17 @@ import { Sandbox } from "./project.js";
 /** A tool source on its own, whose tools a test calls as a model would. */
 export async function openTools(settings, files) {
   const box = new Sandbox(files);
+  const warnings = [];
   const source = await toolShape.parse(settings)({
     name: "tool",
     place: new Place(box.path("config.yaml")),
     root: box.root,
     env: {},
     uses() {},
+    warn: (message) => warnings.push(message),
   });
   return {
+    warnings,
     open() {
       const toolset = source.open({});
       function run(name, args) {

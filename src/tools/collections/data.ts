@@ -1,13 +1,16 @@
-import { messageOf, UserError } from "../../core/errors.js";
+import { messageOf, type Problem, problemText, UserError } from "../../core/errors.js";
 import { shownPath } from "../../core/files.js";
-import { asObject, asText, type Json, type JsonObject, own, toJson } from "../../core/json.js";
+import { asObject, type JsonObject, toJson } from "../../core/json.js";
 import { referenceOf } from "../../core/modules.js";
 import type { Place } from "../../core/place.js";
 import { unspell } from "../../core/spelled.js";
 import type { Sqlite } from "../../core/sqlite.js";
-import { readTable } from "../../core/table.js";
+import { columnKey, readTable } from "../../core/table.js";
 import type { CollectionSettings } from "../settings.js";
 import type { SourceContext } from "../source.js";
+import { type Column, typeColumn } from "./columns.js";
+import { declaredFields, leavesOf, valueAt, withValueAt } from "./fields.js";
+import { decimalMarkIn } from "./figures.js";
 
 function readSqliteTable(sqlite: Sqlite, file: string, table: string): JsonObject[] {
   try {
@@ -32,34 +35,51 @@ function readSqliteTable(sqlite: Sqlite, file: string, table: string): JsonObjec
   }
 }
 
-/** A column is numbers or booleans only if every cell is, and none loses a digit by it: `007` stays text. */
-function typeColumns(rows: JsonObject[], schema: JsonObject | undefined): JsonObject[] {
-  const converters = Object.keys(rows[0] ?? {}).map((column): [string, (cell: string) => Json] => {
-    const cells = rows.map((row) => asText(row[column])).filter(Boolean);
-    const isText = asObject(own(asObject(schema?.properties), column)).type === "string" || cells.length === 0;
-    const isNumber = (cell: string): boolean => /^-?(0|[1-9]\d{0,14})(\.\d+)?$/.test(cell);
-    if (!isText && cells.every(isNumber)) return [column, Number];
-    if (!isText && cells.every((cell) => /^(true|false)$/i.test(cell))) return [column, (cell) => /^t/i.test(cell)];
-    return [column, String];
-  });
-  return rows.map((row) =>
-    Object.fromEntries(
-      converters.map(([column, convert]) => [column, row[column] ? convert(asText(row[column])) : null]),
-    ),
-  );
+/** Gives each column of the rows its type. */
+function typeRows(
+  rows: { document: JsonObject; place: Place }[],
+  declared: Map<string, Column["type"]>,
+  table: Pick<Column, "isGrid" | "separator" | "tableMark" | "warn">,
+): JsonObject[] {
+  const paths = new Map<string, string[]>();
+  for (const { document } of table.isGrid ? rows.slice(0, 1) : rows)
+    for (const [path] of leavesOf(document)) paths.set(path.join("."), path);
+  const documents = rows.map(({ document }) => ({ ...document }));
+  for (const [name, path] of paths) {
+    const [key = "", ...inner] = path;
+    const cells = rows.map(({ document, place }) => ({ value: valueAt(document, path), place }));
+    for (const [index, value] of typeColumn({ ...table, name, cells, type: declared.get(name) }).entries()) {
+      const document = documents[index];
+      if (document === undefined || value === cells[index]?.value) continue;
+      document[key] = inner.length === 0 ? value : withValueAt(asObject(document[key]), inner, value);
+    }
+  }
+  return documents;
 }
 
 export async function readDocuments(
   name: string,
-  { data, table }: CollectionSettings,
+  { data, table, encoding, id = "id", fields = {} }: CollectionSettings,
   source: { place: Place; context: SourceContext; sqlite: Sqlite; schema: JsonObject | undefined },
 ): Promise<JsonObject[]> {
-  if (typeof data !== "string") return data;
-  const { file, name: namedTable } = referenceOf(data, source.place);
-  source.context.uses(file);
-  if (table ?? namedTable ?? /\.(db3?|sqlite3?)$/i.test(file))
-    return readSqliteTable(source.sqlite, file, table ?? namedTable ?? name);
-  const { rows, isGrid } = await readTable(file);
-  const documents = rows.map(({ cells }) => asObject(unspell(cells, "value")));
-  return isGrid ? typeColumns(documents, source.schema) : documents;
+  const { place, context, schema = {} } = source;
+  const warn = (doubt: Problem): void => context.warn(problemText(doubt));
+  const declared = new Map(declaredFields(schema, schema, [], [schema]).map((field) => [field.name, field.type]));
+  if (typeof data !== "string") {
+    const rows = data.map((document, index) => ({ document, place: place.at("data", index) }));
+    return typeRows(rows, declared, { isGrid: false, warn });
+  }
+  const { file, name: namedTable } = referenceOf(data, place);
+  context.uses(file);
+  if (table ?? namedTable ?? /\.(db3?|sqlite3?)$/i.test(file)) {
+    const documents = readSqliteTable(source.sqlite, file, table ?? namedTable ?? name);
+    const rows = documents.map((document) => ({ document, place: place.at("data") }));
+    return typeRows(rows, declared, { isGrid: false, warn });
+  }
+  const known = new Set([id, ...declared.keys(), ...Object.keys(fields)].map(columnKey));
+  const wants = (heading: string): boolean => known.has(columnKey(heading));
+  const { rows, isGrid, separator } = await readTable(file, { encoding, warn, wants, allowsGaps: true });
+  const documents = rows.map((row) => ({ document: asObject(unspell(row.cells, "value")), place: row.place }));
+  const sample = isGrid ? rows.slice(0, 200).flatMap(({ cells }) => Object.values(cells).map(String)) : [];
+  return typeRows(documents, declared, { isGrid, separator, tableMark: decimalMarkIn(sample), warn });
 }

@@ -34,7 +34,7 @@ export function leavesOf(document: JsonObject, prefix: string[] = []): [string[]
 
 type Found = Omit<Field, "column" | "type"> & { type: FieldType | undefined };
 
-function declaredFields(schema: JsonObject, root: JsonObject, prefix: string[], trail: JsonObject[]): Found[] {
+export function declaredFields(schema: JsonObject, root: JsonObject, prefix: string[], trail: JsonObject[]): Found[] {
   return Object.entries(asObject(schema.properties)).flatMap(([key, written]): Found[] => {
     const stated = asObject(written);
     const property = stated.$ref ? resolvePointer(root, asText(stated.$ref)) : stated;
