@@ -1,7 +1,7 @@
 // Bundles src/ into dist/ and writes the editor schemas. With --types, also the type declarations.
 import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
-import { appendFileSync, cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
@@ -10,7 +10,7 @@ process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
 /** Libraries that a plain replay never needs. Each gets a file of its own, which is read only when it is used. */
 const HEAVY =
-  /^(undici|gray-matter|liquidjs|cosmiconfig|minisearch|chokidar|smol-toml|jsonc-parser|diff|csv-parse|read-excel-file|fflate|saxes|@pydantic\/genai-prices)(\/|$)/;
+  /^(undici|gray-matter|cosmiconfig|minisearch|chokidar|smol-toml|jsonc-parser|diff|csv-parse|read-excel-file|fflate|saxes|@pydantic\/genai-prices)(\/|$)/;
 /** These have several entry points that must share one copy. */
 const FAMILIES = { ajv: /^ajv(-formats|\/|$)/, mcp: /^@modelcontextprotocol\/sdk\// };
 
@@ -142,10 +142,10 @@ const results = await Promise.all([
 ]);
 results.push(...(await Promise.all([...vendors].map(buildVendor))));
 
-const cli = readFileSync("dist/cli.cjs");
-if (cli.some((byte) => byte > 127))
-  throw new Error("dist/cli.cjs is read as Latin-1. Write \\u escapes in regular expressions.");
-appendFileSync("dist/cli.cjs", `// ${createHash("sha256").update(cli).digest("hex").slice(0, 16)}\n`);
+// The bundle is read as Latin-1, and esbuild escapes other characters everywhere but in regular expressions.
+const escaped = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+const cli = readFileSync("dist/cli.cjs", "utf8").replace(/[\x80-\uffff]/g, escaped);
+writeFileSync("dist/cli.cjs", `${cli}// ${createHash("sha256").update(cli).digest("hex").slice(0, 16)}\n`);
 writeFileSync("dist/native-import.cjs", "module.exports = (url) => import(url);\n");
 // One copy of the library serves both module systems, so that they share the current session.
 const names = Object.keys(createRequire(import.meta.url)("../dist/index.cjs"));

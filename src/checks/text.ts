@@ -1,6 +1,7 @@
 import { Pattern, regex } from "../core/guard.js";
 import { count, list, oneOf, refine, ShapeError, struct, text } from "../core/shape.js";
 import { type CheckKind, checkKind, inFull } from "./check.js";
+import { caseFolded, MEASURES } from "./measures.js";
 
 /** Every reply contains the empty text, so such a check could never fail. */
 export const filledText = refine(text, (value) => {
@@ -33,12 +34,6 @@ function listCheck(quantity: "all" | "any"): CheckKind {
   });
 }
 
-const MEASURES = {
-  chars: (reply: string): number => [...reply].length,
-  words: (reply: string): number => reply.match(/\S+/g)?.length ?? 0,
-  lines: (reply: string): number => (reply === "" ? 0 : reply.split("\n").length),
-};
-
 const lengthShape = refine(struct({}, { min: count, max: count, unit: oneOf("chars", "words", "lines") }), (length) => {
   if (length.max === undefined && !length.min) throw new ShapeError("The check has no limit.", "Give min or max.");
   if ((length.min ?? 0) > (length.max ?? Number.POSITIVE_INFINITY))
@@ -51,7 +46,7 @@ export const textChecks = {
   equals: textCheck("equal", (reply, wanted) => reply.trim() === wanted.trim(), text),
   contains: textCheck("contain", (reply, wanted) => reply.includes(wanted)),
   icontains: textCheck("contain, in any letter case,", (reply, wanted) =>
-    reply.toLowerCase().includes(wanted.toLowerCase()),
+    caseFolded(reply).includes(caseFolded(wanted)),
   ),
   containsAll: listCheck("all"),
   containsAny: listCheck("any"),

@@ -1,6 +1,6 @@
-import { existsSync } from "node:fs";
+import { appendFileSync, existsSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { shownPath, writeAtomically } from "../core/files.js";
+import { fileError, readIfPresent, shownPath, writeAtomically } from "../core/files.js";
 import { CONFIG_NAME, environmentAt, findConfigFile } from "../project/config-file.js";
 import { safeLine } from "../report/words.js";
 import { chooseStart, type Start, type StartWish } from "../runner/starter.js";
@@ -59,6 +59,25 @@ jobs:
       - run: npx --no-install llmtest run
 `;
 
+/** Keys go in .env, which must never be committed. Says what was done. */
+async function ignoreEnvFile(path: string): Promise<string> {
+  const before = readIfPresent(path);
+  const { default: ignore } = await import("ignore");
+  if (
+    ignore()
+      .add(before ?? "")
+      .ignores(".env")
+  )
+    return "kept ";
+  const lineEnd = before?.includes("\r\n") ? "\r\n" : "\n";
+  try {
+    appendFileSync(path, `${before && !before.endsWith("\n") ? lineEnd : ""}.env${lineEnd}`);
+  } catch (error) {
+    throw fileError("write", path, error);
+  }
+  return before === undefined ? "wrote" : "added .env to";
+}
+
 export async function init(wish: StartWish): Promise<number> {
   const existing = await findConfigFile(process.cwd());
   const root = existing ? dirname(existing) : process.cwd();
@@ -76,6 +95,8 @@ export async function init(wish: StartWish): Promise<number> {
     if (!isThere) writeAtomically(path, text);
     print([`${isThere ? "kept " : "wrote"} ${shownPath(path)}`]);
   }
+  const ignoreFile = join(root, ".gitignore");
+  print([`${await ignoreEnvFile(ignoreFile)} ${shownPath(ignoreFile)}`]);
   const missing = start?.missingVariable;
   print([
     ...(start ? ["", safeLine(`The model is ${start.client}:${start.model}.`)] : []),

@@ -1,5 +1,6 @@
 import { CommanderError } from "commander";
 import { codeOf, messageOf, ProviderError, UserError } from "../core/errors.js";
+import { standardOutput } from "../report/stdout.js";
 import { safe } from "../report/words.js";
 import { buildProgram } from "./program.js";
 
@@ -15,11 +16,11 @@ function exitCodeFor(error: unknown): number {
   return error instanceof UserError && !(error.cause instanceof ProviderError) ? USAGE : 1;
 }
 
-const drained = (stream: NodeJS.WriteStream): Promise<unknown> => new Promise((resolve) => stream.write("", resolve));
+const drained = (stream: typeof standardOutput): Promise<void> => new Promise((resolve) => stream.write("", resolve));
 
 /** Users' modules may leave timers and sockets open, so the process is ended rather than left to end. */
 async function exit(code: number): Promise<never> {
-  await Promise.all([drained(process.stdout), drained(process.stderr)]);
+  await Promise.all([drained(standardOutput), drained(process.stderr)]);
   process.exit(code);
 }
 
@@ -47,6 +48,6 @@ export async function main(argv: string[]): Promise<void> {
   } catch (error) {
     code = exitCodeFor(error);
   }
-  await drained(process.stdout);
+  await drained(standardOutput);
   await exit(isOutputLost ? exitCodeFor(new UserError({ what: "Standard output could not be written." })) : code);
 }

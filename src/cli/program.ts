@@ -3,6 +3,8 @@ import manifest from "../../package.json" with { type: "json" };
 import { encodingShape } from "../core/encoding.js";
 import { number, positive } from "../core/shape.js";
 import { starterOf } from "../providers/vendors.js";
+import { isStdoutForPrograms } from "../report/reporters.js";
+import { reserveStandardOutput } from "../report/stdout.js";
 import { modeOption, parsedBy, reporterOption, withCallFlags, withRunFlags, withSelectionFlags } from "./flags.js";
 import { run } from "./run.js";
 
@@ -24,7 +26,12 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
       .command(name, { isDefault: name === "ls" })
       .description(description)
       .addHelpText("after", `\nExample:\n  llmtest ${example}`);
-    return command.action(async () => onExitCode(await action(command)));
+    return command.action(async () => {
+      // Before the config is read, which may be a module that prints.
+      const { json, reporter = [] } = command.opts<{ json?: boolean; reporter?: string[] }>();
+      if (json || isStdoutForPrograms(reporter)) reserveStandardOutput();
+      onExitCode(await action(command));
+    });
   }
   const first = ({ args }: Command): string => args[0] ?? "";
 

@@ -4,11 +4,12 @@ import { UserError } from "../core/errors.js";
 import { type CallSettings, type Project, type ProjectOptions, readProject } from "../project/project.js";
 import type { Filter } from "../project/selection.js";
 import { fileSink, streamSink } from "../report/sink.js";
+import { standardOutput } from "../report/stdout.js";
 import { type Style, styleFor } from "../report/terminal/style.js";
 import { safe } from "../report/words.js";
 import type { CallFlags, ProjectFlags, SelectionFlags } from "./flags.js";
 
-export const print = (lines: string[]): void => void process.stdout.write(`${lines.join("\n")}\n`);
+export const print = (lines: string[]): void => void standardOutput.write(`${lines.join("\n")}\n`);
 export const outputStyle = (): Style => styleFor(process.stdout, process.env);
 
 export function warn(message: string): void {

@@ -36,6 +36,10 @@ export async function withDeadline<T>(what: string, ms: number, act: () => T | P
 
 const SAFE_STEPS = 3e8;
 
+/** Patterns that have run away once. They get only as long as a harmless text needs. */
+const runaways = new Set<string>();
+const RUNAWAY_MS = 10;
+
 /** A user's regular expression, tested within a time limit. */
 export class Pattern {
   /** Matching takes at most about length^degree steps. */
@@ -50,7 +54,17 @@ export class Pattern {
   test(subject: string): boolean {
     // The watchdog starts a thread, which costs more than the rest of a replayed case.
     if ((subject.length + 2) ** this.degree <= SAFE_STEPS) return subject.search(this.regex) !== -1;
-    return withinTime(`The pattern ${this.regex}`, LIMITS.regexMs, () => subject.search(this.regex) !== -1);
+    const what = `The pattern ${this.regex}`;
+    const hasRunAway = runaways.has(what);
+    try {
+      return withinTime(what, hasRunAway ? RUNAWAY_MS : LIMITS.regexMs, () => subject.search(this.regex) !== -1);
+    } catch (error) {
+      if (!(error instanceof TooSlowError)) throw error;
+      runaways.add(what);
+      if (!hasRunAway) throw error;
+      const earlier = `${what} took longer than ${LIMITS.regexMs / 1000} s on an earlier text, and was stopped early on this one.`;
+      throw new TooSlowError({ what: earlier, next: "Make it do less work." });
+    }
   }
 
   toString(): string {

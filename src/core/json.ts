@@ -30,6 +30,30 @@ export function parseJson(text: string): Json | undefined {
   }
 }
 
+/** Random, so that no text can pose as a number. */
+const MARK = `number-${Math.random().toString(36).slice(2)}:`;
+const MARKED = new RegExp(`"${MARK}([^"]+)"`, "g");
+let marks: number | undefined;
+
+/** For a `toJSON`: a number that `stringifyJson` writes with these very digits. `JSON.stringify` gets the nearest double. */
+export function verbatim(digits: string): Json {
+  if (marks === undefined) return Number(digits);
+  marks++;
+  return MARK + digits;
+}
+
+/** `JSON.stringify`, but numbers keep their digits. Node 20 has no `JSON.rawJSON`. */
+export function stringifyJson(value: unknown, space?: number | string): string {
+  const outer = marks;
+  marks = 0;
+  try {
+    const text = JSON.stringify(value, undefined, space) ?? "null";
+    return marks > 0 ? text.replace(MARKED, "$1") : text;
+  } finally {
+    marks = outer;
+  }
+}
+
 /** What is left of a value after a trip through JSON. */
 export function toJson(value: unknown): Json {
   return JSON.parse(JSON.stringify(value) ?? "null");

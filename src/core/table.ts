@@ -8,6 +8,7 @@ import { parseJson } from "./json.js";
 import { asOneList, withoutNaN } from "./json-table.js";
 import { LIMITS } from "./limits.js";
 import { unfenced } from "./pasted.js";
+import { unfenced } from "./pasted.js";
 import { type Document, Place } from "./place.js";
 import { isMapping } from "./spelled.js";
 
@@ -53,7 +54,9 @@ function rowOf(value: unknown, place: Place): Row {
 }
 
 // JSON.parse is many times faster, but would respell 1.10 and long ids, and take any depth.
-const NEEDS_CARE = new RegExp(`[:,[]\\s*-?(\\d+\\.\\d*0\\b|\\d{16}|[\\d.]+[eE])|^(?:[^[{]*[[{]){${LIMITS.nesting}}`);
+const NEEDS_CARE = new RegExp(
+  `[:,[]\\s*-?(\\d+\\.\\d*0\\b|[\\d.]{16}|0\\.0{6}|(?<=-)0\\b|[\\d.]+[eE])|^(?:[^[{]*[[{]){${LIMITS.nesting}}`,
+);
 
 async function readJsonLines(source: string, file: string): Promise<Row[]> {
   const rows: Row[] = [];

@@ -23,7 +23,7 @@ const toolNames: Shape<string[]> = {
 
 const frontMatterShape = struct(
   {},
-  { ...agentFields, tools: toolNames, name: text, id: text },
+  { ...agentFields, tools: toolNames, disallowedTools: toolNames, name: text, id: text },
   { ignoreUnknown: true, synonyms: { modelId: "model" } },
 );
 
@@ -32,7 +32,7 @@ const KNOWN_KEYS = new Set(
     ...Object.keys(agentFields),
     ...["name", "id", "modelId", "color", "argument-hint", "mode", "title", "agent", "agents", "target", "visibility"],
     ...["user-invocable", "disable-model-invocation", "hidden", "beta", "mcp-servers", "handoffs", "infer", "metadata"],
-    ...["disallowedTools", "permissionMode", "skills", "hooks", "mcpServers", "memory", "maxTurns"],
+    ...["permissionMode", "skills", "hooks", "mcpServers", "memory", "maxTurns"],
   ].map((key) => key.toLowerCase()),
 );
 
@@ -52,7 +52,7 @@ function readByLines(source: string, file: string): Document {
       if (isMapping(value) && Object.keys(value).length === 1) return [key, Object.values(value)[0]];
     } catch (error) {
       // Only prose is forgiven: guessing at a broken model, list or option would change what is sent.
-      if (key !== "description" && key !== "name" && key in agentFields) throw error;
+      if (key !== "description" && key !== "name" && (key in agentFields || key === "disallowedtools")) throw error;
     }
     return [key, written.slice(key.length + 1).trim()];
   });

@@ -9,11 +9,12 @@ import { refuseMissingHostedTools } from "../providers/gateway.js";
 import { fixedShape } from "../tools/settings.js";
 import type { AgentEntry } from "./catalog.js";
 import { type Context, loadContext } from "./contexts.js";
+import { DisallowedTools } from "./disallowed-tools.js";
 import type { CaseSettings, ToolEntry } from "./formats.js";
 import type { Entry } from "./named.js";
 import type { Project } from "./project.js";
 import type { Layer } from "./suite-file.js";
-import { render } from "./template.js";
+import { Scope } from "./template.js";
 import type { Part, Workshop } from "./workshop.js";
 
 export interface InstructionPart {
@@ -36,7 +37,7 @@ export interface AssemblyRequest {
   /** Later ones win. */
   layers: Layer[];
   entry?: AgentEntry;
-  vars?: JsonObject;
+  scope?: Scope;
   /** From `models` or `--model`. */
   model?: string;
 }
@@ -89,6 +90,7 @@ function chooseTools(
   entry: AgentEntry | undefined,
   layers: Layer[],
   contexts: Context[],
+  disallowed: DisallowedTools,
 ): { chosen: Entry<ToolEntry>[]; overrides: Map<string, ToolOverride> } {
   const chosen = new Map<string, Entry<ToolEntry>>();
   const overrides = new Map<string, ToolOverride>();
@@ -129,13 +131,16 @@ function chooseTools(
       );
     }
   }
-  return { chosen: [...chosen.values()], overrides };
+  return {
+    chosen: [...chosen.values()].filter(({ name }) => !disallowed.has(name)),
+    overrides: new Map([...overrides].filter(([name]) => !disallowed.has(name))),
+  };
 }
 
 /** Puts an agent together from its definition and what a suite, a case or a caller lays over it. */
 export async function assembleAgent(
   workshop: Workshop,
-  { layers, entry: given, vars = {}, model: asked }: AssemblyRequest,
+  { layers, entry: given, scope: ofCase, model: asked }: AssemblyRequest,
 ): Promise<Assembly> {
   const { project } = workshop;
   const named = lastWith(layers, "agent");
@@ -150,15 +155,16 @@ export async function assembleAgent(
   const model = project.models.resolve(asked ? [...levels, project.models.choiceOf(asked)] : levels, modelPlace);
   const client = project.models.client(model.client, modelPlace);
 
+  const scope = ofCase ?? new Scope({}, project.root, here, here);
   const stated = lastWith(layers, "instructions");
   const text =
-    stated &&
-    (stated.layer.isLiteral ? dedent(stated.value) : await render(dedent(stated.value), vars, stated.place, here));
+    stated && (stated.layer.isLiteral ? dedent(stated.value) : scope.render(dedent(stated.value), stated.place));
   const own = stated ? { from: "suite", where: stated.place.where, text: text ?? "" } : entry && ownInstructions(entry);
-  const contexts = await contextsOf(project, entry, layers, vars);
+  const contexts = await contextsOf(project, entry, layers, scope.plain);
   const instructionParts = instructionPartsOf(own, contexts);
 
-  const { chosen, overrides } = chooseTools(project, entry, layers, contexts);
+  const disallowed = new DisallowedTools(entry?.settings.disallowedTools);
+  const { chosen, overrides } = chooseTools(project, entry, layers, contexts, disallowed);
   const sources = await Promise.all(chosen.map((tool) => workshop.source(tool)));
   const hosted = sources.flatMap(({ value }) => value.hosted ?? []);
   if (hosted.length > 0) await here.blame(() => refuseMissingHostedTools(client, model.model, hosted));
@@ -180,7 +186,7 @@ export async function assembleAgent(
       instructions: instructionParts.map((part) => part.text).join("\n\n"),
       messages: contexts.flatMap(({ messages }) => messages),
       options: mergeOptions(client.options, ...levels.map(({ options }) => options)),
-      tools: sources.map(({ value }) => value),
+      tools: sources.map(({ value }, index) => disallowed.withheldFrom(value, chosen[index]?.name ?? "")),
       overrides: overrides.size > 0 ? overrides : undefined,
       output: output?.value,
       maxSteps: levels.findLast(({ maxSteps }) => maxSteps !== undefined)?.maxSteps,

@@ -5,12 +5,13 @@ import { columnKey } from "../core/table.js";
 import { clip, oneLine } from "../core/text.js";
 import type { CaseSettings } from "./formats.js";
 import type { CaseEntry, Layer } from "./suite-file.js";
-import { insertable } from "./template.js";
+import { insertable, plainVars } from "./template.js";
 
 const LONGEST = 60;
 
 /** Values alone, by their sorted keys: neither a table's headings nor the order of its columns moves a snapshot. */
-function contentOf({ vars = {}, prompt, promptFile, messages, turns, image, file }: CaseSettings): string {
+function contentOf({ vars: written = {}, prompt, promptFile, messages, turns, image, file }: CaseSettings): string {
+  const vars = plainVars(written);
   const keys = Object.keys(vars);
   if (keys.length > 1) keys.sort((a, b) => (columnKey(a) < columnKey(b) ? -1 : 1));
   const parts: (string | undefined)[] = keys.map((key) => insertable(vars[key]));
@@ -36,7 +37,7 @@ function distinction({
   vars = {},
   ...rest
 }: CaseSettings): string {
-  const values = Object.fromEntries(Object.entries(vars).map(([key, value]) => [columnKey(key), value]));
+  const values = Object.fromEntries(Object.entries(plainVars(vars)).map(([key, value]) => [columnKey(key), value]));
   return digest([rest, values, tools]).slice(0, 6);
 }
 

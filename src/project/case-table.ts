@@ -1,10 +1,11 @@
 import { existsSync } from "node:fs";
 import { readText } from "../core/decode.js";
 import { type Problem, problemText, UserError } from "../core/errors.js";
-import { type Json, parseJson } from "../core/json.js";
+import { parseJson } from "../core/json.js";
 import { field, names, text } from "../core/shape.js";
-import { isMapping, spell, unspell } from "../core/spelled.js";
+import { isMapping, spell } from "../core/spelled.js";
 import { columnKey, type Row, readTable } from "../core/table.js";
+import { listIn } from "./check-templates.js";
 import { CASE_KEYS, type CaseSettings, caseShape } from "./formats.js";
 import type { Layer } from "./suite-file.js";
 import {
@@ -27,9 +28,8 @@ const isBlank = (cell: unknown): boolean => cell === null || (typeof cell === "s
 function settingOf(type: string, cell: unknown): unknown {
   if (typeof cell !== "string" || TAKES_TEXT.includes(type)) return cell;
   if (type === "value") return spell(cell);
-  return (
-    (/^\s*[[{]/.test(cell) ? parseJson(cell) : undefined) ?? (TAKES_LIST.includes(type) ? names.parse(cell) : cell)
-  );
+  if (TAKES_LIST.includes(type)) return listIn(cell);
+  return (/^\s*[[{]/.test(cell) ? parseJson(cell) : undefined) ?? cell;
 }
 
 function caseOfRow(
@@ -38,7 +38,7 @@ function caseOfRow(
   isGrid: boolean,
   isAlsoVar: (heading: string) => boolean,
 ): CaseSettings {
-  const vars: Record<string, Json> = {};
+  const vars: Record<string, unknown> = {};
   const settings: CaseSettings = { vars };
   const expect: unknown[] = [];
   for (const [heading, cell] of [...Object.entries(cells), ...repeats]) {
@@ -48,8 +48,8 @@ function caseOfRow(
       columns.set(heading, column);
     }
     if ((column.kind === "name" || column.kind === "tags") && isAlsoVar(column.kind))
-      vars[heading] = unspell(cell, "text");
-    if (column.kind === "var") vars[heading] = unspell(cell, "text");
+      vars[heading] = cell;
+    if (column.kind === "var") vars[heading] = cell;
     else if (isBlank(cell)) continue;
     else if (column.kind === "name") settings.name = place.parse(text, cell).trim();
     else if (column.kind === "tags")

@@ -1,35 +1,44 @@
-import type { JsonObject } from "../core/json.js";
+import { parseJson } from "../core/json.js";
 import type { Place } from "../core/place.js";
-import { isMapping, spell } from "../core/spelled.js";
-import { isTemplate, lookUp, render } from "./template.js";
+import { names } from "../core/shape.js";
+import { isMapping, Spelled, spell } from "../core/spelled.js";
+import { isTemplate, type Scope } from "./template.js";
+import { loneVariable } from "./variable-names.js";
 
 export function holdsTemplate(value: unknown): boolean {
   if (typeof value === "string") return isTemplate(value);
   return (Array.isArray(value) || isMapping(value)) && Object.values(value).some(holdsTemplate);
 }
 
+const TAKES_TEXT = /^(equals|i?contains|startsWith|endsWith|regex|judge|criterion|reference)$/i;
+const TAKES_LIST = /^(containsAll|containsAny|toolOrder)$/i;
+
+/** Text that stands for a list holds JSON, or items with commas between them. */
+export function listIn(text: string): unknown[] {
+  const parsed = text.trimStart().startsWith("[") ? parseJson(text) : undefined;
+  return Array.isArray(parsed) ? parsed : names.parse(text);
+}
+
+/** A lone variable keeps its type, so that `value: "{{total}}"` can match a number and `containsAll` take a list. */
+function fillText(template: string, key: string, scope: Scope, place: Place): unknown {
+  const name = loneVariable(template);
+  const whole = name === undefined ? undefined : scope.variable(name);
+  if (whole === undefined || whole === null || whole instanceof Date || TAKES_TEXT.test(key))
+    return scope.render(template, place);
+  if (typeof whole !== "string" || key === "") return whole;
+  return /^\s*[[{"]/.test(whole) && key !== "value" ? whole : spell(whole);
+}
+
 /** A check as written, with its templates rendered. `key` is the name that `value` stands under. */
-export async function fillCheck(
-  value: unknown,
-  key: string,
-  vars: JsonObject,
-  place: Place,
-  usedBy: Place,
-): Promise<unknown> {
-  if (typeof value === "string") {
-    const name = /^\{\{\s*([\w -]+?)\s*\}\}$/.exec(value)?.[1];
-    const whole = name === undefined ? undefined : lookUp(vars, name);
-    // A lone variable keeps its type, so that `value: "{{total}}"` can match a number and `containsAll` take a list.
-    const takesText = /^(equals|i?contains|startsWith|endsWith|regex|judge|criterion|reference)$/i.test(key);
-    if (whole === undefined || whole === null || takesText) return render(value, vars, place, usedBy);
-    if (typeof whole !== "string" || key === "") return whole;
-    return /^\s*[[{"]/.test(whole) && key !== "value" ? whole : spell(whole);
-  }
-  if (Array.isArray(value)) return Promise.all(value.map((item) => fillCheck(item, key, vars, place, usedBy)));
+export function fillCheck(value: unknown, key: string, scope: Scope, place: Place): unknown {
+  if (typeof value === "string") return fillText(value, key, scope, place);
+  if (Array.isArray(value)) return value.map((item) => fillCheck(item, key, scope, place));
   if (!isMapping(value)) return value;
-  const entries = Object.entries(value).map(async ([name, item]) => [
-    name,
-    await fillCheck(item, name, vars, place.at(name), usedBy),
-  ]);
-  return Object.fromEntries(await Promise.all(entries));
+  const entries = Object.entries(value).map(([name, item]) => {
+    const filled = fillCheck(item, name, scope, place.at(name));
+    const isWholeList = TAKES_LIST.test(name) && typeof item === "string" && /^\{\{[^{}]*\}\}$/.test(item.trim());
+    const text = filled instanceof Spelled ? filled.text : filled;
+    return [name, isWholeList && typeof text === "string" ? listIn(text) : filled];
+  });
+  return Object.fromEntries(entries);
 }

@@ -27,7 +27,6 @@ import {
   struct,
   text,
 } from "../core/shape.js";
-import { unspell } from "../core/spelled.js";
 import { clientShape } from "../providers/client-settings.js";
 import { pricesShape } from "../providers/prices.js";
 import { modeShape } from "../snapshots/mode.js";
@@ -107,7 +106,7 @@ const modelAsWritten: Shape<string | string[]> = refine(list(text), (models, giv
   Array.isArray(given) ? models : (models[0] ?? ""),
 );
 
-export const agentFields = { ...behaviourFields, model: modelAsWritten, tools: names };
+export const agentFields = { ...behaviourFields, model: modelAsWritten, tools: names, disallowedTools: names };
 export const agentShape = struct({}, agentFields, MODEL_ID);
 export type AgentSettings = Parsed<typeof agentShape>;
 
@@ -134,7 +133,7 @@ const caseFields = {
   ...attachmentFields,
   messages: list(messageShape),
   turns: list(turnShape),
-  vars: dictionary({ parse: (value) => unspell(value, "text"), schema: () => ({}) }),
+  vars: dictionary(raw()),
   expect: expectShape,
   samples: number({ min: 1, max: LIMITS.samples, whole: true }),
   passRate: share,

@@ -1,43 +1,77 @@
-import { Liquid, type Template, toValue } from "liquidjs";
-import { messageOf } from "../core/errors.js";
-import type { JsonObject } from "../core/json.js";
+import { Context, Liquid, type Template } from "liquidjs";
+import { stringifyJson } from "../core/json.js";
 import { LIMITS } from "../core/limits.js";
-import type { Place } from "../core/place.js";
-import { insertable, lookUp, undefinedVariable } from "./template.js";
+import { asTyped, forLiquid, inserted } from "./typed-value.js";
+import { withNamesBracketed } from "./variable-names.js";
 
-const engine = new Liquid({
-  strictVariables: true,
-  strictFilters: true,
-  ownPropertyOnly: true,
-  outputEscape: (value: unknown) => insertable(toValue(value)),
-  // No files to include, and nothing that depends on the machine: either would make keys differ between checkouts.
-  templates: {},
-  timezoneOffset: 0,
-  locale: "en-US",
-  memoryLimit: LIMITS.templateChars,
-  renderLimit: LIMITS.templateMs,
-});
+export interface Inputs {
+  /** Undefined for a variable that the case lacks. */
+  variable(name: string): unknown;
+  readFile(path: string): string;
+}
 
-const parsed = new Map<string, { parts: Template[]; names: string[] }>();
+const READ_FILE = "readFile";
+let engine: Liquid | undefined;
 
-export function renderLiquid(template: string, vars: JsonObject, place: Place, usedBy: Place): string {
-  try {
-    let known = parsed.get(template);
-    if (known === undefined) {
-      const parts = engine.parse(template);
-      known = { parts, names: engine.globalVariablesSync(parts, { partials: false }) };
-      parsed.set(template, known);
-    }
-    const scope = Object.fromEntries(known.names.map((name) => [name, lookUp(vars, name)]));
-    const text = String(engine.renderSync(known.parts, scope));
-    if (text.length > LIMITS.templateChars) throw new Error(`it grows past ${LIMITS.templateChars} characters`);
-    return text;
-  } catch (error) {
-    const name = /^undefined variable: (.+?), line/.exec(messageOf(error))?.[1];
-    if (name) throw undefinedVariable(name, vars, place, usedBy);
-    throw place.error(
-      `The template failed: ${messageOf(error)}.`,
-      "Mend it, or put {% raw %} and {% endraw %} around text that is meant as it stands.",
-    );
+function createEngine(): Liquid {
+  const liquid = new Liquid({
+    strictVariables: true,
+    strictFilters: true,
+    ownPropertyOnly: true,
+    outputEscape: inserted,
+    // No files to include, and nothing that depends on the machine: either would make keys differ between checkouts.
+    templates: {},
+    timezoneOffset: 0,
+    locale: "en-US",
+    memoryLimit: LIMITS.templateChars,
+    renderLimit: LIMITS.templateMs,
+  });
+  // `{{ vip | append: "!" }}` keeps the spelling of `False`, as `{{ vip }}` does.
+  for (const [name, filter] of Object.entries(liquid.filters)) {
+    if (typeof filter !== "function" || name === "default") continue;
+    liquid.registerFilter(name, function (value: unknown, ...others: unknown[]) {
+      return filter.call(this, asTyped(value), ...others.map(asTyped));
+    });
   }
+  liquid.registerFilter("read", function (path: unknown) {
+    return this.context.getRegister<Inputs["readFile"]>(READ_FILE)(inserted(path));
+  });
+  for (const name of ["json", "jsonify"]) liquid.registerFilter(name, stringifyJson);
+  return liquid;
+}
+
+interface Parsed {
+  parts: Template[];
+  names: string[];
+  /** The runs of words that might have been variables, and whether each was. */
+  assumed: [string, boolean][];
+}
+
+const parsed = new Map<string, Parsed>();
+
+function parse(liquid: Liquid, template: string, inputs: Inputs): Parsed {
+  const has = (name: string): boolean => inputs.variable(name) !== undefined;
+  const known = parsed.get(template);
+  if (known?.assumed.every(([name, wasVariable]) => has(name) === wasVariable)) return known;
+  const assumed: Parsed["assumed"] = [];
+  const parts = liquid.parse(
+    withNamesBracketed(template, (name) => {
+      assumed.push([name, has(name)]);
+      return has(name);
+    }),
+  );
+  const fresh = { parts, names: liquid.globalVariablesSync(parts, { partials: false }), assumed };
+  parsed.set(template, fresh);
+  return fresh;
+}
+
+export function renderLiquid(template: string, inputs: Inputs): string {
+  engine ??= createEngine();
+  const { parts, names } = parse(engine, template, inputs);
+  const scope = Object.fromEntries(names.map((name) => [name, forLiquid(inputs.variable(name))]));
+  const context = new Context(scope, engine.options, { sync: true }, { liquid: engine });
+  context.setRegister(READ_FILE, inputs.readFile);
+  const text = String(engine.renderSync(parts, context));
+  if (text.length > LIMITS.templateChars) throw new Error(`it grows past ${LIMITS.templateChars} characters`);
+  return text;
 }

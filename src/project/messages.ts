@@ -27,11 +27,11 @@ function readAttachment(path: string, place: Place): Attachment {
 export async function buildMessage(
   { role, text, files }: WrittenMessage,
   place: Place,
-  fill: (text: string) => string | Promise<string>,
+  fill: (text: string) => string,
 ): Promise<Message> {
-  const filled = await fill(text);
+  const filled = fill(text);
   if (role !== "user" || files.length === 0) return { role, text: filled };
   const attachments: Attachment[] = [];
-  for (const path of files) attachments.push(await place.blame(async () => readAttachment(await fill(path), place)));
+  for (const path of files) attachments.push(await place.blame(() => readAttachment(fill(path), place)));
   return { role, text: filled, attachments };
 }

@@ -10,7 +10,7 @@ import { fillCheck, holdsTemplate } from "./check-templates.js";
 import type { CaseSettings, WrittenMessage } from "./formats.js";
 import { buildMessage } from "./messages.js";
 import type { CaseEntry, Layer, Suite } from "./suite-file.js";
-import { isPlainTemplate, isTemplate, render, renderPlain } from "./template.js";
+import { isTemplate, Scope } from "./template.js";
 import type { Part, Workshop } from "./workshop.js";
 
 export interface TestTurn {
@@ -84,15 +84,11 @@ export class CaseBuilder {
   ) {
     const { prompt, messages, turns, image, file, expect } = suite.settings;
     this.promptPlace = suite.place.at("prompt");
-    this.variesOnlyInPrompt =
-      prompt !== undefined &&
-      isPlainTemplate(prompt) &&
-      !(messages ?? turns ?? image ?? file) &&
-      !holdsTemplate(expect);
+    this.variesOnlyInPrompt = prompt !== undefined && !(messages ?? turns ?? image ?? file) && !holdsTemplate(expect);
   }
 
-  private async assembly(entry: CaseEntry, vars: JsonObject, model: string | undefined): Promise<Assembly> {
-    const assembly = await assembleAgent(this.workshop, { layers: [this.suite, entry], vars, model });
+  private async assembly(entry: CaseEntry, scope: Scope, model: string | undefined): Promise<Assembly> {
+    const assembly = await assembleAgent(this.workshop, { layers: [this.suite, entry], scope, model });
     if (this.sharesAgent(entry) && !assembly.isComputed && !isTemplate(this.suite.settings.instructions ?? ""))
       this.assemblies.set(model, assembly);
     return assembly;
@@ -102,14 +98,7 @@ export class CaseBuilder {
     return AGENT_KEYS.every((key) => settings[key] === undefined);
   }
 
-  private async checks(
-    expect: unknown[],
-    layer: Layer,
-    place: Place,
-    entry: CaseEntry,
-    vars: JsonObject,
-    parts: Part[],
-  ): Promise<Check[]> {
+  private async checks(expect: unknown[], layer: Layer, place: Place, scope: Scope, parts: Part[]): Promise<Check[]> {
     const checks: Check[] = [];
     for (let index = 0; index < expect.length; index++) {
       const written = expect[index];
@@ -117,7 +106,7 @@ export class CaseBuilder {
       if (part === undefined) {
         const at = place.at("expect", index);
         const isPlain = layer.isLiteral || !holdsTemplate(written);
-        part = await this.workshop.checks(isPlain ? written : await fillCheck(written, "", vars, at, entry.place), at);
+        part = await this.workshop.checks(isPlain ? written : fillCheck(written, "", scope, at), at);
         if (isPlain && layer === this.suite) this.plainChecks.set(written, part);
       }
       parts.push(part);
@@ -148,11 +137,11 @@ export class CaseBuilder {
   }
 
   /** `messages` set the scene, `prompt` follows them, and each of `turns` gets a reply of its own. */
-  private async turns(entry: CaseEntry, vars: JsonObject, parts: Part[]): Promise<TestTurn[]> {
+  private async turns(entry: CaseEntry, scope: Scope, parts: Part[]): Promise<TestTurn[]> {
     const layers = [this.suite, entry];
     const layer = ASKING_KEYS.some((key) => entry.settings[key] !== undefined) ? entry : this.suite;
     const build = (message: WrittenMessage, place: Place, from: Layer): Promise<Message> =>
-      buildMessage(message, place, (text) => (from.isLiteral ? text : render(text, vars, place, entry.place)));
+      buildMessage(message, place, (text) => (from.isLiteral ? text : scope.render(text, place)));
     const { settings } = this.suite;
     // A suite's messages that end before the user speaks are a lead-in for every case.
     const isLeadIn =
@@ -173,7 +162,7 @@ export class CaseBuilder {
       const place = layer.place.at("turns", index);
       turns.push({
         messages: [...messages, await build(message, place, layer)],
-        checks: await this.checks(expect, layer, place, entry, vars, parts),
+        checks: await this.checks(expect, layer, place, scope, parts),
       });
       messages = [];
     }
@@ -214,34 +203,35 @@ export class CaseBuilder {
     };
   }
 
-  private varsOf({ settings }: CaseEntry): JsonObject {
-    return this.suite.settings.vars ? { ...this.suite.settings.vars, ...settings.vars } : (settings.vars ?? {});
+  private scopeOf({ settings, place }: CaseEntry): Scope {
+    const { suite, workshop } = this;
+    return new Scope({ ...suite.settings.vars, ...settings.vars }, workshop.project.root, suite.place, place);
   }
 
   /** A row that differs from an earlier one only in its vars shares all but its prompt. Undefined for any other case. */
   buildLikeEarlier(entry: CaseEntry, slot: Slot): TestCase | undefined {
     const shared = this.rowTemplates.get(slot.model);
     if (shared === undefined || !isBareRow(entry)) return undefined;
-    const vars = this.varsOf(entry);
-    const text = renderPlain(this.suite.settings.prompt ?? "", vars, this.promptPlace, entry.place);
-    return this.testCase(entry, slot, shared, vars, [{ messages: [{ role: "user", text }], checks: NO_CHECKS }]);
+    const scope = this.scopeOf(entry);
+    const text = scope.render(this.suite.settings.prompt ?? "", this.promptPlace);
+    return this.testCase(entry, slot, shared, scope.plain, [{ messages: [{ role: "user", text }], checks: NO_CHECKS }]);
   }
 
   async build(entry: CaseEntry, slot: Slot): Promise<TestCase> {
     const { suite } = this;
-    const vars = this.varsOf(entry);
+    const scope = this.scopeOf(entry);
     const known = this.sharesAgent(entry) ? this.assemblies.get(slot.model) : undefined;
-    const assembly = known ?? (await this.assembly(entry, vars, slot.model));
+    const assembly = known ?? (await this.assembly(entry, scope, slot.model));
     const parts = [...assembly.parts];
-    const turns = await this.turns(entry, vars, parts);
+    const turns = await this.turns(entry, scope, parts);
     const checks = [
-      ...(await this.checks(suite.settings.expect ?? [], suite, suite.place, entry, vars, parts)),
-      ...(await this.checks(entry.settings.expect ?? [], entry, entry.place, entry, vars, parts)),
+      ...(await this.checks(suite.settings.expect ?? [], suite, suite.place, scope, parts)),
+      ...(await this.checks(entry.settings.expect ?? [], entry, entry.place, scope, parts)),
     ];
     const shared = { agent: assembly.agent, parts, checks };
     if (this.variesOnlyInPrompt && isBareRow(entry) && this.assemblies.has(slot.model))
       this.rowTemplates.set(slot.model, shared);
-    return this.testCase(entry, slot, shared, vars, turns);
+    return this.testCase(entry, slot, shared, scope.plain, turns);
   }
 
   /** Stands in for a skipped case that cannot be built, which is often why it is skipped. */

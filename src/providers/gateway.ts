@@ -18,6 +18,7 @@ import type { Connection, ConnectionContext, Embedded } from "./connection.js";
 import { habitsOf } from "./habits.js";
 import type { HttpConnection } from "./http-connection.js";
 import type { KeySource } from "./key-source.js";
+import { refuseNickname } from "./nicknames.js";
 import { maskReply, normaliseReply } from "./normalise.js";
 import { Pacer } from "./pacing.js";
 import { configuredCost, listedCost, type Prices } from "./prices.js";
@@ -178,6 +179,7 @@ export class Gateway {
     const { masker, observe, clients } = this.settings;
     const client = clients.get(ref.client);
     if (client && request.hostedTools) refuseMissingHostedTools(client, ref.model, request.hostedTools);
+    if (client) refuseNickname(client, ref.model);
     const connection = await this.connection(ref);
     observe?.({ kind: "request", model: modelLabel(ref), request: toJson(request) });
     const stream = options.onText && masker.stream(options.onText);

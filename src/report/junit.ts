@@ -9,9 +9,12 @@ import { caseLabel, reasonsOf, remarksOf } from "./words.js";
 const LONGEST = 4000;
 const ELEMENTS = { failed: "failure", errored: "error", skipped: "skipped" };
 
+/** XML's own characters, and the first of each command that a CI system would read from its log. */
+const ESCAPED = /[&<>"]|:(?=:)|#(?=#\w*\[)|^(?:-(?=-- )|\+(?=\+\+ )|~(?=~~ )|\^(?=\^\^ ))|(?<=travis_(?:fold|time)):/gm;
+
 const escapeText = (text: string): string =>
   printable(clip(text, LONGEST))
-    .replace(/[&<>"]/g, (character) => `&#${character.charCodeAt(0)};`)
+    .replace(ESCAPED, (character) => `&#${character.charCodeAt(0)};`)
     // Jenkins and GitLab read [[ATTACHMENT|path]] in a case's output as a file to publish.
     .replaceAll("[[ATTACHMENT", "[ [ATTACHMENT");
 

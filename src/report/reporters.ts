@@ -6,6 +6,7 @@ import { suggest } from "../core/text.js";
 import type { Environment } from "../core/variables.js";
 import type { Reporter } from "../runner/results.js";
 import { fileSink, type Sink, streamSink } from "./sink.js";
+import { standardOutput } from "./stdout.js";
 import { textReporter } from "./terminal/reporter.js";
 import { plainStyle, styleFor } from "./terminal/style.js";
 
@@ -99,16 +100,26 @@ export function combine(subscribers: Subscriber[]): Reporter {
   };
 }
 
+function parseRequest(request: string): { name: string; file: string | undefined } {
+  const [name = "", ...rest] = request.split("=");
+  return { name, file: rest.join("=") || undefined };
+}
+
+/** Whether one of these reporters writes to standard output what a program will read. */
+export const isStdoutForPrograms = (requests: string[]): boolean =>
+  requests
+    .map(parseRequest)
+    .some(({ name, file }) =>
+      file ? file === "/dev/stdout" : own(REPORTERS, name) && !["plain", "ink", "github"].includes(name),
+    );
+
 /** `requests` are `name` or `name=file`. The terminal report is added unless another has standard output. */
 export async function openReporters(
   requests: string[],
   { root, env }: Omit<ReporterContext, "isTerminal">,
   { addsTerminal = true, isStdoutTaken = false }: { addsTerminal?: boolean; isStdoutTaken?: boolean } = {},
 ): Promise<Subscriber[]> {
-  const wanted = requests.map((request) => {
-    const [name = "", ...rest] = request.split("=");
-    return { name, file: rest.join("=") || undefined, create: creatorOf(name) };
-  });
+  const wanted = requests.map(parseRequest).map((request) => ({ ...request, create: creatorOf(request.name) }));
   const [onStdout, second] = wanted.filter(
     ({ name, file }) => file === undefined && name !== "github" && own(REPORTERS, name),
   );
@@ -121,15 +132,15 @@ export async function openReporters(
   const add = (name: string): unknown => wanted.push({ name, file: undefined, create: creatorOf(name) });
   if (onStdout === undefined && addsTerminal) add("ink");
   if (env.GITHUB_ACTIONS === "true" && !wanted.some(({ name }) => name === "github")) add("github");
-  // Annotations would spoil a report that a program reads, and GitHub takes them from standard error too.
-  const isForPrograms =
-    isStdoutTaken || (onStdout !== undefined && onStdout.name !== "plain" && onStdout.name !== "ink");
+  // Annotations or a module's text would spoil a report that a program reads. GitHub takes them from standard error too.
+  const isForPrograms = isStdoutTaken || isStdoutForPrograms(requests);
 
   const subscribers: Subscriber[] = [];
   for (const { name, file, create } of wanted) {
-    const stream = name === "github" && isForPrograms ? process.stderr : process.stdout;
+    const givesWay = isForPrograms && (name === "github" || !own(REPORTERS, name));
+    const stream = givesWay ? process.stderr : standardOutput;
     const sink = file === undefined ? streamSink(stream, name === "ink" || name === "plain") : fileSink(resolve(file));
-    const isTerminal = file === undefined && stream.isTTY === true && env.TERM !== "dumb";
+    const isTerminal = file === undefined && !givesWay && process.stdout.isTTY === true && env.TERM !== "dumb";
     subscribers.push({ report: await create(sink, { root, env, isTerminal }), close: sink.close });
   }
   return subscribers;

@@ -31,7 +31,7 @@ function buffered(flush: (text: string) => void, finish: () => void, size: numbe
 }
 
 /** `isEager` is for what a person follows as it happens. */
-export const streamSink = (stream: NodeJS.WriteStream, isEager = false): Sink =>
+export const streamSink = (stream: { write(text: string): unknown }, isEager = false): Sink =>
   buffered(
     (text) => stream.write(text),
     () => {},
