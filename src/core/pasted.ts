@@ -5,7 +5,7 @@ const CLOSING_FENCE = /\n(?:`{3,}|~{3,})\s*$/;
 
 /** The text between the lines of a code fence. Line numbers stay. */
 export const unfenced = (text: string): string =>
-  OPENING_FENCE.test(text) && CLOSING_FENCE.test(text) ? text.replace(OPENING_FENCE, "$1").replace(CLOSING_FENCE, "\n") : text;
+  OPENING_FENCE.test(text) ? text.replace(OPENING_FENCE, "$1").replace(CLOSING_FENCE, "\n") : text;
 
 export const fenceAdvice = (text: string): string | undefined =>
   /^```/m.test(text) ? "The file holds a code fence (```): remove it, and any text outside it." : undefined;

@@ -8,7 +8,6 @@ import { parseJson } from "./json.js";
 import { asOneList, withoutNaN } from "./json-table.js";
 import { LIMITS } from "./limits.js";
 import { unfenced } from "./pasted.js";
-import { unfenced } from "./pasted.js";
 import { type Document, Place } from "./place.js";
 import { isMapping } from "./spelled.js";
 

@@ -47,8 +47,7 @@ function caseOfRow(
       column = columnOf(heading, place);
       columns.set(heading, column);
     }
-    if ((column.kind === "name" || column.kind === "tags") && isAlsoVar(column.kind))
-      vars[heading] = cell;
+    if ((column.kind === "name" || column.kind === "tags") && isAlsoVar(column.kind)) vars[heading] = cell;
     if (column.kind === "var") vars[heading] = cell;
     else if (isBlank(cell)) continue;
     else if (column.kind === "name") settings.name = place.parse(text, cell).trim();

@@ -23,7 +23,10 @@ test("a family's name is refused before a live call to Anthropic, and what is st
   expect(standIn.count).toBe(0);
   box.write({ [CONFIG]: { clients: { anthropic: { command: ["echo", "Hello"] } } } });
   expect((await box.json("record")).statuses).toEqual(["passed"]);
-  box.write({ [CONFIG]: { client: "anthropic" } });
+  // As the first release stored it, with nothing said of the client that answered.
+  const [[path, stored]] = Object.entries(box.snapshots());
+  const calls = box.calls().map(({ key, request, reply }) => ({ key, request, reply }));
+  box.write({ [CONFIG]: { client: "anthropic" }, [path]: { ...JSON.parse(stored), calls } });
   expect((await box.json("run")).statuses).toEqual(["passed"]);
 });
 
