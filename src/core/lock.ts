@@ -5,9 +5,13 @@ import { fileError, shownPath } from "./files.js";
 const ABANDONED_AFTER_MS = 20_000;
 const RETRIES = { retries: 400, factor: 1.3, minTimeout: 5, maxTimeout: 100, randomize: true };
 
+const ignore = (): void => {};
+
 /** Keeps two processes from reading, changing and writing the same file at once. It never goes on unlocked. */
 export async function withLock<T>(lock: string, act: () => T): Promise<T> {
   const { default: locks } = await import("proper-lockfile");
+  // The library would end the process on this signal. Node ignores it, so that a file too large is an error like any other.
+  if (!process.listeners("SIGXFSZ").includes(ignore)) process.on("SIGXFSZ", ignore);
   const settings = { lockfilePath: lock, realpath: false, stale: ABANDONED_AFTER_MS, retries: RETRIES };
   const release = await locks.lock(lock, settings).catch((error: unknown) => {
     if (codeOf(error) !== "ELOCKED") throw fileError("write", lock, error);

@@ -54,9 +54,9 @@ export function remarksOf({ status, samples, attempts = 1, noAnswer, finish }: C
 
 export function countsLine(summary: Summary): string {
   const others = (["failed", "errored", "skipped"] as const).filter((status) => summary[status] > 0);
-  const passed = `${summary.passed} passed${summary.unchecked > 0 ? ` (${summary.unchecked} with no checks)` : ""}`;
-  const counts = [passed, ...others.map((status) => `${summary[status]} ${status}`)].join(", ");
-  return isNothingChecked(summary) ? `Nothing was checked: ${counts}` : counts;
+  const counts = [`${summary.passed} passed`, ...others.map((status) => `${summary[status]} ${status}`)].join(", ");
+  if (isNothingChecked(summary)) return `Nothing was checked: ${counts}`;
+  return summary.unchecked > 0 ? `${counts} (${summary.unchecked} passed with no checks)` : counts;
 }
 
 export function costLine({ liveCalls, costUsd, savedUsd }: Summary): string {

@@ -137,3 +137,50 @@ test.each(Object.keys(FRAMEWORKS))("a project on %s passes, fails and skips as i
   expect(replayed.all).toMatch(recorded);
   expect(replayed.all).toContain("It was judged on its manners.");
 });
+
+const SWALLOWING = {
+  vitest: `import { ask } from "llmtest"; import "llmtest/vitest"; import { test } from "vitest"; test("a", BODY);`,
+  jest: `const { ask } = require("llmtest"); require("llmtest/jest"); test("a", BODY);`,
+  "node:test": `import { test } from "node:test"; import { ask } from "llmtest";
+    import { recorded } from "llmtest/node-test"; test("a", recorded(BODY)); test("a", recorded(() => ask("Twin", "yesNo")));`,
+};
+
+test.each(Object.keys(FRAMEWORKS))("on %s, a test that swallows a miss fails, and outdated calls go", async (name) => {
+  const { file, args } = FRAMEWORKS[name];
+  const source = SWALLOWING[name].replace("BODY", 'async () => { await ask("First", "yesNo").catch(() => false); }');
+  const { box } = await setUp({
+    script: '{"value": true}',
+    suite: null,
+    files: { [file]: source, "package.json": {} },
+  });
+  install(box, "vitest");
+  const run = () => box.spawn(process.execPath, args).done;
+  box.write({ "llmtest.config.yaml": `${box.read("llmtest.config.yaml")}ci: { mode: replay }\n` });
+  const missed = await box.spawn(process.execPath, args, { env: { CI: "1" } }).done;
+  expect(missed).toMatchObject({ code: 1, all: expect.stringContaining("A call was not served") });
+  expect((await run()).code).toBe(0);
+  box.edit(file, "First", "Second");
+  await run();
+  expect(
+    box
+      .calls()
+      .map(({ request }) => request.messages[0].text)
+      .sort(),
+  ).toEqual({ vitest: ["Second"], jest: ["First", "Second"], "node:test": ["Second", "Twin"] }[name]);
+});
+
+test("two vitest projects that run one file both replay, and a recording from before they had names hits", async () => {
+  const { file, args } = FRAMEWORKS.vitest;
+  const source = SWALLOWING.vitest.replace("BODY", '() => ask(process.env.LOCALE ?? "en", "yesNo")');
+  const { box, standIn } = await setUp({ script: '{"value": true}', suite: null, files: { [file]: source } });
+  install(box, "vitest");
+  const run = (options) => box.spawn(process.execPath, args, options).done;
+  await run();
+  const projects = ["en", "fr"].map((name) => ({ test: { name, env: { LOCALE: name } } }));
+  box.write({ "vitest.config.mjs": `export default ${JSON.stringify({ test: { projects } })};` });
+  await run();
+  expect([standIn.count, (await run({ env: { ...NO_KEY.env, NO_COLOR: "1" } })).all]).toEqual([
+    2,
+    expect.stringMatching(/Tests +2 passed/),
+  ]);
+});
