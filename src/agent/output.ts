@@ -2,7 +2,7 @@
 import { instantOf } from "../core/dates.js";
 import { findJson } from "../core/find-json.js";
 import { Pattern } from "../core/guard.js";
-import { asObject, asText, canonical, type Json, type JsonObject, toJsonObject } from "../core/json.js";
+import { asObject, asText, canonical, type Json, type JsonObject, stringifyJson, toJsonObject } from "../core/json.js";
 import type { Place } from "../core/place.js";
 import { loadSchema, type SchemaContext } from "../core/schema/load.js";
 import { relocate } from "../core/schema/walk.js";
@@ -83,7 +83,7 @@ function furtherIssues({ kind, pattern }: OutputSettings, value: Json): SchemaIs
 /** `{"value": …}` around the value's schema. APIs follow references only to definitions at the root. */
 function wrapped(settings: OutputSettings, given: JsonObject | undefined): JsonObject {
   const { $defs, definitions, $schema, $id: _id, ...inner } = given ?? {};
-  const refersToItself = /"\$ref":"#("|\/(?!\$defs\/|definitions\/))/.test(JSON.stringify(given ?? {}));
+  const refersToItself = /"\$ref":"#("|\/(?!\$defs\/|definitions\/))/.test(stringifyJson(given ?? {}));
   const value = valueSchema(settings, refersToItself ? { $ref: "#/$defs/item" } : inner);
   const described = { ...value, description: settings.description ?? value.description };
   return {

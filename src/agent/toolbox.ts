@@ -1,6 +1,6 @@
 import { UserError } from "../core/errors.js";
 import type { HostedTool } from "../core/hosted.js";
-import { canonical, isJsonObject, type Json } from "../core/json.js";
+import { canonical, isJsonObject, type Json, rounded } from "../core/json.js";
 import type { Masker } from "../core/mask.js";
 import type { ToolCall, ToolDefinition, ToolMessage } from "../core/model.js";
 import { issueLine } from "../core/schema/wording.js";
@@ -126,7 +126,7 @@ const resultText = (result: Json): string => (typeof result === "string" ? resul
 export function admit(call: ToolCall, ran: ToolCallResult, masker: Masker): [ToolCallResult, ToolMessage] {
   const outcome = { ...ran, result: masker.data(ran.result), error: ran.error && masker.text(ran.error) };
   const text = outcome.error ?? resultText(outcome.result);
-  const former = outcome.error ?? resultText(masker.stringsAlone(ran.result));
+  const former = outcome.error ?? resultText(masker.stringsAlone(rounded(ran.result)));
   const formerText = former === text ? undefined : former;
   return [outcome, { role: "tool", callId: call.id, name: call.name, text, isError: ran.error !== null, formerText }];
 }

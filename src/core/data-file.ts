@@ -21,7 +21,10 @@ function tomlLine(lines: string[], path: Path): number {
 async function parseToml(source: string, file: string): Promise<Document> {
   const { parse, TomlError } = await import("smol-toml");
   try {
-    return { value: parse(source), place: new Place(file, (path) => tomlLine(source.split("\n"), path)) };
+    return {
+      value: parse(source, { integersAsBigInt: "asNeeded" }),
+      place: new Place(file, (path) => tomlLine(source.split("\n"), path)),
+    };
   } catch (error) {
     if (!(error instanceof TomlError)) throw error;
     const what = `${error.message.split("\n")[0]}.`;

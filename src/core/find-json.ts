@@ -1,5 +1,4 @@
-import { type Json, parseJson } from "./json.js";
-import { LIMITS } from "./limits.js";
+import { type Json, parseIfJson } from "./json.js";
 
 const SCALAR = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|true|false|null/y;
 
@@ -82,11 +81,6 @@ function balancedEnd(text: string, from: number, depth: number): number {
   return -1;
 }
 
-function isShallow(value: Json | undefined, room: number): boolean {
-  if (typeof value !== "object" || value === null) return true;
-  return room > 0 && Object.values(value).every((item) => isShallow(item, room - 1));
-}
-
 function embeddedValues(text: string): Json[] {
   const values: Json[] = [];
   // A bracket that was open when a scan failed would fail at the same spot; trying it again would be quadratic.
@@ -99,7 +93,7 @@ function embeddedValues(text: string): Json[] {
     if (scan.isWhole) {
       const source = text.slice(found.index, scan.end);
       // In prose, [1] is a footnote and [ ] a checkbox.
-      const value = /^\[(\d{1,3}| )\]$/.test(source) ? undefined : parseJson(source);
+      const value = /^\[(\d{1,3}| )\]$/.test(source) ? undefined : parseIfJson(source);
       if (value !== undefined) values.push(value);
       brackets.lastIndex = scan.end;
     } else if (scan.isAttempt) {
@@ -114,11 +108,11 @@ function embeddedValues(text: string): Json[] {
 
 /** The JSON values in a reply, in order: bare, fenced or among prose. Takes linear time. */
 export function findJson(text: string): Json[] {
-  const bare = parseJson(text);
+  const bare = parseIfJson(text);
   let values = bare === undefined ? embeddedValues(text) : [bare];
   if (values.length === 0) {
     const fenced = text.split("```").filter((_part, index) => index % 2 === 1);
-    values = fenced.map((part) => parseJson(part.replace(/^json/i, ""))).filter((value) => value !== undefined);
+    values = fenced.map((part) => parseIfJson(part.replace(/^json/i, ""))).filter((value) => value !== undefined);
   }
-  return values.filter((value) => isShallow(value, LIMITS.nesting));
+  return values;
 }

@@ -1,6 +1,10 @@
 import { hash } from "node:crypto";
+import { UserError } from "./errors.js";
+import { LIMITS } from "./limits.js";
+import { isBeyondDoubles, marked, reviveMarked, unmarked, withLongIntegersMarked } from "./long-integers.js";
 
-export type Json = null | boolean | number | string | Json[] | JsonObject;
+/** A bigint is an integer whose digits a double would change. */
+export type Json = null | boolean | number | bigint | string | Json[] | JsonObject;
 export interface JsonObject {
   [key: string]: Json | undefined;
 }
@@ -19,65 +23,120 @@ export const asList = (value: Json | undefined): Json[] => (Array.isArray(value)
 export const asObjects = (value: Json | undefined): JsonObject[] => asList(value).filter(isJsonObject);
 export const asText = (value: Json | undefined): string => (typeof value === "string" ? value : "");
 export const asNumber = (value: Json | undefined): number | undefined =>
-  typeof value === "number" ? value : undefined;
+  typeof value === "number" || typeof value === "bigint" ? Number(value) : undefined;
 
-/** The value that the text spells, or undefined if it is not JSON. */
-export function parseJson(text: string): Json | undefined {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
+export class TooDeepError extends UserError {
+  constructor() {
+    super({ what: `The JSON nests more than ${LIMITS.nesting} levels deep.`, next: "Have it flattened." });
   }
 }
 
-/** Random, so that no text can pose as a number. */
-const MARK = `number-${Math.random().toString(36).slice(2)}:`;
-const MARKED = new RegExp(`"${MARK}([^"]+)"`, "g");
+/** Bodies, snapshots and reports wrap the values that the limit is for. Any walk of this depth fits the stack. */
+const DEEPEST_WRAPPED = 10 * LIMITS.nesting;
+
+/** Whether a parsed value holds a number that may have been rounded. Throws if it nests deeper than `room`. */
+function mayBeRounded(value: unknown, room: number): boolean {
+  if (typeof value !== "object" || value === null) return isBeyondDoubles(value);
+  if (room === 0) throw new TooDeepError();
+  let found = false;
+  for (const item of Array.isArray(value) ? value : Object.values(value)) found = mayBeRounded(item, room - 1) || found;
+  return found;
+}
+
+export const refuseDeep = (value: Json): void => void mayBeRounded(value, LIMITS.nesting);
+
+/** The value that the text spells, or undefined if it is not JSON. Throws if it nests too deep. */
+export function parseJson(text: string, deepest: number = DEEPEST_WRAPPED): Json | undefined {
+  let value: Json;
+  try {
+    value = JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+  return mayBeRounded(value, deepest) ? JSON.parse(withLongIntegersMarked(text), reviveMarked) : value;
+}
+
+/** For text that may well be prose, where JSON that nests too deep is just more text. */
+export function parseIfJson(text: string): Json | undefined {
+  try {
+    return parseJson(text, LIMITS.nesting);
+  } catch (error) {
+    if (error instanceof TooDeepError) return undefined;
+    throw error;
+  }
+}
+
+/** How many numbers the `stringifyJson` under way has marked. */
 let marks: number | undefined;
 
 /** For a `toJSON`: a number that `stringifyJson` writes with these very digits. `JSON.stringify` gets the nearest double. */
 export function verbatim(digits: string): Json {
   if (marks === undefined) return Number(digits);
   marks++;
-  return MARK + digits;
+  return marked(digits);
 }
 
-/** `JSON.stringify`, but numbers keep their digits. Node 20 has no `JSON.rawJSON`. */
+const markLong = (_key: string, value: unknown): unknown =>
+  typeof value === "bigint" ? verbatim(String(value)) : value;
+
+function stringifyMarking(value: unknown, space: number | string | undefined): string | undefined {
+  try {
+    return JSON.stringify(value, undefined, space);
+  } catch (error) {
+    // A replacer halves the speed, so it is kept for a value that turns out to need one.
+    if (/BigInt/.test(String(error))) return JSON.stringify(value, markLong, space);
+    throw /call stack/.test(String(error)) ? new TooDeepError() : error;
+  }
+}
+
+/** `JSON.stringify`, but numbers keep their digits. */
 export function stringifyJson(value: unknown, space?: number | string): string {
   const outer = marks;
   marks = 0;
   try {
-    const text = JSON.stringify(value, undefined, space) ?? "null";
-    return marks > 0 ? text.replace(MARKED, "$1") : text;
+    const text = stringifyMarking(value, space) ?? "null";
+    return marks > 0 ? unmarked(text) : text;
   } finally {
     marks = outer;
   }
 }
 
 /** What is left of a value after a trip through JSON. */
-export function toJson(value: unknown): Json {
-  return JSON.parse(JSON.stringify(value) ?? "null");
+export const toJson = (value: unknown): Json => parseJson(stringifyJson(value)) ?? null;
+
+/** A copy with each long integer replaced, for code that knows no bigint. */
+export function mapLongIntegers(value: Json, change: (long: bigint) => Json): Json {
+  if (typeof value === "bigint") return change(value);
+  if (Array.isArray(value)) return value.map((item) => mapLongIntegers(item, change));
+  if (!isJsonObject(value)) return value;
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, item && mapLongIntegers(item, change)]));
 }
+
+export const rounded = (value: Json): Json => mapLongIntegers(value, Number);
 
 export const toJsonObject = (value: object): JsonObject => asObject(toJson(value));
 
 /** Text as it is, anything else as JSON. */
-export const jsonText = (value: unknown): string =>
-  typeof value === "string" ? value : (JSON.stringify(value) ?? "null");
+export const jsonText = (value: unknown): string => (typeof value === "string" ? value : stringifyJson(value));
 
-/** JSON with sorted keys and no white space: equal values give equal text. */
-export function canonical(value: unknown): string {
-  if (Array.isArray(value)) return `[${value.map(canonical).join(",")}]`;
-  if (!isRecord(value)) return JSON.stringify(value) ?? "null";
+function sorted(value: unknown, spellLong: (long: bigint) => string): string {
+  if (Array.isArray(value)) return `[${value.map((item) => sorted(item, spellLong)).join(",")}]`;
+  if (!isRecord(value)) return typeof value === "bigint" ? spellLong(value) : (JSON.stringify(value) ?? "null");
   let members = "";
   for (const key of Object.keys(value).sort()) {
-    if (value[key] !== undefined) members += `${members && ","}${JSON.stringify(key)}:${canonical(value[key])}`;
+    if (value[key] !== undefined) members += `${members && ","}${JSON.stringify(key)}:${sorted(value[key], spellLong)}`;
   }
   return `{${members}}`;
 }
 
+/** JSON with sorted keys and no white space: equal values give equal text. */
+export const canonical = (value: unknown): string => sorted(value, String);
+
 export const sha256 = (data: string | Uint8Array): string => hash("sha256", data);
-export const digest = (value: unknown): string => sha256(canonical(value));
+/** PART OF THE SNAPSHOT FORMAT: long integers count as the first release read them, rounded. */
+export const digest = (value: unknown): string => sha256(sorted(value, (long) => String(Number(long))));
+/** For values that come from a reply, which that release stored already rounded. */
+export const exactDigest = (value: unknown): string => sha256(canonical(value));
 
 /** A copy with every string replaced. `key` is the name of the member that holds it. */
 export function mapStrings(value: Json, change: (text: string, key: string) => Json, key = ""): Json {

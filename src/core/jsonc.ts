@@ -2,6 +2,7 @@ import { type Node, type ParseError, parseTree, printParseErrorCode } from "json
 import { UserError } from "./errors.js";
 import { at } from "./files.js";
 import { LIMITS } from "./limits.js";
+import { exactNumber } from "./long-integers.js";
 import { fenceAdvice, oddSpaceAdvice } from "./pasted.js";
 import { type Document, Place } from "./place.js";
 import type { Path } from "./shape.js";
@@ -29,7 +30,7 @@ export function parseJsonc(source: string, file: string, firstLine = 1): Documen
     if (node.type === "array") return children.map((child) => read(child, depth + 1));
     if (node.type === "number") {
       const written = source.slice(node.offset, node.offset + node.length);
-      return String(node.value) === written ? node.value : new Spelled(written, node.value);
+      return String(node.value) === written ? node.value : new Spelled(written, exactNumber(written));
     }
     if (node.type !== "object") return node.value;
     const members = new Map<string, unknown>();

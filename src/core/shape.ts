@@ -45,7 +45,7 @@ export const text: Shape<string> = {
   parse(value) {
     if (typeof value === "string") return value;
     if (value instanceof Spelled) return value.text;
-    if (typeof value === "number" || typeof value === "boolean") return String(value);
+    if (typeof value === "number" || typeof value === "bigint" || typeof value === "boolean") return String(value);
     throw mismatch("text", value);
   },
   schema: () => ({ type: ["string", "number", "boolean"] }),
@@ -57,7 +57,8 @@ export function number(range: { min?: number; max?: number; whole?: boolean } = 
   return {
     parse(value) {
       const plain = value instanceof Spelled ? value.value : value;
-      const found = typeof plain === "string" && plain.trim() !== "" ? Number(plain) : plain;
+      const found =
+        typeof plain === "bigint" || (typeof plain === "string" && plain.trim() !== "") ? Number(plain) : plain;
       const isNumber = typeof found === "number" && (whole ? Number.isInteger(found) : Number.isFinite(found));
       if (isNumber && found >= min && found <= max) return found;
       throw mismatch(`a ${whole ? "whole " : ""}number${bounds}`, value);

@@ -1,4 +1,4 @@
-import { isRecord, type Json, parseJson } from "./json.js";
+import { isRecord, type Json, parseIfJson } from "./json.js";
 
 /** A scalar whose value would lose how it was typed: `1.10` is text to a prompt and a number to an option. */
 export class Spelled {
@@ -14,7 +14,7 @@ export class Spelled {
 
 /** A table's cell or a variable, which may stand for text or for the JSON that it spells. */
 export function spell(text: string): Spelled | string {
-  const value = parseJson(/^(true|false)$/i.test(text) ? text.toLowerCase() : text);
+  const value = parseIfJson(/^(true|false)$/i.test(text) ? text.toLowerCase() : text);
   return value === undefined ? text : new Spelled(text, value);
 }
 
@@ -24,6 +24,7 @@ export const isMapping = (value: unknown): value is Record<string, unknown> =>
 /** Plain JSON from parsed input, with each spelled scalar taken as its text or as its value. */
 export function unspell(value: unknown, side: "text" | "value"): Json {
   if (typeof value === "string" || typeof value === "number" || typeof value === "boolean") return value;
+  if (typeof value === "bigint") return value;
   if (value instanceof Spelled) return value[side];
   if (value instanceof Date) return value.toISOString();
   if (Array.isArray(value)) return value.map((item) => unspell(item, side));

@@ -1,4 +1,5 @@
 import { closest, distance } from "fastest-levenshtein";
+import { stringifyJson } from "./json.js";
 
 /** Removes the indent that all lines share, and the white space around the text. */
 export function dedent(text: string): string {
@@ -19,7 +20,8 @@ export function clip(text: string, length: number): string {
 }
 
 export const oneLine = (text: string): string => text.replace(/\s{2,}|[^\S ]/g, " ").trim();
-export const quote = (value: unknown, length = 120): string => clip(JSON.stringify(value) ?? "nothing", length);
+export const quote = (value: unknown, length = 120): string =>
+  clip(value === undefined ? "nothing" : stringifyJson(value), length);
 export const plural = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
 export const indent = (text: string, by: string): string => by + text.replaceAll("\n", `\n${by}`);
 

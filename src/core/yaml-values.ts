@@ -1,6 +1,7 @@
 import { isAlias, isMap, isScalar, type Pair, type ParsedNode, type Scalar, type YAMLMap, type YAMLSeq } from "yaml";
 import type { UserError } from "./errors.js";
 import { LIMITS } from "./limits.js";
+import { exactNumber } from "./long-integers.js";
 import { isMapping, Spelled } from "./spelled.js";
 import { quote } from "./text.js";
 
@@ -28,7 +29,7 @@ function scalarValue({ value, source }: Scalar.Parsed): unknown {
   // A leading zero or plus marks a postcode or a telephone number, never a quantity. 1e999 is a code.
   const isCode =
     /^(0\d|\+)/.test(source) || (typeof value === "number" && !Number.isFinite(value) && /\d/.test(source));
-  return isCode ? source : new Spelled(source, value);
+  return isCode ? source : new Spelled(source, typeof value === "number" ? exactNumber(source, value) : value);
 }
 
 /**

@@ -1,4 +1,4 @@
-import { parseJson } from "../core/json.js";
+import { parseIfJson } from "../core/json.js";
 import type { Place } from "../core/place.js";
 import { names } from "../core/shape.js";
 import { isMapping, Spelled, spell } from "../core/spelled.js";
@@ -15,7 +15,7 @@ const TAKES_LIST = /^(containsAll|containsAny|toolOrder)$/i;
 
 /** Text that stands for a list holds JSON, or items with commas between them. */
 export function listIn(text: string): unknown[] {
-  const parsed = text.trimStart().startsWith("[") ? parseJson(text) : undefined;
+  const parsed = text.trimStart().startsWith("[") ? parseIfJson(text) : undefined;
   return Array.isArray(parsed) ? parsed : names.parse(text);
 }
 

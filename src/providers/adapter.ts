@@ -1,6 +1,15 @@
 import { ProviderError } from "../core/errors.js";
 import type { HostedTool } from "../core/hosted.js";
-import { asObjects, asText, isJsonObject, type Json, type JsonObject, parseJson, unlessEmpty } from "../core/json.js";
+import {
+  asObjects,
+  asText,
+  isJsonObject,
+  type Json,
+  type JsonObject,
+  parseJson,
+  stringifyJson,
+  unlessEmpty,
+} from "../core/json.js";
 import { MASK } from "../core/mask.js";
 import type { Attachment, Citation, Reply, Request, VendorState } from "../core/model.js";
 import type { Options } from "../core/options.js";
@@ -100,7 +109,7 @@ export function distinctCitations(citations: { source: string; title: string }[]
 }
 
 export function unreadable(body: Json): ProviderError {
-  const vendorMessage = `The reply is not in this API's form: ${JSON.stringify(body)}`;
+  const vendorMessage = `The reply is not in this API's form: ${stringifyJson(body)}`;
   return new ProviderError({ status: 200, vendorMessage });
 }
 
@@ -115,4 +124,4 @@ export const modelIds = (body: JsonObject): string[] => asObjects(body.data).map
 
 /** Signed thinking that has changed, or whose conversation has, is refused. It is left out instead. */
 export const isStillSigned = ({ isStale }: VendorState, signed: Json): boolean =>
-  !isStale && !JSON.stringify(signed).includes(MASK);
+  !isStale && !stringifyJson(signed).includes(MASK);

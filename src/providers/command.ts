@@ -1,4 +1,4 @@
-import { asObject, asObjects, asText, parseJson } from "../core/json.js";
+import { asObject, asObjects, asText, parseJson, stringifyJson } from "../core/json.js";
 import { FINISHES, type Message, type Request } from "../core/model.js";
 import { usageShape } from "../core/reply.js";
 import type { Environment } from "../core/variables.js";
@@ -43,7 +43,7 @@ function readOutput(output: string): WireReply {
 export function commandConnection(client: Client, pacer: Pacer, env: Environment): Connection {
   return {
     reply(model: string, request: Request, { signal }) {
-      const input = JSON.stringify({ model: model || undefined, ...request, messages: request.messages.map(withData) });
+      const input = stringifyJson({ model: model || undefined, ...request, messages: request.messages.map(withData) });
       return pacer.run(input.length, signal, async () => {
         const started = performance.now();
         const reply = readOutput(await runProgram({ ...client, env, input: `${input}\n`, signal }));

@@ -8,7 +8,8 @@ import {
   type JsonObject,
   jsonText,
   own,
-  parseJson,
+  parseIfJson,
+  stringifyJson,
 } from "../core/json.js";
 import { withoutStarredKeys } from "../core/mask.js";
 import type { Finish, Usage } from "../core/model.js";
@@ -50,7 +51,7 @@ function causeOf(status: number, codes: string, said: string): ProviderFailure["
 /** Reads every vendor's error body, and decides whether trying again can help. */
 export function failureOf(status: number, headers: ResponseHeaders, said: string): ProviderError {
   const text = withoutStarredKeys(said);
-  const parsed = parseJson(text);
+  const parsed = parseIfJson(text);
   const body = asObject(Array.isArray(parsed) ? parsed[0] : parsed);
   const error = asObject(body.error);
   const vendorMessage = sentenceOf(body, error, text);
@@ -87,7 +88,7 @@ export function refuseErrors(body: JsonObject): void {
   const [choice = {}] = asObjects(body.choices);
   const error: Json | undefined =
     body.error || asObject(body.response).error || choice.error || (body.type === "error" && body);
-  if (error) throw failureOf(200, {}, JSON.stringify({ error }));
+  if (error) throw failureOf(200, {}, stringifyJson({ error }));
 }
 
 export function brokenReply(vendorMessage: string, status?: number): ProviderError {

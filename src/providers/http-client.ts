@@ -1,5 +1,5 @@
 import { ProviderError, UserError } from "../core/errors.js";
-import { type Json, type JsonObject, parseJson } from "../core/json.js";
+import { type Json, type JsonObject, parseIfJson } from "../core/json.js";
 import { MASK, withoutStarredKeys } from "../core/mask.js";
 import { isSecretName } from "../core/secrets.js";
 import type { Adapter } from "./adapter.js";
@@ -79,7 +79,7 @@ export function exchange(
   const { observe } = context;
   const { method = "POST", body } = call;
   const url = urlOf(parts, call.path);
-  const shown = (text: string): Json => parseJson(text) ?? text;
+  const shown = (text: string): Json => parseIfJson(text) ?? text;
 
   async function attempt(key: string | undefined): Promise<HttpResult> {
     const sent = headersOf(parts, call, key);

@@ -1,5 +1,5 @@
 import { ProviderError, UserError } from "../core/errors.js";
-import { asList, digest, type JsonObject, mergeDeep, toJsonObject } from "../core/json.js";
+import { asList, digest, type JsonObject, mergeDeep, stringifyJson, toJsonObject } from "../core/json.js";
 import type { Request } from "../core/model.js";
 import { unpackVector } from "../core/vectors.js";
 import { type Target, unreadable, type WireReply } from "./adapter.js";
@@ -87,7 +87,7 @@ export class HttpConnection implements Connection {
     let received: JsonObject = {};
     let latencyMs = 0;
     for (let round = 0; sent !== undefined && round <= MOST_RESUMES; round++) {
-      const result = await this.exchange({ ...call, body: JSON.stringify(sent) }, options);
+      const result = await this.exchange({ ...call, body: stringifyJson(sent) }, options);
       latencyMs += result.latencyMs;
       received = (round > 0 && adapter.resume?.join(received, result.body)) || result.body;
       sent = adapter.resume?.nextRequest(sent, result.body);
@@ -176,7 +176,7 @@ export class HttpConnection implements Connection {
       if (vectors.length !== texts.length || !isSound) throw unreadable(body);
       return { vectors, inputTokens, costUsd };
     };
-    const call = { path: embeddings.path(target), body: JSON.stringify(embeddings.body(texts, target)), check: read };
+    const call = { path: embeddings.path(target), body: stringifyJson(embeddings.body(texts, target)), check: read };
     const { body } = await this.exchange(call, { signal }).catch(async (error: unknown) => {
       throw await this.explained(error, target, signal);
     });

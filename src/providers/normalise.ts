@@ -1,4 +1,4 @@
-import { asObject, canonical, parseJson, toJson, unlessEmpty } from "../core/json.js";
+import { asObject, canonical, parseJson, refuseDeep, toJson, unlessEmpty } from "../core/json.js";
 import type { Masker } from "../core/mask.js";
 import type { Finish, Reply, Request } from "../core/model.js";
 import { replyShape } from "../core/reply.js";
@@ -37,6 +37,7 @@ export function normaliseReply(wire: WireReply, request: Request, client: string
     // Sorted, because a stream builds the same blocks with their keys in another order.
     state: wire.state === undefined ? undefined : { client, data: parseJson(canonical(wire.state)) ?? null },
   };
+  for (const call of toolCalls ?? []) refuseDeep(call.arguments);
   return replyShape.parse(toJson(reply));
 }
 

@@ -1,4 +1,4 @@
-import { type JsonObject, sha256 } from "../core/json.js";
+import { type JsonObject, sha256, stringifyJson } from "../core/json.js";
 import type { Message, Request } from "../core/model.js";
 import { EFFORTS, type Effort, forcedToolName, type Options } from "../core/options.js";
 import type { Target } from "./adapter.js";
@@ -82,6 +82,6 @@ export function prepareRequest(request: Request, client: string, target: Target)
 /** For servers that have no structured output, may ignore it, or enforce it without showing it to the model. */
 export function withSchemaInWords(request: Request, schema: JsonObject): Request {
   const when = request.tools?.length ? "Call tools as you need them. Give your final answer as" : "Reply with";
-  const ask = `${when} JSON alone, valid for this JSON Schema:\n${JSON.stringify(schema)}`;
+  const ask = `${when} JSON alone, valid for this JSON Schema:\n${stringifyJson(schema)}`;
   return { ...request, instructions: [request.instructions, ask].filter(Boolean).join("\n\n") };
 }

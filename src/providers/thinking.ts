@@ -1,5 +1,5 @@
 /** Parts an open model's thinking from its answer, where the server has left both in the text. */
-import { parseJson } from "../core/json.js";
+import { parseIfJson } from "../core/json.js";
 import type { WireReply } from "./adapter.js";
 
 const [OPENING, CLOSING] = ["<think>", "</think>"];
@@ -19,7 +19,7 @@ function split({ text, reasoning }: WireReply): [thinking: string, answer: strin
   const [before, after] = end === -1 ? [text, ""] : [text.slice(0, end), text.slice(end + CLOSING.length)];
   if (before.trimStart().startsWith(OPENING)) return [before.trimStart().slice(OPENING.length), after];
   // Some chat templates put the opening tag in the prompt, so that the model writes only the closing one.
-  if (end === -1 || reasoning || parseJson(text) !== undefined) return undefined;
+  if (end === -1 || reasoning || parseIfJson(text) !== undefined) return undefined;
   return endsThinking(before, after) ? [before, after] : undefined;
 }
 

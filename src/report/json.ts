@@ -1,3 +1,4 @@
+import { stringifyJson } from "../core/json.js";
 import { REPORT_VERSION, type Reporter } from "../runner/results.js";
 import type { Sink } from "./sink.js";
 
@@ -5,7 +6,7 @@ const escaped = (character: string): string => `\\u${character.charCodeAt(0).toS
 
 /** JSON that stays text on a terminal and in a CI log. It parses to the same value. */
 export const inertJson = (value: unknown, indent?: number): string =>
-  JSON.stringify(value, null, indent).replace(/[\x7f-\x9f\u2028\u2029\u202a-\u202e]|#(?=#\w*\[)/g, escaped);
+  stringifyJson(value, indent).replace(/[\x7f-\x9f\u2028\u2029\u202a-\u202e]|#(?=#\w*\[)/g, escaped);
 
 /** One case to a line, and the summary last, so that it can be written and read as a stream. */
 export function jsonReporter(sink: Sink, stringify: (value: unknown) => string = inertJson): Reporter {

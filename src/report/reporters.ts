@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
 import { messageOf, UserError } from "../core/errors.js";
-import { own } from "../core/json.js";
+import { mapLongIntegers, own, toJson } from "../core/json.js";
 import { loadExport } from "../core/modules.js";
 import { suggest } from "../core/text.js";
 import type { Environment } from "../core/variables.js";
@@ -45,7 +45,8 @@ async function moduleReporter(path: string, sink: Sink): Promise<Reporter> {
   let queue: Promise<unknown> = Promise.resolve();
   let failure: UserError | undefined;
   return async (event) => {
-    const copy = structuredClone(event);
+    // A module will hand it to JSON.stringify, which refuses a bigint.
+    const copy = mapLongIntegers(toJson(event), String);
     queue = queue
       .then(() => failure ?? listen(copy))
       .catch((error: unknown) => {

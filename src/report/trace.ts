@@ -1,4 +1,4 @@
-import { mapStrings, toJson } from "../core/json.js";
+import { mapStrings, stringifyJson, toJson } from "../core/json.js";
 import type { CallEvent } from "../core/model.js";
 import { inertJson } from "./json.js";
 import type { Sink } from "./sink.js";
@@ -9,7 +9,7 @@ const LONGEST = 300;
 export const traceLines =
   (sink: Sink) =>
   (event: CallEvent): void =>
-    sink.write(`${JSON.stringify({ at: new Date().toISOString(), ...event })}\n`);
+    sink.write(`${stringifyJson({ at: new Date().toISOString(), ...event })}\n`);
 
 /** Coloured JSON, with long text cut short. */
 export function traceReadably(sink: Sink, { chalk }: Style): (event: CallEvent) => void {

@@ -3,6 +3,7 @@ import type { ToolCallResult } from "../agent/toolbox.js";
 import type { Turn } from "../agent/turn.js";
 import { messageOf, UserError } from "../core/errors.js";
 import { shownPath } from "../core/files.js";
+import { canonical } from "../core/json.js";
 import { type Message, modelLabel } from "../core/model.js";
 import { forgetModules } from "../core/modules.js";
 import { assembleAgent } from "../project/assemble.js";
@@ -61,7 +62,7 @@ async function load(settings: ChatSettings): Promise<Loaded> {
   }
   const fingerprint =
     new Fingerprints(project).of({ agent, parts, turns: [], vars: {} }) +
-    JSON.stringify([client, project.config.redact?.map(String)]);
+    canonical([client, project.config.redact?.map(String)]);
   return {
     project,
     workshop,

@@ -2,7 +2,7 @@ import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { UserError } from "../core/errors.js";
 import { listJsonFiles, readIfPresent, stateFolder, writeAtomically } from "../core/files.js";
-import { parseJson, sha256 } from "../core/json.js";
+import { parseJson, sha256, stringifyJson } from "../core/json.js";
 import { list, oneOf, type Parsed, positive, struct, text } from "../core/shape.js";
 import { Fingerprints } from "../project/fingerprint.js";
 import { gatewayOf, type Project } from "../project/project.js";
@@ -55,7 +55,7 @@ export class PendingChanges {
   }
 
   keep(change: PendingChange): void {
-    writeAtomically(join(stateFolder(this.project.root, "pending"), snapshotPath(change)), JSON.stringify(change));
+    writeAtomically(join(stateFolder(this.project.root, "pending"), snapshotPath(change)), stringifyJson(change));
   }
 
   discard(path: string): void {

@@ -1,6 +1,15 @@
 import { UserError } from "../core/errors.js";
 import { at } from "../core/files.js";
-import { asObject, asText, isJsonObject, type Json, type JsonObject, parseJson, sha256 } from "../core/json.js";
+import {
+  asObject,
+  asText,
+  isJsonObject,
+  type Json,
+  type JsonObject,
+  parseJson,
+  sha256,
+  stringifyJson,
+} from "../core/json.js";
 import { slug } from "../core/text.js";
 
 export const FORMAT_VERSION = 1;
@@ -48,7 +57,7 @@ const folders = new Map<string, string>();
 export function snapshotPath({ owner, suite, name, model }: Identity): string {
   const folder = folders.get(suite) ?? suite.split("/").map(folderName).join("/");
   folders.set(suite, folder);
-  const hash = sha256(JSON.stringify([suite, name, model ?? null])).slice(0, 12);
+  const hash = sha256(stringifyJson([suite, name, model ?? null])).slice(0, 12);
   return `${owner ? `_${owner}/` : ""}${folder}/${slug(name)}_${hash}.json`;
 }
 
@@ -61,7 +70,7 @@ export function formatSnapshot({ identity: { owner, suite, name, model }, calls 
     request,
     reply,
   }));
-  return `${JSON.stringify({ llmtest: FORMAT_VERSION, owner, suite, case: name, model, calls: ordered }, null, 2)}\n`;
+  return `${stringifyJson({ llmtest: FORMAT_VERSION, owner, suite, case: name, model, calls: ordered }, 2)}\n`;
 }
 
 export function damaged(path: string, why: string, line?: number): UserError {

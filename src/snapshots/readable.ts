@@ -1,11 +1,20 @@
-import { asObjects, asText, canonical, isJsonObject, type Json, type JsonObject, parseJson } from "../core/json.js";
+import {
+  asObjects,
+  asText,
+  canonical,
+  isJsonObject,
+  type Json,
+  type JsonObject,
+  parseJson,
+  stringifyJson,
+} from "../core/json.js";
 
 /** Stored text, which may be a list of lines, as one string. Anything else as sorted, indented JSON. */
 export function storedText(value: Json | undefined): string {
   if (value === undefined || value === null) return "";
   if (typeof value === "string") return value;
   if (Array.isArray(value) && value.every((line) => typeof line === "string")) return value.join("\n");
-  return JSON.stringify(parseJson(canonical(value)), null, 2);
+  return stringifyJson(parseJson(canonical(value)), 2);
 }
 
 export function messageText({ role, name, text, attachments, toolCalls }: JsonObject): string {

@@ -1,5 +1,5 @@
 import { SnapshotMissError } from "../core/errors.js";
-import { asObject, digest, type Json, type JsonObject, toJsonObject } from "../core/json.js";
+import { asObject, digest, exactDigest, type Json, type JsonObject, toJsonObject } from "../core/json.js";
 import type { ModelRef, Reply, Request } from "../core/model.js";
 import { replyShape, toLines, usageShape } from "../core/reply.js";
 import { list, number, struct, text } from "../core/shape.js";
@@ -247,8 +247,8 @@ export class Recorder {
     return snapshot.call(
       {
         kind,
-        key: digest({ [kind]: described, after: asker?.key }),
-        former: asker?.file === undefined ? undefined : { key: digest({ [kind]: described }), file: asker.file },
+        key: exactDigest({ [kind]: described, after: asker?.key }),
+        former: asker?.file === undefined ? undefined : { key: exactDigest({ [kind]: described }), file: asker.file },
         fingerprint: { marks: snapshot.store.fingerprinter.ofFiles(work.sources ?? []) },
         mode: isAskedLive || work.isForced ? "live" : snapshot.policy.answers,
         missingVariable: gateway.missingVariable(work.client) ?? work.missingVariable,

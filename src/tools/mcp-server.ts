@@ -4,8 +4,9 @@ import { StreamableHTTPClientTransport, StreamableHTTPError } from "@modelcontex
 import type { Transport } from "@modelcontextprotocol/sdk/shared/transport.js";
 import { ErrorCode, McpError } from "@modelcontextprotocol/sdk/types.js";
 import { messageOf, type UserError } from "../core/errors.js";
-import { asObject, type Json, type JsonObject, toJson, toJsonObject } from "../core/json.js";
+import { asObject, type Json, type JsonObject, mapLongIntegers, toJson, toJsonObject } from "../core/json.js";
 import { LIMITS } from "../core/limits.js";
+import { marked, unmarked } from "../core/long-integers.js";
 import type { ToolDefinition } from "../core/model.js";
 import { Log } from "../core/text.js";
 import { readResult } from "./mcp-result.js";
@@ -20,8 +21,13 @@ const PROTOCOL_FAULTS = [ErrorCode.ParseError, ErrorCode.InvalidRequest, ErrorCo
 
 const wordsOf = (error: unknown): string => messageOf(error).replace(/^(MCP error -?\d+: )+/, "");
 
+/** The SDK writes its own JSON, which takes a long integer only as a marked string. */
+const fetchUnmarking = (url: string | URL, init?: RequestInit): Promise<Response> =>
+  fetch(url, typeof init?.body === "string" ? { ...init, body: unmarked(init.body) } : init);
+
 /** A running MCP server, over stdio or HTTP. */
 export class McpServer {
+  private readonly isOverHttp: boolean;
   private transport: Transport | undefined;
   private readonly connected: Promise<Client>;
   /** The SDK reports a closed connection and a time-out with codes that servers use for their own errors too. */
@@ -34,6 +40,7 @@ export class McpServer {
     private readonly context: SourceContext,
     signal: AbortSignal | undefined,
   ) {
+    this.isOverHttp = Boolean(settings.url);
     this.connected = settings.url
       ? this.connectOverHttp(new URL(settings.url), settings.headers, signal)
       : this.connect(stdioTransport(settings, context.place.resolve("."), this.log.add), signal);
@@ -61,7 +68,7 @@ export class McpServer {
     headers: Record<string, string> | undefined,
     signal: AbortSignal | undefined,
   ): Promise<Client> {
-    const options = { requestInit: { headers } };
+    const options = { requestInit: { headers }, fetch: fetchUnmarking };
     try {
       return await this.connect(new StreamableHTTPClientTransport(url, options), signal);
     } catch (refusal) {
@@ -122,7 +129,10 @@ export class McpServer {
       throw this.failure(error);
     });
     const result = await client
-      .callTool({ name, arguments: args }, undefined, { timeout: this.timeout, signal })
+      .callTool({ name, arguments: this.isOverHttp ? asObject(mapLongIntegers(args, marked)) : args }, undefined, {
+        timeout: this.timeout,
+        signal,
+      })
       .catch((error: unknown) => {
         throw this.isToolsOwn(error) ? new ToolError(wordsOf(error)) : this.failure(error);
       });

@@ -1,8 +1,9 @@
 import { spawn } from "node:child_process";
 import { getDefaultEnvironment, StdioClientTransport } from "@modelcontextprotocol/sdk/client/stdio.js";
-import { deserializeMessage, serializeMessage } from "@modelcontextprotocol/sdk/shared/stdio.js";
+import { deserializeMessage } from "@modelcontextprotocol/sdk/shared/stdio.js";
 import type { Transport } from "@modelcontextprotocol/sdk/shared/transport.js";
 import { ErrorCode, type JSONRPCMessage } from "@modelcontextprotocol/sdk/types.js";
+import { stringifyJson } from "../core/json.js";
 import { LIMITS, megabytes } from "../core/limits.js";
 import { supervise } from "../core/processes.js";
 import type { McpSettings } from "./settings.js";
@@ -63,7 +64,7 @@ export function stdioTransport(
   const started = new Promise<void>((resolve, reject) => child.on("spawn", resolve).on("error", reject));
   const transport: Transport = {
     start: () => started,
-    send: async (message) => void child.stdin.write(serializeMessage(message)),
+    send: async (message) => void child.stdin.write(`${stringifyJson(message)}\n`),
     close: async () => stop(),
   };
   const reader = new MessageReader((message) => transport.onmessage?.(message));

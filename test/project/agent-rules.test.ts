@@ -25,7 +25,7 @@ test("a family's name is refused before a live call to Anthropic, and what is st
   expect((await box.json("record")).statuses).toEqual(["passed"]);
   // As the first release stored it, with nothing said of the client that answered.
   const [[path, stored]] = Object.entries(box.snapshots());
-  const calls = box.calls().map(({ key, request, reply }) => ({ key, request, reply }));
+  const calls = box.calls().map(({ fingerprint: _fingerprint, ...call }) => call);
   box.write({ [CONFIG]: { client: "anthropic" }, [path]: { ...JSON.parse(stored), calls } });
   expect((await box.json("run")).statuses).toEqual(["passed"]);
 });

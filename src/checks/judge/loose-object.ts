@@ -1,5 +1,5 @@
 import { scanJson } from "../../core/find-json.js";
-import { parseJson } from "../../core/json.js";
+import { parseIfJson } from "../../core/json.js";
 
 export interface LooseObject {
   /** Keys in lower case and values as text, in order and with repeats. */
@@ -46,7 +46,7 @@ function valueEnd(text: string, start: number, isWellFormed: boolean): number | 
 
 function unquote(written: string): string {
   if (!/^["'\u201c]/.test(written)) return written.trim();
-  const parsed = parseJson(written);
+  const parsed = parseIfJson(written);
   return typeof parsed === "string" ? parsed : written.slice(1, -1);
 }
 

@@ -1,4 +1,4 @@
-import { isJsonObject, parseJson } from "../../core/json.js";
+import { isJsonObject, parseIfJson } from "../../core/json.js";
 import { readLooseObject } from "./loose-object.js";
 
 export interface Verdict {
@@ -28,7 +28,7 @@ const squeeze = (text: string): string => text.replace(/\s+/g, "");
 
 /** What is left after the judge's thinking; undefined if that never ends. */
 function afterThinking(reply: string): string | undefined {
-  if (isJsonObject(parseJson(reply))) return reply;
+  if (isJsonObject(parseIfJson(reply))) return reply;
   const rest = reply.split(/<\/think(?:ing)?>/i).at(-1) ?? "";
   return /<think(ing)?>/i.test(rest) ? undefined : rest;
 }

@@ -3,7 +3,17 @@ import { join, resolve } from "node:path";
 import { readText } from "../decode.js";
 import { codeOf, messageOf, UserError } from "../errors.js";
 import { posixRelative, readIfPresent, shownPath, stateFolder, writeAtomically } from "../files.js";
-import { asObject, asText, digest, isJsonObject, type JsonObject, parseJson, sha256, toJsonObject } from "../json.js";
+import {
+  asObject,
+  asText,
+  digest,
+  isJsonObject,
+  type JsonObject,
+  parseJson,
+  sha256,
+  stringifyJson,
+  toJsonObject,
+} from "../json.js";
 import { slug } from "../text.js";
 import type { SchemaContext } from "./load.js";
 import { allSchemas, mapSchemas, mapSubschemas, resolvePointer } from "./walk.js";
@@ -104,7 +114,7 @@ export async function cachedSchemaOfType(
   const { schema, sources } = await schemaOfType(file, name);
   const hashes = Object.fromEntries(sources.map((source) => [posixRelative(root, source), hashOf(source)]));
   try {
-    writeAtomically(join(stateFolder(root, "schemas"), cacheName), JSON.stringify({ sources: hashes, schema }));
+    writeAtomically(join(stateFolder(root, "schemas"), cacheName), stringifyJson({ sources: hashes, schema }));
   } catch {
     // A read-only checkout generates it each time.
   }

@@ -3,7 +3,18 @@ import { Ajv2020 } from "ajv/dist/2020.js";
 import formats from "ajv-formats";
 import { messageOf, UserError } from "../errors.js";
 import { Pattern } from "../guard.js";
-import { asText, canonical, isJsonObject, type Json, type JsonObject, toJsonObject } from "../json.js";
+import {
+  asObject,
+  asText,
+  canonical,
+  isJsonObject,
+  type Json,
+  type JsonObject,
+  rounded,
+  toJson,
+  toJsonObject,
+} from "../json.js";
+import { longChoicesKeyword, withLongChoices } from "./long-choices.js";
 import { mapSchemas } from "./walk.js";
 import { issueLine, issueWording, type SchemaIssue } from "./wording.js";
 
@@ -56,7 +67,9 @@ function issuesOf(errors: ErrorObject[]): SchemaIssue[] {
 function forAjv(schema: JsonObject): JsonObject {
   // ajv would return a promise for an $async schema, and a promise reads as "valid".
   const { $async: _async, ...rest } = schema;
-  return Array.isArray(rest.enum) && rest.enum.length === 0 ? { ...rest, enum: undefined, not: {} } : rest;
+  return Array.isArray(rest.enum) && rest.enum.length === 0
+    ? { ...rest, enum: undefined, not: {} }
+    : withLongChoices(rest);
 }
 
 function compile(schema: JsonObject | boolean, { keywords = {}, assertFormats = true }: ValidatorSettings): Validator {
@@ -64,17 +77,24 @@ function compile(schema: JsonObject | boolean, { keywords = {}, assertFormats = 
   const options = { ...OPTIONS, validateFormats: assertFormats };
   const ajv = /draft-0[467]/.test(dialect) ? new Ajv(options) : new Ajv2020(options);
   formats.default(ajv);
+  let exact: Json = null;
+  ajv.addKeyword(longChoicesKeyword(() => exact));
   for (const [keyword, holds] of Object.entries(keywords)) {
     const validate = (setting: Json, data: Json): boolean => holds(setting, data) === true;
     ajv.addKeyword({ keyword, errors: false, validate } satisfies KeywordDefinition);
   }
-  const prepared = isJsonObject(schema) ? toJsonObject({ ...mapSchemas(schema, forAjv), $schema: undefined }) : schema;
+  const prepared = isJsonObject(schema)
+    ? asObject(rounded(toJson({ ...mapSchemas(schema, forAjv), $schema: undefined })))
+    : schema;
   if (!ajv.validateSchema(prepared)) {
     const [first] = issuesOf(ajv.errors ?? []);
     throw new Error(first ? issueLine(first) : "it breaks the rules of JSON Schema");
   }
   const validate = ajv.compile(prepared);
-  return (value) => (validate(value) ? [] : issuesOf(validate.errors ?? []));
+  return (value) => {
+    exact = value;
+    return validate(rounded(value)) ? [] : issuesOf(validate.errors ?? []);
+  };
 }
 
 const compiled = new Map<string, Validator>();

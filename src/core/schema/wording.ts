@@ -25,6 +25,8 @@ export function issueWording(keyword: string, details: JsonObject): string {
       return "is not allowed";
     case "enum":
       return `must be one of ${JSON.stringify(details.allowedValues)}`;
+    case "longChoices":
+      return "differs from the allowed value in its last digits";
     case "const":
       return `must be ${JSON.stringify(details.allowedValue)}`;
     case "minimum":

@@ -8,6 +8,7 @@ import {
   jsonText,
   mapStrings,
   sha256,
+  stringifyJson,
   toJson,
 } from "../../core/json.js";
 import type { Masker } from "../../core/mask.js";
@@ -117,6 +118,6 @@ export function errorResponse(route: Route | undefined, error: unknown, fallback
   return {
     status,
     headers: { "content-type": "application/json", "x-should-retry": "false" },
-    chunks: [JSON.stringify(body)],
+    chunks: [stringifyJson(body)],
   };
 }

@@ -1,6 +1,14 @@
 /** Masks a vendor's response so that its SDK can still read it. */
 import { createParser } from "eventsource-parser";
-import { canonical, isJsonObject, type Json, type JsonObject, mapStrings, parseJson } from "../../core/json.js";
+import {
+  canonical,
+  isJsonObject,
+  type Json,
+  type JsonObject,
+  mapStrings,
+  parseJson,
+  stringifyJson,
+} from "../../core/json.js";
 import type { Masker } from "../../core/mask.js";
 
 /** The members in which streams deliver a text piece by piece. */
@@ -15,7 +23,7 @@ function maskedArguments(written: string, masker: Masker): string {
   const value = parseJson(written);
   if (!isJsonObject(value)) return masker.text(written);
   const masked = masker.data(value);
-  return canonical(masked) === canonical(value) ? written : JSON.stringify(masked);
+  return canonical(masked) === canonical(value) ? written : stringifyJson(masked);
 }
 
 export const maskedWire = (body: Json, masker: Masker): Json =>
@@ -58,6 +66,6 @@ export function maskedEvents(source: string, masker: Masker): string[] {
   }
   return events.map(
     ({ name, data, value }) =>
-      `${name ? `event: ${name}\n` : ""}data: ${value === undefined ? masker.text(data) : JSON.stringify(maskedWire(value, masker))}`,
+      `${name ? `event: ${name}\n` : ""}data: ${value === undefined ? masker.text(data) : stringifyJson(maskedWire(value, masker))}`,
   );
 }

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type Server } from "node:http";
 import { codeOf, messageOf, ProviderError, UserError } from "../../core/errors.js";
-import { isJsonObject, type JsonObject, parseJson } from "../../core/json.js";
+import { isJsonObject, type JsonObject, parseJson, stringifyJson } from "../../core/json.js";
 import { LIMITS, megabytes } from "../../core/limits.js";
 import { UnderWay } from "../../core/under-way.js";
 import type { Project } from "../../project/project.js";
@@ -51,7 +51,7 @@ function clientFor(project: Project, url: URL, route: Route): Client {
 /** Azure's SDKs name the deployment in the path, and the API that the client speaks takes it as the model. */
 function withDeployment(client: Client, { model }: Route, body: JsonObject): string | undefined {
   const isMoved = client.vendor === "azure" && model !== undefined && !client.endpoint.includes("/deployments/");
-  return isMoved ? JSON.stringify({ ...body, model: decodeURIComponent(model) }) : undefined;
+  return isMoved ? stringifyJson({ ...body, model: decodeURIComponent(model) }) : undefined;
 }
 
 export class RecordingProxy {

@@ -1,4 +1,4 @@
-import { asObjects, type JsonObject, parseJson, toJsonObject, unlessEmpty } from "../../core/json.js";
+import { asObjects, type JsonObject, parseJson, stringifyJson, toJsonObject, unlessEmpty } from "../../core/json.js";
 import type { Masker } from "../../core/mask.js";
 import { toLines, usageShape } from "../../core/reply.js";
 import { json, list, number, struct, text } from "../../core/shape.js";
@@ -36,6 +36,6 @@ export function storeResponse(source: string, route: Route, adapter: Adapter, ma
     // An embedding's numbers would take a line each.
     ...(body === undefined
       ? { events: maskedEvents(source, masker) }
-      : { body: isEmbedding ? masker.withoutSecrets(JSON.stringify(body)) : maskedWire(body, masker) }),
+      : { body: isEmbedding ? masker.withoutSecrets(stringifyJson(body)) : maskedWire(body, masker) }),
   });
 }

@@ -1,6 +1,6 @@
 import { Script } from "node:vm";
 import { posixRelative } from "../../core/files.js";
-import { asNumber, asText, type JsonObject } from "../../core/json.js";
+import { asNumber, asText, type JsonObject, stringifyJson } from "../../core/json.js";
 import { isTemplate } from "../../project/template.js";
 import { isFileReference, type Source, Unsupported } from "./source.js";
 
@@ -44,7 +44,7 @@ export class Scripts {
     if (isFileReference(code)) {
       const [, path, name = "default"] = /^file:\/\/(.+\.[cm]?js)(?::(\w+))?$/.exec(code) ?? [];
       if (path === undefined) throw new Unsupported(`the assertion in ${code}`);
-      const url = JSON.stringify(`./${posixRelative(this.folder, this.source.place.resolve(path))}`);
+      const url = stringifyJson(`./${posixRelative(this.folder, this.source.place.resolve(path))}`);
       return `async (output, context) => {\n  const module = await import(${url});\n  return (module.${name} ?? module.default.${name})(output, context);\n}`;
     }
     if (isTemplate(code) || /\b(require|process)\b|context\.(?!vars|prompt\b|config)/.test(code))
@@ -61,7 +61,7 @@ export class Scripts {
   }
 
   add({ value, threshold, config }: JsonObject): JsonObject {
-    const written = `assertion(${this.functionOf(asText(value))}, ${JSON.stringify({ threshold: asNumber(threshold), config })})`;
+    const written = `assertion(${this.functionOf(asText(value))}, ${stringifyJson({ threshold: asNumber(threshold), config })})`;
     if (!this.functions.includes(written)) this.functions.push(written);
     return this.check(`check${this.functions.indexOf(written) + 1}`);
   }

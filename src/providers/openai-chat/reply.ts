@@ -1,4 +1,13 @@
-import { asList, asObject, asObjects, asText, type Json, type JsonObject, unlessEmpty } from "../../core/json.js";
+import {
+  asList,
+  asObject,
+  asObjects,
+  asText,
+  type Json,
+  type JsonObject,
+  stringifyJson,
+  unlessEmpty,
+} from "../../core/json.js";
 import type { Finish } from "../../core/model.js";
 import { type Assembler, distinctCitations, readArguments, unreadable, type WireReply } from "../adapter.js";
 import { knownFinish } from "../failures.js";
@@ -100,7 +109,7 @@ function addFragment(calls: PartialCall[], fragment: JsonObject): void {
   }
   call.id ||= id;
   call.name ||= asText(name);
-  call.written += typeof written === "object" && written !== null ? JSON.stringify(written) : asText(written);
+  call.written += typeof written === "object" && written !== null ? stringifyJson(written) : asText(written);
   call.extra ??= fragment.extra_content;
 }
 

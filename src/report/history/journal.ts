@@ -1,7 +1,7 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { listJsonFiles, readIfPresent, stateFolder, writeAtomically } from "../../core/files.js";
-import { asList, asText, type Json, parseJson } from "../../core/json.js";
+import { asList, asText, type Json, parseJson, stringifyJson } from "../../core/json.js";
 import { caseId } from "../../project/selection.js";
 import { jsonReporter } from "../json.js";
 import type { Subscriber } from "../reporters.js";
@@ -29,7 +29,7 @@ export function journal(root: string): Subscriber | undefined {
   try {
     stateFolder(root, "runs");
     const sink = fileSink(lastReportFile(root));
-    const lastReport = jsonReporter(sink, JSON.stringify);
+    const lastReport = jsonReporter(sink, stringifyJson);
     const failedBefore = readFailed(root) ?? new Set();
     const failedNow = new Set<string>();
     const cases: Json[] = [];

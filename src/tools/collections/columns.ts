@@ -89,10 +89,10 @@ function declared(texts: Text[], column: Column): Convert {
 
 /** Undefined for a column of text. One that is mostly numbers gets a warning, since it is compared as text. */
 function inferred(texts: Text[], column: Column): Convert | undefined {
-  const typed = column.cells.filter(({ value }) => typeof value === "number" || typeof value === "boolean");
+  const typed = column.cells.filter(({ value }) => ["number", "bigint", "boolean"].includes(typeof value));
   if (texts.length === 0) return typed.length > 0 ? String : undefined;
   let odd = texts[0] && { misfit: texts[0], why: "is in quotes" };
-  let numbers = typed.filter(({ value }) => typeof value === "number").length;
+  let numbers = typed.filter(({ value }) => typeof value !== "boolean").length;
   if (column.isGrid) {
     const isTruth = ({ value }: Text): boolean => /^\s*(true|false)\s*$/i.test(value) || /^[A-Z]{4,}$/.test(value);
     if (texts.every((text) => isTruth(text) && truthOf(text.value) !== undefined))

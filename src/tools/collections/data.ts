@@ -18,6 +18,7 @@ function readSqliteTable(sqlite: Sqlite, file: string, table: string): JsonObjec
     try {
       return database
         .prepare(`SELECT * FROM "${table.replaceAll('"', '""')}"`)
+        .safeIntegers()
         .all()
         .map((row) => {
           const cells = Object.entries(row ?? {}).map(([name, cell]) => [

@@ -1,10 +1,21 @@
-import { asList, asObject, asText, isJsonObject, type Json, type JsonObject, jsonText, own } from "../../core/json.js";
+import {
+  asList,
+  asObject,
+  asText,
+  isJsonObject,
+  type Json,
+  type JsonObject,
+  jsonText,
+  own,
+  stringifyJson,
+} from "../../core/json.js";
+import { exactNumber } from "../../core/long-integers.js";
 import { resolvePointer } from "../../core/schema/walk.js";
 import { ToolError } from "../source.js";
 import { PROBLEMS } from "./wording.js";
 
 export type FieldType = "string" | "number" | "boolean" | "array";
-export type SqlValue = string | number | null;
+export type SqlValue = string | number | bigint | null;
 
 export interface Field {
   /** The dotted path. */
@@ -19,7 +30,7 @@ export interface Field {
 const typeOf = (value: Json | undefined): FieldType =>
   Array.isArray(value)
     ? "array"
-    : typeof value === "number"
+    : typeof value === "number" || typeof value === "bigint"
       ? "number"
       : typeof value === "boolean"
         ? "boolean"
@@ -84,20 +95,27 @@ export function withValueAt(document: JsonObject, [key = "", ...rest]: string[],
 /** A value as the field's type. Models often write numbers and booleans as text. */
 export function coerce(field: Field, value: Json | undefined): Json {
   if (value === null || (value !== undefined && !isJsonObject(value) && typeOf(value) === field.type)) return value;
-  if (field.type === "string" && (typeof value === "number" || typeof value === "boolean")) return String(value);
-  if (field.type === "number" && typeof value === "string" && /^-?\d+(\.\d+)?$/.test(value)) return Number(value);
+  if (field.type === "string" && (typeOf(value) === "number" || typeof value === "boolean")) return String(value);
+  if (field.type === "number" && typeof value === "string" && /^-?\d+(\.\d+)?$/.test(value)) return exactNumber(value);
   if (field.type === "boolean" && typeof value === "string" && /^(true|false)$/i.test(value)) return /^t/i.test(value);
   throw new ToolError(PROBLEMS.wrongType(field.name, field.type));
 }
 
+/** SQLite's integers have 64 bits. A longer one is compared by its digits, as text. */
+export function sqlNumber(value: number | bigint | string | null): SqlValue {
+  if (!/^-?\d{16,}$/.test(String(value))) return value;
+  const long = BigInt(String(value));
+  return BigInt.asIntN(64, long) === long ? long : String(long);
+}
+
 export function sqlValue(field: Field, value: Json): SqlValue {
   if (value === null) return null;
-  if (field.type === "array") return JSON.stringify(value);
+  if (field.type === "array") return stringifyJson(value);
   return field.type === "string" || typeof value === "object"
     ? jsonText(value)
     : typeof value === "boolean"
       ? Number(value)
-      : value;
+      : sqlNumber(value);
 }
 
 export function fieldNamed(fields: Field[], name: Json | undefined): Field {

@@ -1,6 +1,6 @@
 import { asText, isJsonObject, type Json, type JsonObject, own } from "../../core/json.js";
 import { ToolError } from "../source.js";
-import { coerce, type Field, fieldNamed, type SqlValue, sqlValue } from "./fields.js";
+import { coerce, type Field, fieldNamed, type SqlValue, sqlNumber, sqlValue } from "./fields.js";
 import { OPERATORS, PROBLEMS } from "./wording.js";
 
 const MOST_DEPTH = 8;
@@ -39,7 +39,7 @@ export function compileFilter(filter: Json | undefined, fields: Field[]): Condit
       return value.map((each) => `${column} IS ${bound(each)}`).join(" OR ") || "0";
     }
     if (op === "contains" && type === "array" && typeof value !== "object") {
-      return `EXISTS (SELECT 1 FROM json_each(${column}) WHERE atom = ${bind(typeof value === "boolean" ? Number(value) : value)})`;
+      return `EXISTS (SELECT 1 FROM json_each(${column}) WHERE atom = ${bind(typeof value === "boolean" ? Number(value) : typeof value === "string" ? value : sqlNumber(value))})`;
     }
     const ordering = own(ORDERINGS, op);
     if (ordering && (type === "string" || type === "number"))

@@ -1,4 +1,5 @@
 import { asText, isJsonObject, type Json, type JsonObject } from "../../core/json.js";
+import { exactNumber } from "../../core/long-integers.js";
 import type { Capability } from "../settings.js";
 import { ToolError } from "../source.js";
 import { coerce, type Field, fieldNamed, leavesOf, valueAt, withValueAt } from "./fields.js";
@@ -40,7 +41,10 @@ export function operationsOn(
   }
 
   function nextId(): Json {
-    if (id.type === "number") return Math.floor(Number(table.aggregate("max", id, where(null)))) + 1;
+    if (id.type === "number") {
+      const last = String(table.aggregate("max", id, where(null)) ?? 0);
+      return /^\d+$/.test(last) ? exactNumber(String(BigInt(last) + 1n)) : Math.floor(Number(last)) + 1;
+    }
     let number = table.count(where(null)) + 1;
     while (table.count(withId(`${name}-${number}`)) > 0) number++;
     return `${name}-${number}`;

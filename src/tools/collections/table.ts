@@ -1,12 +1,12 @@
 import type { Database } from "better-sqlite3";
-import { asObject, asText, type Json, type JsonObject, parseJson, toJson } from "../../core/json.js";
+import { asObject, asText, type Json, type JsonObject, parseJson, stringifyJson, toJson } from "../../core/json.js";
 import type { Sqlite } from "../../core/sqlite.js";
 import { type Field, type SqlValue, sqlValue, valueAt } from "./fields.js";
 import type { Condition } from "./filter.js";
 
 const rowOf = (fields: Field[], document: JsonObject): SqlValue[] => [
   ...fields.map((field) => sqlValue(field, valueAt(document, field.path))),
-  JSON.stringify(document),
+  stringifyJson(document),
 ];
 const placeholders = (fields: Field[]): string => `${"?, ".repeat(fields.length)}?`;
 
@@ -43,7 +43,7 @@ export class Table {
   constructor(private readonly original: Original) {}
 
   private read(sql: string, values: SqlValue[]): Json[] {
-    return (this.copy ?? this.original.database).prepare(sql).pluck().all(values).map(toJson);
+    return (this.copy ?? this.original.database).prepare(sql).pluck().safeIntegers().all(values).map(toJson);
   }
 
   private write(sql: string, values: SqlValue[]): void {
@@ -63,7 +63,9 @@ export class Table {
   }
 
   aggregate(name: string, field: Field | undefined, { sql, values }: Condition): Json {
-    return this.read(`SELECT ${name}(${field?.column ?? "*"}) FROM records WHERE ${sql}`, values)[0] ?? null;
+    // A sum of integers is an error once it outgrows 64 bits.
+    const term = name === "sum" ? `1.0 * ${field?.column}` : (field?.column ?? "*");
+    return this.read(`SELECT ${name}(${term}) FROM records WHERE ${sql}`, values)[0] ?? null;
   }
 
   count(condition: Condition): number {

@@ -1,5 +1,5 @@
 /** PART OF THE SNAPSHOT FORMAT. The model sees these, so they are in snapshot keys. */
-import type { JsonObject } from "../../core/json.js";
+import { type JsonObject, stringifyJson } from "../../core/json.js";
 import type { ToolDefinition } from "../../core/model.js";
 import type { Capability } from "../settings.js";
 import type { Field } from "./fields.js";
@@ -24,8 +24,8 @@ export const PROBLEMS = {
   needsValue: (op: string): string => `"${op}" needs a value.`,
   wholeNumber: (argument: string): string => `"${argument}" must be a whole number, 0 or more.`,
   needsObject: (argument: string): string => `"${argument}" must be an object of fields and values.`,
-  notFound: (id: unknown): string => `There is no record with the id ${JSON.stringify(id)}.`,
-  duplicate: (id: unknown): string => `There is already a record with the id ${JSON.stringify(id)}.`,
+  notFound: (id: unknown): string => `There is no record with the id ${stringifyJson(id)}.`,
+  duplicate: (id: unknown): string => `There is already a record with the id ${stringifyJson(id)}.`,
   fixedField: (name: string): string => `"${name}" cannot be changed.`,
 };
 
