@@ -1,12 +1,12 @@
 /** Checks see a reply masked, so that a replay agrees with the live run. This keeps that from hiding a leak. */
 import type { Turn } from "../agent/turn.js";
 import { UserError } from "../core/errors.js";
-import { canonical, toJson } from "../core/json.js";
+import { canonical, type Json, toJson } from "../core/json.js";
 import { MASK, type Masker } from "../core/mask.js";
 import type { Reply } from "../core/model.js";
 import type { Check, Outcome, Subject } from "./check.js";
 
-const KEY_STARTS = /"(sk-|AIza|xai-|gsk_|Bearer)/;
+const KEY_OR_NUMBER = /^(sk-|AIza|xai-|gsk_|Bearer)|\d{4}/;
 
 /** The replies that checks read: the last one's text, and the calls of all. */
 const readReplies = ({ replies }: Turn): Reply[] =>
@@ -31,14 +31,16 @@ const seeksAbsence = (type: string, written: string): boolean =>
   type === "custom" || /"not":|\(\?<?!/i.test(written) || /"times":0/.test(written);
 
 /** The first release did not note what it masked. Its snapshots are doubted only where a check looks aimed at that. */
-function looksAimedAtMask(written: string, masker: Masker): boolean {
-  const values = written.match(/"(?:[^"\\]|\\.)*"(?!:)/g) ?? [];
-  const isInPattern = (value: string): boolean =>
-    masker.patterns.some(({ source }) => source.toLowerCase().includes(value.slice(1, -1).toLowerCase()));
+function looksAimedAtMask(setting: Json, masker: Masker): boolean {
   const isSuspect = (value: string): boolean =>
-    masker.text(value) !== value || /\d{4}/.test(value) || isInPattern(value);
-  return /"regex":/i.test(written) || KEY_STARTS.test(written) || values.some(isSuspect);
+    masker.text(value) !== value ||
+    KEY_OR_NUMBER.test(value) ||
+    masker.patterns.some(({ source }) => source.toLowerCase().includes(value.toLowerCase()));
+  return /"regex":/i.test(canonical(setting)) || leavesOf(setting).some(isSuspect);
 }
+
+const leavesOf = (value: Json | undefined): string[] =>
+  typeof value === "object" && value !== null ? Object.values(value).flatMap(leavesOf) : [String(value)];
 
 /** A check's outcome, which is a pass only if it would be one on the reply as it came. */
 export async function unmaskedOutcome(check: Check, subject: Subject): Promise<Outcome> {
@@ -64,7 +66,7 @@ export async function unmaskedOutcome(check: Check, subject: Subject): Promise<O
   const isInDoubt =
     passes === undefined &&
     seeksAbsence(check.type, written) &&
-    (masked.length > 0 || looksAimedAtMask(written, recorder.gateway.settings.masker));
+    (masked.length > 0 || looksAimedAtMask(setting, recorder.gateway.settings.masker));
   if (!isInDoubt) return outcome;
   throw new UserError({
     what: `The recorded reply is masked, and ${MASK} may hide what this check looks for.`,

@@ -22,6 +22,12 @@ const DATA_KEYS = new Set(["arguments", "args", "input", "result", "json", "valu
 /** Vendors quote a rejected key with its middle starred out. */
 export const withoutStarredKeys = (text: string): string => text.replace(/[\w-]{2,40}\*{3,}[\w-]*/g, MASK);
 
+/** Leaves the escapes that JSON cannot do without. */
+const unescaped = (text: string): string =>
+  text.replace(/\\\\|\\u(?!00[01]|0022|005c)([\da-f]{4})/gi, (whole, code?: string) =>
+    code ? String.fromCharCode(Number.parseInt(code, 16)) : whole,
+  );
+
 export interface Redaction {
   pattern: RegExp;
   /** Where it stands in the config. */
@@ -58,7 +64,16 @@ export class Masker {
     return this.secrets.reduce((rest, secret) => rest.replaceAll(secret, MASK), text);
   }
 
+  /** JSON inside a text may spell any character as an escape. */
   private hide(text: string): string {
+    const masked = this.hideAsSpelled(text);
+    if (!masked.includes("\\u")) return masked;
+    const plain = unescaped(masked);
+    const again = this.hideAsSpelled(plain);
+    return again === plain ? masked : again;
+  }
+
+  private hideAsSpelled(text: string): string {
     let masked = this.withoutSecrets(text);
     for (const redaction of this.redactions) {
       this.underWay = redaction;

@@ -110,7 +110,7 @@ export function geminiAssembler(): Assembler {
     },
     body: () =>
       candidate.finishReason || asObject(whole.promptFeedback).blockReason
-        ? { ...whole, candidates: [{ ...candidate, content: { parts } }] }
+        ? { ...whole, candidates: [{ ...candidate, content: { parts: joinTexts(parts) } }] }
         : undefined,
   };
 }
