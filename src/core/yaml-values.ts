@@ -1,4 +1,14 @@
-import { isAlias, isMap, isScalar, type Pair, type ParsedNode, type Scalar, type YAMLMap, type YAMLSeq } from "yaml";
+import {
+  CST,
+  isAlias,
+  isMap,
+  isScalar,
+  type Pair,
+  type ParsedNode,
+  type Scalar,
+  type YAMLMap,
+  type YAMLSeq,
+} from "yaml";
 import type { UserError } from "./errors.js";
 import { LIMITS } from "./limits.js";
 import { exactNumber } from "./long-integers.js";
@@ -20,6 +30,8 @@ interface Anchored {
   size: number;
   height: number;
 }
+
+const BLANK_LINES = /(?: *\n)*/y;
 
 const isPlain = (node: unknown): node is Scalar.Parsed => isScalar(node) && node.type === "PLAIN";
 
@@ -93,7 +105,16 @@ export class ValueReader {
       const next = 'Put quotes around the text, or a space after the "#" if it is a comment.';
       throw this.refuse('YAML would drop this text from the "#" on.', end, next);
     }
-    return scalarValue(node);
+    return this.indentedBlock(node) ?? scalarValue(node);
+  }
+
+  /** In a block that states its indent, such as `|2`, the library drops last lines that hold only spaces. */
+  private indentedBlock({ srcToken: token, range: [start, end], value }: Scalar.Parsed): string | undefined {
+    const statesIndent = token?.type === "block-scalar" && /^[|>]-?\d(?!\+)/.test(this.source.slice(start, start + 3));
+    if (!statesIndent || typeof value !== "string") return undefined;
+    BLANK_LINES.lastIndex = end;
+    const source = token.source + (BLANK_LINES.exec(this.source)?.[0] ?? "");
+    return CST.resolveAsScalar({ ...token, source }).value;
   }
 
   private list({ items }: YAMLSeq.Parsed, position: Position, depth: number): unknown[] {

@@ -25,6 +25,7 @@ const READING: DocumentOptions & ParseOptions & SchemaOptions = {
   merge: false,
   resolveKnownTags: false,
   uniqueKeys: false,
+  keepSourceTokens: true,
   // The library's own takes `!!float 1.0` and not `!!float 1`.
   customTags: [{ tag: "tag:yaml.org,2002:float", default: true, test: /^[-+]?\d+$/, resolve: Number }],
 };

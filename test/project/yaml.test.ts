@@ -52,6 +52,7 @@ test("any number of brackets may close under their key or further out, and those
 
 test.each([
   ["a: &a {x: 1, y: 2}\nb: {y: 3, <<: *a, z: 4}", { a: { x: 1, y: 2 }, b: { y: 3, x: 1, z: 4 } }],
+  ["a:\n  - |2-\n\n      b\n      \n  - c", { a: ["\n  b\n  ", "c"] }],
   ["%YAML 1.1\n---\na: no", { a: "no" }],
   ["a:\n\t\n  b: !!float 1", { a: { b: 1 } }],
   ["a: [007, +1, 1e999, 2024-01-05, !!str 1]", { a: ["007", "+1", "1e999", "2024-01-05", "1"] }],
