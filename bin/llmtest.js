@@ -6,15 +6,9 @@ const { createRequire } = require("node:module");
 const { join } = require("node:path");
 const { Script } = require("node:vm");
 
-// A run is over before V8's eager optimising repays its cost: with less of it, replays take a tenth less time.
-// V8 complains of flags that it does not know, so they are set only where they were tried.
-const LESS_EAGER = "--no-turbo-inlining --no-allocation-site-pretenuring";
-const flags = { 20: `${LESS_EAGER} --interrupt-budget=500000`, 22: LESS_EAGER }[process.versions.node.split(".")[0]];
 const isRun = process.argv[2] === "run";
-if (flags && isRun) require("node:v8").setFlagsFromString(flags);
-
 const bundle = join(__dirname, "../dist/cli.cjs");
-const source = readFileSync(bundle, "latin1");
+const source = readFileSync(bundle, "utf8");
 // V8 checks only the source's length, so the name carries the hash that the build puts on the last line.
 const cacheFile = `${bundle}.${source.slice(-17, -1)}-${process.arch}-${process.versions.v8}.cache`;
 
@@ -37,8 +31,7 @@ function writeCache() {
   }
 }
 
-// The cache is tied to the flags, so it serves runs alone.
-const cachedData = isRun ? readCache() : undefined;
+const cachedData = readCache();
 const script = new Script(source, { filename: bundle, cachedData });
 // Written after a run, when the code that runs need has been compiled.
 if (cachedData === undefined && isRun) process.on("exit", writeCache);

@@ -50,17 +50,6 @@ const withoutDevtools = {
   },
 };
 
-/** Commander loads child_process at once, for a feature that llmtest does not use. */
-const leanCommander = {
-  name: "lean-commander",
-  setup(bundler) {
-    bundler.onResolve({ filter: /^node:child_process$/ }, ({ path, importer }) =>
-      /node_modules.commander/.test(importer) ? { path, namespace: "unused" } : undefined,
-    );
-    bundler.onLoad({ filter: /./, namespace: "unused" }, () => ({ contents: "" }));
-  },
-};
-
 const common = {
   // esbuild notes the working folder when it is imported, which is before the change above.
   absWorkingDir: process.cwd(),
@@ -94,7 +83,7 @@ const esm = {
   format: "esm",
   banner: { js: 'import{createRequire as __require_}from"node:module";const require=__require_(import.meta.url);' },
 };
-const frameworks = (...names) => names.map((name) => `src/integrations/frameworks/${name}.ts`);
+const frameworks = (...names) => names.map((name) => `src/library/frameworks/${name}.ts`);
 
 function buildVendor([name, paths]) {
   const contents = `module.exports = { ${[...paths].map((path) => `${JSON.stringify(path)}: require(${JSON.stringify(path)})`)} };`;
@@ -125,7 +114,7 @@ const results = await Promise.all([
   build({
     ...commonJs,
     entryPoints: { cli: "src/cli/main.ts" },
-    plugins: [leanCommander, vendorsApart, realImport],
+    plugins: [vendorsApart, realImport],
     banner: { js: `(function(module,require,__filename){${PRELUDE}` },
     footer: { js: "})" },
   }),
@@ -142,9 +131,7 @@ const results = await Promise.all([
 ]);
 results.push(...(await Promise.all([...vendors].map(buildVendor))));
 
-// The bundle is read as Latin-1, and esbuild escapes other characters everywhere but in regular expressions.
-const escaped = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
-const cli = readFileSync("dist/cli.cjs", "utf8").replace(/[\x80-\uffff]/g, escaped);
+const cli = readFileSync("dist/cli.cjs", "utf8");
 writeFileSync("dist/cli.cjs", `${cli}// ${createHash("sha256").update(cli).digest("hex").slice(0, 16)}\n`);
 writeFileSync("dist/native-import.cjs", "module.exports = (url) => import(url);\n");
 // One copy of the library serves both module systems, so that they share the current session.

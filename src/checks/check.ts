@@ -1,12 +1,12 @@
-import type { Conversation } from "../agent/conversation.js";
-import type { Turn } from "../agent/turn.js";
+import type { Conversation } from "../conversation/conversation.js";
+import type { Turn } from "../conversation/turn.js";
 import { MissingKeyError, messageOf } from "../core/errors.js";
 import type { JsonObject } from "../core/json.js";
 import type { ModelRef } from "../core/model.js";
-import type { Place } from "../core/place.js";
-import type { SchemaContext } from "../core/schema/load.js";
-import type { Shape } from "../core/shape.js";
 import { quote } from "../core/text.js";
+import type { SchemaContext } from "../formats/json-schema/load.js";
+import type { Place } from "../formats/place.js";
+import type { Shape } from "../formats/shape.js";
 import type { Recorder } from "../snapshots/recorder.js";
 import type { Judge } from "./judge/ask.js";
 
@@ -62,7 +62,14 @@ export interface PreparingContext extends CheckContext {
   compile(written: unknown, place: Place): Promise<Check[]>;
 }
 
-export interface CheckKind {
+/** How text from a table's cell or a variable stands for a check's setting. Otherwise it may spell JSON. */
+export interface TextRules {
+  takes?: "text" | "list" | "value";
+  /** The keys under which a variable is always text. */
+  textKeys?: string[];
+}
+
+export interface CheckKind extends TextRules {
   schema(): JsonObject;
   prepare(written: unknown, place: Place, context: PreparingContext): Test | Promise<Test>;
 }
@@ -71,8 +78,10 @@ export interface CheckKind {
 export function checkKind<T>(
   shape: Shape<T>,
   prepare: (setting: T, place: Place, context: PreparingContext) => Test | Promise<Test>,
+  rules: TextRules = {},
 ): CheckKind {
   return {
+    ...rules,
     schema: shape.schema,
     prepare: (written, place, context) => prepare(place.parse(shape, written), place, context),
   };

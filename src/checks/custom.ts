@@ -1,10 +1,11 @@
+import { TooSlowError, withDeadline } from "../core/deadline.js";
 import { messageOf, UserError } from "../core/errors.js";
-import { TooSlowError, withDeadline } from "../core/guard.js";
 import { isRecord, toJson } from "../core/json.js";
 import { LIMITS } from "../core/limits.js";
-import { loadExport, referenceOf } from "../core/modules.js";
-import { json, shorthand, struct, text } from "../core/shape.js";
 import { quote } from "../core/text.js";
+import { referenceOf } from "../formats/place.js";
+import { json, shorthand, struct, text } from "../formats/shape.js";
+import { loadExport } from "../user-code/modules.js";
 import { checkKind, type Outcome } from "./check.js";
 
 function outcomeOf(returned: unknown, name: string): Outcome {

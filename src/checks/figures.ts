@@ -1,8 +1,8 @@
-import { totalOf } from "../agent/turn.js";
+import { totalOf } from "../conversation/turn.js";
 import { UserError } from "../core/errors.js";
+import { roundCost } from "../core/figures.js";
 import { FINISHES, type Reply } from "../core/model.js";
-import { count, duration, number, oneOf, type Shape } from "../core/shape.js";
-import { roundCost } from "../providers/prices.js";
+import { count, duration, number, oneOf, type Shape } from "../formats/shape.js";
 import { type CheckKind, checkKind } from "./check.js";
 
 function limit(

@@ -1,11 +1,11 @@
-import type { Turn } from "../agent/turn.js";
-import { findJson } from "../core/find-json.js";
+import type { Turn } from "../conversation/turn.js";
 import { isJsonObject, type Json } from "../core/json.js";
-import { differences } from "../core/match.js";
-import { loadSchema, schemaSource } from "../core/schema/load.js";
-import { issueLine } from "../core/schema/wording.js";
-import { flag, raw } from "../core/shape.js";
-import { isMapping, Spelled } from "../core/spelled.js";
+import { findJson } from "../formats/find-json.js";
+import { loadSchema, schemaSource } from "../formats/json-schema/load.js";
+import { issueLine } from "../formats/json-schema/wording.js";
+import { differences } from "../formats/match.js";
+import { flag, raw } from "../formats/shape.js";
+import { isMapping, Spelled } from "../formats/spelled.js";
 import { checkKind, inFull } from "./check.js";
 
 const NO_JSON = "It holds no JSON.";
@@ -36,13 +36,18 @@ export const jsonChecks = {
       return { pass: issues?.length === 0, expected: "to hold JSON that fits the schema", detail };
     };
   }),
-  value: checkKind(raw(), (expected) => ({ turn }) => {
-    const actual = meantValue(valuesIn(turn), expected);
-    const found = actual === undefined ? [NO_JSON] : differences(expected, actual);
-    return {
-      pass: found.length === 0,
-      expected: `to have the value ${inFull(expected)}`,
-      detail: found.slice(0, 20).join("\n") || undefined,
-    };
-  }),
+  value: checkKind(
+    raw(),
+    (expected) =>
+      ({ turn }) => {
+        const actual = meantValue(valuesIn(turn), expected);
+        const found = actual === undefined ? [NO_JSON] : differences(expected, actual);
+        return {
+          pass: found.length === 0,
+          expected: `to have the value ${inFull(expected)}`,
+          detail: found.slice(0, 20).join("\n") || undefined,
+        };
+      },
+    { takes: "value" },
+  ),
 };

@@ -1,8 +1,8 @@
 import { MissingKeyError, messageOf, SnapshotMissError } from "../core/errors.js";
 import { modelLabel } from "../core/model.js";
-import type { Place } from "../core/place.js";
-import { list, number, share, shorthand, struct, text } from "../core/shape.js";
-import { cosine } from "../core/vectors.js";
+import type { Place } from "../formats/place.js";
+import { list, number, share, shorthand, struct, text } from "../formats/shape.js";
+import { cosine } from "../formats/vectors.js";
 import type { Policy } from "../snapshots/mode.js";
 import type { Recorder } from "../snapshots/recorder.js";
 import { type CheckContext, checkKind, gravestOf, inFull, type Outcome } from "./check.js";
@@ -77,21 +77,26 @@ const similarShape = shorthand(
 );
 
 export const judgedChecks = {
-  judge: checkKind(judgeShape, (setting, place, context) => {
-    const decide = seat(setting, place, context);
-    const { criterion, reference, threshold } = setting;
-    if (threshold === 0) context.warn(`${place.where}: threshold: 0 is met by every score, so this check cannot fail.`);
-    const expected = `to satisfy ${inFull(criterion)}`;
-    return (subject) =>
-      decide(subject.recorder, async (judge) => {
-        const matter = { criterion, reference, ...settingOf(subject), reply: subject.turn.text };
-        const { pass, score, reasoning } = await askJudge(subject.recorder, judge, matter, threshold !== undefined);
-        if (threshold === undefined || score === null)
-          return { pass, expected, detail: reasoning || undefined, score: score ?? undefined };
-        const rule = `The score ${score} decides against the threshold ${threshold}; the judge said pass: ${pass}.`;
-        return { pass: score >= threshold, expected, detail: `${reasoning} (${rule})`.trim(), score };
-      });
-  }),
+  judge: checkKind(
+    judgeShape,
+    (setting, place, context) => {
+      const decide = seat(setting, place, context);
+      const { criterion, reference, threshold } = setting;
+      if (threshold === 0)
+        context.warn(`${place.where}: threshold: 0 is met by every score, so this check cannot fail.`);
+      const expected = `to satisfy ${inFull(criterion)}`;
+      return (subject) =>
+        decide(subject.recorder, async (judge) => {
+          const matter = { criterion, reference, ...settingOf(subject), reply: subject.turn.text };
+          const { pass, score, reasoning } = await askJudge(subject.recorder, judge, matter, threshold !== undefined);
+          if (threshold === undefined || score === null)
+            return { pass, expected, detail: reasoning || undefined, score: score ?? undefined };
+          const rule = `The score ${score} decides against the threshold ${threshold}; the judge said pass: ${pass}.`;
+          return { pass: score >= threshold, expected, detail: `${reasoning} (${rule})`.trim(), score };
+        });
+    },
+    { textKeys: ["judge", "criterion", "reference"] },
+  ),
   notWorseThan: checkKind(pairShape, (setting, place, context) => {
     const decide = seat(setting, place, context);
     const expected = `to be no worse than ${inFull(setting.text)}`;

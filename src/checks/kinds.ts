@@ -1,8 +1,8 @@
 import type { JsonObject } from "../core/json.js";
-import type { Place } from "../core/place.js";
-import { raw } from "../core/shape.js";
-import { isMapping } from "../core/spelled.js";
 import { quote, suggest } from "../core/text.js";
+import type { Place } from "../formats/place.js";
+import { raw } from "../formats/shape.js";
+import { isMapping } from "../formats/spelled.js";
 import {
   type Check,
   type CheckContext,
@@ -90,6 +90,12 @@ export const CHECKS: Record<string, CheckKind> = {
 };
 
 const BY_LOWER_CASE = new Map(Object.entries(CHECKS).map(([type, kind]) => [type.toLowerCase(), { type, kind }]));
+
+export const takenBy = (name: string): CheckKind["takes"] => BY_LOWER_CASE.get(name.toLowerCase())?.kind.takes;
+
+/** Whether a variable stands as text under this key, which may be a check's name or one of its settings. */
+export const takesText = (key: string): boolean =>
+  takenBy(key) === "text" || Object.values(CHECKS).some(({ textKeys }) => textKeys?.includes(key.toLowerCase()));
 
 export function checkNamed(name: string, place: Place): { type: string; kind: CheckKind } {
   const found = BY_LOWER_CASE.get(name.toLowerCase());

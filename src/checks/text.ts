@@ -1,5 +1,5 @@
-import { Pattern, regex } from "../core/guard.js";
-import { count, list, oneOf, refine, ShapeError, struct, text } from "../core/shape.js";
+import { Pattern, regex } from "../formats/pattern.js";
+import { count, list, oneOf, refine, ShapeError, struct, text } from "../formats/shape.js";
 import { type CheckKind, checkKind, inFull } from "./check.js";
 import { caseFolded, MEASURES } from "./measures.js";
 
@@ -18,20 +18,29 @@ export const filledTexts = refine(list(filledText), (values) => {
 const comparable = (value: string): string => value.normalize("NFC").replaceAll("\r\n", "\n");
 
 function textCheck(verb: string, holds: (reply: string, wanted: string) => boolean, shape = filledText): CheckKind {
-  return checkKind(shape, (written) => {
-    const wanted = comparable(written);
-    const expected = `to ${verb} ${inFull(written)}`;
-    return ({ turn }) => ({ pass: holds(comparable(turn.text), wanted), expected });
-  });
+  return checkKind(
+    shape,
+    (written) => {
+      const wanted = comparable(written);
+      const expected = `to ${verb} ${inFull(written)}`;
+      return ({ turn }) => ({ pass: holds(comparable(turn.text), wanted), expected });
+    },
+    { takes: "text" },
+  );
 }
 
 function listCheck(quantity: "all" | "any"): CheckKind {
-  return checkKind(filledTexts, (wanted) => ({ turn }) => {
-    const missing = wanted.filter((each) => !comparable(turn.text).includes(comparable(each)));
-    const pass = quantity === "all" ? missing.length === 0 : missing.length < wanted.length;
-    const detail = !pass && quantity === "all" ? `Missing: ${inFull(missing)}` : undefined;
-    return { pass, expected: `to contain ${quantity} of ${inFull(wanted)}`, detail };
-  });
+  return checkKind(
+    filledTexts,
+    (wanted) =>
+      ({ turn }) => {
+        const missing = wanted.filter((each) => !comparable(turn.text).includes(comparable(each)));
+        const pass = quantity === "all" ? missing.length === 0 : missing.length < wanted.length;
+        const detail = !pass && quantity === "all" ? `Missing: ${inFull(missing)}` : undefined;
+        return { pass, expected: `to contain ${quantity} of ${inFull(wanted)}`, detail };
+      },
+    { takes: "list" },
+  );
 }
 
 const lengthShape = refine(struct({}, { min: count, max: count, unit: oneOf("chars", "words", "lines") }), (length) => {
@@ -59,6 +68,7 @@ export const textChecks = {
       const isAbsence = pattern.test("");
       return ({ turn }) => ({ pass: pattern.test(turn.text), expected, isAbsence });
     },
+    { takes: "text" },
   ),
   length: checkKind(lengthShape, ({ min = 0, max = Number.POSITIVE_INFINITY, unit = "chars" }) => ({ turn }) => {
     const length = MEASURES[unit](turn.text.trim());

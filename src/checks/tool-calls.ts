@@ -1,10 +1,10 @@
-import type { ToolCallResult } from "../agent/toolbox.js";
-import type { Turn } from "../agent/turn.js";
+import type { ToolCallResult } from "../conversation/toolbox.js";
+import type { Turn } from "../conversation/turn.js";
 import { UserError } from "../core/errors.js";
 import { HOSTED_KINDS, type HostedTool } from "../core/hosted.js";
-import { differences } from "../core/match.js";
-import { count, raw, shorthand, struct, text } from "../core/shape.js";
 import { plural, quote, suggest } from "../core/text.js";
+import { differences } from "../formats/match.js";
+import { count, raw, shorthand, struct, text } from "../formats/shape.js";
 import { checkKind, inFull, type Subject } from "./check.js";
 import { filledTexts } from "./text.js";
 
@@ -96,10 +96,14 @@ export const toolChecks = {
       isAbsence: times === 0,
     };
   }),
-  toolOrder: checkKind(filledTexts, (order) => (subject) => {
-    const calls = callsOf(subject.turn, subject.conversation.toolbox.hosted);
-    for (const name of order) refuseUnknownTool(name, calls, subject);
-    const reached = calls.reduce((next, { names }) => (names.includes(order[next] ?? "") ? next + 1 : next), 0);
-    return { pass: reached >= order.length, expected: `to call ${order.join(", then ")}`, detail: callsMade(calls) };
-  }),
+  toolOrder: checkKind(
+    filledTexts,
+    (order) => (subject) => {
+      const calls = callsOf(subject.turn, subject.conversation.toolbox.hosted);
+      for (const name of order) refuseUnknownTool(name, calls, subject);
+      const reached = calls.reduce((next, { names }) => (names.includes(order[next] ?? "") ? next + 1 : next), 0);
+      return { pass: reached >= order.length, expected: `to call ${order.join(", then ")}`, detail: callsMade(calls) };
+    },
+    { takes: "list" },
+  ),
 };

@@ -1,10 +1,10 @@
-import type { Turn } from "../agent/turn.js";
+import type { Turn } from "../conversation/turn.js";
 import { UserError } from "../core/errors.js";
 import { own } from "../core/json.js";
-import { differences } from "../core/match.js";
-import { count, flag, json, raw, shorthand, struct, text } from "../core/shape.js";
-import { isMapping } from "../core/spelled.js";
 import { oneLine, plural, suggest } from "../core/text.js";
+import { differences } from "../formats/match.js";
+import { count, flag, json, raw, shorthand, struct, text } from "../formats/shape.js";
+import { isMapping } from "../formats/spelled.js";
 import { checkKind, inFull } from "./check.js";
 import { askJudge } from "./judge/ask.js";
 import { GROUNDED } from "./judge/matter.js";

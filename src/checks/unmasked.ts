@@ -1,5 +1,5 @@
 /** Checks see a reply masked, so that a replay agrees with the live run. This keeps that from hiding a leak. */
-import type { Turn } from "../agent/turn.js";
+import type { Turn } from "../conversation/turn.js";
 import { UserError } from "../core/errors.js";
 import { canonical, type Json, toJson } from "../core/json.js";
 import { MASK, type Masker } from "../core/mask.js";

@@ -1,16 +1,18 @@
 import { resolve } from "node:path";
+import type { AgentEntry, Catalog } from "../agents/catalog.js";
+import { instructionPartsOf, ownInstructions } from "../agents/instructions.js";
+import type { Project } from "../config/project.js";
 import { messageOf } from "../core/errors.js";
 import { posixRelative } from "../core/files.js";
 import type { ModelRef } from "../core/model.js";
 import { dedent } from "../core/text.js";
-import { contextsOf, instructionPartsOf, lastWith, ownInstructions } from "../project/assemble.js";
-import type { AgentEntry, Catalog } from "../project/catalog.js";
-import type { Project } from "../project/project.js";
-import { findSuiteFiles, readSuite } from "../project/suite-file.js";
-import { Workshop } from "../project/workshop.js";
 import { inertJson } from "../report/json.js";
 import { prefixed, rule, table } from "../report/terminal/layout.js";
 import { safeLine } from "../report/words.js";
+import { contextsOf } from "../suites/assemble.js";
+import { findSuiteFiles, readSuite } from "../suites/file.js";
+import { lastWith } from "../suites/layers.js";
+import { SharedParts } from "../suites/shared-parts.js";
 import type { ProjectFlags } from "./flags.js";
 import { openProject, outputStyle, print } from "./setup.js";
 
@@ -59,7 +61,7 @@ async function coverage(project: Project, catalog: Catalog): Promise<Map<AgentEn
 
 export async function listAgents(flags: Flags): Promise<number> {
   const project = await openProject(flags);
-  const catalog = await new Workshop(project).catalog();
+  const catalog = await new SharedParts(project).catalog();
   const counts = await coverage(project, catalog);
   const agents = catalog.agents.map((entry) => ({ ...asWritten(entry, project.root), cases: counts.get(entry) ?? 0 }));
   const rows = agents.map(({ name, description, client, model, tools, file, cases }) =>
@@ -85,7 +87,7 @@ function resolvedModel(project: Project, entry: AgentEntry): ModelRef | undefine
 
 export async function showAgent(name: string, flags: Flags): Promise<number> {
   const project = await openProject(flags);
-  const entry = await new Workshop(project).agentNamed(name);
+  const entry = await new SharedParts(project).agentNamed(name);
   const contexts = await contextsOf(project, entry, [], {});
   const parts = instructionPartsOf(ownInstructions(entry), contexts);
   const written = asWritten(entry, project.root);

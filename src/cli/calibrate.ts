@@ -1,13 +1,13 @@
 import { resolve } from "node:path";
+import { gatewayOf } from "../config/project.js";
 import { SnapshotMissError, UserError } from "../core/errors.js";
 import { posixRelative } from "../core/files.js";
-import { gatewayOf } from "../project/project.js";
 import { inertJson } from "../report/json.js";
 import { calibrationLines } from "../report/terminal/calibration.js";
-import { type Calibration, calibrate } from "../runner/calibrate.js";
-import { readLabels } from "../runner/labels.js";
 import { policyOf } from "../snapshots/mode.js";
 import { SnapshotStore } from "../snapshots/store.js";
+import { type Calibration, calibrate } from "../workflows/calibrate/calibrate.js";
+import { readLabels } from "../workflows/calibrate/labels.js";
 import type { JudgeFlags } from "./judge.js";
 import { policyFor } from "./run.js";
 import { callSettings, interruptSignal, openProject, outputStyle, print, warn } from "./setup.js";

@@ -1,7 +1,7 @@
 import { createInterface } from "node:readline";
 import { chatLines } from "../report/terminal/chat-lines.js";
 import { loadScreens } from "../report/terminal/load-screens.js";
-import { Chat, type ChatEntry } from "../runner/chat.js";
+import { Chat, type ChatEntry } from "../workflows/chat/chat.js";
 import type { ProjectFlags } from "./flags.js";
 import { outputStyle, print, projectOptions } from "./setup.js";
 

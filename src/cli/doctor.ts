@@ -2,7 +2,7 @@ import { inertJson } from "../report/json.js";
 import { prefixed } from "../report/terminal/layout.js";
 import { mark, type Style } from "../report/terminal/style.js";
 import { safeLine } from "../report/words.js";
-import { type Diagnosis, diagnose, patientsOf, type Trial } from "../runner/doctor.js";
+import { clientsToTry, type Diagnosis, diagnose, type Trial } from "../workflows/doctor.js";
 import type { ProjectFlags } from "./flags.js";
 import { interruptSignal, openProject, outputStyle, print } from "./setup.js";
 
@@ -28,8 +28,8 @@ export async function doctor(names: string[], flags: ProjectFlags & { json?: boo
   const project = await openProject(flags);
   const signal = interruptSignal();
   const clients: Diagnosis[] = [];
-  for (const patient of patientsOf(project, names)) {
-    const diagnosis = await diagnose(project, patient, signal);
+  for (const asked of clientsToTry(project, names)) {
+    const diagnosis = await diagnose(project, asked, signal);
     clients.push(diagnosis);
     if (!flags.json) print(diagnosisLines(diagnosis, outputStyle()));
   }

@@ -1,11 +1,11 @@
-import { selectCases } from "../project/selection.js";
 import { inertJson } from "../report/json.js";
 import { replayReports } from "../report/merge.js";
 import { combine, openReporters } from "../report/reporters.js";
 import { driftLines, driftSummaryLines } from "../report/terminal/drift.js";
-import { type Drift, driftSelection } from "../runner/drift.js";
 import { exitCodeOf } from "../runner/outcome.js";
 import { Totals } from "../runner/totals.js";
+import { selectCases } from "../suites/selection.js";
+import { type Drift, driftSelection } from "../workflows/drift/drift.js";
 import type { SelectionFlags } from "./flags.js";
 import { callSettings, filterOf, interruptSignal, openProject, outputStyle, print } from "./setup.js";
 
@@ -46,9 +46,9 @@ export async function drift(paths: string[], flags: DriftFlags): Promise<number>
   const cases = drifts.map(({ kind, comparison, result }) => ({ ...result, drift: kind, comparison }));
   if (flags.json) print([inertJson({ summary, cases })]);
   if (isForPeople) print(driftSummaryLines(kinds, summary, style));
-  const shard = filter.shard && { ...filter.shard, selection: selection.fingerprint() };
+  const shard = filter.shard && { ...filter.shard, selection: selection.hash() };
   const outcome = await replayReports(
-    [{ cases, notes: [...selection.workshop.notes], interrupted: signal.aborted }],
+    [{ cases, notes: [...selection.sharedParts.notes], interrupted: signal.aborted }],
     combine(reporters),
     shard,
   );

@@ -1,8 +1,8 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { LIMITS } from "../core/limits.js";
-import { number, type Shape, ShapeError } from "../core/shape.js";
-import type { Shard } from "../project/selection.js";
+import { number, type Shape, ShapeError } from "../formats/shape.js";
 import { MODES, type Mode } from "../snapshots/mode.js";
+import type { Shard } from "../suites/selection.js";
 
 export interface ProjectFlags {
   config?: string;

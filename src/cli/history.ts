@@ -1,9 +1,9 @@
 import { UserError } from "../core/errors.js";
-import { History, type PastRun } from "../report/history/database.js";
-import { type Trend, trendsOf } from "../report/history/trends.js";
 import { inertJson } from "../report/json.js";
 import { table } from "../report/terminal/layout.js";
 import { dollars, percent } from "../report/words.js";
+import { History, type PastRun } from "../workflows/history/database.js";
+import { type Trend, trendsOf } from "../workflows/history/trends.js";
 import type { ProjectFlags } from "./flags.js";
 import { openProject, outputStyle, print } from "./setup.js";
 

@@ -1,9 +1,9 @@
 import { appendFileSync, existsSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { CONFIG_NAME, environmentAt, findConfigFile } from "../config/file.js";
 import { fileError, readIfPresent, shownPath, writeAtomically } from "../core/files.js";
-import { CONFIG_NAME, environmentAt, findConfigFile } from "../project/config-file.js";
 import { safeLine } from "../report/words.js";
-import { chooseStart, type Start, type StartWish } from "../runner/starter.js";
+import { chooseStart, type Start, type StartWish } from "../workflows/starter.js";
 import { print, warn } from "./setup.js";
 
 const scalar = (text: string): string => (/^[a-z]([\w./@:-]*\w)?$/i.test(text) ? text : JSON.stringify(text));

@@ -1,11 +1,10 @@
 import { resolve } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { askJudge } from "../checks/judge/ask.js";
-import { decodeText, readText } from "../core/decode.js";
+import { gatewayOf } from "../config/project.js";
 import { MissingKeyError, messageOf, UserError } from "../core/errors.js";
 import { digest } from "../core/json.js";
-import { gatewayOf } from "../project/project.js";
-import { Workshop } from "../project/workshop.js";
+import { decodeText, readText } from "../formats/decode.js";
 import { inertJson } from "../report/json.js";
 import { prefixed } from "../report/terminal/layout.js";
 import { mark } from "../report/terminal/style.js";
@@ -15,6 +14,7 @@ import { CaseSnapshot } from "../snapshots/case-snapshot.js";
 import { policyOf } from "../snapshots/mode.js";
 import { Recorder } from "../snapshots/recorder.js";
 import { SnapshotStore } from "../snapshots/store.js";
+import { SharedParts } from "../suites/shared-parts.js";
 import type { RunFlags } from "./flags.js";
 import { policyFor, run } from "./run.js";
 import { callSettings, interruptSignal, onlyJudge, openProject, outputStyle, print } from "./setup.js";
@@ -40,9 +40,9 @@ async function textToJudge({ text, file }: JudgeFlags): Promise<string> {
 async function judgeText(criterion: string, flags: JudgeFlags): Promise<number> {
   const reply = await textToJudge(flags);
   const project = await openProject(flags);
-  const workshop = new Workshop(project);
-  const chosen = workshop.judge(onlyJudge(flags) ?? flags.model?.[0], project.configPlace);
-  for (const note of workshop.notes) project.warn(note);
+  const sharedParts = new SharedParts(project);
+  const chosen = sharedParts.judge(onlyJudge(flags) ?? flags.model?.[0], project.configPlace);
+  for (const note of sharedParts.notes) project.warn(note);
   const store = new SnapshotStore(project.root, gatewayOf(project, await callSettings(flags)));
   const identity = { owner: "judge", suite: "texts", name: digest([criterion, reply]).slice(0, 12) };
   const snapshot = new CaseSnapshot(store, identity, policyOf(policyFor("judge", flags, project).verdicts), {

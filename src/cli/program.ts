@@ -1,7 +1,7 @@
 import { Command, Option } from "commander";
 import manifest from "../../package.json" with { type: "json" };
-import { encodingShape } from "../core/encoding.js";
-import { number, positive } from "../core/shape.js";
+import { encodingShape } from "../formats/encoding.js";
+import { number, positive } from "../formats/shape.js";
 import { starterOf } from "../providers/vendors.js";
 import { isStdoutForPrograms } from "../report/reporters.js";
 import { reserveStandardOutput } from "../report/stdout.js";

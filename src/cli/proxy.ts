@@ -1,12 +1,12 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { constants } from "node:os";
+import { gatewayOf } from "../config/project.js";
 import { messageOf, UserError } from "../core/errors.js";
 import { plural } from "../core/text.js";
 import type { Environment } from "../core/variables.js";
-import { RecordingProxy } from "../integrations/http/proxy.js";
-import { baseUrlVariables, childEnvironment } from "../integrations/http/proxy-environment.js";
-import { gatewayOf } from "../project/project.js";
+import { baseUrlVariables, childEnvironment } from "../proxy/environment.js";
+import { RecordingProxy } from "../proxy/server.js";
 import { exitCodeOf } from "../runner/outcome.js";
 import { CaseSnapshot } from "../snapshots/case-snapshot.js";
 import { chooseMode, policyOf } from "../snapshots/mode.js";

@@ -2,11 +2,11 @@ import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { UserError } from "../core/errors.js";
 import { shownPath, stateFolder } from "../core/files.js";
-import { lastReportFile } from "../report/history/journal.js";
 import { refuseIncompleteShards, replayReports } from "../report/merge.js";
 import { readReport } from "../report/read-report.js";
 import { combine, openReporters } from "../report/reporters.js";
 import { exitCodeOf } from "../runner/outcome.js";
+import { lastReportFile } from "../workflows/history/files.js";
 import type { ProjectFlags } from "./flags.js";
 import { openProject, print, warn } from "./setup.js";
 

@@ -2,7 +2,7 @@ import { UserError } from "../core/errors.js";
 import { plural } from "../core/text.js";
 import { loadScreens } from "../report/terminal/load-screens.js";
 import { pendingTitle, reviewLines } from "../report/terminal/review-lines.js";
-import { type PendingChange, PendingChanges } from "../runner/pending.js";
+import { type PendingChange, PendingChanges } from "../workflows/drift/pending.js";
 import type { ProjectFlags } from "./flags.js";
 import { openProject, outputStyle, print, warn } from "./setup.js";
 

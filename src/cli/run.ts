@@ -1,11 +1,12 @@
+import type { Project } from "../config/project.js";
 import { UserError } from "../core/errors.js";
-import type { Project } from "../project/project.js";
-import { type Selection, selectCases } from "../project/selection.js";
-import { journal, readFailed } from "../report/history/journal.js";
+import { journal } from "../report/journal.js";
 import { combine, openReporters } from "../report/reporters.js";
 import { exitCodeOf } from "../runner/outcome.js";
 import { type RunSettings, runSelection } from "../runner/run.js";
 import { chooseMode, isForcedLive, type Policy, policyOf } from "../snapshots/mode.js";
+import { type Selection, selectCases } from "../suites/selection.js";
+import { readFailed } from "../workflows/history/files.js";
 import type { RunFlags } from "./flags.js";
 import { callSettings, filterOf, interruptSignal, openProject, warn } from "./setup.js";
 
@@ -25,6 +26,9 @@ export function policyFor(verb: Verb, { mode: asked, force }: RunFlags, { env, c
   return { ...policyOf(force || asked === "live" || (!asked && isForcedLive(env)) ? "live" : "auto"), needsKeys: true };
 }
 
+export const baseOf = ({ base: ref }: RunFlags): RunSettings["base"] =>
+  ref === undefined ? undefined : async (store) => new (await import("../workflows/compare/base.js")).Base(store, ref);
+
 /** Runs with the reporters that the flags ask for, and notes the run in the history. */
 export async function runAndReport(
   project: Project,
@@ -36,7 +40,7 @@ export async function runAndReport(
   const report = combine([...(await openReporters(flags.reporter ?? [], project)), ...(notes ? [notes] : [])]);
   const outcome = await runSelection(project, selection, settings, report);
   if (outcome.summary.liveCalls > 0) {
-    const { History } = await import("../report/history/database.js");
+    const { History } = await import("../workflows/history/database.js");
     // Lacking the database never fails a run; the notes wait for the next try.
     await History.open(project.root).then(
       (history) => history.close(),
@@ -63,7 +67,7 @@ export async function run(verb: Verb, paths: string[], flags: RunFlags): Promise
     policy,
     filter,
     bail: flags.bail,
-    base: flags.base,
+    base: baseOf(flags),
     signal: interruptSignal(),
   };
   return runAndReport(project, selection, settings, flags);

@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
-import { schemaOfType } from "../core/schema/from-types.js";
-import { formatSchema } from "../project/formats.js";
+import { schemaOfType } from "../formats/json-schema/from-types.js";
 import { inertJson } from "../report/json.js";
+import { formatSchema } from "../suites/settings.js";
 import { print } from "./setup.js";
 
 export async function schema(what: string, { inline }: { inline?: boolean }): Promise<number> {

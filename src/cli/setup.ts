@@ -1,12 +1,12 @@
 /** What the commands share: the project, the output, Ctrl-C and the trace. */
 import { resolve } from "node:path";
+import { type CallSettings, type Project, type ProjectOptions, readProject } from "../config/project.js";
 import { UserError } from "../core/errors.js";
-import { type CallSettings, type Project, type ProjectOptions, readProject } from "../project/project.js";
-import type { Filter } from "../project/selection.js";
 import { fileSink, streamSink } from "../report/sink.js";
 import { standardOutput } from "../report/stdout.js";
 import { type Style, styleFor } from "../report/terminal/style.js";
 import { safe } from "../report/words.js";
+import type { Filter } from "../suites/selection.js";
 import type { CallFlags, ProjectFlags, SelectionFlags } from "./flags.js";
 
 export const print = (lines: string[]): void => void standardOutput.write(`${lines.join("\n")}\n`);

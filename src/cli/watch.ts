@@ -2,13 +2,13 @@ import { once } from "node:events";
 import { relative } from "node:path";
 import { watch as watchFiles } from "chokidar";
 import { messageOf } from "../core/errors.js";
-import { forgetModules } from "../core/modules.js";
-import { Fingerprints } from "../project/fingerprint.js";
-import { selectCases } from "../project/selection.js";
 import { safe } from "../report/words.js";
 import { policyOf } from "../snapshots/mode.js";
+import { CaseHashes } from "../suites/case-hashes.js";
+import { selectCases } from "../suites/selection.js";
+import { forgetModules } from "../user-code/modules.js";
 import type { RunFlags } from "./flags.js";
-import { policyFor, runAndReport, type Verb } from "./run.js";
+import { baseOf, policyFor, runAndReport, type Verb } from "./run.js";
 import { callSettings, filterOf, interruptSignal, openProject, outputStyle } from "./setup.js";
 
 /** Editors save in several steps. */
@@ -39,11 +39,9 @@ export async function watch(verb: Verb, paths: string[], flags: RunFlags): Promi
     forgetModules();
     const project = await openProject(flags);
     const selection = await selectCases(project, filter);
-    const fingerprints = new Fingerprints(project);
-    const current = new Map(selection.cases.map((testCase) => [testCase.path, fingerprints.of(testCase)]));
-    watcher.add(
-      [...project.files, ...fingerprints.files.keys()].filter((file) => relative(root, file).startsWith("..")),
-    );
+    const caseHashes = new CaseHashes(project);
+    const current = new Map(selection.cases.map((testCase) => [testCase.path, caseHashes.of(testCase)]));
+    watcher.add([...project.files, ...caseHashes.files.keys()].filter((file) => relative(root, file).startsWith("..")));
     const cases = selection.cases.filter(({ path }) => request !== "changed" || known.get(path) !== current.get(path));
     if (cases.length > 0) {
       const policy =
@@ -51,7 +49,7 @@ export async function watch(verb: Verb, paths: string[], flags: RunFlags): Promi
       await runAndReport(
         project,
         { ...selection, cases },
-        { ...calls, policy, filter, bail: flags.bail, base: flags.base, signal },
+        { ...calls, policy, filter, bail: flags.bail, base: baseOf(flags), signal },
         flags,
       );
     }

@@ -3,8 +3,9 @@
  * is masked whole as it enters. The user's own text must reach the model as it is, so it is masked whole as it leaves.
  * Either way, nothing is clipped or split before that.
  */
+
+import { TooSlowError, withinTime } from "./deadline.js";
 import { UserError } from "./errors.js";
-import { TooSlowError, withinTime } from "./guard.js";
 import { isJsonObject, type Json, type JsonObject, mapStrings } from "./json.js";
 import { LIMITS } from "./limits.js";
 import { isPlaceholder } from "./secrets.js";

@@ -3,8 +3,6 @@ import type { Json, JsonObject } from "./json.js";
 import type { Options } from "./options.js";
 import type { Usage } from "./usage.js";
 
-export type { Usage };
-
 export interface Attachment {
   mediaType: string;
   sha256: string;

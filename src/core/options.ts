@@ -1,34 +1,26 @@
+import type { JsonObject } from "./json.js";
 import { asObject, mergeDeep } from "./json.js";
-import { jsonObject, list, number, oneOf, type Parsed, positive, type Shape, struct, text } from "./shape.js";
 
 export const EFFORTS = ["none", "minimal", "low", "medium", "high", "xhigh", "max"] as const;
 export type Effort = (typeof EFFORTS)[number];
 
-export const optionFields = {
-  temperature: number({ min: 0 }),
-  topP: number({ min: 0, max: 1 }),
-  topK: number({ min: 0, whole: true }),
-  maxOutputTokens: positive,
-  frequencyPenalty: number(),
-  presencePenalty: number(),
-  seed: number({ whole: true }),
-  stop: list(text),
-  reasoningEffort: oneOf(...EFFORTS),
-  verbosity: oneOf("low", "medium", "high"),
+export type Options = {
+  temperature?: number;
+  topP?: number;
+  topK?: number;
+  maxOutputTokens?: number;
+  frequencyPenalty?: number;
+  presencePenalty?: number;
+  seed?: number;
+  stop?: string[];
+  reasoningEffort?: Effort;
+  verbosity?: "low" | "medium" | "high";
   /** `auto`, `none`, `required`, or a tool's name. */
-  toolChoice: text,
+  toolChoice?: string;
   /** Vendor fields, merged into the request's body. */
-  extra: jsonObject,
+  extra?: JsonObject;
 };
-
-export type Options = { [K in keyof typeof optionFields]?: Parsed<(typeof optionFields)[K]> };
 export type OptionsWithModel = Options & { model?: string };
-
-export const optionsShape: Shape<OptionsWithModel> = struct(
-  {},
-  { ...optionFields, model: text },
-  { synonyms: { modelId: "model", stopSequences: "stop" } },
-);
 
 /** Later layers win; their `extra` fields merge. */
 export function mergeOptions(...layers: (OptionsWithModel | undefined)[]): Options {

@@ -27,7 +27,7 @@ export const indent = (text: string, by: string): string => by + text.replaceAll
 
 /** A short name that every file system accepts. */
 export function slug(text: string): string {
-  const ascii = /^[ -~]*$/.test(text) ? text : text.normalize("NFKD").replace(/\p{M}/gu, "");
+  const ascii = text.normalize("NFKD").replace(/\p{M}/gu, "");
   const words = ascii.toLowerCase().replace(/[^a-z0-9]+/g, "-");
   return words.slice(0, 48).replace(/^-|-$/g, "") || "case";
 }

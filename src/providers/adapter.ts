@@ -13,7 +13,7 @@ import {
 import { MASK } from "../core/mask.js";
 import type { Attachment, Citation, Reply, Request, VendorState } from "../core/model.js";
 import type { Options } from "../core/options.js";
-import type { Habits } from "./habits.js";
+import type { Habits } from "./habit-kinds.js";
 
 export interface Target {
   model: string;
@@ -43,8 +43,29 @@ export interface EmbeddingAdapter {
   read(body: JsonObject): { vectors: Json[]; inputTokens?: number; costUsd?: number };
 }
 
+export interface AdapterRoute {
+  /** A lookup asks about models or counts tokens. It is free, and its answer has no text. */
+  kind: "reply" | "embedding" | "lookup";
+  /** PART OF THE SNAPSHOT FORMAT. The path without the host and the version, which belong to the endpoint. */
+  path: string;
+  /** Gemini and Azure's older form name the model here rather than in the body. */
+  model?: string;
+}
+
+/** For a protocol whose calls are told by the end of their path. */
+export const routesByEnding =
+  (kinds: Record<string, AdapterRoute["kind"]>): Adapter["routeOf"] =>
+  ({ pathname }) => {
+    const [path, kind] = Object.entries(kinds).find(([ending]) => pathname.endsWith(ending)) ?? [];
+    return path && kind ? { kind, path, model: /\/deployments\/([^/]+)\//.exec(pathname)?.[1] } : undefined;
+  };
+
 /** One wire protocol: pure translation, with no I/O. */
 export interface Adapter {
+  /** The built-in client whose protocol it is. */
+  homeVendor: string;
+  /** For the proxy: which of this protocol's calls a POST is, if any. */
+  routeOf(url: URL): AdapterRoute | undefined;
   /** What stands between an endpoint and the API's paths. An endpoint that names a version already gets no second one. */
   versionPath(endpoint: string): string;
   path(target: Target): string;

@@ -3,11 +3,15 @@ import { anthropic } from "./anthropic/adapter.js";
 import { gemini } from "./gemini/adapter.js";
 import { openaiChat } from "./openai-chat/adapter.js";
 import { openaiResponses } from "./openai-responses/adapter.js";
-import type { HttpApi } from "./vendors.js";
 
-export const ADAPTERS: Record<HttpApi, Adapter> = {
+/** The protocols, by the name that `api` takes. */
+export const ADAPTERS = {
   anthropic,
   "openai-chat": openaiChat,
   "openai-responses": openaiResponses,
   gemini,
-};
+} satisfies Record<string, Adapter>;
+
+export type HttpApi = keyof typeof ADAPTERS;
+export type Api = HttpApi | "command";
+export const HTTP_APIS = Object.keys(ADAPTERS).filter((name): name is HttpApi => name in ADAPTERS);

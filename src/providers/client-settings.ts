@@ -1,8 +1,20 @@
-import { optionsShape } from "../core/options.js";
-import { count, dictionary, duration, flag, list, oneOf, type Parsed, positive, struct, text } from "../core/shape.js";
+import {
+  count,
+  dictionary,
+  duration,
+  flag,
+  list,
+  oneOf,
+  type Parsed,
+  positive,
+  struct,
+  text,
+} from "../formats/shape.js";
+import { HTTP_APIS } from "./adapters.js";
+import { optionsShape } from "./option-settings.js";
 
 export const clientFields = {
-  api: oneOf("anthropic", "openai-chat", "openai-responses", "gemini", "command"),
+  api: oneOf(...HTTP_APIS, "command"),
   endpoint: text,
   region: text,
   project: text,

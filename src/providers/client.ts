@@ -1,19 +1,12 @@
 import type { OptionsWithModel } from "../core/options.js";
-import type { Place } from "../core/place.js";
 import { isSecretName } from "../core/secrets.js";
 import { type Environment, expandVariables, secretsIn } from "../core/variables.js";
+import type { Place } from "../formats/place.js";
+import type { Api, HttpApi } from "./adapters.js";
 import type { ClientSettings } from "./client-settings.js";
 import { cloudEndpoint, cloudPaths, isSelfContained, keyHeadersOf } from "./cloud.js";
 import { habitsOf } from "./habits.js";
-import {
-  type Api,
-  DEFAULT_ENDPOINTS,
-  type HttpApi,
-  VENDORS,
-  type Vendor,
-  vendorAt,
-  vendorEndpoint,
-} from "./vendors.js";
+import { homeVendorOf, VENDORS, type Vendor, vendorAt, vendorEndpoint } from "./vendors.js";
 
 export interface Client {
   name: string;
@@ -104,7 +97,7 @@ function keySource(
 
 function writtenEndpoint(settings: ClientSettings, api: Api, vendor: Vendor | undefined, env: Environment): string {
   if (vendor?.cloud) return cloudEndpoint(settings, vendor, vendor.cloud, env);
-  return settings.endpoint ?? (vendor ? vendorEndpoint(vendor, env) : DEFAULT_ENDPOINTS[api]);
+  return settings.endpoint ?? (vendor ? vendorEndpoint(vendor, env) : (VENDORS.get(homeVendorOf(api))?.endpoint ?? ""));
 }
 
 export function resolveClient(name: string, settings: ClientSettings, place: Place, env: Environment): Client {

@@ -2,8 +2,9 @@
 
 import { isSecretName } from "../core/secrets.js";
 import { type Environment, expandVariables } from "../core/variables.js";
+import { HTTP_APIS, type HttpApi } from "./adapters.js";
 import type { ClientSettings } from "./client-settings.js";
-import { type Cloud, firstSet, type HttpApi, type Vendor } from "./vendors.js";
+import { type Cloud, firstSet, type Vendor } from "./vendors.js";
 
 const urlOf = (written: string, env: Environment): URL | undefined => {
   const { text } = expandVariables(written, env);
@@ -41,12 +42,7 @@ export function cloudPaths(cloud: Cloud, url: URL | undefined): Partial<Record<H
   return /^\/$|\/locations\/[^/]+\/?$/.test(url?.pathname ?? "") ? cloud.paths : {};
 }
 
-const AS_BEARER = {
-  anthropic: "authorization",
-  "openai-chat": "authorization",
-  "openai-responses": "authorization",
-  gemini: "authorization",
-};
+const AS_BEARER = Object.fromEntries(HTTP_APIS.map((api) => [api, "authorization"]));
 
 /** `builtIn` is the client by its name, and `atHost` the one whose host its endpoint names. */
 export function keyHeadersOf(

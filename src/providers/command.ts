@@ -1,12 +1,12 @@
 import { asObject, asObjects, asText, parseJson, stringifyJson } from "../core/json.js";
 import { FINISHES, type Message, type Request } from "../core/model.js";
-import { usageShape } from "../core/reply.js";
 import type { Environment } from "../core/variables.js";
+import { runProgram } from "../user-code/program.js";
 import { readArguments, type WireReply } from "./adapter.js";
 import type { Client } from "./client.js";
 import type { Connection } from "./connection.js";
 import type { Pacer } from "./pacing.js";
-import { runProgram } from "./program.js";
+import { usageShape } from "./stored-reply.js";
 
 const REPLY_KEYS = ["text", "toolCalls", "finish", "usage", "reasoning", "costUsd"];
 

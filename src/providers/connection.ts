@@ -1,5 +1,6 @@
 import type { Masker } from "../core/mask.js";
-import type { CallEvent, CallOptions, Request, Usage } from "../core/model.js";
+import type { CallEvent, CallOptions, Request } from "../core/model.js";
+import type { Usage } from "../core/usage.js";
 import type { Environment } from "../core/variables.js";
 import type { WireReply } from "./adapter.js";
 

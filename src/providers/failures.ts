@@ -12,8 +12,9 @@ import {
   stringifyJson,
 } from "../core/json.js";
 import { withoutStarredKeys } from "../core/mask.js";
-import type { Finish, Usage } from "../core/model.js";
+import type { Finish } from "../core/model.js";
 import { oneLine, quote } from "../core/text.js";
+import type { Usage } from "../core/usage.js";
 
 export type ResponseHeaders = Readonly<Record<string, string | string[] | undefined>>;
 

@@ -10,9 +10,11 @@ import {
   modelLabel,
   type Reply,
   type Request,
-  type Usage,
 } from "../core/model.js";
 import { suggest } from "../core/text.js";
+import type { Usage } from "../core/usage.js";
+import type { HttpApi } from "./adapters.js";
+import { ADAPTERS } from "./adapters.js";
 import { apiFor, type Client } from "./client.js";
 import type { Connection, ConnectionContext, Embedded } from "./connection.js";
 import { habitsOf } from "./habits.js";
@@ -23,7 +25,6 @@ import { maskReply, normaliseReply } from "./normalise.js";
 import { Pacer } from "./pacing.js";
 import { configuredCost, listedCost, type Prices } from "./prices.js";
 import type { Transport } from "./transport.js";
-import type { HttpApi } from "./vendors.js";
 
 export interface GatewaySettings extends ConnectionContext {
   clients: ReadonlyMap<string, Client>;
@@ -139,9 +140,8 @@ export class Gateway {
   http(client: Client, api: HttpApi): Promise<HttpConnection> {
     const connect = async (): Promise<HttpConnection> => {
       this.transport ??= import("./transport.js").then(({ Transport }) => new Transport(this.settings.env));
-      const [{ HttpConnection }, { ADAPTERS }, { KeySource }] = await Promise.all([
+      const [{ HttpConnection }, { KeySource }] = await Promise.all([
         import("./http-connection.js"),
-        import("./adapters.js"),
         import("./key-source.js"),
       ]);
       const keys = this.keySources.get(client.name) ?? new KeySource(client, this.settings);

@@ -1,57 +1,15 @@
 /** The one table of how vendors and models depart from their protocol. Nothing here is part of a snapshot key. */
-import type { HostedTool } from "../core/hosted.js";
-import type { Effort, Options } from "../core/options.js";
-import type { HttpApi } from "./vendors.js";
 
-export interface Habits {
+import type { HostedTool } from "../core/hosted.js";
+import type { Effort } from "../core/options.js";
+import type { HttpApi } from "./adapters.js";
+import type { Habits } from "./habit-kinds.js";
+
+export interface ServedHabits extends Habits {
   /** The protocol on which a cloud serves this model, where that is not its usual one. */
   servedOn?: HttpApi;
-  /** Options that are refused, though the protocol has a place for them. */
-  lacks: (keyof Options)[];
-  /** The reasoning efforts that the model takes. Undefined where nothing is known, and any is sent. */
-  efforts?: Effort[];
-  hostedKinds: HostedTool["hosted"][];
-  hostedSpelling: "openai" | "xai";
-  structuredOutput: "native" | "json";
-  /** The service holds a reply to a schema or refuses it, and shows it to the model. Others may do neither. */
-  honoursSchemas: boolean;
   /** The protocol on which this server enforces a schema, where it ignores one on this. */
   enforcesSchemasOn?: HttpApi;
-  /** It calls a reply complete that it has cut at the token limit, so only the count shows that. */
-  hidesCutOffs: boolean;
-  /** Elsewhere a schema is refused beside tools, or binds the whole reply so that no tool can be called. */
-  takesSchemaBesideTools: boolean;
-  /** Whether a strict schema may bound the length of a text. */
-  takesTextLengths: boolean;
-  /** Open models may write their thinking into the reply, between tags. */
-  thinksInText: boolean;
-  /** Its name in the price table. Null for a server that charges nothing. */
-  priceList?: string | null;
-  /** For a model that its vendor has shut down: what to use instead. */
-  successor?: string;
-
-  // Anthropic's Messages.
-  /** The protocol demands a limit, and thinking counts against it. */
-  tokenLimit: number;
-  namesModelInPath: boolean;
-
-  // Chat Completions.
-  tokenLimitField: "max_tokens" | "max_completion_tokens";
-  seedField: "seed" | "random_seed";
-  effortField: "reasoning_effort" | "reasoning";
-  takesStreamOptions: boolean;
-  /** Beside tools, every assistant message needs its reasoning, if only an empty one. */
-  needsReasoningBack: boolean;
-
-  // Responses.
-  takesEncryptedReasoning: boolean;
-
-  // Gemini.
-  takesThinkingBudget: boolean;
-  signsToolCalls: boolean;
-  /** Its own tools work beside functions only if it is asked to show their calls. */
-  mustShowHostedCalls: boolean;
-  hasEmbeddings: boolean;
 }
 
 const USUAL: Habits = {
@@ -79,7 +37,7 @@ const USUAL: Habits = {
 };
 
 /** Holds where all its conditions do. A vendor of "" is any server that is not a known one. */
-interface Row extends Partial<Habits> {
+interface Row extends Partial<ServedHabits> {
   api?: HttpApi;
   vendors?: string[];
   model?: RegExp;
@@ -166,7 +124,7 @@ const ROWS: Row[] = [
 /** Servers that have no host of their own, and are known by the `Server` header of their responses. */
 export const SELF_NAMING_SERVERS = ["llama.cpp"];
 
-export function habitsOf(api: HttpApi | undefined, vendor: string | undefined, model: string): Habits {
+export function habitsOf(api: HttpApi | undefined, vendor: string | undefined, model: string): ServedHabits {
   const holding = ROWS.filter(
     (row) =>
       (row.api ?? api) === api && (row.vendors?.includes(vendor ?? "") ?? true) && (row.model?.test(model) ?? true),

@@ -3,6 +3,7 @@ import { type Json, type JsonObject, parseIfJson } from "../core/json.js";
 import { MASK, withoutStarredKeys } from "../core/mask.js";
 import { isSecretName } from "../core/secrets.js";
 import type { Adapter } from "./adapter.js";
+import type { HttpApi } from "./adapters.js";
 import { BodyReader } from "./body-reader.js";
 import type { Client } from "./client.js";
 import type { Connection, ConnectionContext, ReplyOptions } from "./connection.js";
@@ -11,7 +12,6 @@ import { SELF_NAMING_SERVERS } from "./habits.js";
 import type { KeySource } from "./key-source.js";
 import type { Pacer } from "./pacing.js";
 import { joinUrl, type Transport } from "./transport.js";
-import type { HttpApi } from "./vendors.js";
 
 export interface HttpCall {
   method?: "GET" | "POST";

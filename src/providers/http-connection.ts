@@ -1,16 +1,17 @@
 import { ProviderError, UserError } from "../core/errors.js";
 import { asList, digest, type JsonObject, mergeDeep, stringifyJson, toJsonObject } from "../core/json.js";
 import type { Request } from "../core/model.js";
-import { unpackVector } from "../core/vectors.js";
+import { unpackVector } from "../formats/vectors.js";
 import { type Target, unreadable, type WireReply } from "./adapter.js";
+import type { HttpApi } from "./adapters.js";
 import type { Connection, Embedded, ReplyOptions } from "./connection.js";
 import { brokenReply } from "./failures.js";
-import { type Habits, habitsOf } from "./habits.js";
+import type { ServedHabits } from "./habits.js";
+import { habitsOf } from "./habits.js";
 import { exchange, type HttpCall, type HttpParts, type HttpResult } from "./http-client.js";
 import { unknownModelAdvice } from "./model-names.js";
 import { legalName, prepareRequest, withSchemaInWords } from "./prepare.js";
 import { withThinkingApart } from "./thinking.js";
-import type { HttpApi } from "./vendors.js";
 
 const MOST_RESUMES = 8;
 
@@ -28,7 +29,7 @@ export class HttpConnection implements Connection {
 
   constructor(private readonly parts: HttpParts) {}
 
-  private habits(model: string): Habits {
+  private habits(model: string): ServedHabits {
     const { client, api, server } = this.parts;
     return habitsOf(api, server.name ?? client.vendor, model);
   }

@@ -1,8 +1,8 @@
 import { messageOf, ProviderError } from "../core/errors.js";
 import { MASK } from "../core/mask.js";
+import { runProgram } from "../user-code/program.js";
 import type { Client } from "./client.js";
 import type { ConnectionContext } from "./connection.js";
-import { runProgram } from "./program.js";
 
 const PATIENCE_MS = 60_000;
 /** A command that failed may have logged the key, which is then not known. */

@@ -1,8 +1,8 @@
 import { asObject, canonical, parseJson, refuseDeep, toJson, unlessEmpty } from "../core/json.js";
 import type { Masker } from "../core/mask.js";
 import type { Finish, Reply, Request } from "../core/model.js";
-import { replyShape } from "../core/reply.js";
 import type { WireReply } from "./adapter.js";
+import { replyShape } from "./stored-reply.js";
 
 /** Steps this coarse keep jitter out of diffs; rounding up keeps `maxLatency` from passing wrongly. */
 const LATENCY_STEP = 100;

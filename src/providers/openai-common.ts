@@ -1,11 +1,12 @@
 import type { EmbeddingCreateParams } from "openai/resources/embeddings";
+import { roundCost } from "../core/figures.js";
 import { asNumber, asObject, asObjects, type JsonObject } from "../core/json.js";
-import type { Usage } from "../core/model.js";
+import type { Usage } from "../core/usage.js";
 import { type Adapter, modelIds, sumCounts } from "./adapter.js";
-import { roundCost } from "./prices.js";
 
 /** What Chat Completions and Responses share. */
-export const openaiCommon: Omit<Adapter, "path" | "body" | "read" | "assembler"> = {
+export const openaiCommon: Omit<Adapter, "routeOf" | "path" | "body" | "read" | "assembler"> = {
+  homeVendor: "openai",
   versionPath: () => "",
   keyHeader: "authorization",
   headers: () => ({}),

@@ -1,6 +1,8 @@
+import { roundCost } from "../core/figures.js";
 import { own, unlessEmpty } from "../core/json.js";
-import { type ModelRef, modelLabel, type Usage } from "../core/model.js";
-import { dictionary, number, type Parsed, struct } from "../core/shape.js";
+import { type ModelRef, modelLabel } from "../core/model.js";
+import type { Usage } from "../core/usage.js";
+import { dictionary, number, type Parsed, struct } from "../formats/shape.js";
 import { habitsOf } from "./habits.js";
 
 const dollars = number({ min: 0 });
@@ -8,9 +10,6 @@ const dollars = number({ min: 0 });
 /** US dollars for a million tokens, by `model` or `client:model`. */
 export const pricesShape = dictionary(struct({ input: dollars }, { output: dollars, cachedInput: dollars }));
 export type Prices = Parsed<typeof pricesShape>;
-
-/** Sums of floats would otherwise put 0.30000000000000004 in snapshots and reports. */
-export const roundCost = (usd: number): number => Number(usd.toFixed(10));
 
 export function configuredCost(prices: Prices, ref: ModelRef, usage: Usage | undefined): number | undefined {
   if (!unlessEmpty(prices)) return undefined;

@@ -1,7 +1,7 @@
 /** Each API takes a part of JSON Schema. What is left out of a request here is still validated on the reply. */
 import { asList, asObject, asText, type JsonObject } from "../core/json.js";
-import { allSchemas, mapSchemas } from "../core/schema/walk.js";
-import type { Habits } from "./habits.js";
+import { allSchemas, mapSchemas } from "../formats/json-schema/walk.js";
+import type { Habits } from "./habit-kinds.js";
 
 const STRUCTURE = ["type", "properties", "required", "items", "enum", "anyOf", "$ref", "$defs", "description", "title"];
 const FORMATS = ["date-time", "time", "date", "duration", "email", "hostname", "ipv4", "ipv6", "uuid"];

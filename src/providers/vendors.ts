@@ -1,8 +1,8 @@
 /** The built-in clients: where each is, which variables it reads, and a current model to start with. */
-import type { Environment } from "../core/variables.js";
 
-export type HttpApi = "anthropic" | "openai-chat" | "openai-responses" | "gemini";
-export type Api = HttpApi | "command";
+import type { Environment } from "../core/variables.js";
+import type { Api, HttpApi } from "./adapters.js";
+import { ADAPTERS } from "./adapters.js";
 
 /** A platform that serves several protocols at an address of the customer's own. */
 export interface Cloud {
@@ -44,14 +44,6 @@ const usual = (name: string, api: HttpApi, endpoint: string, starter: string): V
   starter,
 });
 
-export const DEFAULT_ENDPOINTS: Record<Api, string> = {
-  anthropic: "https://api.anthropic.com",
-  "openai-chat": "https://api.openai.com/v1",
-  "openai-responses": "https://api.openai.com/v1",
-  gemini: "https://generativelanguage.googleapis.com",
-  command: "",
-};
-
 const BESIDE_ANTHROPIC = { "openai-chat": "/openai/v1", "openai-responses": "/openai/v1", anthropic: "/anthropic" };
 
 function vertexOrigin(region = "global"): string {
@@ -66,16 +58,16 @@ function vertexOrigin(region = "global"): string {
 export const VENDORS: ReadonlyMap<string, Vendor> = new Map(
   Object.entries<Vendor>({
     anthropic: {
-      ...usual("ANTHROPIC", "anthropic", DEFAULT_ENDPOINTS.anthropic, "claude-haiku-5-5"),
+      ...usual("ANTHROPIC", "anthropic", "https://api.anthropic.com", "claude-haiku-5-5"),
       modelPrefix: "claude-",
     },
     openai: {
-      ...usual("OPENAI", "openai-responses", DEFAULT_ENDPOINTS["openai-chat"], "gpt-6-luna"),
+      ...usual("OPENAI", "openai-responses", "https://api.openai.com/v1", "gpt-6-luna"),
       modelPrefix: "gpt-",
     },
     google: {
       api: "gemini",
-      endpoint: DEFAULT_ENDPOINTS.gemini,
+      endpoint: "https://generativelanguage.googleapis.com",
       keyVariables: ["GEMINI_API_KEY", "GOOGLE_API_KEY", "GOOGLE_GENERATIVE_AI_API_KEY"],
       urlVariables: ["GOOGLE_GEMINI_BASE_URL", "GEMINI_BASE_URL"],
       modelPrefix: "gemini-",
@@ -138,6 +130,9 @@ export const VENDORS: ReadonlyMap<string, Vendor> = new Map(
     },
   }),
 );
+
+/** Whose protocol it is. */
+export const homeVendorOf = (api: Api): string => (api === "command" ? "" : ADAPTERS[api].homeVendor);
 
 /** As `client:model`. */
 export const starterOf = (vendor: string): string => `${vendor}:${VENDORS.get(vendor)?.starter}`;

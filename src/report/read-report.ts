@@ -1,11 +1,11 @@
 import { createReadStream, statSync } from "node:fs";
 import { createInterface } from "node:readline";
-import { readText } from "../core/decode.js";
 import { UserError } from "../core/errors.js";
 import { at } from "../core/files.js";
 import { asObject, type Json, parseJson } from "../core/json.js";
 import { LIMITS } from "../core/limits.js";
 import { FINISHES } from "../core/model.js";
+import { readText } from "../formats/decode.js";
 import {
   count,
   flag,
@@ -19,7 +19,7 @@ import {
   ShapeError,
   struct,
   text,
-} from "../core/shape.js";
+} from "../formats/shape.js";
 import { type CaseResult, REPORT_VERSION, type RunOutcome } from "../runner/results.js";
 
 // A later release may add keys, and its reports should still open.

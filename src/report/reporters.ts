@@ -1,10 +1,10 @@
 import { resolve } from "node:path";
 import { messageOf, UserError } from "../core/errors.js";
 import { mapLongIntegers, own, toJson } from "../core/json.js";
-import { loadExport } from "../core/modules.js";
 import { suggest } from "../core/text.js";
 import type { Environment } from "../core/variables.js";
 import type { Reporter } from "../runner/results.js";
+import { loadExport } from "../user-code/modules.js";
 import { fileSink, type Sink, streamSink } from "./sink.js";
 import { standardOutput } from "./stdout.js";
 import { textReporter } from "./terminal/reporter.js";

@@ -3,7 +3,8 @@
 import type { Finish } from "../core/model.js";
 import { plural, printable } from "../core/text.js";
 import { isNothingChecked } from "../runner/outcome.js";
-import type { CaseResult, Interval, ModelStanding, Summary } from "../runner/results.js";
+import type { CaseResult, ModelStanding, Summary } from "../runner/results.js";
+import type { Interval } from "../statistics/intervals.js";
 
 /** Text for a log. CI systems read commands from logs, so their markers are broken up too. */
 export const safe = (text: string): string => printable(text).replace(/##(?=\w*\[)/g, "## ");

@@ -1,17 +1,16 @@
-import { emptyTurn, totalOf } from "../agent/turn.js";
 import type { Status } from "../checks/check.js";
+import type { Project } from "../config/project.js";
+import { emptyTurn, totalOf } from "../conversation/turn.js";
+import { roundCost, sumOf } from "../core/figures.js";
 import { posixRelative } from "../core/files.js";
 import { canonical } from "../core/json.js";
 import { type Message, modelLabel } from "../core/model.js";
-import { sumOf } from "../core/reply.js";
-import type { Project } from "../project/project.js";
-import type { TestCase } from "../project/test-case.js";
-import { roundCost } from "../providers/prices.js";
 import { emptyTally, type Tally } from "../snapshots/tally.js";
+import { mean, sampleStatistics } from "../statistics/intervals.js";
+import type { TestCase } from "../suites/test-case.js";
 import { maskedResult } from "./masked-result.js";
 import type { CaseResult } from "./results.js";
 import { type Sample, worstOf } from "./sample.js";
-import { mean, sampleStatistics } from "./statistics.js";
 
 function spoken(message: Message): string {
   if (message.role === "assistant" && message.toolCalls) {

@@ -1,24 +1,14 @@
-import type { ToolCallResult } from "../agent/toolbox.js";
 import type { CheckResult, Status } from "../checks/check.js";
+import type { ToolCallResult } from "../conversation/toolbox.js";
 import type { Json } from "../core/json.js";
 import type { Citation, Finish, HostedCall } from "../core/model.js";
-import type { Shard } from "../project/selection.js";
 import type { Mode } from "../snapshots/mode.js";
 import type { Tally } from "../snapshots/tally.js";
+import type { Interval, SampleStatistics } from "../statistics/intervals.js";
+import type { Shard } from "../suites/selection.js";
 import type { Chunk } from "../tools/source.js";
 
 export const REPORT_VERSION = 1;
-
-export interface SampleStatistics {
-  passed: number;
-  total: number;
-  /** The 95% Wilson interval of the pass rate. */
-  low: number;
-  high: number;
-  /** For k = 1, 2, …: the chance that at least one of k samples passes, and that all k do. */
-  passAtK: number[];
-  passAllK: number[];
-}
 
 export interface TextChange {
   before: string;
@@ -88,12 +78,6 @@ export interface Summary {
   costUsd: number | null;
   /** What the replayed calls had cost when they were recorded. */
   savedUsd: number | null;
-}
-
-export interface Interval {
-  value: number;
-  low: number;
-  high: number;
 }
 
 export interface ModelStanding {

@@ -1,22 +1,29 @@
+import type { CallSettings, Project } from "../config/project.js";
 import { messageOf, type UserError } from "../core/errors.js";
 import { plural } from "../core/text.js";
-import type { CallSettings, Project } from "../project/project.js";
-import { type Filter, neededByPlainRun, refuseLeftoverOnly, type Selection } from "../project/selection.js";
-import type { TestCase } from "../project/test-case.js";
 import type { Policy } from "../snapshots/mode.js";
+import type { SnapshotStore } from "../snapshots/store.js";
+import { type Filter, neededByPlainRun, refuseLeftoverOnly, type Selection } from "../suites/selection.js";
+import type { TestCase } from "../suites/test-case.js";
 import { notRun } from "./case-result.js";
+import { CaseRunner } from "./case-runner.js";
 import { inOrder } from "./pool.js";
+import type { Change } from "./results.js";
 import { type CaseResult, type Reporter, type RunOutcome, sizeOf } from "./results.js";
-import { Stage } from "./stage.js";
 import { Totals } from "./totals.js";
+
+export interface Baseline {
+  changeOf(path: string, wasWritten: boolean): Change | undefined;
+  summary(): RunOutcome["base"];
+}
 
 export interface RunSettings extends CallSettings {
   policy: Policy;
   filter: Filter;
   /** Starts no case after one has failed. */
   bail?: boolean;
-  /** A git ref whose snapshots each case is compared with. */
-  base?: string;
+  /** Opens the snapshots that each case is compared with. */
+  base?: (store: SnapshotStore) => Promise<Baseline>;
   signal?: AbortSignal;
 }
 
@@ -26,7 +33,7 @@ const isWholeRun = ({ paths, name, tags, shard, among }: Filter): boolean =>
 const givenUpNote = (calls: number): string =>
   `The earlier recording stays whole, so ${plural(calls, "new call")} of this run could not be kept.`;
 
-async function mentionObsolete({ store, project }: Stage): Promise<void> {
+async function mentionObsolete({ store, project }: CaseRunner): Promise<void> {
   const { length } = await store.orphans();
   if (length > 0)
     project.warn(
@@ -42,7 +49,7 @@ export async function runSelection(
 ): Promise<RunOutcome> {
   const { policy, filter, signal } = settings;
   const started = performance.now();
-  const stage = new Stage(project, selection, settings);
+  const runner = new CaseRunner(project, selection, settings);
   const totals = new Totals();
   const keeps = neededByPlainRun(filter);
   refuseLeftoverOnly(project, selection, filter);
@@ -54,7 +61,7 @@ export async function runSelection(
     if (reason !== undefined) return notRun(project, testCase, reason);
     const { suite, name } = testCase.identity;
     report({ kind: "case-started", suite, name, order: testCase.order });
-    const { result, snapshot, samples, isFinished } = await stage.runCase(testCase, policy);
+    const { result, snapshot, samples, isFinished } = await runner.runCase(testCase, policy);
     try {
       const givenUp = await snapshot.save({ isFinished, keeps });
       if (givenUp > 0) result.message = [result.message, givenUpNote(givenUp)].filter(Boolean).join("\n");
@@ -79,13 +86,12 @@ export async function runSelection(
   }
 
   try {
-    if (policy.answers === "live") stage.requireKeys();
-    const base =
-      settings.base === undefined ? undefined : new (await import("./base.js")).Base(stage.store, settings.base);
+    if (policy.answers === "live") runner.requireKeys();
+    const base = await settings.base?.(runner.store);
     await report({ kind: "run-started", total: selection.cases.length, mode: policy.answers });
     await inOrder(
       selection.cases,
-      settings.bail && policy.answers === "replay" ? 1 : stage.width,
+      settings.bail && policy.answers === "replay" ? 1 : runner.width,
       async (testCase) => {
         const result = await runOne(testCase);
         if (base) result.change = base.changeOf(testCase.path, result.calls.live > 0);
@@ -99,17 +105,17 @@ export async function runSelection(
       sizeOf,
     );
     const outcome: RunOutcome = {
-      ...totals.outcome(selection.workshop.notes),
+      ...totals.outcome(selection.sharedParts.notes),
       base: base?.summary(),
-      shard: filter.shard && { ...filter.shard, selection: selection.fingerprint() },
+      shard: filter.shard && { ...filter.shard, selection: selection.hash() },
       interrupted: signal?.aborted || undefined,
       refusal: fatal?.message,
     };
     await report({ kind: "run-finished", outcome, durationMs: performance.now() - started });
     if (fatal) throw fatal;
-    if (isWholeRun(filter) && !signal?.aborted) await mentionObsolete(stage);
+    if (isWholeRun(filter) && !signal?.aborted) await mentionObsolete(runner);
     return outcome;
   } finally {
-    await stage.close();
+    await runner.close();
   }
 }

@@ -1,13 +1,13 @@
-import { Conversation, DEFAULT_MAX_STEPS } from "../agent/conversation.js";
-import { type Turn, wholeOf } from "../agent/turn.js";
 import { type Check, type CheckResult, resultOf, resultOfError, type Status, type Subject } from "../checks/check.js";
 import { unmaskedOutcome } from "../checks/unmasked.js";
+import { Conversation, DEFAULT_MAX_STEPS } from "../conversation/conversation.js";
+import { type Turn, wholeOf } from "../conversation/turn.js";
 import { MissingKeyError, messageOf } from "../core/errors.js";
 import type { Finish } from "../core/model.js";
-import { issueLine } from "../core/schema/wording.js";
 import { plural } from "../core/text.js";
-import type { TestCase } from "../project/test-case.js";
+import { issueLine } from "../formats/json-schema/wording.js";
 import type { Recorder } from "../snapshots/recorder.js";
+import type { TestCase } from "../suites/test-case.js";
 
 export interface Sample {
   status: Status;

@@ -1,10 +1,9 @@
-import { sumOf } from "../core/reply.js";
-import { caseId } from "../project/selection.js";
-import { roundCost } from "../providers/prices.js";
+import { roundCost, sumOf } from "../core/figures.js";
 import { addTally, emptyTally } from "../snapshots/tally.js";
+import { mean, pairedDifference, rounded, roundedInterval, wilson } from "../statistics/intervals.js";
+import { caseId } from "../suites/selection.js";
 import { isNothingChecked, NOTHING_CHECKED } from "./outcome.js";
 import type { CaseResult, ModelStanding, RunOutcome } from "./results.js";
-import { mean, pairedDifference, rounded, roundedInterval, wilson } from "./statistics.js";
 
 type Figures = Pick<CaseResult, "score" | "costUsd" | "latencyMs"> & { passRate: number };
 

@@ -1,8 +1,8 @@
 import { MissingKeyError, SnapshotMissError, UserError } from "../core/errors.js";
 import { asObject, canonical, mapStrings, own, toJson } from "../core/json.js";
-import { toLines } from "../core/reply.js";
-import { ShapeError } from "../core/shape.js";
 import { clip } from "../core/text.js";
+import { ShapeError } from "../formats/shape.js";
+import { toLines } from "../providers/stored-reply.js";
 import type { Call } from "./call.js";
 import {
   CACHE_FOLDER,

@@ -3,14 +3,14 @@ import type { Reply } from "../core/model.js";
 import type { Description } from "./call.js";
 import { type NeutralRequest, neutralMessage } from "./key.js";
 
-export interface Exchange {
+export interface EarlierAnswer {
   key: string;
   request(): NeutralRequest;
   reply: Reply;
 }
 
-/** A request as what it adds to the exchange before it, so that a conversation's file grows linearly. */
-export function describeAfter(earlier: Exchange | undefined, request: NeutralRequest): Description {
+/** A request as what it adds to the answer before it, so that a conversation's file grows linearly. */
+export function describeAfter(earlier: EarlierAnswer | undefined, request: NeutralRequest): Description {
   if (earlier === undefined) return { request };
   const reply = neutralMessage({ role: "assistant", text: earlier.reply.text, toolCalls: earlier.reply.toolCalls });
   const previous = earlier.request();

@@ -51,12 +51,9 @@ function folderName(part: string): string {
   return /^(con|prn|aux|nul|com\d|lpt\d)(\.|$)/i.test(safe) || safe === "" ? `-${safe}` : safe;
 }
 
-const folders = new Map<string, string>();
-
 /** PART OF THE SNAPSHOT FORMAT. The path is relative to the cache folder. */
 export function snapshotPath({ owner, suite, name, model }: Identity): string {
-  const folder = folders.get(suite) ?? suite.split("/").map(folderName).join("/");
-  folders.set(suite, folder);
+  const folder = suite.split("/").map(folderName).join("/");
   const hash = sha256(stringifyJson([suite, name, model ?? null])).slice(0, 12);
   return `${owner ? `_${owner}/` : ""}${folder}/${slug(name)}_${hash}.json`;
 }

@@ -5,10 +5,10 @@ import { basename, isAbsolute, resolve } from "node:path";
 import { UserError } from "../core/errors.js";
 import { posixRelative, readBytes } from "../core/files.js";
 import { findFiles } from "../core/glob.js";
-import { ignoredUnder } from "../core/ignored.js";
 import { asObject, digest, type JsonObject, own, sha256 } from "../core/json.js";
 import { LIMITS } from "../core/limits.js";
-import { allSchemas } from "../core/schema/walk.js";
+import { ignoredUnder } from "../formats/gitignore.js";
+import { allSchemas } from "../formats/json-schema/walk.js";
 import type { Client } from "../providers/client.js";
 
 /** PART OF THE SNAPSHOT FORMAT. Hashes by a file's path from the project's root, or by one of the names in `FACTS`. */
@@ -67,7 +67,7 @@ export function schemaMarks(schema: JsonObject | undefined): Marks {
 export const evidenceMarks = (evidence: unknown): Marks =>
   evidence === undefined ? {} : { "(evidence)": short(digest(evidence)) };
 
-/** Takes and compares the fingerprints of one run. Each file is read once. */
+/** Takes and compares the caseHashes of one run. Each file is read once. */
 export class Fingerprinter {
   private readonly hashes = new Map<string, string | undefined>();
   private readonly clients = new Map<Client, Fingerprint>();

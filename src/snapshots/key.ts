@@ -1,6 +1,6 @@
 /** PART OF THE SNAPSHOT FORMAT. A change to what this file gives turns every user's hits into misses. */
 import type { HostedTool } from "../core/hosted.js";
-import { digest, sha256, unlessEmpty } from "../core/json.js";
+import { digest, unlessEmpty } from "../core/json.js";
 import type { Message, ModelRef, Request } from "../core/model.js";
 
 export type NeutralRequest = Record<string, unknown> & { messages: object[] };
@@ -45,30 +45,8 @@ export function neutralRequest(ref: ModelRef, request: Request, sample: number):
   };
 }
 
-const isPlain = (message: Message): boolean =>
-  message.role === "user"
-    ? !message.attachments
-    : message.role === "assistant"
-      ? !message.toolCalls
-      : message.role === "system";
-
-/** The digest of the neutral request. */
-export function requestKey(ref: ModelRef, request: Request, sample = 1): string {
-  const { instructions, messages, options, tools, hostedTools, schema } = request;
-  if (tools || hostedTools || schema || unlessEmpty(options) || !messages.every(isPlain))
-    return digest(neutralRequest(ref, request, sample));
-  // Most requests are text alone. With the keys written in sorted order, JSON.stringify gives the canonical text far faster.
-  const said = messages.map(({ role, text }) => ({ role, text }));
-  return sha256(
-    JSON.stringify({
-      client: ref.client,
-      instructions: instructions || undefined,
-      messages: said,
-      model: ref.model,
-      sample: sample > 1 ? sample : undefined,
-    }),
-  );
-}
+export const requestKey = (ref: ModelRef, request: Request, sample = 1): string =>
+  digest(neutralRequest(ref, request, sample));
 
 /** The messages as an earlier release spelled them, or undefined if that is how they stand. */
 export function formerMessages(messages: Message[]): Message[] | undefined {

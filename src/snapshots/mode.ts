@@ -1,5 +1,5 @@
-import { oneOf } from "../core/shape.js";
 import type { Environment } from "../core/variables.js";
+import { oneOf } from "../formats/shape.js";
 
 export const MODES = ["auto", "replay", "live"] as const;
 export type Mode = (typeof MODES)[number];

@@ -1,13 +1,13 @@
 import { SnapshotMissError } from "../core/errors.js";
 import { asObject, digest, exactDigest, type Json, type JsonObject, toJsonObject } from "../core/json.js";
 import type { ModelRef, Reply, Request } from "../core/model.js";
-import { replyShape, toLines, usageShape } from "../core/reply.js";
-import { list, number, struct, text } from "../core/shape.js";
-import { packVector, unpackVector } from "../core/vectors.js";
+import { list, number, struct, text } from "../formats/shape.js";
+import { packVector, unpackVector } from "../formats/vectors.js";
 import type { Gateway, GatewayOptions } from "../providers/gateway.js";
 import { configuredCost } from "../providers/prices.js";
+import { replyShape, toLines, usageShape } from "../providers/stored-reply.js";
 import type { CaseSnapshot } from "./case-snapshot.js";
-import { describeAfter, type Exchange } from "./continuation.js";
+import { describeAfter, type EarlierAnswer } from "./continuation.js";
 import { evidenceMarks, type Fingerprint, type Marks, schemaMarks, withMarks } from "./fingerprint.js";
 import { formerMessages, type NeutralRequest, neutralRequest, requestKey } from "./key.js";
 import { countCall } from "./tally.js";
@@ -90,7 +90,7 @@ export class Recorder {
   readonly gateway: Gateway;
   /** Live replies as they were before masking. They exist for this run's checks alone. */
   readonly unmasked = new WeakMap<Reply, Reply>();
-  private lastAnswer: (Exchange & { file: string | undefined }) | undefined;
+  private lastAnswer: (EarlierAnswer & { file: string | undefined }) | undefined;
 
   constructor(
     readonly snapshot: CaseSnapshot,

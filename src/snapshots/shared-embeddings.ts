@@ -2,7 +2,7 @@ import { MissingKeyError, ProviderError, SnapshotMissError } from "../core/error
 import { asObject, asText, digest, parseJson } from "../core/json.js";
 import { type ModelRef, modelLabel } from "../core/model.js";
 import { plural, slug } from "../core/text.js";
-import { packVector, unpackVector } from "../core/vectors.js";
+import { packVector, unpackVector } from "../formats/vectors.js";
 import { CACHE_FOLDER, damaged, FORMAT_VERSION } from "./file.js";
 import type { Recorder } from "./recorder.js";
 import { countCall } from "./tally.js";

@@ -1,6 +1,5 @@
 import { basename, join } from "node:path";
 import { listJsonFiles, readIfPresent, stateFolder, writeAtomically } from "../core/files.js";
-import { withLock } from "../core/lock.js";
 import type { Gateway } from "../providers/gateway.js";
 import {
   CACHE_FOLDER,
@@ -11,6 +10,7 @@ import {
   tryParseSnapshot,
 } from "./file.js";
 import { Fingerprinter } from "./fingerprint.js";
+import { withLock } from "./lock.js";
 
 /** The cases that exist, whether or not this run selects them. */
 export interface Census {

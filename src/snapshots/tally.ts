@@ -1,5 +1,5 @@
-import type { Usage } from "../core/model.js";
-import { plus } from "../core/reply.js";
+import { plus } from "../core/figures.js";
+import type { Usage } from "../core/usage.js";
 
 /** What a case's model calls came to, its judges included. A cost is null once any part of it is unknown. */
 export interface Tally {

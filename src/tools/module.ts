@@ -1,14 +1,19 @@
+import { TooSlowError, withDeadline } from "../core/deadline.js";
 import { messageOf, UserError } from "../core/errors.js";
-import { TooSlowError, withDeadline } from "../core/guard.js";
 import { isRecord, toJson } from "../core/json.js";
 import { LIMITS } from "../core/limits.js";
-import { loadExport, referenceOf } from "../core/modules.js";
-import { loadSchema, schemaSource } from "../core/schema/load.js";
-import { struct, text } from "../core/shape.js";
+import { loadSchema, schemaSource } from "../formats/json-schema/load.js";
+import { referenceOf } from "../formats/place.js";
+import type { Parsed } from "../formats/shape.js";
+import { duration, flag, list, struct, text } from "../formats/shape.js";
+import { loadExport } from "../user-code/modules.js";
 import { recorded, sourcesOf, unrecorded } from "./recorded.js";
-import type { ModuleSettings } from "./settings.js";
+
 import { type SourceContext, type Tool, ToolError, type ToolSource, type ToolUse } from "./source.js";
 import { NO_PARAMETERS } from "./wording.js";
+
+export const moduleShape = struct({ module: text }, { sources: list(text), replay: flag, timeout: duration });
+export type ModuleSettings = Parsed<typeof moduleShape>;
 
 const definitionShape = struct({}, { description: text, parameters: schemaSource }, { ignoreUnknown: true });
 

@@ -1,7 +1,7 @@
 import { UserError } from "../core/errors.js";
 import { canonical, type Json, type JsonObject, toJson } from "../core/json.js";
-import { lines } from "../core/reply.js";
-import { json, struct } from "../core/shape.js";
+import { json, struct } from "../formats/shape.js";
+import { lines } from "../providers/stored-reply.js";
 import { filesMatching } from "../snapshots/fingerprint.js";
 import { type SourceContext, type Tool, ToolError, type ToolUse } from "./source.js";
 

@@ -1,8 +1,28 @@
-import { instantOf } from "../core/dates.js";
 import { asText, canonical, isJsonObject, type Json, type JsonObject, toJson } from "../core/json.js";
-import type { RouteParameter, RoutesSettings } from "./settings.js";
+import { instantOf } from "../formats/dates.js";
+import type { Parsed, Shape } from "../formats/shape.js";
+import { dictionary, flag, list, oneOf, shorthand, struct, text } from "../formats/shape.js";
+
 import { type Navigation, type Tool, ToolError, type ToolSource } from "./source.js";
 import { NO_PARAMETERS, ROUTES } from "./wording.js";
+
+const scalarType = oneOf("string", "int", "number", "bool", "date", "guid");
+const parameterType: Shape<Parsed<typeof scalarType> | string[]> = {
+  parse: (value) => (Array.isArray(value) ? list(text).parse(value) : scalarType.parse(value)),
+  schema: () => ({ anyOf: [scalarType.schema(), { type: "array" }] }),
+};
+const parameterShape = shorthand(
+  "type",
+  struct({}, { type: parameterType, hint: text, required: flag }),
+  parameterType,
+);
+export type RouteParameter = Parsed<typeof parameterShape>;
+
+export const routesShape = struct(
+  { routes: dictionary(struct({}, { description: text, params: dictionary(parameterShape) })) },
+  { routePrompt: flag },
+);
+export type RoutesSettings = Parsed<typeof routesShape>;
 
 type Parameters = Record<string, RouteParameter>;
 

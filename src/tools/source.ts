@@ -3,10 +3,10 @@ import type { HostedTool } from "../core/hosted.js";
 import type { Json, JsonObject } from "../core/json.js";
 import type { Masker } from "../core/mask.js";
 import type { ModelRef, ToolDefinition } from "../core/model.js";
-import type { Place } from "../core/place.js";
-import type { SchemaContext } from "../core/schema/load.js";
-import type { Validator } from "../core/schema/validator.js";
 import type { Environment } from "../core/variables.js";
+import type { SchemaContext } from "../formats/json-schema/load.js";
+import type { Validator } from "../formats/json-schema/validator.js";
+import type { Place } from "../formats/place.js";
 import type { Recorder } from "../snapshots/recorder.js";
 
 /** A failure that goes back to the model as the tool's result. Any other error makes the case errored. */

@@ -1,31 +1,34 @@
-import { hostedShape } from "../core/hosted.js";
-import { field, type Shape, ShapeError } from "../core/shape.js";
-import { collectionsShape, docsShape, fixedShape, mcpShape, moduleShape, routesShape } from "./settings.js";
+import { field, refine, type Shape, ShapeError } from "../formats/shape.js";
+import { collectionsShape } from "./collections/settings.js";
+import { collectionsSource } from "./collections/source.js";
+import { docsShape } from "./docs/settings.js";
+import { docsSource } from "./docs/source.js";
+import { fixedShape, fixedSource } from "./fixed.js";
+import { hostedShape, hostedSource } from "./hosted.js";
+import { mcpShape } from "./mcp/settings.js";
+import { mcpSource } from "./mcp/source.js";
+import { moduleShape, moduleSource } from "./module.js";
+import { routesShape, routesSource } from "./routes.js";
 import type { SourceContext, SourceFactory, ToolSource } from "./source.js";
 
-type Create<T> = (settings: T, context: SourceContext) => ToolSource | Promise<ToolSource>;
-
-/** The settings are checked when the config loads; the code is loaded only if a case uses the tool. */
-function kind<T>(shape: Shape<T>, load: () => Promise<Create<T>>): Shape<SourceFactory> {
-  return {
-    parse(value) {
-      const settings = shape.parse(value);
-      return (context) => context.place.blame(async () => (await load())(settings, context));
-    },
-    schema: shape.schema,
-  };
+/** The settings are checked when the config loads; the source is made only if a case uses the tool. */
+function kind<T>(
+  shape: Shape<T>,
+  create: (settings: T, context: SourceContext) => ToolSource | Promise<ToolSource>,
+): Shape<SourceFactory> {
+  return refine(shape, (settings) => (context) => context.place.blame(() => create(settings, context)));
 }
 
-const fixed = kind(fixedShape, async () => (await import("./fixed.js")).fixedSource);
+const fixed = kind(fixedShape, fixedSource);
 
 /** By the key that marks each kind. */
 const KINDS: Record<string, Shape<SourceFactory>> = {
-  module: kind(moduleShape, async () => (await import("./module.js")).moduleSource),
-  hosted: kind(hostedShape, async () => (await import("./hosted.js")).hostedSource),
-  mcp: kind(mcpShape, async () => (await import("./mcp.js")).mcpSource),
-  collections: kind(collectionsShape, async () => (await import("./collections/source.js")).collectionsSource),
-  routes: kind(routesShape, async () => (await import("./routes.js")).routesSource),
-  docs: kind(docsShape, async () => (await import("./docs/source.js")).docsSource),
+  module: kind(moduleShape, moduleSource),
+  hosted: kind(hostedShape, hostedSource),
+  mcp: kind(mcpShape, mcpSource),
+  collections: kind(collectionsShape, collectionsSource),
+  routes: kind(routesShape, routesSource),
+  docs: kind(docsShape, docsSource),
 };
 
 export const toolShape: Shape<SourceFactory> = {

@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { canonical, digest } from "../../src/core/json.js";
-import { lines, toLines } from "../../src/core/reply.js";
+import { canonical } from "../../src/core/json.js";
+import { lines, toLines } from "../../src/providers/stored-reply.js";
 import { formatSnapshot, parseSnapshot, snapshotPath } from "../../src/snapshots/file.js";
-import { neutralRequest, requestKey } from "../../src/snapshots/key.js";
+import { requestKey } from "../../src/snapshots/key.js";
 
 const SEEDED = { seed: 11, numRuns: 300 };
 const REF = { client: "main", model: "small" };
@@ -69,19 +69,6 @@ test("the order of keys never changes a key, and canonical JSON loses nothing", 
     );
     expect(JSON.parse(canonical(extra))).toEqual(JSON.parse(JSON.stringify(extra)));
   });
-  fc.assert(property, SEEDED);
-});
-
-test("the quick way to the key of a plain request gives the same key as the general one", () => {
-  const messages = fc.array(fc.record({ role: fc.constantFrom("system", "user", "assistant"), text: anyText }));
-  const property = fc.property(
-    fc.record({ client: anyText, model: anyText }),
-    fc.record({ instructions: anyText, messages }),
-    fc.integer({ min: 1, max: 3 }),
-    (ref, request, sample) => {
-      expect(requestKey(ref, request, sample)).toBe(digest(neutralRequest(ref, request, sample)));
-    },
-  );
   fc.assert(property, SEEDED);
 });
 

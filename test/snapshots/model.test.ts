@@ -1,9 +1,9 @@
 // Random sequences of what users do, against a simple model of what must be stored and how each run must end.
 import { expect, test } from "vitest";
+import { readProject } from "../../src/config/project.js";
 import { loadProject } from "../../src/index.js";
-import { readProject } from "../../src/project/project.js";
 import { exitCodeOf } from "../../src/runner/outcome.js";
-import { applyPrune, planPrune } from "../../src/runner/prune.js";
+import { applyPrune, planPrune } from "../../src/workflows/prune.js";
 import { SUITE, setUp, verdict } from "../support/project.js";
 import { seeded } from "../support/wire.js";
 

@@ -1,4 +1,4 @@
-import { Place } from "../../src/core/place.js";
+import { Place } from "../../src/formats/place.js";
 import { ToolError } from "../../src/tools/source.js";
 import { toolShape } from "../../src/tools/sources.js";
 import { Sandbox } from "./project.js";

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { onTestFinished } from "vitest";
 import { Masker } from "../../src/core/mask.js";
-import { Place } from "../../src/core/place.js";
+import { Place } from "../../src/formats/place.js";
 import { resolveClient } from "../../src/providers/client.js";
 import { Gateway } from "../../src/providers/gateway.js";
 import { DATA, hasData, KEY } from "./project.js";

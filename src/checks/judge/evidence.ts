@@ -1,6 +1,6 @@
 /** Gathers what the judged model saw, for the judge to see too. */
-import type { Conversation } from "../../agent/conversation.js";
-import type { Turn } from "../../agent/turn.js";
+import type { Conversation } from "../../conversation/conversation.js";
+import type { Turn } from "../../conversation/turn.js";
 import type { Setting } from "./matter.js";
 
 /** The conversation up to the reply. A reply that only calls tools has no text, and its calls stay for the judge to see. */

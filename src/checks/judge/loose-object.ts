@@ -1,5 +1,5 @@
-import { scanJson } from "../../core/find-json.js";
 import { parseIfJson } from "../../core/json.js";
+import { scanJson } from "../../formats/find-json.js";
 
 export interface LooseObject {
   /** Keys in lower case and values as text, in order and with repeats. */

@@ -115,14 +115,9 @@ function read(reply: string, key: string, words: RegExp, judged: string): Readin
 const VERDICT_LINE = /^(?:(?:final )?(?:verdict|result|grade)\s*:\s*)?(pass|fail)(?:ed)?[.!]?$/i;
 const PREFERENCE_LINE =
   /^output \(([ab])\)\.?$|^(?:winner|verdict)\s*:\s*(a|b|tie)\.?$|(?:^|[.,] )output \(([ab])\) is better\.?$/i;
-const PLAIN_VERDICT =
-  /^\{\s*"reasoning":\s*"([^"\\\n]*)",\s*"pass":\s*(true|false),\s*"score":\s*(0(?:\.\d+)?|1(?:\.0+)?)\s*\}$/;
 
 /** Undefined unless the judge's own verdict is clear. `judged` is the text under test, whose claims never count. */
 export function readVerdict(reply: string, judged = ""): Verdict | undefined {
-  // Nearly every verdict has exactly the form that was asked for, and a replay reads thousands.
-  const [, reasoning, pass, plainScore] = (judged.includes("{") ? null : PLAIN_VERDICT.exec(reply)) ?? [];
-  if (reasoning !== undefined) return { pass: pass === "true", score: Number(plainScore), reasoning };
   const reading = read(reply, "pass", VERDICT_LINE, judged);
   if (reading === undefined || !["true", "false", "pass", "fail"].includes(reading.answer)) return undefined;
   const score = reading.scores.length === 1 && reading.scores[0] ? Number(reading.scores[0]) : Number.NaN;

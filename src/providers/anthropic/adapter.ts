@@ -1,5 +1,5 @@
 import { asList, asObject } from "../../core/json.js";
-import { type Adapter, modelIds, sumCounts } from "../adapter.js";
+import { type Adapter, modelIds, routesByEnding, sumCounts } from "../adapter.js";
 import { canClose } from "../schema-dialects.js";
 import { anthropicAssembler, fromAnthropicBody } from "./reply.js";
 import { toAnthropicBody } from "./request.js";
@@ -7,6 +7,8 @@ import { toAnthropicBody } from "./request.js";
 const COUNTS = ["input_tokens", "output_tokens", "cache_creation_input_tokens", "cache_read_input_tokens"];
 
 export const anthropic: Adapter = {
+  homeVendor: "anthropic",
+  routeOf: routesByEnding({ "/messages": "reply", "/messages/count_tokens": "lookup" }),
   versionPath: (endpoint) => (/\/v1(\/projects\/.*?)?\/?(\?|$)/.test(endpoint) ? "" : "/v1"),
   path: ({ habits, model, stream }) =>
     habits.namesModelInPath

@@ -1,6 +1,6 @@
 import { asObjects, asText } from "../../core/json.js";
-import { allSchemas } from "../../core/schema/walk.js";
-import type { Adapter, Target } from "../adapter.js";
+import { allSchemas } from "../../formats/json-schema/walk.js";
+import type { Adapter, AdapterRoute, Target } from "../adapter.js";
 import { listsObjects } from "../schema-dialects.js";
 import { fromGeminiBody, geminiAssembler } from "./reply.js";
 import { toGeminiBody } from "./request.js";
@@ -9,7 +9,21 @@ const bareName = (model: string): string => model.replace(/^models\//, "");
 
 const modelPath = ({ model }: Target): string => `/models/${encodeURIComponent(bareName(model))}`;
 
+const ACTIONS = new Map<string, AdapterRoute["kind"]>([
+  ["generateContent", "reply"],
+  ["streamGenerateContent", "reply"],
+  ["embedContent", "embedding"],
+  ["batchEmbedContents", "embedding"],
+  ["countTokens", "lookup"],
+]);
+
 export const gemini: Adapter = {
+  homeVendor: "google",
+  routeOf({ pathname, searchParams }) {
+    const [path = "", model, action = ""] = /\/models\/([^/:]+):(\w+)$/.exec(pathname) ?? [];
+    const kind = ACTIONS.get(action);
+    return kind && { kind, path: searchParams.get("alt") === "sse" ? `${path}?alt=sse` : path, model };
+  },
   versionPath: (endpoint) => (/\/v1(beta|alpha)?\d*(\/|\?|$)/.test(endpoint) ? "" : "/v1beta"),
   path: (target) => `${modelPath(target)}:${target.stream ? "streamGenerateContent?alt=sse" : "generateContent"}`,
   keyHeader: "x-goog-api-key",

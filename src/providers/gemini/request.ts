@@ -12,7 +12,7 @@ import { asList, asObject, asObjects, type Json, unlessEmpty } from "../../core/
 import type { Message, Request } from "../../core/model.js";
 import type { Options } from "../../core/options.js";
 import { omitOptions, omitSettings, PLACE_SETTINGS, type Target } from "../adapter.js";
-import type { Habits } from "../habits.js";
+import type { Habits } from "../habit-kinds.js";
 import { geminiSchema } from "../schema-dialects.js";
 
 /** Parts that came from the vendor go back as they are. */

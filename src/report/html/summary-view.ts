@@ -1,4 +1,4 @@
-import type { Interval } from "../../runner/results.js";
+import type { Interval } from "../../statistics/intervals.js";
 import type { PageSummary } from "./data.js";
 import { button, element } from "./dom.js";
 

@@ -1,5 +1,5 @@
 import { clip, oneLine, plural } from "../../core/text.js";
-import type { Calibration } from "../../runner/calibrate.js";
+import type { Calibration } from "../../workflows/calibrate/calibrate.js";
 import { percent, safeLine } from "../words.js";
 import { prefixed, rule, table } from "./layout.js";
 import type { Style } from "./style.js";

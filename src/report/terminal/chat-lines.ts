@@ -1,5 +1,5 @@
 import { quote } from "../../core/text.js";
-import type { ChatEntry } from "../../runner/chat.js";
+import type { ChatEntry } from "../../workflows/chat/chat.js";
 import { prefixed } from "./layout.js";
 import type { Style } from "./style.js";
 

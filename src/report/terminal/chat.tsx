@@ -1,6 +1,6 @@
 import { Box, render, Static, Text, useApp, useInput } from "ink";
 import { type ReactElement, useRef, useState } from "react";
-import type { Chat, ChatEntry } from "../../runner/chat.js";
+import type { Chat, ChatEntry } from "../../workflows/chat/chat.js";
 import { safe } from "../words.js";
 import { chatLines } from "./chat-lines.js";
 import type { Style } from "./style.js";

@@ -1,7 +1,7 @@
 import { plural } from "../../core/text.js";
-import type { Drift } from "../../runner/drift.js";
-import { DRIFT_KINDS, type DriftKind } from "../../runner/pending.js";
 import type { Summary } from "../../runner/results.js";
+import type { Drift } from "../../workflows/drift/drift.js";
+import { DRIFT_KINDS, type DriftKind } from "../../workflows/drift/pending.js";
 import { caseTitle, safeLine } from "../words.js";
 import { caseDetails, changeDetails, checkLines } from "./details.js";
 import { prefixed } from "./layout.js";

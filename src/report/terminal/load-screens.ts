@@ -1,4 +1,4 @@
-import nativeImport from "../../core/native-import.js";
+import nativeImport from "../../user-code/native-import.js";
 
 /** Ink runs only as an ES module, so what uses it is built apart, beside the main bundle. */
 export const loadScreens = (): Promise<typeof import("./screens.js")> =>

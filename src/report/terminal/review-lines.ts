@@ -1,8 +1,8 @@
 import wrapAnsi from "wrap-ansi";
 import { wordDiff } from "../../core/diff.js";
 import { clip } from "../../core/text.js";
-import type { PendingChange } from "../../runner/pending.js";
 import type { Change } from "../../runner/results.js";
+import type { PendingChange } from "../../workflows/drift/pending.js";
 import { promptLines } from "../change-text.js";
 import { safe, safeLine } from "../words.js";
 import { driftColour } from "./drift.js";

@@ -1,7 +1,7 @@
 import { Box, render, Text, useApp, useInput, useStdout } from "ink";
 import { type ReactElement, useMemo, useRef, useState } from "react";
 import { messageOf } from "../../core/errors.js";
-import type { PendingChange, PendingChanges } from "../../runner/pending.js";
+import type { PendingChange, PendingChanges } from "../../workflows/drift/pending.js";
 import { safe } from "../words.js";
 import { reviewLines } from "./review-lines.js";
 import type { Style } from "./style.js";

@@ -1,10 +1,10 @@
 /** PART OF THE SNAPSHOT FORMAT: a column's type is in the tools' descriptions, and its values are in their results. */
 import type { Problem } from "../../core/errors.js";
 import { type Json, parseJson } from "../../core/json.js";
-import type { Place } from "../../core/place.js";
-import { names } from "../../core/shape.js";
-import { truthOf } from "../../core/table.js";
 import { quote } from "../../core/text.js";
+import type { Place } from "../../formats/place.js";
+import { names } from "../../formats/shape.js";
+import { truthOf } from "../../formats/tables/table.js";
 import type { FieldType } from "./fields.js";
 import { type DecimalMark, figureOf } from "./figures.js";
 

@@ -1,16 +1,16 @@
 import { messageOf, type Problem, problemText, UserError } from "../../core/errors.js";
 import { shownPath } from "../../core/files.js";
 import { asObject, type JsonObject, toJson } from "../../core/json.js";
-import { referenceOf } from "../../core/modules.js";
-import type { Place } from "../../core/place.js";
-import { unspell } from "../../core/spelled.js";
-import type { Sqlite } from "../../core/sqlite.js";
-import { columnKey, readTable } from "../../core/table.js";
-import type { CollectionSettings } from "../settings.js";
+import type { Place } from "../../formats/place.js";
+import { referenceOf } from "../../formats/place.js";
+import { unspell } from "../../formats/spelled.js";
+import type { Sqlite } from "../../formats/sqlite.js";
+import { columnKey, readTable } from "../../formats/tables/table.js";
 import type { SourceContext } from "../source.js";
 import { type Column, typeColumn } from "./columns.js";
 import { declaredFields, leavesOf, valueAt, withValueAt } from "./fields.js";
 import { decimalMarkIn } from "./figures.js";
+import type { CollectionSettings } from "./settings.js";
 
 function readSqliteTable(sqlite: Sqlite, file: string, table: string): JsonObject[] {
   try {

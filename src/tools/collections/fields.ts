@@ -10,7 +10,7 @@ import {
   stringifyJson,
 } from "../../core/json.js";
 import { exactNumber } from "../../core/long-integers.js";
-import { resolvePointer } from "../../core/schema/walk.js";
+import { resolvePointer } from "../../formats/json-schema/walk.js";
 import { ToolError } from "../source.js";
 import { PROBLEMS } from "./wording.js";
 

@@ -1,6 +1,6 @@
 import type { Database } from "better-sqlite3";
 import { asObject, asText, type Json, type JsonObject, parseJson, stringifyJson, toJson } from "../../core/json.js";
-import type { Sqlite } from "../../core/sqlite.js";
+import type { Sqlite } from "../../formats/sqlite.js";
 import { type Field, type SqlValue, sqlValue, valueAt } from "./fields.js";
 import type { Condition } from "./filter.js";
 

@@ -1,6 +1,6 @@
 import { digest } from "../../core/json.js";
 import { oneLine } from "../../core/text.js";
-import { cosine } from "../../core/vectors.js";
+import { cosine } from "../../formats/vectors.js";
 import type { AnswerCacheSettings, Chunk } from "../source.js";
 
 export interface Asked {

@@ -1,5 +1,5 @@
 import type { ModelRef } from "../../core/model.js";
-import { cosine } from "../../core/vectors.js";
+import { cosine } from "../../formats/vectors.js";
 import type { Recorder } from "../../snapshots/recorder.js";
 import { embedShared } from "../../snapshots/shared-embeddings.js";
 

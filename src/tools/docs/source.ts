@@ -1,8 +1,7 @@
 import { existsSync, statSync } from "node:fs";
-import { readText } from "../../core/decode.js";
 import { posixRelative } from "../../core/files.js";
 import { findFiles } from "../../core/glob.js";
-import type { DocsSettings } from "../settings.js";
+import { readText } from "../../formats/decode.js";
 import {
   type AnswerCacheSettings,
   type Chunk,
@@ -13,6 +12,7 @@ import {
 import { docsInstructions } from "../wording.js";
 import { chooseChunking, chunkText } from "./chunks.js";
 import { embeddingRanking, keywordRanking } from "./ranking.js";
+import type { DocsSettings } from "./settings.js";
 
 const CHARS_PER_TOKEN = 4;
 

@@ -1,0 +1,53 @@
+import { sumOf } from "../core/figures.js";
+import type { Json } from "../core/json.js";
+import type { Citation, Finish, HostedCall, Reply } from "../core/model.js";
+import type { SchemaIssue } from "../formats/json-schema/wording.js";
+import type { Chunk, Navigation } from "../tools/source.js";
+import type { ToolCallResult } from "./toolbox.js";
+
+/** All that happened between a user's message and the agent's answer. */
+export interface Turn {
+  /** The visible text of the last reply. */
+  text: string;
+  finish: Finish;
+  replies: Reply[];
+  toolCalls: ToolCallResult[];
+  hostedCalls: HostedCall[];
+  citations: Citation[];
+  navigations: Navigation[];
+  /** With typed output: the value if it is valid, else the errors, and how many replies it took. */
+  typed?: { value: Json | undefined; errors: SchemaIssue[]; attempts: number };
+  /** With documents: the chunks that were sent, and whether the agent found no answer in them. */
+  docs?: { chunks: Chunk[]; noAnswer: boolean; url?: string };
+  /** The agent was still calling tools at the default step limit. */
+  isRunaway?: boolean;
+  /** The answer came from the answer cache, for the same question or a similar one. */
+  reused?: "same" | "similar";
+}
+
+export const emptyTurn = (): Turn => ({
+  text: "",
+  finish: "stop",
+  replies: [],
+  toolCalls: [],
+  hostedCalls: [],
+  citations: [],
+  navigations: [],
+});
+
+/** A conversation as one turn: the last answer, with the calls of all. */
+export function wholeOf(turns: Turn[]): Turn {
+  const last = turns.at(-1) ?? emptyTurn();
+  if (turns.length <= 1) return last;
+  return {
+    ...last,
+    replies: turns.flatMap(({ replies }) => replies),
+    toolCalls: turns.flatMap(({ toolCalls }) => toolCalls),
+    hostedCalls: turns.flatMap(({ hostedCalls }) => hostedCalls),
+    navigations: turns.flatMap(({ navigations }) => navigations),
+  };
+}
+
+/** A recorded figure summed over a turn's replies; null if any of them lacks it. */
+export const totalOf = (turn: Turn, figure: (reply: Reply) => number | undefined): number | null =>
+  sumOf(turn.replies, figure);

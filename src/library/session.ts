@@ -1,0 +1,199 @@
+import { askJudge } from "../checks/judge/ask.js";
+import type { Verdict } from "../checks/judge/verdict.js";
+import type { Turn } from "../conversation/turn.js";
+import { UserError } from "../core/errors.js";
+import type { Message, Model, ModelRef, Reply, Request } from "../core/model.js";
+import { mergeOptions } from "../core/options.js";
+import { issueLine, type SchemaIssue } from "../formats/json-schema/wording.js";
+import { share } from "../formats/shape.js";
+import { type Shortfall, shortfallOf } from "../runner/outcome.js";
+import { Recorder } from "../snapshots/recorder.js";
+import { assembleAgent } from "../suites/assemble.js";
+import { caseShape } from "../suites/settings.js";
+import { AnswerCache } from "../tools/docs/answer-cache.js";
+import type { ToolSource } from "../tools/source.js";
+import { AgentChat } from "./agent.js";
+import { OpenSession } from "./open-session.js";
+import { callsOf, seenFor, withOrigin } from "./origins.js";
+import { textStream } from "./stream.js";
+import type {
+  AgentOptions,
+  Answer,
+  CloseOptions,
+  JudgeOptions,
+  OutputSpec,
+  SessionOptions,
+  TextStream,
+  ValueOf,
+} from "./types.js";
+
+export interface RecordingModel extends Model {
+  reply(request: Request | string, options?: Parameters<Model["reply"]>[1]): Promise<Reply>;
+  stream(request: Request | string): TextStream<Reply>;
+}
+
+/** The model's output was still invalid after every repair. */
+export class InvalidOutputError extends Error {
+  override name = "InvalidOutputError";
+
+  constructor(
+    readonly errors: SchemaIssue[],
+    readonly raw: string,
+  ) {
+    super(["The output is not valid:", ...errors.map(issueLine)].join("\n"));
+  }
+}
+
+/** The value passed the validator that was built from the same output, which is what its type rests on. */
+const isValid = <T>(turn: Turn, _value: unknown): _value is T => turn.typed?.errors.length === 0;
+
+let defaultJudge: string | Model | undefined;
+
+/** Sets who judges when a call names no one. It outranks the config; undefined goes back to that. */
+export function setDefaultJudge(judge: string | Model | undefined): void {
+  defaultJudge = judge;
+}
+
+/** A group of calls that share one snapshot file. Nothing is read until the first of them. */
+export class Session {
+  private opening: Promise<OpenSession> | undefined;
+  private shortfall: Shortfall | undefined;
+  private readonly answerCaches = new Map<ToolSource, AnswerCache<Turn>>();
+
+  constructor(private readonly options: SessionOptions = {}) {}
+
+  /** @internal */
+  opened(): Promise<OpenSession> {
+    this.opening ??= OpenSession.open(this.options);
+    return this.opening;
+  }
+
+  private recordingModel(id: string, locate: (opened: OpenSession) => ModelRef): RecordingModel {
+    // A session that was closed opens anew, with another snapshot.
+    const recorders = new WeakMap<OpenSession, Recorder>();
+    const reply: RecordingModel["reply"] = async (asked, { onText, signal } = {}) => {
+      const opened = await this.opened();
+      const ref = locate(opened);
+      const request: Request = typeof asked === "string" ? { messages: [{ role: "user", text: asked }] } : asked;
+      const options = mergeOptions(opened.project.resolvedClients.get(ref.client)?.options, request.options);
+      const recorder = recorders.get(opened) ?? new Recorder(opened.snapshot);
+      recorders.set(opened, recorder);
+      const caller = signal ? new Recorder(opened.snapshot, 1, signal) : recorder;
+      const answer = await opened.recording(() => caller.answer(ref, { ...request, options }, { onText }));
+      return withOrigin(answer, {
+        ...request,
+        messages: [...request.messages, ...callsOf(answer)],
+        hostedCalls: answer.hostedCalls,
+      });
+    };
+    return { id, reply, stream: (request) => textStream((onText) => reply(request, { onText })) };
+  }
+
+  /** A model of the project, as `model` or `client:model`; with no name, the default one. */
+  model(name?: string): RecordingModel {
+    return this.recordingModel(name ?? "default", ({ project: { models }, place }) =>
+      models.resolve(name ? [models.choiceOf(name)] : [], place),
+    );
+  }
+
+  private register({ snapshot }: OpenSession, model: Model): ModelRef {
+    const client = `code/${model.id}`;
+    snapshot.store.gateway.register(client, model);
+    return { client, model: "" };
+  }
+
+  /** Records and replays a model of your own. Its `id` is part of the key. */
+  wrap(model: Model): RecordingModel {
+    return this.recordingModel(model.id, (opened) => this.register(opened, model));
+  }
+
+  async agent(agent: string | (AgentOptions & { output?: OutputSpec })): Promise<AgentChat> {
+    const opened = await this.opened();
+    const { place, sharedParts } = opened;
+    const settings = place.parse(caseShape, typeof agent === "string" ? { agent } : agent);
+    const assembled = (await assembleAgent(sharedParts, { layers: [{ settings, place, isLiteral: true }] })).agent;
+    // Inside a test, a reused answer would prove nothing.
+    const source = this.options.file ? undefined : assembled.tools.find(({ answerCache }) => answerCache?.size);
+    if (source?.answerCache && !this.answerCaches.has(source))
+      this.answerCaches.set(source, new AnswerCache(source.answerCache));
+    return new AgentChat(opened, assembled, source && this.answerCaches.get(source));
+  }
+
+  /** Asks for a typed value, sending errors back for repair. An invalid reply is a result, not an exception. */
+  async ask<const Spec extends OutputSpec>(
+    prompt: string,
+    output: Spec,
+    options: AgentOptions = {},
+  ): Promise<Answer<ValueOf<Spec>>> {
+    const turn = await (await this.agent({ ...options, output })).send(prompt);
+    const { value, errors = [{ path: "$", message: "was never given" }], attempts = 0 } = turn.typed ?? {};
+    const common = { raw: turn.text, errors, attempts };
+    return isValid<ValueOf<Spec>>(turn, value)
+      ? { ...common, valid: true, value }
+      : { ...common, valid: false, value: undefined };
+  }
+
+  async askOrThrow<const Spec extends OutputSpec>(
+    prompt: string,
+    output: Spec,
+    options?: AgentOptions,
+  ): Promise<ValueOf<Spec>> {
+    const answer = await this.ask(prompt, output, options);
+    if (answer.valid) return answer.value;
+    throw new InvalidOutputError(answer.errors, answer.raw);
+  }
+
+  /** Throws if the judge gives no clear verdict: that is neither a pass nor a fail. */
+  async judge(reply: string | { text: string }, criterion: string, options: JudgeOptions = {}): Promise<Verdict> {
+    const text: unknown = typeof reply === "string" ? reply : reply?.text;
+    if (typeof text !== "string")
+      throw new UserError({
+        what: "There is no text to judge.",
+        next: "Pass a string, or an object with a text, and await it first.",
+      });
+    if (!criterion?.trim())
+      throw new UserError({ what: "There is no criterion to judge by.", next: "Pass one as text." });
+    const opened = await this.opened();
+    const { input, reference } = options;
+    const threshold = options.threshold === undefined ? undefined : opened.place.parse(share, options.threshold);
+    const chosen = options.model ?? defaultJudge;
+    const judge =
+      typeof chosen === "object"
+        ? { model: this.register(opened, chosen), options: {} }
+        : opened.sharedParts.judge(chosen, opened.place);
+    const messages: Message[] = input ? [{ role: "user", text: input }] : [];
+    const matter = {
+      criterion,
+      reference,
+      reply: text,
+      messages,
+      seen: seenFor(reply, messages),
+    };
+    const verdict = await opened.recording(() =>
+      askJudge(new Recorder(opened.snapshot), judge, matter, threshold !== undefined),
+    );
+    return threshold === undefined ? verdict : { ...verdict, pass: (verdict.score ?? 0) >= threshold };
+  }
+
+  /**
+   * Waits for calls under way, then stops tool servers and connections. With `dropUnused`, a session that recorded also
+   * drops the calls it did not make. With `strict`, it throws if a call was not served, even if that error was caught.
+   */
+  async close({ dropUnused = false, strict = false }: CloseOptions = {}): Promise<void> {
+    const opened = await this.opening?.catch(() => undefined);
+    await opened?.underWay.finished();
+    this.opening = undefined;
+    if (opened !== undefined) {
+      this.shortfall = shortfallOf(opened.snapshot) ?? this.shortfall;
+      try {
+        if (dropUnused) await opened.snapshot.dropUnused();
+      } finally {
+        await Promise.all([opened.sharedParts.close(), opened.snapshot.store.gateway.close()]);
+      }
+    }
+    const { shortfall } = this;
+    if (shortfall === undefined || (shortfall.status === "skipped" && this.options.onSkip)) return;
+    if (strict) throw new UserError({ what: shortfall.message });
+    if (!this.options.file) opened?.project.warn(shortfall.message);
+  }
+}

@@ -1,0 +1,38 @@
+import type { Reply } from "../core/model.js";
+import { FINISHES } from "../core/model.js";
+import type { Usage } from "../core/usage.js";
+import { count, flag, json, list, mismatch, number, oneOf, type Shape, struct, text } from "../formats/shape.js";
+
+/** One line of text to a line of the file, so that git shows the sentence that changed. */
+export const toLines = (value: string): string | string[] => (value.includes("\n") ? value.split("\n") : value);
+
+export const lines: Shape<string> = {
+  parse(value) {
+    if (typeof value === "string") return value;
+    if (Array.isArray(value) && value.every((line) => typeof line === "string")) return value.join("\n");
+    throw mismatch("text or a list of lines", value);
+  },
+  schema: () => ({ type: ["string", "array"] }),
+};
+
+export const usageShape: Shape<Usage> = struct(
+  {},
+  { inputTokens: count, outputTokens: count, cacheReadTokens: count, cacheWriteTokens: count },
+  { ignoreUnknown: true },
+);
+
+/** A reply as snapshots store it. */
+export const replyShape: Shape<Reply> = struct(
+  { text: lines, finish: oneOf(...FINISHES) },
+  {
+    reasoning: lines,
+    toolCalls: list(struct({ id: text, name: text, arguments: json }, {})),
+    hostedCalls: list(struct({ tool: text, name: text, arguments: json, result: json }, { error: text })),
+    citations: list(struct({ source: text }, { title: text })),
+    usage: usageShape,
+    costUsd: number({ min: 0 }),
+    latencyMs: number({ min: 0 }),
+    masked: flag,
+    state: struct({ client: text, data: json }, {}),
+  },
+);

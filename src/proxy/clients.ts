@@ -1,0 +1,17 @@
+import type { Project } from "../config/project.js";
+import type { Api } from "../providers/adapters.js";
+import type { Client } from "../providers/client.js";
+import { homeVendorOf } from "../providers/vendors.js";
+
+export const speaks = (client: Client, api: Api): boolean => homeVendorOf(client.api) === homeVendorOf(api);
+
+/** Who serves a protocol when no client is named: its vendor if that is configured, else the project's own client. */
+export function usualClient({ models, resolvedClients }: Project, api: Api): Client | undefined {
+  const names = [
+    ...models.configured.filter((name) => name === homeVendorOf(api)),
+    models.defaultClient,
+    ...models.configured,
+  ];
+  const own = names.map((name) => resolvedClients.get(name ?? "")).find((client) => client && speaks(client, api));
+  return own ?? resolvedClients.get(homeVendorOf(api));
+}

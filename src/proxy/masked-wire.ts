@@ -1,0 +1,71 @@
+/** Masks a vendor's response so that its SDK can still read it. */
+import { createParser } from "eventsource-parser";
+import {
+  canonical,
+  isJsonObject,
+  type Json,
+  type JsonObject,
+  mapStrings,
+  parseJson,
+  stringifyJson,
+} from "../core/json.js";
+import type { Masker } from "../core/mask.js";
+
+/** The members in which streams deliver a text piece by piece. */
+const PIECES = new Set([
+  ...["text", "content", "delta", "refusal", "arguments", "partial_json"],
+  ...["thinking", "reasoning", "reasoning_content", "summary"],
+]);
+const INDEXES = ["index", "output_index", "content_index", "summary_index"];
+
+/** A tool's arguments are JSON inside a string, and must stay JSON when a number in them is masked. */
+function maskedArguments(written: string, masker: Masker): string {
+  const value = parseJson(written);
+  if (!isJsonObject(value)) return masker.text(written);
+  const masked = masker.data(value);
+  return canonical(masked) === canonical(value) ? written : stringifyJson(masked);
+}
+
+export const maskedWire = (body: Json, masker: Masker): Json =>
+  masker.json(mapStrings(body, (text, key) => (key === "arguments" ? maskedArguments(text, masker) : text)));
+
+type Piece = { holder: JsonObject; key: string; text: string };
+
+/** Notes each piece under the text that it belongs to, which its path and the indexes along it tell. */
+function collect(value: Json | undefined, path: string, texts: Map<string, Piece[]>): void {
+  if (Array.isArray(value)) for (const item of value) collect(item, path, texts);
+  if (!isJsonObject(value)) return;
+  const here = `${path}${canonical([value.thought, ...INDEXES.map((name) => value[name])])}`;
+  for (const [key, text] of Object.entries(value)) {
+    if (typeof text !== "string") collect(text, `${here}.${key}`, texts);
+    else if (PIECES.has(key) && text !== "") {
+      const pieces = texts.get(`${here}.${key}`) ?? [];
+      pieces.push({ holder: value, key, text });
+      texts.set(`${here}.${key}`, pieces);
+    }
+  }
+}
+
+/**
+ * A stream's events, one to a line. A secret can be cut in two by the events, so where a whole text needs masking,
+ * its first piece carries all of it and the others none.
+ */
+export function maskedEvents(source: string, masker: Masker): string[] {
+  const events: { name: string | undefined; data: string; value: Json | undefined }[] = [];
+  const parser = createParser({
+    onEvent: ({ event, data }) => events.push({ name: event, data, value: parseJson(data) }),
+  });
+  parser.feed(`${source}\n\n`);
+  const texts = new Map<string, Piece[]>();
+  for (const { value } of events) collect(value, isJsonObject(value) ? String(value.type ?? "") : "", texts);
+  for (const [path, pieces] of texts) {
+    const whole = pieces.map(({ text }) => text).join("");
+    const masked = /arguments|partial_json/.test(path) ? maskedArguments(whole, masker) : masker.text(whole);
+    if (masked === whole) continue;
+    for (const [index, { holder, key }] of pieces.entries()) holder[key] = index === 0 ? masked : "";
+  }
+  return events.map(
+    ({ name, data, value }) =>
+      `${name ? `event: ${name}\n` : ""}data: ${value === undefined ? masker.text(data) : stringifyJson(maskedWire(value, masker))}`,
+  );
+}

@@ -1,0 +1,123 @@
+import { messageOf, ProviderError, UserError } from "../core/errors.js";
+import {
+  asText,
+  digest,
+  isJsonObject,
+  type Json,
+  type JsonObject,
+  jsonText,
+  mapStrings,
+  sha256,
+  stringifyJson,
+  toJson,
+} from "../core/json.js";
+import type { Masker } from "../core/mask.js";
+import { ADAPTERS } from "../providers/adapters.js";
+import type { CaseSnapshot } from "../snapshots/case-snapshot.js";
+import { countCall } from "../snapshots/tally.js";
+import type { Route } from "./routes.js";
+import { storedResponseShape, storeResponse } from "./stored-response.js";
+
+export interface WireResponse {
+  status: number;
+  headers: Record<string, string>;
+  chunks: string[];
+}
+
+export interface WireCall {
+  route: Route;
+  body: JsonObject;
+  /** The proxy's client. `recordingFetch` has none: there the application chooses where to send. */
+  client?: string;
+  missingVariable: string | undefined;
+  /** Gives a successful response's text, and throws on any other. */
+  send(): Promise<string>;
+}
+
+/** PART OF THE SNAPSHOT FORMAT. Credentials for remote MCP servers travel in the body, and stay out of the key. */
+function withoutCredentials(body: JsonObject, masker: Masker): JsonObject {
+  const strip = (entry: Json): Json => {
+    if (!isJsonObject(entry) || (entry.type !== "mcp" && entry.type !== "url")) return entry;
+    const { authorization, authorization_token, headers, ...rest } = entry;
+    mapStrings(
+      [authorization ?? null, authorization_token ?? null, headers ?? null],
+      (secret) => masker.add(secret) ?? secret,
+    );
+    return rest;
+  };
+  const stripAll = (entries: Json | undefined): Json | undefined =>
+    Array.isArray(entries) ? entries.map(strip) : entries;
+  return { ...body, tools: stripAll(body.tools), mcp_servers: stripAll(body.mcp_servers) };
+}
+
+const withoutFiles = (body: JsonObject): Json =>
+  mapStrings(body, (text) =>
+    text.length > 1000 && /^(data:[\w/+.-]+;base64,)?[\w+/=-]+$/.test(text) ? `[sha256 ${sha256(text)}]` : text,
+  );
+
+/** Such a call only starts a job, which would be paid for and never recorded. A streamed one gives its whole reply. */
+function refuseBackgroundJob({ api, kind }: Route, { background, stream }: JsonObject): void {
+  if (api !== "openai-responses" || kind !== "reply" || background !== true || stream === true) return;
+  throw new UserError({
+    what: "A response with background: true cannot be recorded, so nothing was sent.",
+    next: "Leave background out under test, or add stream: true.",
+  });
+}
+
+/** A prompt that a content filter stops will be stopped each time, so that response is stored like a reply. */
+function filterResponse(error: unknown): { status: number; body: Json } {
+  if (!(error instanceof ProviderError) || !error.failure.body || error.status !== 400) throw error;
+  return { status: error.status, body: toJson(error.failure.body) };
+}
+
+/** Replays an application's HTTP call, or makes and records it, under the same policy as every other call. */
+export function recordedCall(
+  snapshot: CaseSnapshot,
+  { route, client, missingVariable, ...call }: WireCall,
+  options = { repeats: false },
+): Promise<WireResponse> {
+  const { gateway } = snapshot.store;
+  const { masker } = gateway.settings;
+  const body = withoutCredentials(call.body, masker);
+  const isLookup = route.kind === "lookup";
+  // The protocols share the path of their model lists.
+  const key = digest({ http: route.path, model: route.model, client, body, ...(isLookup && { api: route.api }) });
+  if (options.repeats) snapshot.rewindIfSpent(key);
+  return snapshot.call({
+    kind: "http",
+    key,
+    fingerprint: snapshot.store.fingerprinter.ofClient(gateway.settings.clients.get(client ?? "")),
+    mode: snapshot.policy.answers,
+    missingVariable,
+    describe: () => ({ request: { client, path: route.path, body: withoutFiles(body) } }),
+    async make() {
+      refuseBackgroundJob(route, body);
+      const sent = await call.send().catch(filterResponse);
+      if (typeof sent !== "string") return { ...sent, body: masker.json(sent.body), costUsd: 0 };
+      const stored = storeResponse(sent, route, ADAPTERS[route.api], masker);
+      if (isLookup) return { ...stored, costUsd: 0 };
+      const ref = { client: client ?? "", model: route.model ?? asText(body.model) };
+      const { usage, costUsd } = storedResponseShape.parse(stored);
+      return { ...stored, costUsd: await gateway.charge(ref, usage, costUsd) };
+    },
+    read(stored, file) {
+      const { status = 200, events, body: whole, usage, costUsd } = storedResponseShape.parse(stored);
+      if (events === undefined && whole === undefined) return undefined;
+      countCall(snapshot.tally, file === undefined, usage, costUsd);
+      const headers = { "content-type": events ? "text/event-stream" : "application/json" };
+      return { status, headers, chunks: events?.map((event) => `${event}\n\n`) ?? [jsonText(whole)] };
+    },
+  });
+}
+
+/** In the vendor's own shape, so that its SDK shows the message; and marked so that the SDK does not try again. */
+export function errorResponse(route: Route | undefined, error: unknown, fallbackStatus = 400): WireResponse {
+  const status =
+    error instanceof ProviderError ? (error.status && error.status >= 400 ? error.status : 502) : fallbackStatus;
+  const body = ADAPTERS[route?.api ?? "openai-chat"].errorBody(status, `llmtest: ${messageOf(error)}`);
+  return {
+    status,
+    headers: { "content-type": "application/json", "x-should-retry": "false" },
+    chunks: [stringifyJson(body)],
+  };
+}

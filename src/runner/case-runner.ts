@@ -1,0 +1,105 @@
+import { setMaxListeners } from "node:events";
+import { existsSync } from "node:fs";
+import { type CallSettings, gatewayOf, type Project } from "../config/project.js";
+import { UserError } from "../core/errors.js";
+import { CaseSnapshot, type SnapshotOptions } from "../snapshots/case-snapshot.js";
+import { type Policy, policyOf } from "../snapshots/mode.js";
+import { Recorder } from "../snapshots/recorder.js";
+import { type Orphan, SnapshotStore } from "../snapshots/store.js";
+import type { Selection } from "../suites/selection.js";
+import type { TestCase } from "../suites/test-case.js";
+import { caseResult } from "./case-result.js";
+import type { CaseResult } from "./results.js";
+import { runSample, type Sample } from "./sample.js";
+
+export interface CaseRun {
+  result: CaseResult;
+  samples: Sample[];
+  snapshot: CaseSnapshot;
+  isFinished: boolean;
+}
+
+/** What running a selection's cases takes: the store, the connections and the tool servers. */
+export class CaseRunner {
+  readonly store: SnapshotStore;
+  private readonly takenLenders = new Set<Orphan>();
+  private choosing: Promise<Orphan | undefined> = Promise.resolve(undefined);
+  private readonly clients: Set<string>;
+
+  constructor(
+    readonly project: Project,
+    readonly selection: Selection,
+    private readonly settings: CallSettings & { signal?: AbortSignal },
+  ) {
+    this.store = new SnapshotStore(project.root, gatewayOf(project, settings), selection.census);
+    const running = selection.cases.filter(({ skip }) => skip === undefined);
+    this.clients = new Set(running.flatMap(({ parts }) => parts.flatMap(({ clients }) => clients)));
+    if (settings.signal) setMaxListeners(0, settings.signal);
+  }
+
+  /** Enough cases under way to keep every client at its limit. */
+  get width(): number {
+    const limits = [...this.clients].map((name) => this.project.resolvedClients.get(name)?.concurrency ?? 1);
+    return (
+      this.settings.concurrency ??
+      Math.max(
+        1,
+        limits.reduce((sum, limit) => sum + limit, 0),
+      )
+    );
+  }
+
+  /** For runs in which every call is live: the lack of a key is found before any call is paid for. */
+  requireKeys(): void {
+    const variables = new Set([...this.clients].flatMap((client) => this.store.gateway.missingVariable(client) ?? []));
+    if (variables.size === 0) return;
+    const names = [...variables].join(" and ");
+    throw new UserError({
+      what: `Live calls need ${names}.`,
+      next: `Set ${names} in the environment, or in .env beside the config.`,
+    });
+  }
+
+  private async attempt(testCase: TestCase, policy: Policy, options: SnapshotOptions): Promise<CaseRun> {
+    const snapshot = new CaseSnapshot(this.store, testCase.identity, policy, options);
+    const samples = await Promise.all(
+      Array.from({ length: testCase.samples }, (_unused, index) =>
+        runSample(testCase, new Recorder(snapshot, index + 1, this.settings.signal)),
+      ),
+    );
+    const result = caseResult(this.project, testCase, samples, snapshot.tally);
+    return { result, samples, snapshot, isFinished: samples.every(({ isFinished }) => isFinished) };
+  }
+
+  /**
+   * Cases that asked the same have left behind files that start alike. The case's own is the one that lacks least of
+   * what it needs, and that no other case has taken.
+   */
+  private async ownLender(testCase: TestCase): Promise<Orphan | undefined> {
+    const replay = policyOf("replay");
+    const { candidates } = (await this.attempt(testCase, replay, {})).snapshot.recordings;
+    const ranked: { lender: Orphan; lacks: number }[] = [];
+    for (const lender of candidates.toSorted((a, b) => (a.identity.name < b.identity.name ? -1 : 1))) {
+      const { unserved } = (await this.attempt(testCase, replay, { lender })).snapshot;
+      ranked.push({ lender, lacks: unserved.size + (this.takenLenders.has(lender) ? 0.5 : 0) });
+    }
+    const lender = ranked.sort((a, b) => a.lacks - b.lacks)[0]?.lender;
+    if (lender) this.takenLenders.add(lender);
+    return candidates.length > 1 ? lender : undefined;
+  }
+
+  /** Writes nothing: the caller decides what becomes of the snapshot. `source` stands in for the file. */
+  async runCase(testCase: TestCase, policy: Policy, source?: string): Promise<CaseRun> {
+    const mayBorrow = policy.answers !== "live" && !existsSync(this.store.fullPath(testCase.path));
+    if (!mayBorrow) return this.attempt(testCase, policy, { source });
+    // One after another, so that the choice does not depend on which case is quicker.
+    this.choosing = this.choosing.then(async () =>
+      (await this.store.hasTwinOrphans()) ? this.ownLender(testCase) : undefined,
+    );
+    return this.attempt(testCase, policy, { source, lender: await this.choosing });
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.selection.sharedParts.close(), this.store.gateway.close()]);
+  }
+}

@@ -1,0 +1,138 @@
+import { existsSync } from "node:fs";
+import { takenBy } from "../checks/kinds.js";
+import { type Problem, problemText, UserError } from "../core/errors.js";
+import { parseJson } from "../core/json.js";
+import { readText } from "../formats/decode.js";
+import { field, names, text } from "../formats/shape.js";
+import { isMapping, spell } from "../formats/spelled.js";
+import { columnKey, type Row, readTable } from "../formats/tables/table.js";
+import type { Layer } from "./layers.js";
+import { ASKING_KEYS, CASE_KEYS, type CaseSettings, caseShape } from "./settings.js";
+import { type Column, checkMeantBy, columnOf, isCheckHeading, isReservedHeading } from "./table-columns.js";
+import { listIn } from "./templates/checks.js";
+import { insertable, lookUp } from "./templates/scope.js";
+import { templateWords } from "./templates/words.js";
+
+const isBlank = (cell: unknown): boolean => cell === null || (typeof cell === "string" && cell.trim() === "");
+
+/** A cell is text, but some checks take a list or a mapping. */
+function settingOf(type: string, cell: unknown): unknown {
+  if (typeof cell !== "string" || takenBy(type) === "text") return cell;
+  if (takenBy(type) === "value") return spell(cell);
+  if (takenBy(type) === "list") return listIn(cell);
+  return (/^\s*[[{]/.test(cell) ? parseJson(cell) : undefined) ?? cell;
+}
+
+function caseOfRow(
+  { cells, repeats = [], place }: Row,
+  columns: Map<string, Column>,
+  isGrid: boolean,
+  isAlsoVar: (heading: string) => boolean,
+): CaseSettings {
+  const vars: Record<string, unknown> = {};
+  const settings: CaseSettings = { vars };
+  const expect: unknown[] = [];
+  for (const [heading, cell] of [...Object.entries(cells), ...repeats]) {
+    let column = columns.get(heading);
+    if (column === undefined) {
+      column = columnOf(heading, place);
+      columns.set(heading, column);
+    }
+    if ((column.kind === "name" || column.kind === "tags") && isAlsoVar(column.kind)) vars[heading] = cell;
+    if (column.kind === "var") vars[heading] = cell;
+    else if (isBlank(cell)) continue;
+    else if (column.kind === "name") settings.name = place.parse(text, cell).trim();
+    else if (column.kind === "tags")
+      settings.tags = place.parse(names, typeof cell === "string" ? cell.replaceAll(";", ",") : cell);
+    else if (column.kind === "check") {
+      const check = { [column.type]: isGrid || takenBy(column.type) !== "value" ? settingOf(column.type, cell) : cell };
+      expect.push(column.isNegated ? { not: check } : check);
+    } else if (typeof cell === "object") expect.push(...[cell].flat());
+    else throw place.error('The column "expect" does not say which check.', "Name it like expect.contains.");
+  }
+  if (expect.length > 0) settings.expect = expect;
+  return settings;
+}
+
+/** With no prompt in the suite, a row of nothing but a case's keys is a case too. One with no `prompt` can be nothing else. */
+function isWholeCase({ cells }: Row, suiteAsks: boolean): boolean {
+  if (isMapping(cells.vars)) return true;
+  if (suiteAsks) return false;
+  const isCaseKey = (key: string): boolean => key === "$schema" || CASE_KEYS.has(key.toLowerCase());
+  return field(cells, "prompt") === undefined || Object.keys(cells).every(isCaseKey);
+}
+
+function wordsUsedBy({ settings, place }: Layer): Set<string> {
+  const file = settings.promptFile === undefined ? undefined : place.resolve(settings.promptFile);
+  const { prompt, instructions, messages, turns, expect } = settings;
+  return templateWords([prompt, instructions, messages, turns, expect, file && existsSync(file) && readText(file)]);
+}
+
+/** A column that looks meant as a check checks nothing. That is an error for a case that would pass unchecked. */
+function reportIdleChecks(
+  layers: Layer[],
+  suite: CaseSettings,
+  used: Set<string>,
+  warn: (doubt: Problem) => void,
+): void {
+  const suiteChecks = [suite, ...(suite.turns ?? [])].some(({ expect }) => expect?.length);
+  const meanings = new Map<string, string | undefined>();
+  const doubts = new Map<string, Problem>();
+  for (const { settings, place } of layers) {
+    for (const [heading, cell] of Object.entries(settings.vars ?? {})) {
+      if (isBlank(cell)) continue;
+      if (!meanings.has(heading))
+        meanings.set(heading, used.has(columnKey(heading)) ? undefined : checkMeantBy(heading, cell));
+      const meant = meanings.get(heading);
+      if (meant === undefined) continue;
+      const what = `The column "${heading}" looks like a check, but is a var that no template uses.`;
+      const next = `Did you mean "${meant}"? Name it so, or after another check. If it is only a note, name it as one.`;
+      if (!suiteChecks && !settings.expect?.length)
+        throw new UserError({ what: `${what} This case would pass with no check.`, where: place.where, next });
+      if (!doubts.has(heading)) doubts.set(heading, { what, where: place.where, next });
+    }
+  }
+  for (const doubt of doubts.values()) warn(doubt);
+}
+
+/** One stray key turns a JSON case into a row, whose other keys would then set nothing, unremarked. */
+function reportIdleKeys(layers: Layer[], used: Set<string>, warn: (doubt: Problem) => void): void {
+  for (const { settings, place } of layers) {
+    const keys = Object.keys(settings.vars ?? {});
+    const idle = keys.filter((key) => CASE_KEYS.has(key.toLowerCase()) && !used.has(columnKey(key)));
+    if (idle.length === 0) continue;
+    const what = `This row has keys that no case has, so these are vars too, and set nothing: ${idle.join(", ")}.`;
+    warn({ what, where: place.where, next: "To make the row a whole case, move its own columns under vars." });
+    return;
+  }
+}
+
+export async function readCaseTable(
+  file: string,
+  encoding: string | undefined,
+  suite: Layer,
+  onWarning: (message: string) => void,
+): Promise<Layer[]> {
+  const warn = (doubt: Problem): void => onWarning(problemText(doubt));
+  const suiteAsks = ASKING_KEYS.some((key) => suite.settings[key] !== undefined);
+  const used = wordsUsedBy(suite);
+  const isPrompt = (heading: string): boolean => !suiteAsks && columnKey(heading) === "prompt";
+  const wants = (heading: string): boolean =>
+    isReservedHeading(heading) || isPrompt(heading) || used.has(columnKey(heading));
+  const isAlsoVar = (key: string): boolean => used.has(key) && lookUp(suite.settings.vars ?? {}, key) === undefined;
+  const { rows, isGrid } = await readTable(file, { encoding, warn, wants, mayRepeat: isCheckHeading });
+  const columns = new Map<string, Column>();
+  const layers = rows.map((row): Layer => {
+    const { cells, place } = row;
+    if (!isGrid && isWholeCase(row, suiteAsks)) return { settings: place.parse(caseShape, cells), place };
+    const settings = caseOfRow(row, columns, isGrid, isAlsoVar);
+    const heading = suiteAsks ? undefined : Object.keys(cells).find(isPrompt);
+    if (heading === undefined) return { settings, place, isLiteral: true };
+    const { [heading]: prompt, ...vars } = settings.vars ?? {};
+    return { settings: { ...settings, vars, prompt: insertable(prompt) }, place, isLiteral: true };
+  });
+  const plainRows = layers.filter(({ isLiteral }) => isLiteral);
+  reportIdleChecks(plainRows, suite.settings, used, warn);
+  if (!isGrid && !suiteAsks) reportIdleKeys(plainRows, used, warn);
+  return layers;
+}

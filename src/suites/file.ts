@@ -1,0 +1,98 @@
+import { existsSync, readdirSync, statSync } from "node:fs";
+import { basename, dirname, join, resolve, sep } from "node:path";
+import type { Project } from "../config/project.js";
+import { UserError } from "../core/errors.js";
+import { posixRelative, shownPath } from "../core/files.js";
+import { findFiles } from "../core/glob.js";
+import { suggest } from "../core/text.js";
+import { readDataFile } from "../formats/data-file.js";
+import { readText } from "../formats/decode.js";
+import { field } from "../formats/shape.js";
+import { nameCases } from "./case-names.js";
+import type { Layer, Suite } from "./layers.js";
+import { caseShape, SUITE_KEYS, suiteShape, tableShape } from "./settings.js";
+
+// A suite that was saved as .YAML must not quietly go unrun.
+const DEFAULT_INCLUDE = ["prompts/**/*.{test,Test,TEST}.{yaml,yml,json,YAML,YML,JSON}"];
+const SUITE_EXTENSION = /\.(ya?ml|jsonc?|toml)$/i;
+
+const stemOf = (path: string): string => path.replace(/(\.test)?\.\w+$/i, "");
+
+export const suiteNameOf = (root: string, file: string): string =>
+  stemOf(posixRelative(root, file).replace(/^prompts\//, ""));
+
+/** Without `.test` in its name, a file may just as well be a table or a schema. In doubt it is a suite, whose snapshots stay. */
+function mayBeSuite(file: string): boolean {
+  if (/\.test\.\w+$/i.test(file)) return true;
+  try {
+    const text = readText(file);
+    const topKeys = [...text.matchAll(/^["']?(\w+)["']?\s*[:=]/gm)].map(([, key = ""]) => key.toLowerCase());
+    const asks = /(^[^\w\n]*|[{,]\s*["']?)(prompt|promptFile|messages|turns|agent|cases)["']?\s*[:=\]]/im;
+    return topKeys.some((key) => SUITE_KEYS.has(key)) || asks.test(text);
+  } catch {
+    return true;
+  }
+}
+
+/** Whether a suite of this name exists, even one that runs only when its path is given. */
+export function hasSuiteFile(root: string, name: string): boolean {
+  return ["prompts", "."].some((top) => {
+    const folder = dirname(resolve(root, top, name));
+    if (!existsSync(folder) || !statSync(folder).isDirectory()) return false;
+    return readdirSync(folder).some(
+      (entry) => SUITE_EXTENSION.test(entry) && stemOf(entry) === basename(name) && mayBeSuite(join(folder, entry)),
+    );
+  });
+}
+
+export function findSuiteFiles({ root, config }: Project): string[] {
+  return findFiles(
+    root,
+    (config.include ?? DEFAULT_INCLUDE).map((pattern) => pattern.replace(/\\(?=[\w*])/g, "/")),
+  );
+}
+
+/** Each path is a suite's file, a folder of them, or a suite's name. */
+export function selectSuiteFiles(project: Project, all: string[], paths: string[]): string[] {
+  if (paths.length === 0) return all;
+  const chosen = paths.flatMap((path) => {
+    const full = resolve(project.cwd, path);
+    if (existsSync(full) && statSync(full).isFile()) return [full];
+    const found = all.filter(
+      (file) => file.startsWith(full.endsWith(sep) ? full : full + sep) || suiteNameOf(project.root, file) === path,
+    );
+    if (found.length > 0) return found;
+    throw new UserError({ what: `No suite matches "${path}".`, next: suggest(path, all.map(shownPath), "suites") });
+  });
+  return [...new Set(chosen)].sort();
+}
+
+export async function readSuite(project: Project, file: string): Promise<Suite> {
+  if (!SUITE_EXTENSION.test(file))
+    throw new UserError({ what: `${shownPath(file)} is not a suite.`, next: "Name the .test.yaml file that uses it." });
+  const { value, place } = await readDataFile(file);
+  if (value === undefined || value === null)
+    throw place.error("The suite is empty.", "Give it a prompt, or delete it.");
+  const { cases: written, encoding, ...settings } = place.parse(suiteShape, value);
+  const name = suiteNameOf(project.root, file);
+  const suite = { name, file: posixRelative(project.root, file), settings, place };
+  // Named after the suite, so that editing the prompt changes its snapshot in place.
+  if (written === undefined)
+    return { ...suite, cases: nameCases([{ settings: { name: settings.name ?? name }, place }], project.masker) };
+
+  const groups: Layer[][] = [];
+  const isList = Array.isArray(field(value, "cases"));
+  for (const [index, item] of written.entries()) {
+    const at = isList ? place.at("cases", index) : place.at("cases");
+    const isTable = field(item, "encoding") !== undefined && field(item, "file") !== undefined;
+    if (typeof item === "string" || isTable) {
+      const table = typeof item === "string" ? { file: item, encoding } : at.parse(tableShape, item);
+      const { readCaseTable } = await import("./case-table.js");
+      groups.push(await at.blame(() => readCaseTable(at.resolve(table.file), table.encoding, suite, project.warn)));
+    } else groups.push([{ settings: at.parse(caseShape, item), place: at }]);
+  }
+  const layers = groups.flat();
+  if (layers.length === 0)
+    throw place.at("cases").error("The suite has no cases.", "Add one, or remove cases: to make the suite one case.");
+  return { ...suite, cases: nameCases(layers, project.masker) };
+}

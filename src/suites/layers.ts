@@ -1,0 +1,31 @@
+import type { Place } from "../formats/place.js";
+import type { CaseSettings } from "./settings.js";
+
+/** A case takes its settings from its suite, then from itself. */
+/** One level of settings, and where it was written. */
+export interface Layer {
+  settings: CaseSettings;
+  place: Place;
+  /** A table's cells are values: they are never rendered as templates. */
+  isLiteral?: boolean;
+}
+
+export interface CaseEntry extends Layer {
+  name: string;
+}
+
+export interface Suite extends Layer {
+  name: string;
+  /** Relative to the project's root. */
+  file: string;
+  cases: CaseEntry[];
+}
+
+export function lastWith<K extends keyof CaseSettings>(
+  layers: Layer[],
+  key: K,
+): { value: NonNullable<CaseSettings[K]>; place: Place; layer: Layer } | undefined {
+  const layer = layers.findLast(({ settings }) => settings[key] !== undefined);
+  const value = layer?.settings[key];
+  return layer && value !== undefined ? { value, place: layer.place.at(key), layer } : undefined;
+}

@@ -1,0 +1,200 @@
+import type { Project } from "../config/project.js";
+import { messageOf, UserError } from "../core/errors.js";
+import { at } from "../core/files.js";
+import { digest, sha256 } from "../core/json.js";
+import type { Place } from "../formats/place.js";
+import type { Identity, StoredCall } from "../snapshots/file.js";
+import { isCi } from "../snapshots/mode.js";
+import type { Census } from "../snapshots/store.js";
+import { findSuiteFiles, hasSuiteFile, readSuite, selectSuiteFiles, suiteNameOf } from "./file.js";
+import type { CaseEntry, Layer, Suite } from "./layers.js";
+import { SharedParts } from "./shared-parts.js";
+import { CaseBuilder, type TestCase, tagsOf } from "./test-case.js";
+
+export interface Shard {
+  index: number;
+  total: number;
+}
+
+export interface Filter {
+  /** Suite files, folders or suite names. */
+  paths?: string[];
+  /** Part of a case's name, in any letter case. */
+  name?: string;
+  /** A case with any of these is selected. */
+  tags?: string[];
+  shard?: Shard;
+  /** Runs each case on each of these. */
+  models?: string[];
+  samples?: number;
+  /** Replaces the default judge. */
+  judge?: string;
+  /** Lets `only` stand in CI. */
+  allowOnly?: boolean;
+  /** Only these, by `caseId`. */
+  among?: ReadonlySet<string>;
+  /** For commands to which no match is no mistake. */
+  mayBeEmpty?: boolean;
+  /** Marks a case that cannot be built as skipped, rather than throwing. */
+  forgivesErrors?: boolean;
+}
+
+export interface Selection {
+  cases: TestCase[];
+  sharedParts: SharedParts;
+  /** Where the first `only` stands. */
+  only: Place | undefined;
+  census(): Promise<Census>;
+  /** The same for all shards of one run. */
+  hash(): string;
+}
+
+export const caseId = ({ suite, name }: Pick<Identity, "suite" | "name">): string => JSON.stringify([suite, name]);
+
+/** Fewer samples or another judge leave out calls that a plain run makes. Another model has a file of its own. */
+export function neededByPlainRun({ samples, judge }: Filter): ((call: StoredCall) => boolean) | undefined {
+  if (samples === undefined && judge === undefined) return undefined;
+  return ({ kind, request }) =>
+    (judge !== undefined && kind === "verdict") || Number(request.sample) > (samples ?? Number.POSITIVE_INFINITY);
+}
+
+const shardOf = (id: string, total: number): number => (Number.parseInt(sha256(id).slice(0, 8), 16) % total) + 1;
+
+function matches(suite: Suite, entry: CaseEntry, { name, tags, among }: Filter): boolean {
+  if (name !== undefined && !`${suite.name} ${entry.name}`.toLowerCase().includes(name.toLowerCase())) return false;
+  if (tags?.length && !tagsOf(suite, entry).some((tag) => tags.includes(tag))) return false;
+  return among?.has(caseId({ suite: suite.name, name: entry.name })) ?? true;
+}
+
+const isOnly = (suite: Suite, entry: CaseEntry): boolean => entry.settings.only ?? suite.settings.only ?? false;
+
+function skipReason(suite: Suite, entry: CaseEntry, hasOnly: boolean): string | undefined {
+  const skip = entry.settings.skip ?? suite.settings.skip;
+  if (skip) return skip === true ? "Marked skip." : `Marked skip: ${skip}`;
+  return hasOnly && !isOnly(suite, entry) ? "Another case is marked only." : undefined;
+}
+
+async function readSuites(project: Project, files: string[]): Promise<Map<string, Suite>> {
+  const suites = new Map<string, Suite>();
+  for (const file of files) {
+    const suite = await readSuite(project, file);
+    const twin = suites.get(suite.name);
+    if (twin)
+      throw new UserError({
+        what: `${twin.file} has the same suite name, "${suite.name}".`,
+        where: at(file),
+        next: "Rename one of them.",
+      });
+    suites.set(suite.name, suite);
+  }
+  return suites;
+}
+
+/** A suite that does not load, or that `include` leaves out, may hold any case, so none of its snapshots counts as left behind. */
+async function takeCensus(
+  project: Project,
+  files: string[],
+  loaded: ReadonlyMap<string, Suite>,
+  cases: TestCase[],
+): Promise<Census> {
+  const suites = new Map<string, Suite | undefined>(loaded);
+  for (const file of files) {
+    const name = suiteNameOf(project.root, file);
+    if (!suites.has(name)) suites.set(name, await readSuite(project, file).catch(() => undefined));
+  }
+  const names = new Map<Suite, Set<string>>();
+  return {
+    paths: new Set(cases.map(({ path }) => path)),
+    has(identity) {
+      const suite = suites.get(identity.suite);
+      if (suite === undefined) return suites.has(identity.suite) || hasSuiteFile(project.root, identity.suite);
+      const known = names.get(suite) ?? new Set(suite.cases.map(({ name }) => name));
+      names.set(suite, known);
+      return known.has(identity.name);
+    },
+  };
+}
+
+/** A forgotten `only` would let CI pass on one case. */
+export function refuseLeftoverOnly({ env }: Project, { only }: Selection, { allowOnly }: Filter): void {
+  if (only && !allowOnly && isCi(env))
+    throw only.error("only is set, so CI would skip the other cases.", "Remove it, or add --allow-only.");
+}
+
+function warnOfIdlePassRate({ warn }: Project, { passRate, samples }: TestCase, { place }: Layer): void {
+  if (passRate === 0) warn(`${place.at("passRate").where}: passRate: 0 is met by any replies, so no check can fail.`);
+  else if (passRate < 1 && samples === 1)
+    warn(
+      `${place.at("passRate").where}: passRate does nothing here: it is the share of one case's samples, and there is one.`,
+    );
+}
+
+function noMatch(project: Project, hasSuites: boolean): UserError {
+  if (hasSuites) return new UserError({ what: "No case matches the filters.", next: "Check -t and --tag." });
+  const patterns = project.config.include?.join(", ") ?? "prompts/**/*.test.yaml";
+  return new UserError({
+    what: `No suites found: nothing matches ${patterns}.`,
+    next: "Run llmtest init to write a first one.",
+  });
+}
+
+/** Loads and checks everything that the chosen cases need, so that no mistake is found after a call is paid for. */
+export async function selectCases(project: Project, filter: Filter = {}): Promise<Selection> {
+  const files = findSuiteFiles(project);
+  const suites = await readSuites(project, selectSuiteFiles(project, files, filter.paths ?? []));
+  const sharedParts = new SharedParts(project, filter.judge);
+  const chosen = [...suites.values()].map((suite) => ({
+    suite,
+    entries: suite.cases.filter((entry) => matches(suite, entry, filter)),
+  }));
+  if (!filter.mayBeEmpty && chosen.every(({ entries }) => entries.length === 0))
+    throw noMatch(project, suites.size > 0);
+  const [only] = chosen.flatMap(({ suite, entries }) =>
+    entries
+      .filter((entry) => isOnly(suite, entry))
+      .map((entry) => (entry.settings.only ? entry : suite).place.at("only")),
+  );
+  const hasOnly = only !== undefined;
+  const { shard } = filter;
+  const cases: TestCase[] = [];
+  let order = 0;
+  for (const { suite, entries } of chosen) {
+    const builder = new CaseBuilder(sharedParts, suite);
+    for (const entry of entries) {
+      const { settings } = entry;
+      const listed = filter.models?.length
+        ? filter.models
+        : (settings.models ?? (settings.model ? undefined : suite.settings.models));
+      const isOurs = !shard || shardOf(caseId({ suite: suite.name, name: entry.name }), shard.total) === shard.index;
+      const skip = skipReason(suite, entry, hasOnly);
+      const first = cases.length;
+      for (const model of listed?.length ? listed : [undefined]) {
+        order++;
+        if (!isOurs) continue;
+        const slot = { order, model, skip };
+        const built =
+          skip === undefined && !filter.forgivesErrors
+            ? await builder.build(entry, slot)
+            : await builder
+                .build(entry, slot)
+                .catch((error: unknown) => builder.unbuilt(entry, order, skip ?? messageOf(error)));
+        built.samples = filter.samples ?? built.samples;
+        warnOfIdlePassRate(project, built, entry.settings.passRate === undefined ? suite : entry);
+        // Two spellings of one model would write the same file.
+        if (cases.length === first || !cases.slice(first).some(({ path }) => path === built.path)) cases.push(built);
+      }
+    }
+  }
+  return {
+    cases,
+    sharedParts,
+    only,
+    census: () => takeCensus(project, files, suites, cases),
+    hash: () =>
+      digest([
+        filter.models,
+        filter.samples,
+        chosen.map(({ suite, entries }) => [suite.name, entries.map(({ name }) => name)]),
+      ]).slice(0, 16),
+  };
+}

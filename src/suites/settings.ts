@@ -1,0 +1,102 @@
+/** The suite format. These definitions give its types, its reader and its schema for editors. */
+
+import { CHECK_REFERENCE, CHECKS } from "../checks/kinds.js";
+import {
+  attachmentFields,
+  behaviourFields,
+  configShape,
+  MODEL_ID,
+  messageShape,
+  toolDefinition,
+  userMessage,
+  userText,
+} from "../config/settings.js";
+import { outputShape } from "../conversation/output-settings.js";
+import { type JsonObject, toJsonObject } from "../core/json.js";
+import { LIMITS } from "../core/limits.js";
+import { encodingShape } from "../formats/encoding.js";
+import {
+  dictionary,
+  either,
+  field,
+  flag,
+  list,
+  names,
+  number,
+  type Parsed,
+  raw,
+  refine,
+  share,
+  shorthand,
+  struct,
+  text,
+} from "../formats/shape.js";
+
+/** Checks are read later, once a case's vars are filled in. */
+const expectShape = list(raw(() => CHECK_REFERENCE));
+
+const turnShape = refine(
+  shorthand("user", struct({ user: userText }, { ...attachmentFields, expect: expectShape })),
+  (turn) => ({ message: userMessage(turn.user, turn), expect: turn.expect }),
+);
+
+/** A list of names replaces the agent's tools. A mapping defines or overrides tools, and adds them. */
+const toolsShape = refine(list(either(names, dictionary(toolDefinition))), (items, given) => ({
+  names:
+    Array.isArray(given) || typeof given === "string" ? items.filter((item) => Array.isArray(item)).flat() : undefined,
+  defined: items.flatMap((item) => (Array.isArray(item) ? [] : Object.entries(item))),
+}));
+
+const caseFields = {
+  ...behaviourFields,
+  name: text,
+  agent: text,
+  model: text,
+  models: list(text),
+  tools: toolsShape,
+  output: outputShape,
+  prompt: text,
+  promptFile: text,
+  ...attachmentFields,
+  messages: list(messageShape),
+  turns: list(turnShape),
+  vars: dictionary(raw()),
+  expect: expectShape,
+  samples: number({ min: 1, max: LIMITS.samples, whole: true }),
+  passRate: share,
+  tags: names,
+  /** True, or the reason. */
+  skip: refine(text, (said) => (/^(false|no)$/i.test(said) ? false : /^(true|yes)$/i.test(said) ? true : said)),
+  only: flag,
+};
+
+export const caseShape = struct({}, caseFields, MODEL_ID);
+export type CaseSettings = Parsed<typeof caseShape>;
+
+/** It is `encoding` that tells this from a case, whose `file` is an attachment. */
+export const tableShape = struct({ file: text, encoding: encodingShape }, {});
+
+const casesShape = list(raw(() => ({ anyOf: [{ type: "string" }, tableShape.schema(), caseShape.schema()] })));
+const suiteFields = { ...caseFields, cases: casesShape, encoding: encodingShape };
+
+const lowerKeys = (fields: object): Set<string> =>
+  new Set(Object.keys({ ...fields, ...MODEL_ID.synonyms }).map((key) => key.toLowerCase()));
+export const CASE_KEYS = lowerKeys(caseFields);
+export const SUITE_KEYS = lowerKeys(suiteFields);
+
+export const suiteShape = refine(struct({}, suiteFields, MODEL_ID), (suite, given) => {
+  // An empty `cases:` must not turn the suite into one case.
+  return field(given, "cases") === null ? { ...suite, cases: [] } : suite;
+});
+
+export function formatSchema(format: "config" | "suite"): JsonObject {
+  const properties = Object.fromEntries(Object.entries(CHECKS).map(([name, kind]) => [name, kind.schema()]));
+  const check = { type: "object", properties, additionalProperties: false, minProperties: 1 };
+  return toJsonObject({
+    $schema: "http://json-schema.org/draft-07/schema#",
+    title: `llmtest ${format}`,
+    ...(format === "config" ? configShape.schema() : { ...suiteShape.schema(), definitions: { check } }),
+  });
+}
+
+export const ASKING_KEYS = ["prompt", "promptFile", "messages", "turns"] as const;

@@ -1,0 +1,88 @@
+import { existsSync, realpathSync } from "node:fs";
+import { isAbsolute, relative, sep } from "node:path";
+import { located, messageOf, UserError } from "../../core/errors.js";
+import { isRecord, type JsonObject, own } from "../../core/json.js";
+import { quote, suggest } from "../../core/text.js";
+import { readText } from "../../formats/decode.js";
+import type { Place } from "../../formats/place.js";
+import { unspell } from "../../formats/spelled.js";
+import { columnKey } from "../../formats/tables/table.js";
+import { renderLiquid } from "./liquid.js";
+import { forLiquid, inserted } from "./typed-value.js";
+
+/** As they were read, with each scalar's spelling. */
+export type Vars = Record<string, unknown>;
+
+export const isTemplate = (text: string): boolean => text.includes("{{") || text.includes("{%");
+
+/** A table's headings may differ from the template in letter case, spaces and underscores. */
+export function lookUp<T>(vars: Record<string, T>, name: string): T | undefined {
+  const exact = own(vars, name);
+  if (exact !== undefined) return exact;
+  return Object.entries(vars).find(([key]) => columnKey(key) === columnKey(name))?.[1];
+}
+
+/** What `{{name}}` gives for a variable's value. */
+export const insertable = (value: unknown): string => inserted(forLiquid(value));
+
+/** The vars as modules and case names get them: a scalar whose value would lose its spelling is text. */
+export const plainVars = (vars: Vars): JsonObject =>
+  Object.fromEntries(Object.entries(vars).map(([name, value]) => [name, unspell(value, "text")]));
+
+/** What the templates of one case can reach. */
+export class Scope {
+  readonly plain: JsonObject;
+
+  constructor(
+    private readonly vars: Vars,
+    private readonly root: string,
+    private readonly suite: Place,
+    private readonly usedBy: Place,
+  ) {
+    this.plain = plainVars(vars);
+  }
+
+  variable(name: string): unknown {
+    return lookUp(this.vars, name);
+  }
+
+  /** The path may come from a table that others fill in, so it cannot lead out of the project, even by a link. */
+  private readFile(path: string): string {
+    const what = `The case at ${this.usedBy.where} reads ${quote(path)}`;
+    const file = this.suite.resolve(path);
+    if (path.trim() === "" || !existsSync(file))
+      throw new UserError({ what: `${what}, which does not exist.`, next: "Give the path from the suite's folder." });
+    const inside = relative(realpathSync(this.root), realpathSync(file));
+    if (inside.split(sep)[0] === ".." || isAbsolute(inside))
+      throw new UserError({ what: `${what}, which is outside the project.`, next: "Copy the file into it." });
+    // Editors disagree about the last line end, and it must not decide a key.
+    return readText(file).trimEnd();
+  }
+
+  private failure(error: unknown, place: Place): unknown {
+    if (isRecord(error) && error.originalError instanceof UserError) return located(error.originalError, place.where);
+    const name = /^undefined variable: (.+?), line/.exec(messageOf(error))?.[1];
+    if (name === undefined) {
+      const next = "Mend it, or put {% raw %} and {% endraw %} around text that is meant as it stands.";
+      return place.error(`The template failed: ${messageOf(error)}.`, next);
+    }
+    const known = Object.keys(this.vars);
+    return place.error(
+      `The variable "${name}" is not defined for the case at ${this.usedBy.where}.`,
+      `Add it to that case's vars.${known.length > 0 ? ` ${suggest(name, known, "variables")}` : ""}`,
+    );
+  }
+
+  /** A value goes in as it is: never escaped, never rendered again. */
+  render(template: string, place: Place): string {
+    if (!isTemplate(template)) return template;
+    try {
+      return renderLiquid(template, {
+        variable: (name) => this.variable(name),
+        readFile: (path) => this.readFile(path),
+      });
+    } catch (error) {
+      throw this.failure(error, place);
+    }
+  }
+}

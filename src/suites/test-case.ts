@@ -1,0 +1,221 @@
+import { buildMessage } from "../agents/messages.js";
+import type { Check } from "../checks/check.js";
+import type { WrittenMessage } from "../config/settings.js";
+import type { Agent } from "../conversation/conversation.js";
+import type { JsonObject } from "../core/json.js";
+import { type Message, modelLabel } from "../core/model.js";
+import { readText } from "../formats/decode.js";
+import { Place } from "../formats/place.js";
+import { type Identity, snapshotPath } from "../snapshots/file.js";
+import { type Assembly, assembleAgent } from "./assemble.js";
+import type { CaseEntry, Layer, Suite } from "./layers.js";
+import { lastWith } from "./layers.js";
+import type { CaseSettings } from "./settings.js";
+import { ASKING_KEYS } from "./settings.js";
+import type { Part, SharedParts } from "./shared-parts.js";
+import { fillCheck, holdsTemplate } from "./templates/checks.js";
+import { isTemplate, Scope } from "./templates/scope.js";
+
+export interface TestTurn {
+  messages: Message[];
+  checks: Check[];
+}
+
+export interface TestCase {
+  identity: Identity;
+  /** Of its snapshot, in the cache folder. */
+  path: string;
+  /** Its position among all selected cases, the other shards' included. */
+  order: number;
+  place: Place;
+  tags: string[];
+  /** Why it is not run. */
+  skip: string | undefined;
+  agent: Agent;
+  vars: JsonObject;
+  turns: TestTurn[];
+  /** For the last reply, and the calls of the whole conversation. */
+  checks: Check[];
+  samples: number;
+  passRate: number;
+  parts: Part[];
+}
+
+const AGENT_KEYS: (keyof CaseSettings)[] = [
+  "agent",
+  "instructions",
+  "client",
+  "model",
+  "options",
+  "tools",
+  "use",
+  "output",
+  "maxSteps",
+  "maxHistoryTurns",
+];
+
+/** Which of a case's runs is meant. */
+export interface Slot {
+  order: number;
+  /** From `models` or `--model`. */
+  model: string | undefined;
+  skip: string | undefined;
+}
+
+/** Builds one suite's cases. What they have in common is built once. */
+export class CaseBuilder {
+  private readonly assemblies = new Map<string | undefined, Assembly>();
+  private readonly plainChecks = new Map<unknown, Part<Check[]>>();
+  private readonly promptFiles = new Map<string, string>();
+
+  constructor(
+    private readonly sharedParts: SharedParts,
+    private readonly suite: Suite,
+  ) {}
+
+  private async assembly(entry: CaseEntry, scope: Scope, model: string | undefined): Promise<Assembly> {
+    const assembly = await assembleAgent(this.sharedParts, { layers: [this.suite, entry], scope, model });
+    if (this.sharesAgent(entry) && !assembly.isComputed && !isTemplate(this.suite.settings.instructions ?? ""))
+      this.assemblies.set(model, assembly);
+    return assembly;
+  }
+
+  private sharesAgent({ settings }: CaseEntry): boolean {
+    return AGENT_KEYS.every((key) => settings[key] === undefined);
+  }
+
+  private async checks(expect: unknown[], layer: Layer, place: Place, scope: Scope, parts: Part[]): Promise<Check[]> {
+    const checks: Check[] = [];
+    for (let index = 0; index < expect.length; index++) {
+      const written = expect[index];
+      let part = this.plainChecks.get(written);
+      if (part === undefined) {
+        const at = place.at("expect", index);
+        const isPlain = layer.isLiteral || !holdsTemplate(written);
+        part = await this.sharedParts.checks(isPlain ? written : fillCheck(written, "", scope, at), at);
+        if (isPlain && layer === this.suite) this.plainChecks.set(written, part);
+      }
+      parts.push(part);
+      checks.push(...part.value);
+    }
+    return checks;
+  }
+
+  private async prompt(layer: Layer, layers: Layer[]): Promise<{ message: WrittenMessage; place: Place } | undefined> {
+    const { prompt, promptFile } = layer.settings;
+    if (prompt !== undefined && promptFile !== undefined)
+      throw layer.place.error("Both prompt and promptFile are given.", "Keep one of them.");
+    const attached = [lastWith(layers, "image"), lastWith(layers, "file")];
+    const files = attached.flatMap((found) => found?.value.map((path) => found.place.resolve(path)) ?? []);
+    if (prompt !== undefined)
+      return { message: { role: "user", text: prompt, files }, place: layer.place.at("prompt") };
+    if (promptFile === undefined) {
+      if (files.length > 0)
+        throw layer.place.error("image and file belong to a prompt.", "Move them into the user's message or turn.");
+      return undefined;
+    }
+    const file = layer.place.resolve(promptFile);
+    // Editors disagree about the last line end, and it must not decide a key.
+    const text =
+      this.promptFiles.get(file) ?? (await layer.place.at("promptFile").blame(() => readText(file).trimEnd()));
+    this.promptFiles.set(file, text);
+    return { message: { role: "user", text, files }, place: new Place(file) };
+  }
+
+  /** `messages` set the scene, `prompt` follows them, and each of `turns` gets a reply of its own. */
+  private async turns(entry: CaseEntry, scope: Scope, parts: Part[]): Promise<TestTurn[]> {
+    const layers = [this.suite, entry];
+    const layer = ASKING_KEYS.some((key) => entry.settings[key] !== undefined) ? entry : this.suite;
+    const build = (message: WrittenMessage, place: Place, from: Layer): Promise<Message> =>
+      buildMessage(message, place, (text) => (from.isLiteral ? text : scope.render(text, place)));
+    const { settings } = this.suite;
+    // A suite's messages that end before the user speaks are a lead-in for every case.
+    const isLeadIn =
+      settings.messages?.at(-1)?.role !== "user" || settings.prompt !== undefined || settings.promptFile !== undefined;
+    const scene = entry.settings.messages || !isLeadIn ? layer : this.suite;
+    let messages: Message[] = [];
+    for (const [index, message] of (scene.settings.messages ?? []).entries()) {
+      messages.push(await build(message, scene.place.at("messages", index), scene));
+    }
+    const prompt = await this.prompt(layer, layers);
+    const turns: TestTurn[] = [];
+    if (prompt) messages.push(await build(prompt.message, prompt.place, layer));
+    if (prompt || (messages.length > 0 && !layer.settings.turns?.length)) {
+      turns.push({ messages, checks: [] });
+      messages = [];
+    }
+    for (const [index, { message, expect = [] }] of (layer.settings.turns ?? []).entries()) {
+      const place = layer.place.at("turns", index);
+      turns.push({
+        messages: [...messages, await build(message, place, layer)],
+        checks: await this.checks(expect, layer, place, scope, parts),
+      });
+      messages = [];
+    }
+    if (turns.length === 0)
+      throw entry.place.error("The case has nothing to ask.", "Add prompt, promptFile, messages or turns.");
+    return turns;
+  }
+
+  private testCase(
+    entry: CaseEntry,
+    { order, model, skip }: Slot,
+    { agent, parts, checks }: Pick<TestCase, "agent" | "parts" | "checks">,
+    vars: JsonObject,
+    turns: TestTurn[],
+  ): TestCase {
+    const { suite } = this;
+    const identity = {
+      suite: suite.name,
+      name: entry.name,
+      model: model === undefined ? undefined : modelLabel(agent.model),
+    };
+    const samples = entry.settings.samples ?? suite.settings.samples ?? 1;
+    const passRate = entry.settings.passRate ?? suite.settings.passRate ?? 1;
+    return {
+      identity,
+      path: snapshotPath(identity),
+      order,
+      place: entry.place,
+      tags: tagsOf(suite, entry),
+      skip,
+      agent,
+      vars,
+      turns,
+      checks,
+      samples,
+      passRate,
+      parts,
+    };
+  }
+
+  private scopeOf({ settings, place }: CaseEntry): Scope {
+    const { suite, sharedParts } = this;
+    return new Scope({ ...suite.settings.vars, ...settings.vars }, sharedParts.project.root, suite.place, place);
+  }
+
+  async build(entry: CaseEntry, slot: Slot): Promise<TestCase> {
+    const { suite } = this;
+    const scope = this.scopeOf(entry);
+    const known = this.sharesAgent(entry) ? this.assemblies.get(slot.model) : undefined;
+    const assembly = known ?? (await this.assembly(entry, scope, slot.model));
+    const parts = [...assembly.parts];
+    const turns = await this.turns(entry, scope, parts);
+    const checks = [
+      ...(await this.checks(suite.settings.expect ?? [], suite, suite.place, scope, parts)),
+      ...(await this.checks(entry.settings.expect ?? [], entry, entry.place, scope, parts)),
+    ];
+    const shared = { agent: assembly.agent, parts, checks };
+    return this.testCase(entry, slot, shared, scope.plain, turns);
+  }
+
+  /** Stands in for a skipped case that cannot be built, which is often why it is skipped. */
+  unbuilt(entry: CaseEntry, order: number, skip: string): TestCase {
+    const agent = { model: { client: "", model: "" }, instructions: "", messages: [], options: {}, tools: [] };
+    return this.testCase(entry, { order, model: undefined, skip }, { agent, parts: [], checks: [] }, {}, []);
+  }
+}
+
+export const tagsOf = (suite: Suite, entry: CaseEntry): string[] => [
+  ...new Set([...(suite.settings.tags ?? []), ...(entry.settings.tags ?? [])]),
+];

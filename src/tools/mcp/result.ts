@@ -1,0 +1,32 @@
+import { isUtf8 } from "node:buffer";
+import { asObject, asObjects, asText, type Json, type JsonObject, jsonText, sha256 } from "../../core/json.js";
+import { ToolError } from "../source.js";
+
+const TEXT_TYPE = /^text\/|[/+](json|jsonl|x-ndjson|xml|yaml|x-yaml|toml|javascript|sql)\s*(;|$)/i;
+
+const shortHash = (base64: string): string => sha256(base64).slice(0, 12);
+
+function resourceText({ uri, mimeType, text, blob }: JsonObject): string {
+  if (asText(text)) return asText(text);
+  const [type, base64] = [asText(mimeType), asText(blob)];
+  const label = `[${["resource", asText(uri), type, base64 ? shortHash(base64) : "empty"].filter(Boolean).join(" ")}]`;
+  const bytes = Buffer.from(base64, "base64");
+  return base64 && TEXT_TYPE.test(type) && isUtf8(bytes) ? `${label}\n${bytes.toString()}` : label;
+}
+
+function partText(part: JsonObject): string {
+  if (part.type === "text") return asText(part.text);
+  if (part.type === "resource") return resourceText(asObject(part.resource));
+  return `[${asText(part.type)} ${asText(part.uri) || shortHash(asText(part.data))}]`;
+}
+
+/** PART OF THE SNAPSHOT FORMAT, for tools with `replay: false`. What the model is told of a tool's result. */
+export function readResult({ content, structuredContent, isError }: JsonObject): Json {
+  const parts = asObjects(content);
+  const texts = parts.map(partText).filter(Boolean);
+  // A text part is meant to repeat the structured content. With none, nothing else carries it.
+  const unsaid = parts.some(({ text }) => text) ? undefined : structuredContent;
+  const text = (unsaid === undefined ? texts : [...texts, jsonText(unsaid)]).join("\n");
+  if (isError) throw new ToolError(text);
+  return texts.length > 0 ? text : (unsaid ?? "");
+}

@@ -1,0 +1,101 @@
+import { readdirSync, rmdirSync, rmSync } from "node:fs";
+import { dirname } from "node:path";
+import type { Project } from "../config/project.js";
+import { fileError } from "../core/files.js";
+import { CaseRunner } from "../runner/case-runner.js";
+import { formatSnapshot, type Identity, parseSnapshot, snapshotPath } from "../snapshots/file.js";
+import { policyOf } from "../snapshots/mode.js";
+import { overlay } from "../snapshots/retention.js";
+import type { Orphan, SnapshotStore } from "../snapshots/store.js";
+import { caseId, selectCases } from "../suites/selection.js";
+
+export interface PrunePlan {
+  /** Files of renamed cases, whose calls go to the case's new file. */
+  moves: { from: Orphan; to: Identity }[];
+  removals: Orphan[];
+  store: SnapshotStore;
+}
+
+interface Loan {
+  lender: Identity;
+  borrower: Identity;
+}
+
+/** Replays every case, skipped ones too, to see which left-behind files it takes calls from. */
+async function findLoans(runner: CaseRunner): Promise<Loan[]> {
+  const loans: Loan[] = [];
+  try {
+    for (const testCase of runner.selection.cases) {
+      const { snapshot } = await runner.runCase(testCase, policyOf("replay"));
+      loans.push(
+        ...snapshot.recordings.lenders.map(({ identity }) => ({ lender: identity, borrower: testCase.identity })),
+      );
+    }
+  } finally {
+    await runner.close();
+  }
+  return loans;
+}
+
+/** A file goes where it was borrowed, and the old case's files of other models follow it. */
+function destinationsOf({ identity }: Orphan, loans: Loan[]): Identity[] {
+  const targets = loans.map(({ lender, borrower }) =>
+    lender.model === identity.model ? borrower : { ...borrower, model: identity.model },
+  );
+  return [...new Map(targets.map((to) => [snapshotPath(to), to])).values()];
+}
+
+/** Throws if any suite fails to load, since its cases could be the ones that need a file. */
+export async function planPrune(project: Project): Promise<PrunePlan> {
+  const selection = await selectCases(project);
+  const runner = new CaseRunner(project, selection, {});
+  const { store } = runner;
+  const orphans = await store.orphans();
+  let loans = orphans.length > 0 ? await findLoans(runner) : [];
+  // A case may have been recorded only under --model.
+  for (const model of new Set(orphans.flatMap(({ identity }) => identity.model ?? []))) {
+    const onModel = await selectCases(project, { models: [model], forgivesErrors: true });
+    loans = loans.concat(await findLoans(new CaseRunner(project, onModel, {})));
+  }
+  const byLender = new Map<string, Loan[]>();
+  for (const loan of loans) byLender.set(caseId(loan.lender), [...(byLender.get(caseId(loan.lender)) ?? []), loan]);
+  const moves = orphans.flatMap((from) =>
+    destinationsOf(from, byLender.get(caseId(from.identity)) ?? []).map((to) => ({ from, to })),
+  );
+  // A case that could not be built might need any file of its suite.
+  const unsure = new Set(
+    selection.cases.filter(({ turns }) => turns.length === 0).map(({ identity }) => identity.suite),
+  );
+  const moved = new Set(moves.map(({ from }) => from));
+  return {
+    moves,
+    removals: orphans.filter((orphan) => !moved.has(orphan) && !unsure.has(orphan.identity.suite)),
+    store,
+  };
+}
+
+function remove(store: SnapshotStore, path: string): void {
+  try {
+    rmSync(store.fullPath(path));
+    for (
+      let folder = dirname(path);
+      folder !== "." && readdirSync(store.fullPath(folder)).length === 0;
+      folder = dirname(folder)
+    ) {
+      rmdirSync(store.fullPath(folder));
+    }
+  } catch (error) {
+    throw fileError("write", store.fullPath(path), error);
+  }
+}
+
+/** Everything is written before anything is removed, so that a failure half-way loses nothing. */
+export function applyPrune({ moves, removals, store }: PrunePlan): void {
+  for (const { from, to } of moves) {
+    const source = store.read(snapshotPath(to));
+    const own = source === undefined ? [] : parseSnapshot(source, store.fullPath(snapshotPath(to))).calls;
+    store.write(snapshotPath(to), formatSnapshot({ identity: to, calls: overlay(from.calls, own) }));
+  }
+  for (const path of new Set([...moves.map(({ from }) => from.path), ...removals.map((orphan) => orphan.path)]))
+    remove(store, path);
+}
