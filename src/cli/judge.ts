@@ -16,8 +16,9 @@ import { Recorder } from "../snapshots/recorder.js";
 import { SnapshotStore } from "../snapshots/store.js";
 import { SharedParts } from "../suites/shared-parts.js";
 import type { RunFlags } from "./flags.js";
-import { policyFor, run } from "./run.js";
+import { policyFor } from "./run.js";
 import { callSettings, interruptSignal, onlyJudge, openProject, outputStyle, print } from "./setup.js";
+import { runOrWatch } from "./watch.js";
 
 export interface JudgeFlags extends RunFlags {
   criterion?: string;
@@ -73,7 +74,7 @@ async function judgeText(criterion: string, flags: JudgeFlags): Promise<number> 
 export async function judge(paths: string[], flags: JudgeFlags): Promise<number> {
   const { criterion, text, file, json } = flags;
   if (criterion === undefined && text === undefined && file === undefined) {
-    return run("judge", paths, json ? { ...flags, reporter: [...(flags.reporter ?? []), "json"] } : flags);
+    return runOrWatch("judge", paths, json ? { ...flags, reporter: [...(flags.reporter ?? []), "json"] } : flags);
   }
   if (!criterion?.trim()) throw new UserError({ what: "There is no criterion to judge by.", next: 'Add -c "…".' });
   if (paths.length > 0)

@@ -6,7 +6,7 @@ import { starterOf } from "../providers/vendors.js";
 import { isStdoutForPrograms } from "../report/reporters.js";
 import { reserveStandardOutput } from "../report/stdout.js";
 import { modeOption, parsedBy, reporterOption, withCallFlags, withRunFlags, withSelectionFlags } from "./flags.js";
-import { run } from "./run.js";
+import { runOrWatch } from "./watch.js";
 
 type Action = (command: Command) => Promise<number>;
 
@@ -37,12 +37,12 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
 
   withRunFlags(
     add(program, "run", "Run the cases, replaying what is recorded.", "run prompts/support.test.yaml -t refund", (it) =>
-      run("run", it.args, it.optsWithGlobals()),
+      runOrWatch("run", it.args, it.optsWithGlobals()),
     ),
   );
   withRunFlags(
     add(program, "record", "Call the model for what is not recorded yet, then run.", "record --budget 0.50", (it) =>
-      run("record", it.args, it.optsWithGlobals()),
+      runOrWatch("record", it.args, it.optsWithGlobals()),
     ),
   ).option("--force", "call again for everything");
 

@@ -51,7 +51,6 @@ export async function runAndReport(
 }
 
 export async function run(verb: Verb, paths: string[], flags: RunFlags): Promise<number> {
-  if (flags.watch) return (await import("./watch.js")).watch(verb, paths, flags);
   const project = await openProject(flags);
   const policy = policyFor(verb, flags, project);
   const filter = filterOf(paths, flags);

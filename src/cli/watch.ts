@@ -1,6 +1,5 @@
 import { once } from "node:events";
 import { relative } from "node:path";
-import { watch as watchFiles } from "chokidar";
 import { messageOf } from "../core/errors.js";
 import { safe } from "../report/words.js";
 import { policyOf } from "../snapshots/mode.js";
@@ -8,7 +7,7 @@ import { CaseHashes } from "../suites/case-hashes.js";
 import { selectCases } from "../suites/selection.js";
 import { forgetModules } from "../user-code/modules.js";
 import type { RunFlags } from "./flags.js";
-import { baseOf, policyFor, runAndReport, type Verb } from "./run.js";
+import { baseOf, policyFor, run, runAndReport, type Verb } from "./run.js";
 import { callSettings, filterOf, interruptSignal, openProject, outputStyle } from "./setup.js";
 
 /** Editors save in several steps. */
@@ -19,13 +18,13 @@ type Request = "changed" | "all" | "record";
 const KEYS: Record<string, Request> = { a: "all", r: "record" };
 
 /** Reloads the project on any change, and runs the cases that are no longer what they were. */
-export async function watch(verb: Verb, paths: string[], flags: RunFlags): Promise<number> {
+async function watch(verb: Verb, paths: string[], flags: RunFlags): Promise<number> {
   const { root } = await openProject(flags);
   const { chalk } = outputStyle();
   const signal = interruptSignal();
   const calls = await callSettings(flags);
   const filter = filterOf(paths, flags);
-  const watcher = watchFiles(root, {
+  const watcher = (await import("chokidar")).watch(root, {
     ignoreInitial: true,
     ignored: (path) => NEVER_WATCHED.test(relative(root, path)),
   });
@@ -103,3 +102,5 @@ export async function watch(verb: Verb, paths: string[], flags: RunFlags): Promi
   await queue;
   return exitCode;
 }
+
+export const runOrWatch: typeof run = (verb, paths, flags) => (flags.watch ? watch : run)(verb, paths, flags);

@@ -6,8 +6,7 @@ import { isNothingChecked, NOTHING_CHECKED } from "../runner/outcome.js";
 import type { CaseResult, Reporter } from "../runner/results.js";
 import { changeLines } from "./change-text.js";
 import { markdownReporter } from "./markdown.js";
-import type { ReporterContext } from "./reporters.js";
-import type { Sink } from "./sink.js";
+import type { ReporterContext, Sink } from "./sink.js";
 import { caseTitle, reasonsOf, safe } from "./words.js";
 
 /** GitHub shows only the first few of each level; the job summary lists the rest. */

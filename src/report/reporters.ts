@@ -2,20 +2,12 @@ import { resolve } from "node:path";
 import { messageOf, UserError } from "../core/errors.js";
 import { mapLongIntegers, own, toJson } from "../core/json.js";
 import { suggest } from "../core/text.js";
-import type { Environment } from "../core/variables.js";
 import type { Reporter } from "../runner/results.js";
 import { loadExport } from "../user-code/modules.js";
-import { fileSink, type Sink, streamSink } from "./sink.js";
+import { fileSink, type ReporterContext, type Sink, streamSink } from "./sink.js";
 import { standardOutput } from "./stdout.js";
 import { textReporter } from "./terminal/reporter.js";
 import { plainStyle, styleFor } from "./terminal/style.js";
-
-export interface ReporterContext {
-  root: string;
-  env: Environment;
-  /** Whether it writes to a terminal. */
-  isTerminal: boolean;
-}
 
 type Create = (sink: Sink, context: ReporterContext) => Reporter | Promise<Reporter>;
 

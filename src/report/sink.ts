@@ -1,6 +1,14 @@
 import { closeSync, lstatSync, mkdirSync, openSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { fileError, temporaryName } from "../core/files.js";
+import type { Environment } from "../core/variables.js";
+
+export interface ReporterContext {
+  root: string;
+  env: Environment;
+  /** Whether it writes to a terminal. */
+  isTerminal: boolean;
+}
 
 /** Where a reporter writes. Reports are streamed, because a large run's would not fit in one string. */
 export interface Sink {

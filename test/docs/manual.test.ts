@@ -70,7 +70,7 @@ test("the command reference is what --help prints, and each has an example", asy
     const path = [command.parent?.parent && command.parent.name(), command.name()].filter(Boolean).join(" ");
     return `## ${path}\n\n\`\`\`text\n${help}\`\`\`\n`;
   });
-  await expect(["# Commands\n", ...sections].join("\n")).toMatchFileSnapshot("../docs/commands.md");
+  await expect(["# Commands\n", ...sections].join("\n")).toMatchFileSnapshot(join(REPO, "docs/commands.md"));
 });
 
 test("the manual names every check and key, its links lead somewhere, and the README lists every page", () => {
@@ -122,15 +122,4 @@ test("the example's suites run on another model", async () => {
     env: { ANTHROPIC_API_KEY: KEY, ANTHROPIC_BASE_URL: standIn.url },
   });
   expect([summary.passed + summary.failed, summary.liveCalls]).toEqual([12, standIn.count]);
-});
-
-test("the layer check refuses an import from above", async () => {
-  const box = new Sandbox({
-    "src/core/a.ts": 'import { run } from "../cli/run.js";',
-    "src/cli/b.ts": 'import { a } from "../core/a.js";',
-  });
-  expect(await box.spawn(process.execPath, [join(REPO, "scripts/check-layers.js")]).done).toMatchObject({
-    code: 1,
-    stderr: "core/a.ts imports ../cli/run.js, from the higher layer cli.\n",
-  });
 });

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { decodeTable } from "../../src/formats/code-page.js";
-import { readTable } from "../../src/formats/tables/table.js";
+import { readTable } from "../../src/formats/tables/read.js";
 import { encode } from "../support/code-pages.js";
 import { Sandbox } from "../support/project.js";
 import { workbook } from "../support/workbook.js";

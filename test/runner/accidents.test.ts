@@ -8,7 +8,7 @@ import { UserError } from "../../src/core/errors.js";
 import { decodeText } from "../../src/formats/decode.js";
 import { findJson } from "../../src/formats/find-json.js";
 import { parseJsonc } from "../../src/formats/jsonc.js";
-import { readTable } from "../../src/formats/tables/table.js";
+import { readTable } from "../../src/formats/tables/read.js";
 import { parseYaml } from "../../src/formats/yaml/read.js";
 import { parseSnapshot } from "../../src/snapshots/file.js";
 import { suiteShape } from "../../src/suites/settings.js";

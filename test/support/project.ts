@@ -14,6 +14,7 @@ import { dirname, join, resolve } from "node:path";
 import { onTestFinished, vi } from "vitest";
 import { stringify } from "yaml";
 import { startStandIn, verdict } from "../../scripts/stand-in/server.js";
+import { skipIfQuick } from "./quick.js";
 
 export { verdict };
 export const REPO = resolve(import.meta.dirname, "../..");
@@ -102,6 +103,7 @@ export class Sandbox {
   }
 
   spawn(program, args, { env = {}, cwd = ".", input } = {}) {
+    skipIfQuick();
     const child = spawn(program, args, {
       cwd: this.path(cwd),
       env: { PATH: process.env.PATH, HOME: this.root, ...this.env, ...env },
@@ -140,6 +142,7 @@ export class Sandbox {
   }
 
   git(...args) {
+    skipIfQuick();
     const identity = [
       "-c",
       "user.name=llmtest",

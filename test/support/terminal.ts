@@ -1,6 +1,7 @@
 import { execFileSync, spawnSync } from "node:child_process";
 import { onTestFinished } from "vitest";
 import { CLI, until } from "./project.js";
+import { skipIfQuick } from "./quick.js";
 
 export const hasTmux = spawnSync("tmux", ["-V"]).status === 0;
 
@@ -8,6 +9,7 @@ let servers = 0;
 
 /** Runs the CLI on a real terminal, in a tmux server of its own. */
 export function terminal(box, args, { columns = 80, rows = 50, env = {} } = {}) {
+  skipIfQuick();
   const socket = box.path(`../tmux-${servers++}`);
   const tmux = (...words) =>
     execFileSync("tmux", ["-u", "-f", "/dev/null", "-S", socket, ...words], {

@@ -15,7 +15,6 @@ import {
 } from "../../core/json.js";
 import { slug } from "../../core/text.js";
 import { readText } from "../decode.js";
-import type { SchemaContext } from "./load.js";
 import { allSchemas, mapSchemas, mapSubschemas, resolvePointer } from "./walk.js";
 
 interface Generated {
@@ -97,12 +96,11 @@ export async function schemaOfType(file: string, name: string | undefined, inlin
 export async function cachedSchemaOfType(
   file: string,
   name: string | undefined,
-  context: SchemaContext,
+  { root, uses }: { root: string; uses(file: string): void },
 ): Promise<JsonObject> {
-  const { root } = context;
   const cacheName = `${slug(name ?? "")}_${digest([posixRelative(root, file), name]).slice(0, 12)}.json`;
   const hashOf = (source: string): string => {
-    context.uses(source);
+    uses(source);
     return existsSync(source) ? sha256(readText(source)) : "";
   };
   const cached = asObject(parseJson(readIfPresent(join(root, ".llmtest", "schemas", cacheName)) ?? ""));

@@ -10,7 +10,7 @@ import {
   parseJson,
 } from "../../core/json.js";
 import { unspell } from "../../formats/spelled.js";
-import { readTable } from "../../formats/tables/table.js";
+import { readTable } from "../../formats/tables/read.js";
 import { isAssertionType } from "./assertions.js";
 import { attempt, isFileReference, listOf, type Source, Unsupported } from "./source.js";
 

@@ -1,19 +1,9 @@
-import type { Status } from "../../checks/check.js";
 import type { Reporter } from "../../runner/results.js";
 import type { Sink } from "../sink.js";
 import { loadScreens } from "./load-screens.js";
-import type { ProgressScreen } from "./progress.js";
+import type { Progress, ProgressScreen } from "./progress.js";
 import { textReporter } from "./reporter.js";
 import type { Style } from "./style.js";
-
-export interface Progress {
-  total: number;
-  done: number;
-  counts: Record<Status, number>;
-  liveCalls: number;
-  running: Map<number, string>;
-  startedAt: number;
-}
 
 const TICK_MS = 100;
 /** Loading Ink takes longer than most replays, so it is loaded only for a run that will be seen running. */

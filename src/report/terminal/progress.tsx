@@ -1,13 +1,22 @@
 import { Box, render, Text, useStdout } from "ink";
 import type { ReactElement } from "react";
+import type { Status } from "../../checks/check.js";
 import { elapsed, safeLine } from "../words.js";
-import type { Progress } from "./live.js";
 import { countsText } from "./reporter.js";
 import type { Style } from "./style.js";
 
 const SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
 const BAR_WIDTH = 24;
 const MOST_RUNNING = 6;
+
+export interface Progress {
+  total: number;
+  done: number;
+  counts: Record<Status, number>;
+  liveCalls: number;
+  running: Map<number, string>;
+  startedAt: number;
+}
 
 export interface ProgressScreen {
   update(): void;

@@ -5,8 +5,8 @@ import { quote } from "../../core/text.js";
 import type { Place } from "../../formats/place.js";
 import { names } from "../../formats/shape.js";
 import { truthOf } from "../../formats/tables/table.js";
-import type { FieldType } from "./fields.js";
 import { type DecimalMark, figureOf } from "./figures.js";
+import type { FieldType } from "./settings.js";
 
 export interface Cell {
   value: Json;

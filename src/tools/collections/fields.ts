@@ -12,20 +12,10 @@ import {
 import { exactNumber } from "../../core/long-integers.js";
 import { resolvePointer } from "../../formats/json-schema/walk.js";
 import { ToolError } from "../source.js";
+import type { Field, FieldType } from "./settings.js";
 import { PROBLEMS } from "./wording.js";
 
-export type FieldType = "string" | "number" | "boolean" | "array";
 export type SqlValue = string | number | bigint | null;
-
-export interface Field {
-  /** The dotted path. */
-  name: string;
-  path: string[];
-  type: FieldType;
-  description?: string;
-  /** Made up here: no name from a user or a model ever stands in SQL. */
-  column: string;
-}
 
 const typeOf = (value: Json | undefined): FieldType =>
   Array.isArray(value)

@@ -1,6 +1,7 @@
 import { asText, isJsonObject, type Json, type JsonObject, own } from "../../core/json.js";
 import { ToolError } from "../source.js";
-import { coerce, type Field, fieldNamed, type SqlValue, sqlNumber, sqlValue } from "./fields.js";
+import { coerce, fieldNamed, type SqlValue, sqlNumber, sqlValue } from "./fields.js";
+import type { Field } from "./settings.js";
 import { OPERATORS, PROBLEMS } from "./wording.js";
 
 const MOST_DEPTH = 8;

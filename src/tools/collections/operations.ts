@@ -1,9 +1,9 @@
 import { asText, isJsonObject, type Json, type JsonObject } from "../../core/json.js";
 import { exactNumber } from "../../core/long-integers.js";
 import { ToolError } from "../source.js";
-import { coerce, type Field, fieldNamed, leavesOf, valueAt, withValueAt } from "./fields.js";
+import { coerce, fieldNamed, leavesOf, valueAt, withValueAt } from "./fields.js";
 import { type Condition, compileFilter } from "./filter.js";
-import type { Capability } from "./settings.js";
+import type { Capability, Field } from "./settings.js";
 import type { Table } from "./table.js";
 import type { Visibility } from "./visibility.js";
 import { AGGREGATES, type Described, PROBLEMS } from "./wording.js";

@@ -39,3 +39,15 @@ const collectionShape = struct(
 );
 export type CollectionSettings = Parsed<typeof collectionShape>;
 export const collectionsShape = struct({ collections: dictionary(collectionShape) }, {});
+
+export type FieldType = "string" | "number" | "boolean" | "array";
+
+export interface Field {
+  /** The dotted path. */
+  name: string;
+  path: string[];
+  type: FieldType;
+  description?: string;
+  /** Made up here: no name from a user or a model ever stands in SQL. */
+  column: string;
+}

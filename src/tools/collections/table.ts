@@ -1,8 +1,9 @@
 import type { Database } from "better-sqlite3";
 import { asObject, asText, type Json, type JsonObject, parseJson, stringifyJson, toJson } from "../../core/json.js";
 import type { Sqlite } from "../../formats/sqlite.js";
-import { type Field, type SqlValue, sqlValue, valueAt } from "./fields.js";
+import { type SqlValue, sqlValue, valueAt } from "./fields.js";
 import type { Condition } from "./filter.js";
+import type { Field } from "./settings.js";
 
 const rowOf = (fields: Field[], document: JsonObject): SqlValue[] => [
   ...fields.map((field) => sqlValue(field, valueAt(document, field.path))),

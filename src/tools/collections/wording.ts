@@ -1,8 +1,7 @@
 /** PART OF THE SNAPSHOT FORMAT. The model sees these, so they are in snapshot keys. */
 import { type JsonObject, stringifyJson } from "../../core/json.js";
 import type { ToolDefinition } from "../../core/model.js";
-import type { Field } from "./fields.js";
-import type { Capability } from "./settings.js";
+import type { Capability, Field } from "./settings.js";
 
 export const OPERATORS = ["eq", "ne", "gt", "gte", "lt", "lte", "contains", "startsWith", "in"];
 export const AGGREGATES = ["sum", "min", "max", "avg"];

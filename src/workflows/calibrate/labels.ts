@@ -3,7 +3,8 @@ import { at } from "../../core/files.js";
 import { own } from "../../core/json.js";
 import type { Place } from "../../formats/place.js";
 import { text } from "../../formats/shape.js";
-import { columnKey, type Row, readTable, truthOf } from "../../formats/tables/table.js";
+import { readTable } from "../../formats/tables/read.js";
+import { columnKey, type Row, truthOf } from "../../formats/tables/table.js";
 
 interface Common {
   place: Place;

@@ -1,0 +1,80 @@
+import { extname } from "node:path";
+import { UserError } from "../../core/errors.js";
+import { at } from "../../core/files.js";
+import { parseJson } from "../../core/json.js";
+import { LIMITS } from "../../core/limits.js";
+import { readDataFile } from "../data-file.js";
+import { type Document, Place } from "../place.js";
+import { isMapping } from "../spelled.js";
+import { asOneList, withoutNaN } from "./json-table.js";
+import { type Row, readTableText, type Table, type TableOptions } from "./table.js";
+
+/** A guess that nobody is told of would be a silent misreading. */
+const WITHOUT_GUESSES: TableOptions = {
+  warn(doubt) {
+    throw new UserError(doubt);
+  },
+  wants: () => false,
+};
+
+function rowOf(value: unknown, place: Place): Row {
+  if (isMapping(value)) return { cells: value, place };
+  throw place.error("This row is not a mapping of columns to values.", 'Write it like {"name": "first"}.');
+}
+
+// JSON.parse is many times faster, but would respell 1.10 and long ids, and take any depth.
+const NEEDS_CARE = new RegExp(
+  `[:,[]\\s*-?(\\d+\\.\\d*0\\b|[\\d.]{16}|0\\.0{6}|(?<=-)0\\b|[\\d.]+[eE])|^(?:[^[{]*[[{]){${LIMITS.nesting}}`,
+);
+
+async function readJsonLines(source: string, file: string): Promise<Row[]> {
+  const rows: Row[] = [];
+  const lines = source.split("\n");
+  for (let index = 0; index < lines.length; index++) {
+    const line = lines[index] ?? "";
+    if (/^\s*(#|\/\/|```|$)/.test(line)) continue;
+    const value =
+      (NEEDS_CARE.test(line) ? undefined : parseJson(line)) ??
+      (await import("../jsonc.js")).parseJsonc(line, file, index + 1).value;
+    rows.push(rowOf(value, new Place(file, index + 1)));
+  }
+  return rows;
+}
+
+function rowsOf({ value, place }: Document): Row[] {
+  if (!Array.isArray(value)) throw place.error("A table is a list of rows.", "Make the file's top level a list.");
+  return value.map((item, index) => rowOf(item, place.at(index)));
+}
+
+/** The text says whether it is a list or a row on each line: data libraries write either under either extension. */
+async function readJsonRows(text: string, file: string, isNamedLines: boolean): Promise<Row[]> {
+  const source = withoutNaN(text, file);
+  const first = /^[ \t]*(?!#|\/\/|```)(\S.*)/m.exec(source)?.[1]?.trimEnd() ?? "";
+  if (first === "") return [];
+  const isSpread = first.startsWith("{") && !/\}\s*(\/\/.*|\/\*.*)?$/.test(first);
+  const isLines = !isSpread && (first.startsWith("{") || (isNamedLines && !first.startsWith("[")));
+  const rows = isLines
+    ? await readJsonLines(source, file)
+    : rowsOf((await import("../jsonc.js")).parseJsonc((isSpread && asOneList(source)) || source, file));
+  const [only, second] = rows;
+  if (isNamedLines || !first.startsWith("{") || !only || second) return rows;
+  const cells = Object.values(only.cells);
+  if (cells.some((cell) => typeof cell === "string") && !cells.some(Array.isArray)) return rows;
+  // One mapping of lists or mappings is more likely a whole table, by columns or under a key, than one row.
+  throw only.place.error(
+    "A table is a list of rows.",
+    'Make the file\'s top level a list (in pandas: orient="records").',
+  );
+}
+
+export async function readTable(file: string, options: TableOptions = WITHOUT_GUESSES): Promise<Table> {
+  const extension = extname(file).toLowerCase();
+  if ([".json", ".jsonl", ".ndjson"].includes(extension))
+    return { rows: await readJsonRows(readTableText(file, options), file, extension !== ".json"), isGrid: false };
+  if ([".yaml", ".yml"].includes(extension))
+    return { rows: rowsOf(await readDataFile(file, readTableText(file, options))), isGrid: false };
+  if ([".csv", ".tsv", ".txt", ".xlsx"].includes(extension))
+    return (await import("./grid.js")).readGrid(file, extension, options);
+  const next = "Use .csv, .tsv, .xlsx, .jsonl, .json or .yaml.";
+  throw new UserError({ what: `${at(file)} is not a kind of table that llmtest reads.`, next });
+}

@@ -1,0 +1,27 @@
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { REPO, Sandbox } from "../support/project.js";
+
+const check = (files) => new Sandbox(files).spawn(process.execPath, [join(REPO, "scripts/check-layers.js")]).done;
+
+test("the layer check refuses an import from above", async () => {
+  const files = {
+    "src/core/a.ts": 'import { run } from "../cli/run.js";',
+    "src/cli/b.ts": 'import { a } from "../core/a.js";',
+  };
+  expect(await check(files)).toMatchObject({
+    code: 1,
+    stderr: "core/a.ts imports ../cli/run.js, from the higher layer cli.\n",
+  });
+});
+
+test.each([
+  ["types", 'import type { A } from "./a.js";'],
+  ["a lazy import", 'export const load = () => import("./a.js");'],
+])("the layer check refuses a circle that is closed by %s", async (_name, closing) => {
+  const files = { "src/core/a.ts": 'import type { B } from "./b.js";', "src/core/b.ts": closing };
+  expect(await check(files)).toMatchObject({
+    code: 1,
+    stderr: "These import in a circle: core/a > core/b > core/a.\n",
+  });
+});
