@@ -10,7 +10,7 @@ process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
 /** Libraries that a plain replay never needs. Each gets a file of its own, which is read only when it is used. */
 const HEAVY =
-  /^(undici|gray-matter|cosmiconfig|minisearch|chokidar|smol-toml|jsonc-parser|diff|csv-parse|read-excel-file|fflate|saxes|@pydantic\/genai-prices)(\/|$)/;
+  /^(undici|gray-matter|cosmiconfig|minisearch|chokidar|smol-toml|diff|csv-parse|read-excel-file|fflate|saxes|@pydantic\/genai-prices)(\/|$)/;
 /** These have several entry points that must share one copy. */
 const FAMILIES = { ajv: /^ajv(-formats|\/|$)/, mcp: /^@modelcontextprotocol\/sdk\// };
 

@@ -1,3 +1,4 @@
+/** Loads a context: instructions, messages and tools that agents share. */
 import type { Entry } from "../config/named.js";
 import { type ContextSettings, contextShape, type ToolEntry } from "../config/settings.js";
 import { withDeadline } from "../core/deadline.js";

@@ -1,3 +1,4 @@
+/** Checks on a reply's recorded figures, such as its cost and latency. */
 import { totalOf } from "../conversation/turn.js";
 import { UserError } from "../core/errors.js";
 import { roundCost } from "../core/figures.js";

@@ -1,3 +1,4 @@
+/** Checks on what an agent did with collections, routes and documents. */
 import type { Turn } from "../conversation/turn.js";
 import { UserError } from "../core/errors.js";
 import { own } from "../core/json.js";

@@ -26,7 +26,7 @@ function ancestorsOf(folder: string): string[] {
 
 /** The nearest config file, up to the top of the repository. */
 export async function findConfigFile(cwd: string): Promise<string | undefined> {
-  // The usual case does not pay for loading cosmiconfig.
+  // cosmiconfig first reads its own settings from package.json, and fails on a byte-order mark there.
   if (existsSync(join(cwd, CONFIG_NAME))) return join(cwd, CONFIG_NAME);
   return (await import("./search.js")).searchForConfig(ancestorsOf(cwd));
 }

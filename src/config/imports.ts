@@ -1,3 +1,4 @@
+/** The config's `import` key: definitions taken from another project's settings. */
 import { mergeDeep } from "../core/json.js";
 import { readDataFile } from "../formats/data-file.js";
 import type { Place } from "../formats/place.js";

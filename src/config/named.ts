@@ -34,14 +34,8 @@ export class Named<T> {
   get(name: string, askedAt: Place): Entry<T> {
     const entry = this.find(name);
     if (entry) return entry;
-    throw askedAt.error(
-      `Unknown ${this.noun} "${name}".`,
-      suggest(
-        name,
-        this.all.map((each) => each.name),
-        `${this.noun}s`,
-      ),
-    );
+    const known = this.all.map((each) => each.name);
+    throw askedAt.error(`Unknown ${this.noun} "${name}".`, suggest(name, known, `${this.noun}s`));
   }
 
   get all(): Entry<T>[] {

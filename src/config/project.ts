@@ -133,19 +133,7 @@ export interface CallSettings {
   observe?: (event: CallEvent) => void;
 }
 
-export function gatewayOf(
-  { resolvedClients, config, env, masker, warn }: Project,
-  settings: CallSettings = {},
-): Gateway {
-  const { budgetUsd, concurrency, observe } = settings;
-  return new Gateway({
-    clients: resolvedClients,
-    prices: config.prices ?? {},
-    env,
-    masker,
-    warn,
-    budgetUsd,
-    concurrency,
-    observe,
-  });
+export function gatewayOf(project: Project, { budgetUsd, concurrency, observe }: CallSettings = {}): Gateway {
+  const { resolvedClients: clients, config, env, masker, warn } = project;
+  return new Gateway({ clients, prices: config.prices ?? {}, env, masker, warn, budgetUsd, concurrency, observe });
 }

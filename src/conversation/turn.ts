@@ -38,7 +38,6 @@ export const emptyTurn = (): Turn => ({
 /** A conversation as one turn: the last answer, with the calls of all. */
 export function wholeOf(turns: Turn[]): Turn {
   const last = turns.at(-1) ?? emptyTurn();
-  if (turns.length <= 1) return last;
   return {
     ...last,
     replies: turns.flatMap(({ replies }) => replies),

@@ -38,12 +38,10 @@ export function readBytes(path: string, limit: number): Buffer {
   throw new UserError({ what: `The file is larger than ${megabytes(limit)}.`, where: at(path), next: "Split it up." });
 }
 
-const AS_TEXT = { encoding: "utf8", flag: "r" } as const;
-
 /** One of llmtest's own files, or undefined if there is none. */
 export function readIfPresent(path: string): string | undefined {
   try {
-    return readFileSync(path, AS_TEXT);
+    return readFileSync(path, "utf8");
   } catch (error) {
     if (codeOf(error) === "ENOENT" || codeOf(error) === "ENOTDIR") return undefined;
     throw fileError("read", path, error);
@@ -66,22 +64,13 @@ export function listJsonFiles(folder: string): string[] {
 // Random too, because threads and containers can share a process id.
 export const temporaryName = (): string => `.${process.pid}-${Math.random().toString(36).slice(2)}.tmp`;
 
-function inFolder(path: string, act: () => void): void {
-  try {
-    act();
-  } catch (error) {
-    if (codeOf(error) !== "ENOENT") throw error;
-    mkdirSync(dirname(path), { recursive: true });
-    act();
-  }
-}
-
-/** A reader sees the old file or the new one, never a part. `scratch` holds the part meanwhile. */
+/** A reader sees the old file or the new one, never a part. `scratch` holds the part meanwhile, which write-file-atomic cannot do. */
 export function writeAtomically(path: string, text: string, scratch: string = dirname(path)): void {
   const temporary = join(scratch, temporaryName());
   try {
-    inFolder(temporary, () => writeFileSync(temporary, text));
-    inFolder(path, () => renameSync(temporary, path));
+    for (const folder of [scratch, dirname(path)]) mkdirSync(folder, { recursive: true });
+    writeFileSync(temporary, text);
+    renameSync(temporary, path);
   } catch (error) {
     if (existsSync(temporary)) rmSync(temporary);
     if (scratch === dirname(path)) throw fileError("write", path, error);

@@ -79,23 +79,15 @@ export function verbatim(digits: string): Json {
 const markLong = (_key: string, value: unknown): unknown =>
   typeof value === "bigint" ? verbatim(String(value)) : value;
 
-function stringifyMarking(value: unknown, space: number | string | undefined): string | undefined {
-  try {
-    return JSON.stringify(value, undefined, space);
-  } catch (error) {
-    // A replacer halves the speed, so it is kept for a value that turns out to need one.
-    if (/BigInt/.test(String(error))) return JSON.stringify(value, markLong, space);
-    throw /call stack/.test(String(error)) ? new TooDeepError() : error;
-  }
-}
-
 /** `JSON.stringify`, but numbers keep their digits. */
 export function stringifyJson(value: unknown, space?: number | string): string {
   const outer = marks;
   marks = 0;
   try {
-    const text = stringifyMarking(value, space) ?? "null";
+    const text = JSON.stringify(value, markLong, space) ?? "null";
     return marks > 0 ? unmarked(text) : text;
+  } catch (error) {
+    throw /call stack/.test(String(error)) ? new TooDeepError() : error;
   } finally {
     marks = outer;
   }
@@ -129,7 +121,7 @@ function sorted(value: unknown, spellLong: (long: bigint) => string): string {
   return `{${members}}`;
 }
 
-/** JSON with sorted keys and no white space: equal values give equal text. */
+/** JSON with sorted keys and no white space: equal values give equal text. Keys rest on it, so no library may change it. */
 export const canonical = (value: unknown): string => sorted(value, String);
 
 export const sha256 = (data: string | Uint8Array): string => hash("sha256", data);
@@ -148,7 +140,7 @@ export function mapStrings(value: Json, change: (text: string, key: string) => J
   );
 }
 
-/** Objects merge member by member; anything else is replaced. */
+/** Objects merge member by member; anything else is replaced. Libraries join lists, or let undefined win. */
 export function mergeDeep(base: JsonObject, over: JsonObject): JsonObject {
   const merged = Object.entries(over)
     .filter(([, value]) => value !== undefined)

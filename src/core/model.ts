@@ -1,3 +1,4 @@
+/** The vocabulary of a call, the same for every vendor: messages, requests and replies. */
 import type { HostedTool } from "./hosted.js";
 import type { Json, JsonObject } from "./json.js";
 import type { Options } from "./options.js";

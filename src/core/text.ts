@@ -1,7 +1,7 @@
 import { closest, distance } from "fastest-levenshtein";
 import { stringifyJson } from "./json.js";
 
-/** Removes the indent that all lines share, and the white space around the text. */
+/** Removes the indent that all lines share, and the white space around the text. Keys rest on it, so it is no library's. */
 export function dedent(text: string): string {
   const lines = text.split("\n");
   const indent = lines.reduce(
@@ -25,7 +25,7 @@ export const quote = (value: unknown, length = 120): string =>
 export const plural = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
 export const indent = (text: string, by: string): string => by + text.replaceAll("\n", `\n${by}`);
 
-/** A short name that every file system accepts. */
+/** A short name that every file system accepts. Snapshots are named by it, and libraries change their letter tables. */
 export function slug(text: string): string {
   const ascii = text.normalize("NFKD").replace(/\p{M}/gu, "");
   const words = ascii.toLowerCase().replace(/[^a-z0-9]+/g, "-");

@@ -1,3 +1,4 @@
+/** Environment variables in settings. */
 import { isSecretName, looksLikeKey } from "./secrets.js";
 
 export type Environment = Readonly<Record<string, string | undefined>>;

@@ -2,6 +2,7 @@ import { extname } from "node:path";
 import { UserError } from "../core/errors.js";
 import { at } from "../core/files.js";
 import { readText } from "./decode.js";
+import { parseJsonc } from "./jsonc.js";
 import { unfenced } from "./pasted.js";
 import { type Document, Place } from "./place.js";
 import type { Path } from "./shape.js";
@@ -36,6 +37,6 @@ async function parseToml(source: string, file: string): Promise<Document> {
 export async function readDataFile(file: string, source: string = unfenced(readText(file))): Promise<Document> {
   const extension = extname(file).toLowerCase();
   if (extension === ".toml") return parseToml(source, file);
-  if (extension === ".json" || extension === ".jsonc") return (await import("./jsonc.js")).parseJsonc(source, file);
+  if (extension === ".json" || extension === ".jsonc") return parseJsonc(source, file);
   return parseYaml(source, file);
 }

@@ -41,7 +41,7 @@ export function tidyText(decoded: string, path: string): string {
     const what = "This is not text in UTF-8 or UTF-16: the line holds a NUL character.";
     throw new UserError({ what, where: at(path, text.slice(0, text.indexOf("\0")).split("\n").length), next: RESAVE });
   }
-  const lines = text.includes("\r") ? text.replace(/\r{1,2}\n|\r/g, "\n") : text;
+  const lines = text.replace(/\r{1,2}\n|\r/g, "\n");
   // Old Windows tools end a file with Ctrl-Z.
   return lines.endsWith("\x1a") ? lines.slice(0, -1) : lines;
 }

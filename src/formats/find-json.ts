@@ -23,7 +23,7 @@ export interface Scan {
   isAttempt: boolean;
 }
 
-/** Follows JSON's grammar from the bracket at `start`, in one pass and without recursion. */
+/** Follows JSON's grammar from the bracket at `start`, in one pass and without recursion. Parsers want the whole text to be JSON. */
 export function scanJson(text: string, start: number): Scan {
   const open: number[] = [];
   let expects: "value" | "key" | "colon" | "comma" = "value";

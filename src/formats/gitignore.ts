@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
 import ignore, { type Ignore } from "ignore";
 import { posixRelative } from "../core/files.js";
+import { remembered } from "../core/remembered.js";
 import { readText } from "./decode.js";
 
 /** Tells whether the `.gitignore` files at and below `root` leave a file out. */
@@ -9,9 +10,7 @@ export function ignoredUnder(root: string): (file: string) => boolean {
   const rules = new Map<string, Ignore>();
   function rulesOf(folder: string): Ignore {
     const file = join(folder, ".gitignore");
-    const found = rules.get(folder) ?? ignore().add(existsSync(file) ? readText(file) : "");
-    rules.set(folder, found);
-    return found;
+    return remembered(rules, folder, () => ignore().add(existsSync(file) ? readText(file) : ""));
   }
   return (file) => {
     for (let folder = dirname(file); ; folder = dirname(folder)) {

@@ -1,3 +1,4 @@
+/** Compares JSON with what a check expects of it. */
 import { canonical, isJsonObject, type Json, own } from "../core/json.js";
 import { quote } from "../core/text.js";
 import { isMapping, Spelled } from "./spelled.js";

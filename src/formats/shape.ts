@@ -99,7 +99,6 @@ export function oneOf<const T extends string>(...choices: T[]): Shape<T> {
   return {
     parse(value) {
       const word = text.parse(value);
-      if (choices[0] === word) return choices[0];
       const found = choices.find((choice) => choice.toLowerCase() === word.toLowerCase());
       if (found !== undefined) return found;
       throw new ShapeError(`Unknown value ${quote(word)}.`, suggest(word, choices, "values"));

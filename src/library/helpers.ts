@@ -1,3 +1,4 @@
+/** The library's functions that need no session. */
 import { resolve } from "node:path";
 import { type CallPattern, callsOf, matchesCall } from "../checks/tool-calls.js";
 import type { ToolCallResult } from "../conversation/toolbox.js";

@@ -1,3 +1,4 @@
+/** Passes call events on to a user's hooks. */
 import type { CallEvent } from "../core/model.js";
 import type { Hooks } from "./types.js";
 

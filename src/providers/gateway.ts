@@ -11,6 +11,7 @@ import {
   type Reply,
   type Request,
 } from "../core/model.js";
+import { remembered } from "../core/remembered.js";
 import { suggest } from "../core/text.js";
 import type { Usage } from "../core/usage.js";
 import type { HttpApi } from "./adapters.js";
@@ -129,31 +130,23 @@ export class Gateway {
 
   private pacer(client: Client): Pacer {
     const { masker, observe, concurrency } = this.settings;
-    const pacer =
-      this.pacers.get(client.name) ??
-      new Pacer(client, { masker, observe, beforeAttempt: () => this.checkBudget() }, concurrency);
-    this.pacers.set(client.name, pacer);
-    return pacer;
+    const hooks = { masker, observe, beforeAttempt: () => this.checkBudget() };
+    return remembered(this.pacers, client.name, () => new Pacer(client, hooks, concurrency));
   }
 
   /** The connection that speaks `api` to a client. The proxy may speak another than the client's own. */
   http(client: Client, api: HttpApi): Promise<HttpConnection> {
-    const connect = async (): Promise<HttpConnection> => {
+    return remembered(this.httpConnections, `${api} ${client.name}`, async () => {
       this.transport ??= import("./transport.js").then(({ Transport }) => new Transport(this.settings.env));
       const [{ HttpConnection }, { KeySource }] = await Promise.all([
         import("./http-connection.js"),
         import("./key-source.js"),
       ]);
-      const keys = this.keySources.get(client.name) ?? new KeySource(client, this.settings);
-      this.keySources.set(client.name, keys);
+      const keys = remembered(this.keySources, client.name, () => new KeySource(client, this.settings));
       const shared = { transport: await this.transport, pacer: this.pacer(client), keys, context: this.settings };
       const over = (other: HttpApi): Promise<Connection> => this.http(client, other);
       return new HttpConnection({ client, api, adapter: ADAPTERS[api], server: {}, over, ...shared });
-    };
-    const key = `${api} ${client.name}`;
-    const connection = this.httpConnections.get(key) ?? connect();
-    this.httpConnections.set(key, connection);
-    return connection;
+    });
   }
 
   private async connection({ client: name, model }: ModelRef): Promise<Connection> {

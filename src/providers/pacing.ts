@@ -14,7 +14,7 @@ const LONGEST_RETRY_AFTER = 5 * MINUTE;
 /** A call that is cut off may be billed all the same, and will likely take as long again. */
 const MOST_TIMEOUTS = 2;
 
-/** How much has been used in the last minute. */
+/** How much has been used in the last minute. Throttling libraries do not say how long a call will wait, or why. */
 export class MinuteWindow {
   private uses: { at: number; amount: number }[] = [];
 

@@ -1,3 +1,4 @@
+/** Fits a request to what its model accepts, after its key is made. */
 import { type JsonObject, sha256, stringifyJson } from "../core/json.js";
 import type { Message, Request } from "../core/model.js";
 import { EFFORTS, type Effort, forcedToolName, type Options } from "../core/options.js";

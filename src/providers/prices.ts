@@ -1,5 +1,5 @@
 import { roundCost } from "../core/figures.js";
-import { own, unlessEmpty } from "../core/json.js";
+import { own } from "../core/json.js";
 import { type ModelRef, modelLabel } from "../core/model.js";
 import type { Usage } from "../core/usage.js";
 import { dictionary, number, type Parsed, struct } from "../formats/shape.js";
@@ -12,7 +12,6 @@ export const pricesShape = dictionary(struct({ input: dollars }, { output: dolla
 export type Prices = Parsed<typeof pricesShape>;
 
 export function configuredCost(prices: Prices, ref: ModelRef, usage: Usage | undefined): number | undefined {
-  if (!unlessEmpty(prices)) return undefined;
   const price = own(prices, modelLabel(ref)) ?? own(prices, ref.model);
   if (price === undefined || usage?.inputTokens === undefined) return undefined;
   const { inputTokens, outputTokens = 0, cacheReadTokens: cached = 0 } = usage;

@@ -1,3 +1,4 @@
+/** The environment variables that point a program at the proxy. */
 import type { Project } from "../config/project.js";
 import { isSecretName } from "../core/secrets.js";
 import type { Environment } from "../core/variables.js";

@@ -5,7 +5,7 @@ const MOST_HELD = 16_000_000;
 /** A replay never waits for I/O, so without these pauses Ctrl-C and the screen would starve. */
 const PAUSE_EVERY_MS = 50;
 
-/** Works on `width` items at once, and delivers the results in the items' order. */
+/** Works on `width` items at once, and delivers the results in the items' order. p-map bounds those held by count, not by size. */
 export async function inOrder<Item, Result>(
   items: readonly Item[],
   width: number,

@@ -67,7 +67,7 @@ export function schemaMarks(schema: JsonObject | undefined): Marks {
 export const evidenceMarks = (evidence: unknown): Marks =>
   evidence === undefined ? {} : { "(evidence)": short(digest(evidence)) };
 
-/** Takes and compares the caseHashes of one run. Each file is read once. */
+/** Takes and compares the fingerprints of one run. Each file is read once. */
 export class Fingerprinter {
   private readonly hashes = new Map<string, string | undefined>();
   private readonly clients = new Map<Client, Fingerprint>();

@@ -1,3 +1,4 @@
+/** Builds the agent of a case: its model, instructions, tools and output. */
 import type { AgentEntry } from "../agents/catalog.js";
 import { type Context, loadContext } from "../agents/contexts.js";
 import { DisallowedTools } from "../agents/disallowed-tools.js";
@@ -112,7 +113,7 @@ function chooseTools(
 /** Puts an agent together from its definition and what a suite, a case or a caller lays over it. */
 export async function assembleAgent(
   sharedParts: SharedParts,
-  { layers, entry: given, scope: ofCase, model: asked }: AssemblyRequest,
+  { layers, entry: given, scope: ofCase, model: wanted }: AssemblyRequest,
 ): Promise<Assembly> {
   const { project } = sharedParts;
   const named = lastWith(layers, "agent");
@@ -125,7 +126,7 @@ export async function assembleAgent(
     (lastWith(layers, "client") ?? lastWith(layers, "model"))?.place ??
     entry?.place.at(entry.settings.client ? "client" : "model") ??
     here;
-  const model = project.models.resolve(asked ? [...levels, project.models.choiceOf(asked)] : levels, modelPlace);
+  const model = project.models.resolve(wanted ? [...levels, project.models.choiceOf(wanted)] : levels, modelPlace);
   const client = project.models.client(model.client, modelPlace);
 
   const scope = ofCase ?? new Scope({}, project.root, here, here);

@@ -43,15 +43,8 @@ export class CaseHashes {
     return hash;
   }
 
-  of({
-    agent,
-    turns,
-    parts,
-    skip,
-    passRate,
-    samples,
-    vars,
-  }: Pick<TestCase, "agent" | "turns" | "parts" | "vars"> & Partial<TestCase>): string {
+  of(testCase: Pick<TestCase, "agent" | "turns" | "parts" | "vars"> & Partial<TestCase>): string {
+    const { agent, turns, parts, skip, passRate, samples, vars } = testCase;
     const { judge, embeddings, redact = [] } = this.project.config;
     const isJudged = parts.filter(({ clients }) => clients.length > 0).length > 1;
     return digest({

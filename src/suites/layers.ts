@@ -1,8 +1,7 @@
 import type { Place } from "../formats/place.js";
 import type { CaseSettings } from "./settings.js";
 
-/** A case takes its settings from its suite, then from itself. */
-/** One level of settings, and where it was written. */
+/** One level of settings, and where it was written. A case takes them from its suite, then from itself. */
 export interface Layer {
   settings: CaseSettings;
   place: Place;

@@ -2,6 +2,7 @@ import type { Project } from "../config/project.js";
 import { messageOf, UserError } from "../core/errors.js";
 import { at } from "../core/files.js";
 import { digest, sha256 } from "../core/json.js";
+import { remembered } from "../core/remembered.js";
 import type { Place } from "../formats/place.js";
 import type { Identity, StoredCall } from "../snapshots/file.js";
 import { isCi } from "../snapshots/mode.js";
@@ -108,9 +109,7 @@ async function takeCensus(
     has(identity) {
       const suite = suites.get(identity.suite);
       if (suite === undefined) return suites.has(identity.suite) || hasSuiteFile(project.root, identity.suite);
-      const known = names.get(suite) ?? new Set(suite.cases.map(({ name }) => name));
-      names.set(suite, known);
-      return known.has(identity.name);
+      return remembered(names, suite, () => new Set(suite.cases.map(({ name }) => name))).has(identity.name);
     },
   };
 }
@@ -171,17 +170,14 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
       for (const model of listed?.length ? listed : [undefined]) {
         order++;
         if (!isOurs) continue;
-        const slot = { order, model, skip };
-        const built =
-          skip === undefined && !filter.forgivesErrors
-            ? await builder.build(entry, slot)
-            : await builder
-                .build(entry, slot)
-                .catch((error: unknown) => builder.unbuilt(entry, order, skip ?? messageOf(error)));
+        const built = await builder.build(entry, { order, model, skip }).catch((error: unknown) => {
+          if (skip === undefined && !filter.forgivesErrors) throw error;
+          return builder.unbuilt(entry, order, skip ?? messageOf(error));
+        });
         built.samples = filter.samples ?? built.samples;
         warnOfIdlePassRate(project, built, entry.settings.passRate === undefined ? suite : entry);
         // Two spellings of one model would write the same file.
-        if (cases.length === first || !cases.slice(first).some(({ path }) => path === built.path)) cases.push(built);
+        if (!cases.slice(first).some(({ path }) => path === built.path)) cases.push(built);
       }
     }
   }

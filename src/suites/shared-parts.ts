@@ -10,6 +10,7 @@ import { loadOutput, type Output } from "../conversation/output.js";
 import type { OutputSettings } from "../conversation/output-settings.js";
 import { UserError } from "../core/errors.js";
 import { modelLabel } from "../core/model.js";
+import { remembered } from "../core/remembered.js";
 import type { SchemaContext } from "../formats/json-schema/load.js";
 import type { Place } from "../formats/place.js";
 import type { ToolSource } from "../tools/source.js";
@@ -55,10 +56,7 @@ export class SharedParts {
 
   judge(name: string | undefined, place: Place): Judge {
     const chosen = name ?? this.judgeName;
-    const known = this.judges.get(chosen);
-    if (known) return known;
-    const judge = this.project.models.judge(chosen, place);
-    this.judges.set(chosen, judge);
+    const judge = remembered(this.judges, chosen, () => this.project.models.judge(chosen, place));
     if (chosen === undefined && this.project.config.judge === undefined) {
       this.notes.add(`No judge is configured, so the default model ${modelLabel(judge.model)} judges.`);
     }
@@ -66,7 +64,7 @@ export class SharedParts {
   }
 
   source({ name, settings, place }: Entry<ToolEntry>): Promise<Part<ToolSource>> {
-    const build = async (): Promise<Part<ToolSource>> => {
+    return remembered(this.sources, settings, async () => {
       const { env, masker, models, warn } = this.project;
       const files: string[] = [];
       const value = await settings.create({
@@ -79,20 +77,15 @@ export class SharedParts {
         embeddingModel: (model, at) => models.embedding(model, at),
       });
       return { value, written: settings.written, files, clients: value.clients ?? [] };
-    };
-    const source = this.sources.get(settings) ?? build();
-    this.sources.set(settings, source);
-    return source;
+    });
   }
 
   output(settings: OutputSettings, place: Place): Promise<Part<Output>> {
     const files: string[] = [];
     const written = { ...settings, pattern: settings.pattern?.toString() };
-    const output =
-      this.outputs.get(settings) ??
-      loadOutput(settings, place, this.schemaContext(files)).then((value) => ({ value, written, files, clients: [] }));
-    this.outputs.set(settings, output);
-    return output;
+    return remembered(this.outputs, settings, () =>
+      loadOutput(settings, place, this.schemaContext(files)).then((value) => ({ value, written, files, clients: [] })),
+    );
   }
 
   async checks(written: unknown, place: Place): Promise<Part<Check[]>> {

@@ -41,6 +41,8 @@ export interface TestCase {
   parts: Part[];
 }
 
+type Content = Pick<TestCase, "agent" | "vars" | "turns" | "checks" | "parts">;
+
 const AGENT_KEYS: (keyof CaseSettings)[] = [
   "agent",
   "instructions",
@@ -66,7 +68,6 @@ export interface Slot {
 export class CaseBuilder {
   private readonly assemblies = new Map<string | undefined, Assembly>();
   private readonly plainChecks = new Map<unknown, Part<Check[]>>();
-  private readonly promptFiles = new Map<string, string>();
 
   constructor(
     private readonly sharedParts: SharedParts,
@@ -74,20 +75,17 @@ export class CaseBuilder {
   ) {}
 
   private async assembly(entry: CaseEntry, scope: Scope, model: string | undefined): Promise<Assembly> {
-    const assembly = await assembleAgent(this.sharedParts, { layers: [this.suite, entry], scope, model });
-    if (this.sharesAgent(entry) && !assembly.isComputed && !isTemplate(this.suite.settings.instructions ?? ""))
+    const sharesAgent = AGENT_KEYS.every((key) => entry.settings[key] === undefined);
+    const known = sharesAgent ? this.assemblies.get(model) : undefined;
+    const assembly = known ?? (await assembleAgent(this.sharedParts, { layers: [this.suite, entry], scope, model }));
+    if (sharesAgent && !assembly.isComputed && !isTemplate(this.suite.settings.instructions ?? ""))
       this.assemblies.set(model, assembly);
     return assembly;
   }
 
-  private sharesAgent({ settings }: CaseEntry): boolean {
-    return AGENT_KEYS.every((key) => settings[key] === undefined);
-  }
-
   private async checks(expect: unknown[], layer: Layer, place: Place, scope: Scope, parts: Part[]): Promise<Check[]> {
     const checks: Check[] = [];
-    for (let index = 0; index < expect.length; index++) {
-      const written = expect[index];
+    for (const [index, written] of expect.entries()) {
       let part = this.plainChecks.get(written);
       if (part === undefined) {
         const at = place.at("expect", index);
@@ -116,9 +114,7 @@ export class CaseBuilder {
     }
     const file = layer.place.resolve(promptFile);
     // Editors disagree about the last line end, and it must not decide a key.
-    const text =
-      this.promptFiles.get(file) ?? (await layer.place.at("promptFile").blame(() => readText(file).trimEnd()));
-    this.promptFiles.set(file, text);
+    const text = await layer.place.at("promptFile").blame(() => readText(file).trimEnd());
     return { message: { role: "user", text, files }, place: new Place(file) };
   }
 
@@ -157,62 +153,45 @@ export class CaseBuilder {
     return turns;
   }
 
-  private testCase(
-    entry: CaseEntry,
-    { order, model, skip }: Slot,
-    { agent, parts, checks }: Pick<TestCase, "agent" | "parts" | "checks">,
-    vars: JsonObject,
-    turns: TestTurn[],
-  ): TestCase {
+  private testCase(entry: CaseEntry, { order, model, skip }: Slot, content: Content): TestCase {
     const { suite } = this;
-    const identity = {
-      suite: suite.name,
-      name: entry.name,
-      model: model === undefined ? undefined : modelLabel(agent.model),
-    };
-    const samples = entry.settings.samples ?? suite.settings.samples ?? 1;
-    const passRate = entry.settings.passRate ?? suite.settings.passRate ?? 1;
+    const label = model === undefined ? undefined : modelLabel(content.agent.model);
+    const identity = { suite: suite.name, name: entry.name, model: label };
     return {
+      ...content,
       identity,
       path: snapshotPath(identity),
       order,
       place: entry.place,
       tags: tagsOf(suite, entry),
       skip,
-      agent,
-      vars,
-      turns,
-      checks,
-      samples,
-      passRate,
-      parts,
+      samples: entry.settings.samples ?? suite.settings.samples ?? 1,
+      passRate: entry.settings.passRate ?? suite.settings.passRate ?? 1,
     };
-  }
-
-  private scopeOf({ settings, place }: CaseEntry): Scope {
-    const { suite, sharedParts } = this;
-    return new Scope({ ...suite.settings.vars, ...settings.vars }, sharedParts.project.root, suite.place, place);
   }
 
   async build(entry: CaseEntry, slot: Slot): Promise<TestCase> {
     const { suite } = this;
-    const scope = this.scopeOf(entry);
-    const known = this.sharesAgent(entry) ? this.assemblies.get(slot.model) : undefined;
-    const assembly = known ?? (await this.assembly(entry, scope, slot.model));
+    const vars = { ...suite.settings.vars, ...entry.settings.vars };
+    const scope = new Scope(vars, this.sharedParts.project.root, suite.place, entry.place);
+    const assembly = await this.assembly(entry, scope, slot.model);
     const parts = [...assembly.parts];
     const turns = await this.turns(entry, scope, parts);
     const checks = [
       ...(await this.checks(suite.settings.expect ?? [], suite, suite.place, scope, parts)),
       ...(await this.checks(entry.settings.expect ?? [], entry, entry.place, scope, parts)),
     ];
-    const shared = { agent: assembly.agent, parts, checks };
-    return this.testCase(entry, slot, shared, scope.plain, turns);
+    return this.testCase(entry, slot, { agent: assembly.agent, vars: scope.plain, turns, checks, parts });
   }
 
   /** Stands in for a skipped case that cannot be built, which is often why it is skipped. */
   unbuilt(entry: CaseEntry, order: number, skip: string): TestCase {
     const agent = { model: { client: "", model: "" }, instructions: "", messages: [], options: {}, tools: [] };
-    return this.testCase(entry, { order, model: undefined, skip }, { agent, parts: [], checks: [] }, {}, []);
+    return this.testCase(
+      entry,
+      { order, model: undefined, skip },
+      { agent, vars: {}, turns: [], checks: [], parts: [] },
+    );
   }
 }
 

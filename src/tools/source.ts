@@ -1,3 +1,4 @@
+/** What every tool source gives. `sources.ts` is the table of them. */
 import { UserError } from "../core/errors.js";
 import type { HostedTool } from "../core/hosted.js";
 import type { Json, JsonObject } from "../core/json.js";

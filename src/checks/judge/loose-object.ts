@@ -50,7 +50,7 @@ function unquote(written: string): string {
   return typeof parsed === "string" ? parsed : written.slice(1, -1);
 }
 
-/** Reads the object that opens at `start`, forgiving the ways in which models break JSON. */
+/** Reads the object that opens at `start`, forgiving the ways in which models break JSON. A repair library would also invent the end of a cut-off verdict. */
 export function readLooseObject(text: string, start: number): LooseObject {
   const isWellFormed = scanJson(text, start).isWhole;
   const members: [string, string][] = [];

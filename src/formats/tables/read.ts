@@ -1,9 +1,8 @@
 import { extname } from "node:path";
 import { UserError } from "../../core/errors.js";
 import { at } from "../../core/files.js";
-import { parseJson } from "../../core/json.js";
-import { LIMITS } from "../../core/limits.js";
 import { readDataFile } from "../data-file.js";
+import { parseJsonc } from "../jsonc.js";
 import { type Document, Place } from "../place.js";
 import { isMapping } from "../spelled.js";
 import { asOneList, withoutNaN } from "./json-table.js";
@@ -22,23 +21,14 @@ function rowOf(value: unknown, place: Place): Row {
   throw place.error("This row is not a mapping of columns to values.", 'Write it like {"name": "first"}.');
 }
 
-// JSON.parse is many times faster, but would respell 1.10 and long ids, and take any depth.
-const NEEDS_CARE = new RegExp(
-  `[:,[]\\s*-?(\\d+\\.\\d*0\\b|[\\d.]{16}|0\\.0{6}|(?<=-)0\\b|[\\d.]+[eE])|^(?:[^[{]*[[{]){${LIMITS.nesting}}`,
-);
-
-async function readJsonLines(source: string, file: string): Promise<Row[]> {
-  const rows: Row[] = [];
-  const lines = source.split("\n");
-  for (let index = 0; index < lines.length; index++) {
-    const line = lines[index] ?? "";
-    if (/^\s*(#|\/\/|```|$)/.test(line)) continue;
-    const value =
-      (NEEDS_CARE.test(line) ? undefined : parseJson(line)) ??
-      (await import("../jsonc.js")).parseJsonc(line, file, index + 1).value;
-    rows.push(rowOf(value, new Place(file, index + 1)));
-  }
-  return rows;
+function readJsonLines(source: string, file: string): Row[] {
+  return source
+    .split("\n")
+    .flatMap((line, index) =>
+      /^\s*(#|\/\/|```|$)/.test(line)
+        ? []
+        : [rowOf(parseJsonc(line, file, index + 1).value, new Place(file, index + 1))],
+    );
 }
 
 function rowsOf({ value, place }: Document): Row[] {
@@ -47,15 +37,15 @@ function rowsOf({ value, place }: Document): Row[] {
 }
 
 /** The text says whether it is a list or a row on each line: data libraries write either under either extension. */
-async function readJsonRows(text: string, file: string, isNamedLines: boolean): Promise<Row[]> {
+function readJsonRows(text: string, file: string, isNamedLines: boolean): Row[] {
   const source = withoutNaN(text, file);
   const first = /^[ \t]*(?!#|\/\/|```)(\S.*)/m.exec(source)?.[1]?.trimEnd() ?? "";
   if (first === "") return [];
   const isSpread = first.startsWith("{") && !/\}\s*(\/\/.*|\/\*.*)?$/.test(first);
   const isLines = !isSpread && (first.startsWith("{") || (isNamedLines && !first.startsWith("[")));
   const rows = isLines
-    ? await readJsonLines(source, file)
-    : rowsOf((await import("../jsonc.js")).parseJsonc((isSpread && asOneList(source)) || source, file));
+    ? readJsonLines(source, file)
+    : rowsOf(parseJsonc((isSpread && asOneList(source)) || source, file));
   const [only, second] = rows;
   if (isNamedLines || !first.startsWith("{") || !only || second) return rows;
   const cells = Object.values(only.cells);
@@ -70,7 +60,7 @@ async function readJsonRows(text: string, file: string, isNamedLines: boolean): 
 export async function readTable(file: string, options: TableOptions = WITHOUT_GUESSES): Promise<Table> {
   const extension = extname(file).toLowerCase();
   if ([".json", ".jsonl", ".ndjson"].includes(extension))
-    return { rows: await readJsonRows(readTableText(file, options), file, extension !== ".json"), isGrid: false };
+    return { rows: readJsonRows(readTableText(file, options), file, extension !== ".json"), isGrid: false };
   if ([".yaml", ".yml"].includes(extension))
     return { rows: rowsOf(await readDataFile(file, readTableText(file, options))), isGrid: false };
   if ([".csv", ".tsv", ".txt", ".xlsx"].includes(extension))

@@ -1,3 +1,4 @@
+/** Reads a promptfoo config's `file://` references. */
 import { extname } from "node:path";
 import { findFiles } from "../../core/glob.js";
 import { isJsonObject, type Json, type JsonObject } from "../../core/json.js";

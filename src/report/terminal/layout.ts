@@ -32,7 +32,7 @@ function fit(text: string, width: number): string {
   return fitted + " ".repeat(Math.max(0, width - stringWidth(fitted)));
 }
 
-/** The widest columns give way until the table fits. */
+/** The widest columns give way until the table fits. Table libraries want the widths given, which is most of the work. */
 export function table(headings: string[], rows: string[][], style: Style): string[] {
   const cells = [headings, ...rows].map((row) => row.map(safeLine));
   const widths = headings.map((_heading, column) =>

@@ -1,3 +1,4 @@
+/** Keeps the spelling of a value, such as 1.10, on its way through Liquid. */
 import { Drop, toValue } from "liquidjs";
 import { type Json, stringifyJson, verbatim } from "../../core/json.js";
 import { isMapping, Spelled, unspell } from "../../formats/spelled.js";

@@ -1,3 +1,4 @@
+/** Reads a collection's records from its file or its settings. */
 import { messageOf, type Problem, problemText, UserError } from "../../core/errors.js";
 import { shownPath } from "../../core/files.js";
 import { asObject, type JsonObject, toJson } from "../../core/json.js";

@@ -111,10 +111,6 @@ export function sqlValue(field: Field, value: Json): SqlValue {
 export function fieldNamed(fields: Field[], name: Json | undefined): Field {
   const field = fields.find((each) => each.name === name);
   if (field) return field;
-  throw new ToolError(
-    PROBLEMS.unknownField(
-      jsonText(name ?? ""),
-      fields.map((each) => each.name),
-    ),
-  );
+  const known = fields.map((each) => each.name);
+  throw new ToolError(PROBLEMS.unknownField(jsonText(name ?? ""), known));
 }
