@@ -60,17 +60,43 @@ test.each(PAGES.filter((page) => blocksOf(page).some(({ language }) => language 
 
 const commandsOf = (command) => [command, ...command.commands.flatMap(commandsOf)];
 
-test("the command reference is what --help prints, and each has an example", async () => {
-  const sections = commandsOf(buildProgram(() => {})).map((command) => {
-    let help = "";
-    command
-      .configureOutput({ writeOut: (text) => (help += text), getOutHelpWidth: () => 100, getOutHasColors: () => false })
-      .outputHelp();
+const pathOf = (command) => [command.parent?.parent && command.parent.name(), command.name()].filter(Boolean).join(" ");
+const OPTION = /^ {2}-.*\n(?: {4,}.*\n)*/gm;
+const rowOf = (option) =>
+  option
+    .trim()
+    .replace(/^(.+?) {2,}(.*)$/s, "| `$1` | $2 |")
+    .replace(/\s+/g, " ");
+
+function helpOf(command) {
+  let help = "";
+  command
+    .configureOutput({ writeOut: (text) => (help += text), getOutHelpWidth: () => 100, getOutHasColors: () => false })
+    .outputHelp();
+  return help;
+}
+
+test("the command reference is what --help prints, with shared flags once, and each command has an example", async () => {
+  const commands = commandsOf(buildProgram(() => {})).map((command) => ({
+    path: pathOf(command),
+    help: helpOf(command),
+  }));
+  const takers = (row) =>
+    commands.filter(({ help }) => help.match(OPTION).map(rowOf).includes(row)).map(({ path }) => path);
+  const rows = new Set(commands.flatMap(({ help }) => help.match(OPTION).map(rowOf)));
+  const shared = [...rows].filter((row) => takers(row).length > 2);
+  const table = shared.map(
+    (row) => `${row} ${takers(row).length === commands.length ? "all" : takers(row).join(", ")} |\n`,
+  );
+  const sections = commands.map(({ path, help }) => {
     expect(help).toMatch(/Example:\n {2}llmtest \w/);
-    const path = [command.parent?.parent && command.parent.name(), command.name()].filter(Boolean).join(" ");
-    return `## ${path}\n\n\`\`\`text\n${help}\`\`\`\n`;
+    const own = help
+      .replace(OPTION, (option) => (shared.includes(rowOf(option)) ? "" : option))
+      .replace(/^(Global )?Options:\n\n/gm, "");
+    return `## ${path}\n\n\`\`\`text\n${own}\`\`\`\n`;
   });
-  await expect(["# Commands\n", ...sections].join("\n")).toMatchFileSnapshot(join(REPO, "docs/commands.md"));
+  const flags = `## Shared flags\n\nThese are not repeated below.\n\n| Flag | Meaning | Commands |\n|---|---|---|\n${table.join("")}`;
+  await expect(["# Commands\n", flags, ...sections].join("\n")).toMatchFileSnapshot(join(REPO, "docs/commands.md"));
 });
 
 test("the manual names every check and key, its links lead somewhere, and the README lists every page", () => {
