@@ -158,7 +158,6 @@ export class CaseBuilder {
     const label = model === undefined ? undefined : modelLabel(content.agent.model);
     const identity = { suite: suite.name, name: entry.name, model: label };
     return {
-      ...content,
       identity,
       path: snapshotPath(identity),
       order,
@@ -167,6 +166,7 @@ export class CaseBuilder {
       skip,
       samples: entry.settings.samples ?? suite.settings.samples ?? 1,
       passRate: entry.settings.passRate ?? suite.settings.passRate ?? 1,
+      ...content,
     };
   }
 

@@ -2,6 +2,8 @@ import { expect, test } from "vitest";
 import { CONFIG, SUITE, setUp, until } from "../support/project.js";
 import { hasTmux, terminal } from "../support/terminal.js";
 
+const AGENT = "helper.agent.md";
+
 test("--watch runs only what a change affects, outlives a half-saved file, and spends nothing", async () => {
   const files = {
     [AGENT]: "Be brief.",
