@@ -2,7 +2,7 @@ import type { Conversation } from "../conversation/conversation.js";
 import type { Turn } from "../conversation/turn.js";
 import { MissingKeyError, messageOf } from "../core/errors.js";
 import type { JsonObject } from "../core/json.js";
-import type { ModelRef } from "../core/model.js";
+import type { Message, ModelRef } from "../core/model.js";
 import { quote } from "../core/text.js";
 import type { SchemaContext } from "../formats/json-schema/load.js";
 import type { Place } from "../formats/place.js";
@@ -23,6 +23,8 @@ export interface CheckResult {
 export interface Subject {
   turn: Turn;
   conversation: Conversation;
+  /** In place of the conversation's own. */
+  messages?: Message[];
   vars: JsonObject;
   recorder: Recorder;
 }

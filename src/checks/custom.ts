@@ -35,9 +35,9 @@ export const customCheck = checkKind(
     const check = await place.blame(() => loadExport(reference));
     if (typeof check !== "function")
       throw place.error(`${name} is not a function.`, "Export a function that takes the reply's text.");
-    return async ({ turn, vars, conversation }) => {
+    return async ({ turn, vars, conversation, messages: all = conversation.messages }) => {
       const { text: output, finish, toolCalls, hostedCalls, citations, typed, docs } = turn;
-      const messages = conversation.messages.map(({ role, text: said }) => ({ role, text: said }));
+      const messages = all.map(({ role, text: said }) => ({ role, text: said }));
       // A copy, so that one check cannot change what the next one sees.
       const details = toJson({
         output,

@@ -44,10 +44,10 @@ const not = checkKind(
     if (check === undefined || others.length > 0)
       throw place.error("not takes exactly one check.", "Write a not for each, or put them under any.");
     return async (subject) => {
-      const { pass, expected, detail, score, isAbsence } = await check.test(subject);
+      const { pass, expected, detail, score } = await check.test(subject);
       return {
         pass: !pass,
-        isAbsence: !isAbsence,
+        isAbsence: true,
         expected: `not ${expected}`,
         detail: pass ? detail : undefined,
         score: score === undefined ? score : 1 - score,

@@ -1,72 +1,120 @@
 /** Checks see a reply masked, so that a replay agrees with the live run. This keeps that from hiding a leak. */
-import type { Turn } from "../conversation/turn.js";
 import { UserError } from "../core/errors.js";
 import { canonical, type Json, toJson } from "../core/json.js";
 import { MASK, type Masker } from "../core/mask.js";
-import type { Reply } from "../core/model.js";
+import type { Message, Reply } from "../core/model.js";
+import { looksLikeKey } from "../core/secrets.js";
 import type { Check, Outcome, Subject } from "./check.js";
 
-const KEY_OR_NUMBER = /^(sk-|AIza|xai-|gsk_|Bearer)|\d{4}/;
+/** How keys start, or a pattern for a long run of characters. */
+const KEY_SIGNS = /(?<!(?<!\\)[a-z])(sk[-_]|AIza|xai-|gsk_|Bearer)|\{(1[6-9]|[2-9]\d)/;
+const NAMES_MASK = /\[redacted\\*\]/i;
+/** These are tried on a check's setting as JSON, so that they hold inside `not` and `any` too. */
+const CUSTOM = /"custom":/i;
+const READS_RESULTS = /"custom":|"toolCalled":.*"(result|error)":/i;
+const READS_EFFECTS = /"(navigatedTo|collection)":|"toolCalled":.*"(result|error)":/i;
+/** It could pass only because it cannot see through a mask. */
+const SEEKS_ABSENCE = /"(not|custom)":|\(\?<?!|"(times|count)":0/i;
 
-/** The replies that checks read: the last one's text, and the calls of all. */
-const readReplies = ({ replies }: Turn): Reply[] =>
+const holdsMask = (value: unknown): boolean => canonical(value).includes(MASK);
+const mayBeMasked = ({ masked, text, toolCalls }: Reply): boolean => masked ?? holdsMask([text, toolCalls]);
+
+const allReplies = ({ conversation }: Subject): Reply[] => conversation.turns.flatMap(({ replies }) => replies);
+
+/** Most checks read the last reply's text, and the calls of all. */
+const turnReplies = ({ turn: { replies } }: Subject): Reply[] =>
   replies.filter((reply) => reply === replies.at(-1) || reply.toolCalls || reply.hostedCalls);
 
-function unmaskedTurn({ turn, recorder, conversation }: Subject): Turn {
-  const replies = turn.replies.map((reply) => recorder.unmasked.get(reply) ?? reply);
+function unmaskedSubject(subject: Subject): Subject {
+  const { turn, recorder, conversation } = subject;
+  const original = (reply: Reply): Reply => recorder.unmasked.get(reply) ?? reply;
+  const replies = turn.replies.map(original);
   const asked = replies.flatMap(({ toolCalls = [] }) => toolCalls);
   const text = replies.at(-1)?.text ?? turn.text;
   const reading = turn.typed && conversation.agent.output?.read(text);
-  return {
-    ...turn,
-    text,
-    replies,
-    toolCalls: turn.toolCalls.map((call, index) => ({ ...call, arguments: asked[index]?.arguments ?? call.arguments })),
-    typed: turn.typed && reading?.valid ? { ...turn.typed, value: reading.value } : turn.typed,
+  const unmatched = allReplies(subject);
+  const restored = (message: Message): Message => {
+    const reply = message.role === "assistant" && message.text === unmatched[0]?.text && unmatched.shift();
+    return reply ? { ...message, text: original(reply).text } : message;
   };
-}
-
-/** Whether it could pass only because it cannot see through a mask. */
-const seeksAbsence = (type: string, written: string): boolean =>
-  type === "custom" || /"not":|\(\?<?!/i.test(written) || /"times":0/.test(written);
-
-/** The first release did not note what it masked. Its snapshots are doubted only where a check looks aimed at that. */
-function looksAimedAtMask(setting: Json, masker: Masker): boolean {
-  const isSuspect = (value: string): boolean =>
-    masker.text(value) !== value ||
-    KEY_OR_NUMBER.test(value) ||
-    masker.patterns.some(({ source }) => source.toLowerCase().includes(value.toLowerCase()));
-  return /"regex":/i.test(canonical(setting)) || leavesOf(setting).some(isSuspect);
+  return {
+    ...subject,
+    messages: conversation.messages.map(restored),
+    turn: {
+      ...turn,
+      text,
+      replies,
+      toolCalls: turn.toolCalls.map((call, index) => ({
+        ...(conversation.unmaskedCalls.get(call) ?? call),
+        arguments: asked[index]?.arguments ?? call.arguments,
+      })),
+      hostedCalls: replies.flatMap(({ hostedCalls = [] }) => hostedCalls),
+      typed: turn.typed && reading?.valid ? { ...turn.typed, value: reading.value } : turn.typed,
+    },
+  };
 }
 
 const leavesOf = (value: Json | undefined): string[] =>
   typeof value === "object" && value !== null ? Object.values(value).flatMap(leavesOf) : [String(value)];
 
-/** A check's outcome, which is a pass only if it would be one on the reply as it came. */
+/** For where it is not known what a mask hides. With no `redact`, that can only be a key. */
+function looksAimedAtMask(setting: Json, masker: Masker): boolean {
+  const { patterns } = masker;
+  const isKey = (value: string): boolean =>
+    masker.text(value) !== value || KEY_SIGNS.test(value) || looksLikeKey(value);
+  const isRedacted = (value: string): boolean =>
+    /\d{4}/.test(value) || patterns.some(({ source }) => source.toLowerCase().includes(value.toLowerCase()));
+  const values = leavesOf(setting);
+  return (
+    values.some(isKey) || (patterns.length > 0 && (/"regex":/i.test(canonical(setting)) || values.some(isRedacted)))
+  );
+}
+
+/** A tool runs on masked arguments, so nobody knows what it would have done with the real ones. */
+function refuseUnknownEffects(subject: Subject, isAimed: () => boolean): void {
+  const askers = allReplies(subject).flatMap((reply) => (reply.toolCalls ?? []).map(() => reply));
+  const calls = subject.conversation.turns
+    .flatMap(({ toolCalls }) => toolCalls)
+    .filter((call, index) => askers[index]?.masked !== false && holdsMask(call.arguments));
+  const call = calls.find(({ error }) => error !== null) ?? (calls.length > 0 && isAimed() ? calls[0] : undefined);
+  if (call === undefined) return;
+  throw new UserError({
+    what: `The tool "${call.name}" ran with ${MASK} in its arguments, so this check cannot tell what it would have done.`,
+    next: `Check the arguments instead, with not: { toolCalled: { name: ${call.name}, arguments: … } }.`,
+  });
+}
+
+/** A check's outcome, which is a pass only if it would be one on the replies and tool results as they came. */
 export async function unmaskedOutcome(check: Check, subject: Subject): Promise<Outcome> {
   const outcome = await check.test(subject);
   const { recorder, turn } = subject;
-  const holdsMask = ({ masked, text, toolCalls }: Reply): boolean =>
-    masked === true || text.includes(MASK) || (toolCalls !== undefined && canonical(toolCalls).includes(MASK));
-  const replies = outcome.pass && !check.callsModel ? readReplies(turn).filter(holdsMask) : [];
-  if (replies.length === 0) return outcome;
+  if (!outcome.pass || check.callsModel) return outcome;
+  if (!allReplies(subject).some(mayBeMasked) && !holdsMask(turn.toolCalls)) return outcome;
   const setting = { [check.type]: toJson(check.written) };
   const written = canonical(setting);
   // A check that names the mask is about the masked text.
-  if (/redacted/i.test(written) && check.type !== "not") return outcome;
+  if (NAMES_MASK.test(written) && check.type !== "not") return outcome;
 
+  const isCustom = CUSTOM.test(written);
+  const seeksAbsence = SEEKS_ABSENCE.test(written);
+  const isAimed = (): boolean => looksAimedAtMask(setting, recorder.gateway.settings.masker);
+  const replies = (isCustom ? allReplies(subject) : turnReplies(subject)).filter(mayBeMasked);
+  const readsMaskedResult =
+    READS_RESULTS.test(written) && turn.toolCalls.some(({ result, error }) => holdsMask([result, error]));
   const masked = replies.filter((reply) => reply.masked);
-  const isLive = masked.length > 0 && masked.every((reply) => recorder.unmasked.has(reply));
-  const tell = async (): Promise<boolean> => (await check.test({ ...subject, turn: unmaskedTurn(subject) })).pass;
-  const about = [recorder.snapshot.store.fingerprinter.ofFiles(check.files), check.type === "custom" && subject.vars];
+  // The tools that a live reply asks for always run live.
+  const needed = [...masked, ...(readsMaskedResult ? turn.replies.filter(({ toolCalls }) => toolCalls) : [])];
+  const isLive = needed.every((reply) => recorder.unmasked.has(reply));
+  const tell = async (): Promise<boolean> => (await check.test(unmaskedSubject(subject))).pass;
+  const about = [recorder.snapshot.store.fingerprinter.ofFiles(check.files), isCustom && subject.vars];
   const passes =
-    masked.length > 0 ? await recorder.unmaskedCheck(setting, about, isLive ? tell : undefined) : undefined;
+    needed.length > 0 ? await recorder.unmaskedCheck(setting, about, isLive ? tell : undefined) : undefined;
   if (passes === false)
     return { ...outcome, pass: false, detail: `It fails on the text that ${MASK} hides, which is not stored.` };
-  const isInDoubt =
-    passes === undefined &&
-    seeksAbsence(check.type, written) &&
-    (masked.length > 0 || looksAimedAtMask(setting, recorder.gateway.settings.masker));
+  if (seeksAbsence && READS_EFFECTS.test(written)) refuseUnknownEffects(subject, isAimed);
+  // Tools' results, and the replies of the first release, do not note whether they were masked.
+  const isUnknown = replies.length > 0 || readsMaskedResult;
+  const isInDoubt = passes === undefined && seeksAbsence && (masked.length > 0 || (isUnknown && isAimed()));
   if (!isInDoubt) return outcome;
   throw new UserError({
     what: `The recorded reply is masked, and ${MASK} may hide what this check looks for.`,

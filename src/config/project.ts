@@ -102,7 +102,10 @@ export async function readProject(options: ProjectOptions = {}, extra?: unknown)
       where: place.at("redact", index).where,
     })),
   );
-  for (const client of resolvedClients.values()) for (const secret of client.secrets) masker.add(secret);
+  for (const { secrets, formerSecrets } of resolvedClients.values()) {
+    for (const secret of secrets) masker.add(secret);
+    masker.addFormer(formerSecrets);
+  }
   const configured = [...resolvedClients.keys()].filter((name) => definitions.clients.find(name));
   const warned = new Set<string>();
   const { onWarning = (message: string): unknown => process.stderr.write(`llmtest: ${printable(message)}\n`) } =

@@ -50,6 +50,8 @@ export class Conversation {
   private readonly history: Message[][] = [];
   /** For each reply with vendor state: the instructions that it was given, and the first turn that it saw. */
   private readonly settings = new WeakMap<Message, Setting>();
+  /** Tool calls with their outcomes as they were before masking, for this run's checks alone. */
+  readonly unmaskedCalls = new WeakMap<ToolCallResult, ToolCallResult>();
   toolbox: Toolbox = NO_TOOLS;
   /** What toolkits added to the instructions of the latest turn, such as passages of documents. */
   added: string[] = [];
@@ -138,9 +140,11 @@ export class Conversation {
   ): Promise<void> {
     const { masker } = this.recorder.gateway.settings;
     for (const call of reply.toolCalls ?? []) {
-      const [outcome, message] = mayRun
-        ? admit(call, await this.toolbox.run(call), masker)
+      const ran = mayRun && (await this.toolbox.run(call));
+      const [outcome, message] = ran
+        ? admit(call, ran, masker)
         : [{ name: call.name, arguments: call.arguments, result: null, error: null }, notRunMessage(call)];
+      if (ran) this.unmaskedCalls.set(outcome, ran);
       turn.toolCalls.push(outcome);
       messages.push(message);
       hooks.onToolCall?.(outcome);

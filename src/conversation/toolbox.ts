@@ -126,7 +126,7 @@ const resultText = (result: Json): string => (typeof result === "string" ? resul
 export function admit(call: ToolCall, ran: ToolCallResult, masker: Masker): [ToolCallResult, ToolMessage] {
   const outcome = { ...ran, result: masker.data(ran.result), error: ran.error && masker.text(ran.error) };
   const text = outcome.error ?? resultText(outcome.result);
-  const former = outcome.error ?? resultText(masker.stringsAlone(rounded(ran.result)));
+  const former = resultText(masker.asFormerly(ran.error ?? rounded(ran.result)));
   const formerText = former === text ? undefined : former;
   return [outcome, { role: "tool", callId: call.id, name: call.name, text, isError: ran.error !== null, formerText }];
 }

@@ -6,6 +6,7 @@
 
 import { TooSlowError, withinTime } from "./deadline.js";
 import { UserError } from "./errors.js";
+import { formerSpellings } from "./former-secrets.js";
 import { isJsonObject, type Json, type JsonObject, mapStrings } from "./json.js";
 import { LIMITS } from "./limits.js";
 import { isPlaceholder } from "./secrets.js";
@@ -29,6 +30,13 @@ const unescaped = (text: string): string =>
     code ? String.fromCharCode(Number.parseInt(code, 16)) : whole,
   );
 
+/** The credential in the likes of `Token abc` and `Token token="abc"`. */
+const AFTER_SCHEME = /^[A-Za-z][\w-]* +(?:\w+="?(?=[^=]))?(\S+?)"?$/;
+
+const longestFirst = (secrets: string[]): string[] => [...new Set(secrets)].sort((a, b) => b.length - a.length);
+const without = (secrets: string[], text: string): string =>
+  secrets.reduce((rest, secret) => rest.replaceAll(secret, MASK), text);
+
 export interface Redaction {
   pattern: RegExp;
   /** Where it stands in the config. */
@@ -45,6 +53,7 @@ export interface MaskedStream {
 
 export class Masker {
   private secrets: string[] = [];
+  private formerSecrets: string[] = [];
   private underWay: Redaction | undefined;
   private failure: MaskingError | undefined;
 
@@ -54,7 +63,14 @@ export class Masker {
     const bare = secret?.replace(/^(Bearer|Basic) +/i, "");
     if (bare === undefined || isPlaceholder(bare) || this.secrets.includes(bare)) return;
     const spellings = [bare, encodeURIComponent(bare), JSON.stringify(bare).slice(1, -1), bare.replaceAll("/", "\\/")];
-    this.secrets = [...new Set([...this.secrets, ...spellings])].sort((a, b) => b.length - a.length);
+    this.secrets = longestFirst([...this.secrets, ...spellings]);
+    // Any other first word may be a scheme or part of the secret, so both readings are masked.
+    this.add(AFTER_SCHEME.exec(bare)?.[1]);
+  }
+
+  /** For `asFormerly` alone. */
+  addFormer(secrets: string[]): void {
+    this.formerSecrets = longestFirst([...this.formerSecrets, ...secrets.flatMap(formerSpellings)]);
   }
 
   get patterns(): RegExp[] {
@@ -62,7 +78,7 @@ export class Masker {
   }
 
   withoutSecrets(text: string): string {
-    return this.secrets.reduce((rest, secret) => rest.replaceAll(secret, MASK), text);
+    return without(this.secrets, text);
   }
 
   /** JSON inside a text may spell any character as an escape. */
@@ -75,7 +91,11 @@ export class Masker {
   }
 
   private hideAsSpelled(text: string): string {
-    let masked = this.withoutSecrets(text);
+    return this.withoutMatches(this.withoutSecrets(text));
+  }
+
+  private withoutMatches(text: string): string {
+    let masked = text;
     for (const redaction of this.redactions) {
       this.underWay = redaction;
       // Masks are stepped over, so that masking twice gives the same text as masking once.
@@ -152,8 +172,12 @@ export class Masker {
   }
 
   /** PART OF THE SNAPSHOT FORMAT: how the first release masked a tool's result, which is in the keys that it stored. */
-  stringsAlone(value: Json): Json {
-    return this.isIdle ? value : this.guarded(() => mapStrings(value, (text, key) => this.hideString(text, key)));
+  asFormerly(value: Json): Json {
+    const hide = (text: string, key: string): string => {
+      const masked = without(this.formerSecrets, text);
+      return isSealed(key, text) ? masked : this.withoutMatches(masked);
+    };
+    return this.guarded(() => mapStrings(value, hide));
   }
 
   /** How much of the text's end could be the start of a secret. */

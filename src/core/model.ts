@@ -84,7 +84,7 @@ export interface Reply {
   costUsd?: number;
   latencyMs?: number;
   state?: VendorState;
-  /** Something in its text or its calls was masked. */
+  /** Whether something in its text or its calls was masked. False where the model itself wrote the mask. */
   masked?: boolean;
 }
 
@@ -115,3 +115,10 @@ export type CallEvent =
   | { kind: "cache-hit"; call: string; key: string; file: string }
   | { kind: "retry"; client: string; attempt: number; delayMs: number; reason: string }
   | { kind: "wait"; client: string; delayMs: number; reason: string };
+
+/** A former text serves keys alone, and may hold what is masked today. */
+export function withoutFormerText(message: Message): Message {
+  if (message.role !== "tool") return message;
+  const { formerText: _formerText, ...rest } = message;
+  return rest;
+}

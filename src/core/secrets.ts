@@ -15,3 +15,14 @@ export const isPlaceholder = (key: string): boolean =>
   key.length < 6 || USUAL_FILLERS.test(key) || (PLAIN_WORD.test(key) && (key.length < 8 || isWordLike(key)));
 
 const isWordLike = (word: string): boolean => !/[^aeiouy]{5}|secret|passw/i.test(word);
+
+const isPlainPart = (part: string): boolean =>
+  /^v?\d*[a-z]?$/.test(part) ||
+  (/^([A-Z]{1,14}|[A-Z]?[a-z]{1,13}([A-Z][a-z]{2,13}){0,2})\d?$/.test(part) && isWordLike(part));
+
+/** Plain words, a small number, a date, a version, or a URL with no place for a credential. */
+export function isHarmless(value: string): boolean {
+  if (/^https?:\/\/[^@?#\s]+$/.test(value)) return !value.split("/").some(looksLikeKey);
+  const digits = value.replace(/20\d\d-?[01]\d-?[0-3]\d/, "").replace(/\D/g, "");
+  return digits.length <= 6 && value.split(/[\s_.,/:-]+/).every(isPlainPart);
+}

@@ -25,8 +25,11 @@ export function expandVariables(written: string, env: Environment): Expanded {
 }
 
 /** The credentials in a setting such as a header: all of it if its name says so, else the variables that hold one. */
-export function secretsIn(name: string, { text, values }: Expanded): string[] {
+export function secretsIn(name: string, { text, values }: Expanded, isSuspect = looksLikeKey): string[] {
   const isSecret = ([variable, value]: [string, string]): boolean =>
-    isSecretName(name) || isSecretName(variable) || looksLikeKey(value);
+    isSecretName(name) ||
+    isSecretName(variable) ||
+    /(^|_)(pass(phrase)?|pwd?|pat|pin)$/i.test(variable) ||
+    isSuspect(value);
   return [...(isSecretName(name) ? [text] : []), ...values.filter(isSecret).map(([, value]) => value)];
 }

@@ -1,7 +1,7 @@
 import { settingOf } from "../checks/judge/evidence.js";
 import { type Agent, Conversation } from "../conversation/conversation.js";
 import type { Turn } from "../conversation/turn.js";
-import type { Message } from "../core/model.js";
+import { type Message, withoutFormerText } from "../core/model.js";
 import { Recorder } from "../snapshots/recorder.js";
 import type { AnswerCache } from "../tools/docs/answer-cache.js";
 import type { OpenSession } from "./open-session.js";
@@ -23,7 +23,7 @@ export class AgentChat {
   }
 
   get messages(): Message[] {
-    return this.conversation.messages;
+    return this.conversation.messages.map(withoutFormerText);
   }
 
   send(text: string, onText?: (piece: string) => void): Promise<Turn> {

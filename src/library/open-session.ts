@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { codeTool } from "../agents/contexts.js";
 import { gatewayOf, type Project, readProject } from "../config/project.js";
-import { MissingKeyError } from "../core/errors.js";
+import { MissingKeyError, UserError } from "../core/errors.js";
 import { posixRelative } from "../core/files.js";
 import { UnderWay } from "../core/under-way.js";
 import { Place } from "../formats/place.js";
@@ -58,6 +58,9 @@ export class OpenSession {
       return await this.underWay.track(act());
     } catch (error) {
       if (error instanceof MissingKeyError) this.options.onSkip?.(`No snapshot, and ${error.variable} is not set.`);
+      // A fault in the setup stops a call before the snapshot hears of it.
+      const { unserved } = this.snapshot;
+      if (error instanceof UserError && ![...unserved.values()].includes(error)) unserved.set(error.message, error);
       throw error;
     }
   }

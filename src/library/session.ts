@@ -1,7 +1,7 @@
-import { askJudge } from "../checks/judge/ask.js";
+import { askJudge, type Judge } from "../checks/judge/ask.js";
 import type { Verdict } from "../checks/judge/verdict.js";
 import type { Turn } from "../conversation/turn.js";
-import { UserError } from "../core/errors.js";
+import { messageOf, UserError } from "../core/errors.js";
 import type { Message, Model, ModelRef, Reply, Request } from "../core/model.js";
 import { mergeOptions } from "../core/options.js";
 import { issueLine, type SchemaIssue } from "../formats/json-schema/wording.js";
@@ -57,6 +57,7 @@ export function setDefaultJudge(judge: string | Model | undefined): void {
 /** A group of calls that share one snapshot file. Nothing is read until the first of them. */
 export class Session {
   private opening: Promise<OpenSession> | undefined;
+  private lastClosed: OpenSession | undefined;
   private shortfall: Shortfall | undefined;
   private readonly answerCaches = new Map<ToolSource, AnswerCache<Turn>>();
 
@@ -64,7 +65,13 @@ export class Session {
 
   /** @internal */
   opened(): Promise<OpenSession> {
-    this.opening ??= OpenSession.open(this.options);
+    this.opening ??= OpenSession.open(this.options).catch((error: unknown) => {
+      this.shortfall = {
+        status: "errored",
+        message: `A call was not served, so this proves nothing. ${messageOf(error)}`,
+      };
+      throw error;
+    });
     return this.opening;
   }
 
@@ -73,7 +80,7 @@ export class Session {
     const recorders = new WeakMap<OpenSession, Recorder>();
     const reply: RecordingModel["reply"] = async (asked, { onText, signal } = {}) => {
       const opened = await this.opened();
-      const ref = locate(opened);
+      const ref = await opened.recording(async () => locate(opened));
       const request: Request = typeof asked === "string" ? { messages: [{ role: "user", text: asked }] } : asked;
       const options = mergeOptions(opened.project.resolvedClients.get(ref.client)?.options, request.options);
       const recorder = recorders.get(opened) ?? new Recorder(opened.snapshot);
@@ -110,8 +117,10 @@ export class Session {
   async agent(agent: string | (AgentOptions & { output?: OutputSpec })): Promise<AgentChat> {
     const opened = await this.opened();
     const { place, sharedParts } = opened;
-    const settings = place.parse(caseShape, typeof agent === "string" ? { agent } : agent);
-    const assembled = (await assembleAgent(sharedParts, { layers: [{ settings, place, isLiteral: true }] })).agent;
+    const { agent: assembled } = await opened.recording(async () => {
+      const settings = place.parse(caseShape, typeof agent === "string" ? { agent } : agent);
+      return assembleAgent(sharedParts, { layers: [{ settings, place, isLiteral: true }] });
+    });
     // Inside a test, a reused answer would prove nothing.
     const source = this.options.file ? undefined : assembled.tools.find(({ answerCache }) => answerCache?.size);
     if (source?.answerCache && !this.answerCaches.has(source))
@@ -157,7 +166,7 @@ export class Session {
     const { input, reference } = options;
     const threshold = options.threshold === undefined ? undefined : opened.place.parse(share, options.threshold);
     const chosen = options.model ?? defaultJudge;
-    const judge =
+    const judge = (): Judge =>
       typeof chosen === "object"
         ? { model: this.register(opened, chosen), options: {} }
         : opened.sharedParts.judge(chosen, opened.place);
@@ -169,10 +178,21 @@ export class Session {
       messages,
       seen: seenFor(reply, messages),
     };
-    const verdict = await opened.recording(() =>
-      askJudge(new Recorder(opened.snapshot), judge, matter, threshold !== undefined),
+    const verdict = await opened.recording(async () =>
+      askJudge(new Recorder(opened.snapshot), judge(), matter, threshold !== undefined),
     );
     return threshold === undefined ? verdict : { ...verdict, pass: (verdict.score ?? 0) >= threshold };
+  }
+
+  /** @internal What was asked for so far and not served. */
+  async unserved(): Promise<Shortfall | undefined> {
+    const opened = await this.opening?.catch(() => undefined);
+    return (opened && shortfallOf(opened.snapshot)) ?? this.shortfall;
+  }
+
+  /** @internal For a caller that learns only after `close` whether the snapshot is this session's alone. */
+  async dropUnused(): Promise<void> {
+    await this.lastClosed?.snapshot.dropUnused();
   }
 
   /**
@@ -185,8 +205,9 @@ export class Session {
     this.opening = undefined;
     if (opened !== undefined) {
       this.shortfall = shortfallOf(opened.snapshot) ?? this.shortfall;
+      this.lastClosed = opened;
       try {
-        if (dropUnused) await opened.snapshot.dropUnused();
+        if (dropUnused) await this.dropUnused();
       } finally {
         await Promise.all([opened.sharedParts.close(), opened.snapshot.store.gateway.close()]);
       }

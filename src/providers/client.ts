@@ -1,5 +1,6 @@
+import { formerSecretsOfClient } from "../core/former-secrets.js";
 import type { OptionsWithModel } from "../core/options.js";
-import { isSecretName } from "../core/secrets.js";
+import { isHarmless, isSecretName } from "../core/secrets.js";
 import { type Environment, expandVariables, secretsIn } from "../core/variables.js";
 import type { Place } from "../formats/place.js";
 import type { Api, HttpApi } from "./adapters.js";
@@ -28,6 +29,7 @@ export interface Client {
   /** A variable that a live call needs and that is not set. */
   missingVariable: string | undefined;
   secrets: string[];
+  formerSecrets: string[];
   headers: Record<string, string>;
   model: string | undefined;
   options: OptionsWithModel | undefined;
@@ -136,8 +138,9 @@ export function resolveClient(name: string, settings: ClientSettings, place: Pla
       url?.password ?? "",
       ...endpoint.values.filter(([variable]) => isSecretName(variable)).map(([, value]) => value),
       ...[...(url?.searchParams ?? [])].filter(([parameter]) => isSecretName(parameter)).map(([, value]) => value),
-      ...headers.flatMap(({ header, ...value }) => secretsIn(header, value)),
+      ...headers.flatMap(({ header, ...value }) => secretsIn(header, value, (text) => !isHarmless(text))),
     ],
+    formerSecrets: formerSecretsOfClient(key.text, url, headers),
     headers: Object.fromEntries(headers.map(({ header, text: value }) => [header, value])),
     model: settings.options?.model ?? settings.model,
     options: settings.options,

@@ -1,5 +1,5 @@
 import { asObject, asObjects, asText, parseJson, stringifyJson } from "../core/json.js";
-import { FINISHES, type Message, type Request } from "../core/model.js";
+import { FINISHES, type Message, type Request, withoutFormerText } from "../core/model.js";
 import type { Environment } from "../core/variables.js";
 import { runProgram } from "../user-code/program.js";
 import { readArguments, type WireReply } from "./adapter.js";
@@ -11,8 +11,7 @@ import { usageShape } from "./stored-reply.js";
 const REPLY_KEYS = ["text", "toolCalls", "finish", "usage", "reasoning", "costUsd"];
 
 function withData(message: Message): object {
-  if (message.role === "tool") return { ...message, formerText: undefined };
-  if (message.role !== "user" || !message.attachments) return message;
+  if (message.role !== "user" || !message.attachments) return withoutFormerText(message);
   return {
     ...message,
     attachments: message.attachments.map((file) => ({ mediaType: file.mediaType, data: file.base64() })),

@@ -1,5 +1,5 @@
 import { asObject, canonical, parseJson, refuseDeep, toJson, unlessEmpty } from "../core/json.js";
-import type { Masker } from "../core/mask.js";
+import { MASK, type Masker } from "../core/mask.js";
 import type { Finish, Reply, Request } from "../core/model.js";
 import type { WireReply } from "./adapter.js";
 import { replyShape } from "./stored-reply.js";
@@ -46,9 +46,10 @@ const saidIn = ({ text, toolCalls, hostedCalls }: Reply): string => canonical([t
 export function maskReply(reply: Reply, masker: Masker): Reply {
   const { finish, state } = reply;
   const hidden = replyShape.parse({ ...asObject(masker.json(toJson(reply))), finish });
+  const said = saidIn(hidden);
   return {
     ...hidden,
-    masked: saidIn(hidden) !== saidIn(reply) || undefined,
+    masked: said.includes(MASK) ? said !== saidIn(reply) : undefined,
     state: state && hidden.state && { ...hidden.state, client: state.client },
   };
 }

@@ -26,8 +26,32 @@ function maskedArguments(written: string, masker: Masker): string {
   return canonical(masked) === canonical(value) ? written : stringifyJson(masked);
 }
 
-export const maskedWire = (body: Json, masker: Masker): Json =>
+const maskedValue = (body: Json, masker: Masker): Json =>
   masker.json(mapStrings(body, (text, key) => (key === "arguments" ? maskedArguments(text, masker) : text)));
+
+/** These spell the reply token by token, as text, bytes or ids. */
+const TOKENS = /^(logprobs|logprobsResult|prompt_logprobs|completion_probabilities|(prompt_)?token_ids)$/;
+/** What Responses repeats of the request. */
+const ECHOES = /^(instructions|tools|metadata)$/;
+
+/** Members are emptied rather than removed, since SDKs expect some. A tool's arguments are left as they are. */
+function emptied(value: Json, names: RegExp): Json {
+  if (Array.isArray(value)) return value.map((item) => emptied(item, names));
+  if (!isJsonObject(value)) return value;
+  const member = (name: string, item: Json | undefined): Json | undefined => {
+    if (names.test(name)) return Array.isArray(item) ? [] : null;
+    return item === undefined || name === "args" || name === "input" ? item : emptied(item, names);
+  };
+  return Object.fromEntries(Object.entries(value).map(([name, item]) => [name, member(name, item)]));
+}
+
+function saysSecret(value: Json, masker: Masker): boolean {
+  const said = emptied(emptied(value, TOKENS), ECHOES);
+  return canonical(maskedValue(said, masker)) !== canonical(said);
+}
+
+export const maskedWire = (body: Json, masker: Masker, dropsTokens = saysSecret(body, masker)): Json =>
+  maskedValue(dropsTokens ? emptied(body, TOKENS) : body, masker);
 
 type Piece = { holder: JsonObject; key: string; text: string };
 
@@ -58,14 +82,19 @@ export function maskedEvents(source: string, masker: Masker): string[] {
   parser.feed(`${source}\n\n`);
   const texts = new Map<string, Piece[]>();
   for (const { value } of events) collect(value, isJsonObject(value) ? String(value.type ?? "") : "", texts);
+  let dropsTokens = saysSecret(
+    events.map(({ value }) => value ?? null),
+    masker,
+  );
   for (const [path, pieces] of texts) {
     const whole = pieces.map(({ text }) => text).join("");
     const masked = /arguments|partial_json/.test(path) ? maskedArguments(whole, masker) : masker.text(whole);
     if (masked === whole) continue;
+    dropsTokens = true;
     for (const [index, { holder, key }] of pieces.entries()) holder[key] = index === 0 ? masked : "";
   }
   return events.map(
     ({ name, data, value }) =>
-      `${name ? `event: ${name}\n` : ""}data: ${value === undefined ? masker.text(data) : stringifyJson(maskedWire(value, masker))}`,
+      `${name ? `event: ${name}\n` : ""}data: ${value === undefined ? masker.text(data) : stringifyJson(maskedWire(value, masker, dropsTokens))}`,
   );
 }

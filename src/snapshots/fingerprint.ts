@@ -10,6 +10,7 @@ import { LIMITS } from "../core/limits.js";
 import { ignoredUnder } from "../formats/gitignore.js";
 import { allSchemas } from "../formats/json-schema/walk.js";
 import type { Client } from "../providers/client.js";
+import { pathsNamedBy } from "./command-files.js";
 
 /** PART OF THE SNAPSHOT FORMAT. Hashes by a file's path from the project's root, or by one of the names in `FACTS`. */
 export type Marks = Record<string, string>;
@@ -18,6 +19,8 @@ export interface Fingerprint {
   marks: Marks;
   /** Files that a command names. Any that it turns out to write to are its output, and are not stored. */
   named?: string[];
+  /** The name of the client, if it is a command. */
+  program?: string;
   /** Facts that cannot be known here, as when a replay has no endpoint. */
   unknown?: string[];
 }
@@ -73,7 +76,10 @@ export class Fingerprinter {
   private readonly clients = new Map<Client, Fingerprint>();
   private readonly isIgnored: (file: string) => boolean;
 
-  constructor(private readonly root: string) {
+  constructor(
+    private readonly root: string,
+    private readonly warn?: (message: string) => void,
+  ) {
     this.isIgnored = ignoredUnder(root);
   }
 
@@ -88,16 +94,19 @@ export class Fingerprinter {
   }
 
   /** The machine's own paths stay out: only the program's name counts, and paths inside the project. */
-  private commandOf({ command, folder }: Client): Fingerprint {
+  private commandOf({ name: client, command, folder }: Client): Fingerprint {
     const portable = (word: string): string => word.replaceAll(`${this.root}/`, "");
     const [program = "", ...args] = command;
-    const paths = command.flatMap((word) => [word, word.slice(word.indexOf("=") + 1)]);
-    const named = paths
+    const named = pathsNamedBy(command)
       .map((path) => ({ path, name: posixRelative(this.root, resolve(folder, path)) }))
       .filter(({ path, name }) => !(isAbsolute(path) && name.startsWith("..")) && !NOT_SOURCE.test(name))
       .map(({ name }) => name)
       .filter((name) => this.hashOf(name) !== undefined);
-    return { marks: { "(command)": short(digest([basename(program), ...args.map(portable)])) }, named };
+    return {
+      marks: { "(command)": short(digest([basename(program), ...args.map(portable)])) },
+      named,
+      program: client,
+    };
   }
 
   private takeOf(client: Client): Fingerprint {
@@ -116,9 +125,13 @@ export class Fingerprinter {
   }
 
   /** What is stored once the call has been made. */
-  settle({ marks, named = [] }: Fingerprint): Marks | undefined {
+  settle({ marks, named = [], program }: Fingerprint): Marks | undefined {
     const unwritten = named.filter((name) => hashOfFile(resolve(this.root, name)) === this.hashOf(name));
     const entries = Object.entries({ ...marks, ...this.ofFiles(unwritten.map((name) => resolve(this.root, name))) });
+    if (program !== undefined && entries.every(([name]) => own(FACTS, name)))
+      this.warn?.(
+        `The command of the client "${program}" names no file of the project, so its recordings will replay after its code changes. List that code under the client's sources.`,
+      );
     return entries.length === 0 ? undefined : Object.fromEntries(entries.sort(([a], [b]) => (a < b ? -1 : 1)));
   }
 

@@ -168,7 +168,7 @@ export class Recorder {
       sample,
     );
     if (!hasStreamed && reply.text) onText?.(reply.text);
-    if (unmasked && file === undefined) this.unmasked.set(reply, unmasked);
+    if (file === undefined) this.unmasked.set(reply, unmasked ?? reply);
     this.lastAnswer = { key, request: neutral, reply, file };
     return reply;
   }

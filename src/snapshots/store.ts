@@ -37,7 +37,7 @@ export class SnapshotStore {
     private readonly census?: () => Promise<Census>,
   ) {
     this.folder = join(root, CACHE_FOLDER);
-    this.fingerprinter = new Fingerprinter(root);
+    this.fingerprinter = new Fingerprinter(root, gateway.settings.warn);
   }
 
   fullPath(path: string): string {

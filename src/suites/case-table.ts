@@ -69,6 +69,9 @@ function wordsUsedBy({ settings, place }: Layer): Set<string> {
   return templateWords([prompt, instructions, messages, turns, expect, file && existsSync(file) && readText(file)]);
 }
 
+const hasChecks = (settings: CaseSettings): boolean =>
+  [settings, ...(settings.turns ?? [])].some(({ expect }) => expect?.length);
+
 /** A column that looks meant as a check checks nothing. That is an error for a case that would pass unchecked. */
 function reportIdleChecks(
   layers: Layer[],
@@ -76,19 +79,23 @@ function reportIdleChecks(
   used: Set<string>,
   warn: (doubt: Problem) => void,
 ): void {
-  const suiteChecks = [suite, ...(suite.turns ?? [])].some(({ expect }) => expect?.length);
+  const suiteChecks = hasChecks(suite);
   const meanings = new Map<string, string | undefined>();
   const doubts = new Map<string, Problem>();
-  for (const { settings, place } of layers) {
+  for (const layer of layers) {
+    const { settings, place, isLiteral } = layer;
     for (const [heading, cell] of Object.entries(settings.vars ?? {})) {
       if (isBlank(cell)) continue;
       if (!meanings.has(heading))
         meanings.set(heading, used.has(columnKey(heading)) ? undefined : checkMeantBy(heading, cell));
       const meant = meanings.get(heading);
-      if (meant === undefined) continue;
+      if (meant === undefined || (!isLiteral && wordsUsedBy(layer).has(columnKey(heading)))) continue;
       const what = `The column "${heading}" looks like a check, but is a var that no template uses.`;
-      const next = `Did you mean "${meant}"? Name it so, or after another check. If it is only a note, name it as one.`;
-      if (!suiteChecks && !settings.expect?.length)
+      const cure = isLiteral
+        ? `Did you mean "${meant}"? Name it so, or after another check.`
+        : "Move it from vars to a check under expect.";
+      const next = `${cure} If it is only a note, name it as one.`;
+      if (!suiteChecks && !hasChecks(settings))
         throw new UserError({ what: `${what} This case would pass with no check.`, where: place.where, next });
       if (!doubts.has(heading)) doubts.set(heading, { what, where: place.where, next });
     }
@@ -133,7 +140,7 @@ export async function readCaseTable(
     return { settings: { ...settings, vars, prompt: insertable(prompt) }, place, isLiteral: true };
   });
   const plainRows = layers.filter(({ isLiteral }) => isLiteral);
-  reportIdleChecks(plainRows, suite.settings, used, warn);
+  reportIdleChecks(layers, suite.settings, used, warn);
   if (!isGrid && !suiteAsks) reportIdleKeys(plainRows, used, warn);
   return layers;
 }

@@ -23,7 +23,13 @@ export function columnOf(heading: string, place: Place): Column {
 
 const ASSERTING = /^(expect(ed|s|ations?)?|assert(ions?|s)?|checks?|should|must)/;
 const RIGHT_ANSWER =
-  /^((ideal|gold|golden|correct|desired|reference|target)(answer|output|reply|response)s?|ideal|groundtruth|rubric|expect(s|ations?)|assert(ions?|s)?|checks)$/;
+  /^((ideal|gold|golden|correct|desired|reference|target)(answer|output|reply|response)s?|ideal|groundtruth|expect(s|ations?)|assert(ions?|s)?|checks)$/;
+
+const FOR_A_JUDGE =
+  /^((judge|judging|grading|eval|evaluation|pass|success|acceptance)?(criteri(a|on)|rubrics?)|llmrubric)$/;
+
+/** Names that no ordinary column has. "max_tokens" is as likely a note of how the data was made. */
+const isTelling = (type: string): boolean => type === "judge" || (/[A-Z]/.test(type) && type !== "maxTokens");
 
 /** The check that a name stands for, as English would have it: "contain" in "should contain". */
 const checkCalled = (name: string): string | undefined =>
@@ -43,8 +49,11 @@ export function checkMeantBy(heading: string, cell: unknown): string | undefined
   const type = checkCalled(name);
   // "length", "value" and "cost" are ordinary columns too, and "export" is an ordinary word.
   const isSure = prefix.startsWith("expect") || prefix.startsWith("assert") || heading.includes(".");
-  if (type && ((prefix && isSure) || takenBy(type) === "text" || takenBy(type) === "list"))
+  if (type && ((prefix && isSure) || isTelling(type) || takenBy(type) === "text" || takenBy(type) === "list"))
     return `expect.${negation ? "not." : ""}${type}`;
+  if (FOR_A_JUDGE.test(letters)) return "expect.judge";
+  if (/^(should|must)(n|nt)?$/.test(first) && others.length > 0)
+    return `expect.${/^(not|never|t)$/.test(others[0] ?? "") || first.endsWith("nt") ? "not." : ""}contains`;
   if (isNearExpect && others.length === 0 && typeof cell === "object") return "expect";
   const isAboutTime = others.some((word) => /^(date|time|delivery|arrival|by|at|on)$/.test(word));
   const isExpectation = /^expect(ed)?$/.test(first) || (others.length === 0 && distance(first, "expected") === 1);

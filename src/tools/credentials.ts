@@ -1,3 +1,4 @@
+import { formerSecretsOfTool } from "../core/former-secrets.js";
 import { expandVariables, secretsIn } from "../core/variables.js";
 import type { SourceContext } from "./source.js";
 
@@ -13,6 +14,7 @@ export class Credentials {
     const expanded = expandVariables(written, this.context.env);
     this.missing ??= expanded.missing;
     for (const secret of secretsIn(name, expanded)) this.context.masker.add(secret);
+    this.context.masker.addFormer(formerSecretsOfTool(name, expanded));
     return expanded.text;
   }
 

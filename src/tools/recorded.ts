@@ -72,6 +72,8 @@ export function recorded(tool: Tool, use: ToolUse, { missingVariable, sources, h
   return {
     ...tool,
     async run(args): Promise<Json> {
+      // A live outcome goes on as it came, for leak checks to see. The conversation masks it as it enters.
+      let live: JsonObject | undefined;
       const outcome = await recorder.toolWork(
         "tool",
         { name, arguments: args },
@@ -80,10 +82,11 @@ export function recorded(tool: Tool, use: ToolUse, { missingVariable, sources, h
           async make() {
             await rebuild(state, name, () => true);
             state.hasRun = true;
-            return outcomeOf(tool, args);
+            live = await outcomeOf(tool, args);
+            return live;
           },
           read(stored, isLive) {
-            const read = outcomeShape.parse(stored);
+            const read = outcomeShape.parse(isLive ? live : stored);
             const repeat = async (): Promise<boolean> => masked(await outcomeOf(tool, args)) === masked(read);
             if (!isLive) state.replayed.push({ name, home, repeat });
             return read;

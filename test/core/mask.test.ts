@@ -4,6 +4,7 @@ import { expect, test } from "vitest";
 import { Masker } from "../../src/core/mask.js";
 import { isPlaceholder } from "../../src/core/secrets.js";
 import { Session } from "../../src/index.js";
+import { maskedEvents, maskedWire } from "../../src/proxy/masked-wire.js";
 import { APIS, CONFIG, inTurn, NO_KEY, SUITE, setUp, verdict } from "../support/project.js";
 
 const SECRET = "sk-Zq7Lw2Xr9Tb4Vn6Kp8Jd3Hf5";
@@ -189,4 +190,120 @@ test("a redact pattern that runs away is named with its line, once, and the repo
   const { code, summary, cases } = await box.json();
   expect([code, summary.errored, box.snapshots()]).toEqual([1, 80, {}]);
   expect(cases[79].message).toMatch(/^llmtest\.config\.yaml:\d+: The redact pattern \/\(\\w\+/);
+});
+
+const ACCOUNTS = { redact: ["ACC\\d{6}"] };
+const calling =
+  (name, args) =>
+  ({ results }) =>
+    results.length ? "Done" : { toolCalls: [{ name, arguments: args }] };
+
+async function liveAndReplayed(settings) {
+  const { box } = await setUp({ config: ACCOUNTS, ...settings });
+  const live = await statusesOf(box, "record");
+  expect(await statusesOf(box, "run --mode replay", NO_KEY)).toEqual(live);
+  expect(JSON.stringify(box.snapshots())).not.toContain("204060");
+  return live;
+}
+
+test.each([{ module: "./t.mjs" }, { returns: { account: "ACC204060" } }])(
+  "a leak check sees the result of the tool %j",
+  async (look) => {
+    const absent = (account) => ({ not: { toolCalled: { name: "look", result: { account } } } });
+    const statuses = await liveAndReplayed({
+      script: calling("look", {}),
+      files: { "prompts/t.mjs": 'export default { run: () => ({ account: "ACC204060" }) };' },
+      suite: { prompt: "Hi", tools: { look }, expect: [absent("ACC204060"), absent("ACC111111"), HARMLESS] },
+    });
+    expect(statuses).toEqual(["failed", "passed", "passed"]);
+  },
+);
+
+test.each([
+  ["string", "passed"],
+  ["int", "errored"],
+])("a check on what a tool did with a masked %s errors", async (type, unrelated) => {
+  const checks = [
+    { not: { navigatedTo: { route: "account", args: { id: "ACC204060" } } } },
+    { not: { navigatedTo: "admin" } },
+  ];
+  const statuses = await liveAndReplayed({
+    script: calling("navigate", { route: "account", args: { id: "ACC204060" } }),
+    suite: {
+      prompt: "Hi",
+      tools: { app: { routes: { account: { params: { id: type } }, admin: {} } } },
+      expect: checks,
+    },
+  });
+  expect(statuses).toEqual(["errored", unrelated]);
+});
+
+test("a custom check sees a leak in an earlier message, and the word redacted exempts no check", async () => {
+  const either = { any: [LEAKS[0], { contains: "I have redacted" }] };
+  const statuses = await liveAndReplayed({
+    script: inTurn("ACC204060", "Bye"),
+    files: { "prompts/c.mjs": "export default (_, { messages }) => !/ACC/.test(JSON.stringify(messages));" },
+    suite: { turns: [{ user: "One", expect: [either] }, "Two"], expect: [{ custom: "./c.mjs" }] },
+  });
+  expect(statuses).toEqual(["failed", "failed"]);
+});
+
+test("a reply that itself says [redacted] is not taken for a masked one", async () => {
+  const checks = ["\\d{3}-\\d{4}", "risk-free", "\\bsk-\\w+"].map((regex) => ({ not: { regex } }));
+  const { box } = await setUp({ script: "It is [redacted]", suite: { prompt: "Hi", expect: checks } });
+  expect(await statusesOf(box, "record")).toEqual(["passed", "passed", "passed"]);
+  expect(await statusesOf(box, "run --mode replay")).toEqual(["passed", "passed", "passed"]);
+  const [[path, text]] = Object.entries(box.snapshots());
+  box.write({ [path]: text.replace(/,\s*"masked": false/, "") });
+  expect(await statusesOf(box, "run --mode replay")).toEqual(["passed", "passed", "errored"]);
+});
+
+test("a call that was stored with a placeholder or a harmless header masked in a tool's result still hits", async () => {
+  const { box } = await setUp({
+    script: ({ isJudge, results }) => (isJudge ? verdict(true) : results[0] ? "Done" : { toolCalls: [{ name: "a" }] }),
+    client: { apiKeyEnv: undefined, apiKey: "placeholder", headers: { "x-team": "${TEAM}" } },
+    suite: { prompt: "Hi", tools: { a: { returns: "a [redacted] for [redacted]" } }, expect: [{ judge: "Kind?" }] },
+  });
+  box.env.TEAM = "payments";
+  await box.cli("record");
+  box.edit(SUITE, "a [redacted] for [redacted]", "a placeholder for payments");
+  expect((await box.json("run --mode replay")).statuses).toEqual(["passed"]);
+});
+
+test("a variable in a header is masked unless it is plainly harmless, and so is a token after any scheme", async () => {
+  const secrets = ["Tr0ub4dor!3xyz", "wJalrXUtnFEMI/K7MDENG/bPxRfiCY9f8a7b6c5d", "8271-6354-9018", "a81f3c9e"];
+  const harmless = ["Payments Team", "us-east-1", "120000", "https://example.com/app", "2024-10-21", "v1.22.3"];
+  const values = [...secrets, ...harmless];
+  const headers = Object.fromEntries(values.map((_, index) => [`x-${index}`, `\${V${index}}`]));
+  const { box } = await setUp({
+    script: ["a1b2c3d4e5f6", ...values].join(" | "),
+    client: { headers: { ...headers, authorization: "Token a1b2c3d4e5f6" } },
+  });
+  const env = Object.fromEntries(values.map((value, index) => [`V${index}`, value]));
+  const { first } = await box.json("run", { env });
+  expect(first.output.split(" | ")).toEqual([...Array(5).fill("[redacted]"), ...harmless]);
+});
+
+const tokensOf = (pieces) => pieces.map((token) => ({ token, bytes: [...Buffer.from(token)] }));
+
+test.each([
+  ["Chat Completions", (text, tokens) => ({ choices: [{ delta: { content: text }, logprobs: { content: tokens } }] })],
+  ["Responses", (text, tokens) => ({ type: "response.output_text.delta", delta: text, logprobs: tokens })],
+  [
+    "Gemini",
+    (text, tokens) => ({
+      candidates: [{ content: { parts: [{ text }] }, logprobsResult: { chosenCandidates: tokens } }],
+    }),
+  ],
+])("%s: the proxy drops logprobs where they would spell a masked text, and only there", (_api, form) => {
+  const masker = new Masker([{ pattern: /ACC\d{6}/g }]);
+  const stored = (pieces) => [
+    JSON.stringify(maskedWire(form(pieces.join(""), tokensOf(pieces)), masker)),
+    maskedEvents(
+      pieces.map((piece) => `data: ${JSON.stringify(form(piece, tokensOf([piece])))}\n\n`).join(""),
+      masker,
+    ).join(),
+  ];
+  for (const text of stored(["ACC", "204", "060"])) expect(text).not.toMatch(/204|bytes/);
+  for (const text of stored(["Hel", "lo"])) expect(text).toContain('"token":"Hel"');
 });

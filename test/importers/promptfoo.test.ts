@@ -211,3 +211,9 @@ test("nothing that exists is overwritten", async () => {
   box.write({ "llmtest.config.yaml": "import: [llmtest.promptfoo.yaml]\n" });
   expect((await box.json("run promptfoo-2/prompt")).statuses).toEqual(["passed"]);
 });
+
+test("a table that deserves a warning is imported, with a note", async () => {
+  const files = { "t.csv": Buffer.from("text,__expected\ncafé,café\n", "latin1") };
+  const { run, stdout } = await imported({ tests: "file://t.csv" }, files);
+  expect([stdout, outputs(await run())]).toEqual([expect.stringMatching(/Windows-1252/i), ["café"]]);
+});

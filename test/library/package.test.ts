@@ -142,7 +142,7 @@ const SWALLOWING = {
   vitest: `import { ask } from "llmtest"; import "llmtest/vitest"; import { test } from "vitest"; test("a", BODY);`,
   jest: `const { ask } = require("llmtest"); require("llmtest/jest"); test("a", BODY);`,
   "node:test": `import { test } from "node:test"; import { ask } from "llmtest";
-    import { recorded } from "llmtest/node-test"; test("a", recorded(BODY)); test("a", recorded(() => ask("Twin", "yesNo")));`,
+    import { recorded } from "llmtest/node-test"; test("a", recorded(BODY)); test("b", recorded(() => ask("Other", "yesNo")));`,
 };
 
 test.each(Object.keys(FRAMEWORKS))("on %s, a test that swallows a miss fails, and outdated calls go", async (name) => {
@@ -158,6 +158,7 @@ test.each(Object.keys(FRAMEWORKS))("on %s, a test that swallows a miss fails, an
   box.write({ "llmtest.config.yaml": `${box.read("llmtest.config.yaml")}ci: { mode: replay }\n` });
   const missed = await box.spawn(process.execPath, args, { env: { CI: "1" } }).done;
   expect(missed).toMatchObject({ code: 1, all: expect.stringContaining("A call was not served") });
+  if (name === "jest") expect(missed.all).toMatch(/Tests: +1 failed/);
   expect((await run()).code).toBe(0);
   box.edit(file, "First", "Second");
   await run();
@@ -166,7 +167,18 @@ test.each(Object.keys(FRAMEWORKS))("on %s, a test that swallows a miss fails, an
       .calls()
       .map(({ request }) => request.messages[0].text)
       .sort(),
-  ).toEqual({ vitest: ["Second"], jest: ["First", "Second"], "node:test": ["Second", "Twin"] }[name]);
+  ).toEqual({ vitest: ["Second"], jest: ["First", "Second"], "node:test": ["Other", "Second"] }[name]);
+});
+
+test("node:test's tests of one name keep each other's calls, also while one is skipped", async () => {
+  const source = `import { test } from "node:test"; import { recordingModel } from "llmtest"; import { recorded } from "llmtest/node-test";
+    test("a", { skip: Boolean(process.env.SKIP) }, recorded(() => recordingModel().reply("One")));
+    test("a", recorded(() => recordingModel().reply(process.env.SECOND ?? "Two")));`;
+  const { box, standIn } = await setUp({ suite: null, files: { "a.mjs": source } });
+  install(box);
+  for (const env of [{}, { SKIP: "1" }, { SKIP: "1", SECOND: "Three" }, { SECOND: "Four" }, {}])
+    expect((await box.spawn(process.execPath, ["a.mjs"], { env }).done).code).toBe(0);
+  expect(standIn.requests.map(({ question }) => question)).toEqual(["One", "Two", "Three", "Four"]);
 });
 
 test("two vitest projects that run one file both replay, and a recording from before they had names hits", async () => {

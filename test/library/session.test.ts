@@ -126,3 +126,16 @@ test("sessions that share a name keep each other's calls", async () => {
   await Promise.all(["a", "b", "c"].map((prompt) => open(box).model().reply(prompt)));
   expect(box.calls()).toHaveLength(3);
 });
+
+test.each([
+  ["a typo in the config", { clint: "main" }, (session) => session.model().reply("Hi")],
+  ["an unknown client", {}, (session) => session.ask("Hi", "yesNo", { client: "mian" })],
+  ["an unknown agent", {}, (session) => session.agent("nobody")],
+  ["no model", { clients: {}, judge: undefined }, (session) => session.model().reply("Hi")],
+  ["no judge", { clients: {}, judge: undefined }, (session) => session.judge("Hi", "Kind?")],
+])("a session remembers %s, even if the error was caught", async (_fault, config, act) => {
+  const { box } = await setUp({ config });
+  const session = open(box, { onWarning() {} });
+  await expect(act(session)).rejects.toThrow();
+  await expect(session.close({ strict: true })).rejects.toThrow("not served");
+});

@@ -29,6 +29,7 @@ test.each([
   ];
   const cases = [
     ...absences.map((check, index) => ({ prompt: `Hi ${index}`, expect: [check] })),
+    { prompt: "Twice", expect: [absences[0], { not: { regex: "^$" } }] },
     { turns: [{ user: "First", expect: [absences[0]] }, "Second"] },
     { prompt: "Meant", expect: [absences[0], { finish: script.finish ?? "stop" }] },
   ];

@@ -156,3 +156,22 @@ test("state that cannot be rebuilt errors the case with the cure, and nothing fa
   expect((await box.json("record")).first).toMatchObject(missing("record --force"));
   expect(JSON.stringify(box.snapshots())).not.toContain("fig");
 });
+
+test.each([
+  [["sh", "-c", "cat >/dev/null; sh 'reply.sh' en"], "reply.sh", "echo hello"],
+  [["node", "reply"], "reply.js", "console.log('hello')"],
+  [["python3", "-m", "app.reply"], "app/reply.py", "print('hello')"],
+])("the script that %j runs is fingerprinted", async (command, file, source) => {
+  const box = program({ command }, { [file]: source });
+  expect(await box.cli("record")).toMatchObject({ code: 0, stderr: expect.not.stringContaining("sources") });
+  box.edit(file, "hello", "bye");
+  expect(await replay(box)).toMatchObject(missing(`${file} changed`));
+});
+
+test("recording a command that names no file warns once, until it has sources", async () => {
+  const files = { [SUITE]: { cases: [{ prompt: "a" }, { prompt: "b" }] } };
+  const warnings = async (box, args) => (await box.cli(args)).stderr.match(/client's sources/g)?.length ?? 0;
+  const box = program({ command: ["echo", "hi"] }, files);
+  expect([await warnings(box, "record"), await warnings(box, "run")]).toEqual([1, 0]);
+  expect(await warnings(program({ command: ["echo", "hi"], sources: ["*.sh"] }, files), "record")).toBe(0);
+});

@@ -92,3 +92,20 @@ test("a suite with no prompt takes it from the column of that name, and may be s
   const { box } = await setUp({ script: ({ question }) => question, suite: null, files });
   expect((await box.json()).cases).toMatchObject([{ suite: "b", name: "Say {{this}}", status: "passed" }]);
 });
+
+test.each([
+  ...["judge", "toolCalled", "Should include", "must_mention", "criteria"].map((name) => [
+    "c.csv",
+    `q,${name}\nhi,zebra\n`,
+  ]),
+  ["c.jsonl", '{"vars":{"q":"hi","expected":"zebra"}}'],
+])("%s with %j would check nothing, and is refused", async (file, text) => {
+  const { box } = await setUp({ suite: { prompt: "{{q}}", cases: file }, files: { [`prompts/${file}`]: text } });
+  expect(await box.cli()).toMatchObject({ code: 2, all: expect.stringContaining("looks like a check") });
+});
+
+test("a whole case may use a var that is named like a check", async () => {
+  const row = { vars: { expected: "Hello", mustard: 1, max_tokens: 5 }, expect: [{ contains: "{{expected}}" }] };
+  const { box } = await setUp({ suite: { prompt: "Hi", cases: "c.json" }, files: { "prompts/c.json": [row] } });
+  expect(await box.cli()).toMatchObject({ code: 0, all: expect.not.stringContaining("looks like a check") });
+});

@@ -8,14 +8,6 @@ import { isMapping } from "../spelled.js";
 import { asOneList, withoutNaN } from "./json-table.js";
 import { type Row, readTableText, type Table, type TableOptions } from "./table.js";
 
-/** A guess that nobody is told of would be a silent misreading. */
-const WITHOUT_GUESSES: TableOptions = {
-  warn(doubt) {
-    throw new UserError(doubt);
-  },
-  wants: () => false,
-};
-
 function rowOf(value: unknown, place: Place): Row {
   if (isMapping(value)) return { cells: value, place };
   throw place.error("This row is not a mapping of columns to values.", 'Write it like {"name": "first"}.');
@@ -57,7 +49,7 @@ function readJsonRows(text: string, file: string, isNamedLines: boolean): Row[] 
   );
 }
 
-export async function readTable(file: string, options: TableOptions = WITHOUT_GUESSES): Promise<Table> {
+export async function readTable(file: string, options: TableOptions): Promise<Table> {
   const extension = extname(file).toLowerCase();
   if ([".json", ".jsonl", ".ndjson"].includes(extension))
     return { rows: readJsonRows(readTableText(file, options), file, extension !== ".json"), isGrid: false };

@@ -1,3 +1,4 @@
+import { type Problem, problemText } from "../../core/errors.js";
 import {
   asObject,
   asObjects,
@@ -55,13 +56,14 @@ function testOfRow(cells: JsonObject): JsonObject {
 }
 
 async function testsIn(entries: Json | undefined, source: Source): Promise<JsonObject[]> {
+  const warn = ({ what, where }: Problem): unknown => source.notes.add(problemText({ what, where }));
   const tests: JsonObject[][] = [];
   for (const entry of listOf(entries)) {
     const found = await attempt(async () => {
       if (typeof entry !== "string") return [asObject(await source.expand(entry))];
       const tables = source.files(entry).map(async (file) => {
         if (!/\.(csv|jsonl|xlsx)$/i.test(file)) return asObjects(listOf(await source.read(file)));
-        const { rows, isGrid } = await readTable(file);
+        const { rows, isGrid } = await readTable(file, { warn, wants: () => false });
         return rows
           .map(({ cells }) => asObject(unspell(cells, "value")))
           .map((cells) => (isGrid ? testOfRow(cells) : cells));

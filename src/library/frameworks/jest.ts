@@ -12,12 +12,14 @@ declare const expect: {
   extend(matchers: object): void;
   getState(): { testPath?: string; currentTestName?: string; currentConcurrentTestName?(): string | undefined };
 };
+declare const afterEach: (hook: () => Promise<unknown>) => void;
 declare const afterAll: (hook: () => Promise<unknown>) => void;
 
 const sessions = new Map<string, Session>();
+const reported = new Set<string>();
 
 const closeStrictly = (name: string, session: Session): Promise<void> =>
-  session.close({ strict: true }).catch((error: unknown) => {
+  session.close({ strict: !reported.has(name) }).catch((error: unknown) => {
     throw new Error(`${name}: ${error instanceof Error ? error.message : error}`);
   });
 
@@ -32,6 +34,14 @@ setSessionFinder(() => {
   const session = sessions.get(name) ?? new Session({ file: expect.getState().testPath, name });
   sessions.set(name, session);
   return session;
+});
+
+afterEach(async () => {
+  const name = runningTest();
+  const shortfall = await sessions.get(name)?.unserved();
+  if (shortfall === undefined) return;
+  reported.add(name);
+  throw new Error(shortfall.message);
 });
 
 // Tests that share a name share a session, so none is closed before the file's end.

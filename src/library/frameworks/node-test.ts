@@ -10,19 +10,26 @@ export interface TestContext {
   skip(message?: string): void;
 }
 
-const timesRun = new Map<string, number>();
+const bodiesNotRun = new Set<symbol>();
+/** By file and name, the session of a test that passed. Tests that share a name share a snapshot, and have none here. */
+const soleOwners = new Map<string, Session | undefined>();
 
-/** Tests that share a name are numbered, or each would drop the other's calls. */
-function twinNumber(test: string): string | undefined {
-  const copy = (timesRun.get(test) ?? 0) + 1;
-  timesRun.set(test, copy);
-  return copy > 1 ? String(copy) : undefined;
+/** Only at the end is it known which tests have a twin. One that did not run could be the twin of any. */
+async function dropOutdatedCalls(): Promise<void> {
+  if (bodiesNotRun.size === 0) for (const session of soleOwners.values()) await session?.dropUnused();
+}
+
+function noteRun(test: string, passed: Session | undefined): void {
+  if (soleOwners.size === 0) process.once("beforeExit", dropOutdatedCalls);
+  soleOwners.set(test, soleOwners.has(test) ? undefined : passed);
 }
 
 /** Wraps a test's function, so that its calls get a snapshot named after it. */
 export function recorded<Context extends TestContext>(
   body: (context: Context) => unknown,
 ): (context: Context) => Promise<void> {
+  const id = Symbol();
+  bodiesNotRun.add(id);
   return async (context) => {
     let skipReason: string | undefined;
     const onSkip = (reason: string): void => {
@@ -30,7 +37,7 @@ export function recorded<Context extends TestContext>(
     };
     const file = context.filePath ?? process.argv[1];
     const name = context.fullName ?? context.name;
-    const session = new Session({ file, name, variant: twinNumber(`${file} ${name}`), onSkip });
+    const session = new Session({ file, name, onSkip });
     let hasPassed = false;
     try {
       await withSession(session, () => body(context));
@@ -38,7 +45,9 @@ export function recorded<Context extends TestContext>(
     } catch (error) {
       if (skipReason === undefined) throw error;
     } finally {
-      await session.close({ dropUnused: hasPassed, strict: hasPassed });
+      bodiesNotRun.delete(id);
+      noteRun(`${file} ${name}`, hasPassed ? session : undefined);
+      await session.close({ strict: hasPassed });
     }
     if (skipReason !== undefined) context.skip(skipReason);
   };
