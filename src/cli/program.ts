@@ -112,6 +112,20 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
   )
     .option("--dry-run", "only say what would be done")
     .option("--check", "change nothing, and exit with 1 if there is anything to do");
+  add(
+    program,
+    "migrate",
+    "Rewrite older snapshots in today's format, with no call and no key.",
+    "migrate",
+    async (it) => (await import("./migrate.js")).migrate(it.optsWithGlobals()),
+  ).option("--dry-run", "only say what would be done");
+  add(
+    program,
+    "resolve",
+    "Settle the snapshots' conflicts during a merge or rebase, with no key.",
+    "resolve",
+    async (it) => (await import("./resolve.js")).resolve(it.optsWithGlobals()),
+  );
 
   withCallFlags(
     add(

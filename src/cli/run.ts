@@ -27,7 +27,9 @@ export function policyFor(verb: Verb, { mode: asked, force }: RunFlags, { env, c
 }
 
 export const baseOf = ({ base: ref }: RunFlags): RunSettings["base"] =>
-  ref === undefined ? undefined : async (store) => new (await import("../workflows/compare/base.js")).Base(store, ref);
+  ref === undefined
+    ? undefined
+    : async (runner) => new (await import("../workflows/compare/base.js")).Base(runner, ref);
 
 /** Runs with the reporters that the flags ask for, and notes the run in the history. */
 export async function runAndReport(

@@ -30,6 +30,25 @@ export function lineDiff(before: string, after: string, context = 0): string[] {
   });
 }
 
+/** Each run of changed lines by itself. */
+export function hunksOf(before: string, after: string): string[][] {
+  const hunks: string[][] = [[]];
+  for (const line of before === after ? [] : lineDiff(before, after, 1)) {
+    if (line.startsWith(" ")) hunks.push([]);
+    else hunks.at(-1)?.push(line);
+  }
+  return hunks.filter((hunk) => hunk.length > 0);
+}
+
+/** The words that `-` and `+` lines change. One edit of a template gives every case other lines, but the same words. */
+export function editKey(lines: string[]): string {
+  const side = (mark: string): string =>
+    lines.flatMap((line) => (line.startsWith(mark) ? [line.slice(2)] : [])).join("\n");
+  const parts = diffWordsWithSpace(side("- "), side("+ "), { maxEditLength: MOST_EDITS });
+  const changed = parts?.flatMap((part) => (sideOf(part) === "same" ? [] : [`${sideOf(part)} ${part.value}`]));
+  return (changed ?? lines).join("\n");
+}
+
 /** Shortens a removed line and the added one after it, around the spot where they part. */
 export function focusChanges(lines: string[], width: number): string[] {
   return lines.map((line, index) => {

@@ -209,7 +209,7 @@ export class Session {
       try {
         if (dropUnused) await this.dropUnused();
       } finally {
-        await Promise.all([opened.sharedParts.close(), opened.snapshot.store.gateway.close()]);
+        await Promise.all([opened.sharedParts.close(), opened.snapshot.store.close()]);
       }
     }
     const { shortfall } = this;

@@ -123,6 +123,6 @@ export class RecordingProxy {
   async close(): Promise<void> {
     this.server.close();
     this.server.closeAllConnections();
-    await this.snapshot.store.gateway.close();
+    await this.snapshot.store.close();
   }
 }

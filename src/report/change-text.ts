@@ -1,11 +1,22 @@
 import { focusChanges, lineDiff } from "../core/diff.js";
-import type { Change } from "../runner/results.js";
+import { plural } from "../core/text.js";
+import type { CaseResult, Change, PromptEdit, SinceBase } from "../runner/results.js";
 
 const MOST_LINES = 40;
 
-function section(title: string, lines: string[]): string[] {
+function shortened(lines: string[]): string[] {
   const rest = lines.length > MOST_LINES ? [`… and ${lines.length - MOST_LINES} more lines`] : [];
-  return lines.length === 0 ? [] : [`@@ ${title}`, ...focusChanges(lines.slice(0, MOST_LINES), 600), ...rest];
+  return [...focusChanges(lines.slice(0, MOST_LINES), 600), ...rest];
+}
+
+const section = (title: string, lines: string[]): string[] =>
+  lines.length === 0 ? [] : [`@@ ${title}`, ...shortened(lines)];
+
+export function editText({ lines, cases, example }: PromptEdit): { title: string; lines: string[] } {
+  return {
+    title: cases === 1 ? `Prompt changed in ${example}` : `Prompt changed in ${plural(cases, "case")}`,
+    lines: shortened(lines),
+  };
 }
 
 export const verdictLines = ({ verdicts }: Change): string[] =>
@@ -15,15 +26,33 @@ export const verdictLines = ({ verdicts }: Change): string[] =>
       : [...(before ? [`- ${before}: ${criterion}`] : []), ...(after ? [`+ ${after}: ${criterion}`] : [])],
   );
 
-export const promptLines = ({ prompt }: Change): string[] =>
-  prompt.before === prompt.after ? [] : lineDiff(prompt.before, prompt.after, 1);
+type Changed = Pick<CaseResult, "change" | "sinceBase">;
 
-/** A change as the lines of a unified diff. A new case's whole prompt would only bury its reply. */
-export function changeLines(change: Change): string[] {
-  const { reply, kind } = change;
+/** A new case's whole prompt would only bury its reply. Against a base, a report lists each edit once, by itself. */
+export function promptLines({ change, sinceBase }: Changed): string[] {
+  if (change === undefined || change.kind === "added" || sinceBase) return [];
+  const { before, after } = change.prompt;
+  return before === after ? [] : lineDiff(before, after, 1);
+}
+
+/** A case's change as the lines of a unified diff. */
+export function changeLines(result: Changed): string[] {
+  if (result.change === undefined) return [];
+  const { reply } = result.change;
   return [
-    ...section("prompt", kind === "added" ? [] : promptLines(change)),
+    ...section("prompt", promptLines(result)),
     ...section("reply", reply.before === reply.after ? [] : lineDiff(reply.before, reply.after, 1)),
-    ...section("verdicts", verdictLines(change)),
+    ...section("verdicts", verdictLines(result.change)),
   ];
+}
+
+export type ChangeLabel = Exclude<SinceBase["kind"], "same"> | "judged anew";
+/** The most urgent first. */
+export const CHANGE_LABELS: ChangeLabel[] = ["broken", "fixed", "changed", "added", "judged anew"];
+
+/** Undefined where the case has nothing of its own to show. */
+export function changeLabel({ change, sinceBase }: Changed): ChangeLabel | undefined {
+  const kind = sinceBase?.kind ?? change?.kind;
+  if (kind !== "same") return kind;
+  return change && verdictLines(change).length > 0 ? "judged anew" : undefined;
 }

@@ -3,11 +3,12 @@ import { resolve } from "node:path";
 import { fileError, posixRelative } from "../core/files.js";
 import { clip } from "../core/text.js";
 import { isNothingChecked, NOTHING_CHECKED } from "../runner/outcome.js";
-import type { CaseResult, Reporter } from "../runner/results.js";
-import { changeLines } from "./change-text.js";
+import type { CaseResult, Reporter, RunOutcome } from "../runner/results.js";
+import { changeLabel, changeLines, editText } from "./change-text.js";
 import { markdownReporter } from "./markdown.js";
+import { type Problem, Problems, sameForLines, trimmed } from "./problems.js";
 import type { ReporterContext, Sink } from "./sink.js";
-import { caseTitle, reasonsOf, safe } from "./words.js";
+import { baseSentences, caseTitle, isProblem, reasonsOf, safe } from "./words.js";
 
 /** GitHub shows only the first few of each level; the job summary lists the rest. */
 const MOST_PER_LEVEL = 50;
@@ -17,6 +18,12 @@ const property = (text: string): string => data(text).replaceAll(":", "%3A").rep
 
 export function githubReporter(sink: Sink, { root, env }: ReporterContext): Reporter {
   const written = { error: 0, warning: 0, notice: 0 };
+  const [broken, problems, skips] = [
+    new Problems(MOST_PER_LEVEL),
+    new Problems(MOST_PER_LEVEL),
+    new Problems(MOST_PER_LEVEL),
+  ];
+  const changed: CaseResult[] = [];
   const summaryFile = env.GITHUB_STEP_SUMMARY;
   const summary = markdownReporter({
     write(text) {
@@ -38,15 +45,37 @@ export function githubReporter(sink: Sink, { root, env }: ReporterContext): Repo
     );
   }
 
+  const announce = (level: "notice" | "warning", title: string, lines: string[]): unknown =>
+    sink.write(`::${level} title=${property(title)}::${data(clip(lines.join("\n"), 4000))}\n`);
+
+  function annotateProblem(problem: Problem): void {
+    const { first } = problem;
+    const reasons = [...reasonsOf(first), ...sameForLines(problem)];
+    const reply = first.output === null ? [] : ["", `Reply: ${clip(first.output, 1500)}`];
+    if (first.status === "skipped") annotate("warning", first, ["Skipped.", ...reasons]);
+    else
+      annotate("error", first, [
+        ...(first.sinceBase?.kind === "broken" ? ["Broken: it passed before."] : []),
+        ...reasons,
+        ...reply,
+      ]);
+  }
+
+  function finish({ summary: counts, base }: RunOutcome): void {
+    if (base) announce("notice", `Since ${base.ref}`, baseSentences(base));
+    for (const { title, lines } of base?.prompts.map(editText) ?? []) announce("notice", title, lines);
+    for (const problem of [broken, problems, skips].flatMap(({ list }) => list)) annotateProblem(problem);
+    for (const result of changed) annotate("notice", result, changeLines(result));
+    if (isNothingChecked(counts)) announce("warning", "llmtest", [NOTHING_CHECKED]);
+  }
+
   return (event) => {
     if (event.kind === "case-finished") {
       const { result } = event;
-      const reply = result.output === null ? [] : ["", `Reply: ${clip(result.output, 1500)}`];
-      if (result.status === "skipped") annotate("warning", result, ["Skipped.", ...reasonsOf(result)]);
-      else if (result.status !== "passed") annotate("error", result, [...reasonsOf(result), ...reply]);
-      if (result.change) annotate("notice", result, changeLines(result.change));
-    } else if (event.kind === "run-finished" && isNothingChecked(event.outcome.summary))
-      sink.write(`::warning title=llmtest::${data(NOTHING_CHECKED)}\n`);
+      const label = changeLabel(result);
+      if (result.status !== "passed") (label === "broken" ? broken : isProblem(result) ? problems : skips).add(result);
+      if (label && changed.length < MOST_PER_LEVEL) changed.push(trimmed(result));
+    } else if (event.kind === "run-finished") finish(event.outcome);
     return summary(event);
   };
 }

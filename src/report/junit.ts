@@ -1,9 +1,10 @@
 import { clip, printable } from "../core/text.js";
 import { isNothingChecked, NOTHING_CHECKED } from "../runner/outcome.js";
-import type { CaseResult, Reporter } from "../runner/results.js";
-import { changeLines } from "./change-text.js";
+import type { BaseStanding, CaseResult, Reporter } from "../runner/results.js";
+import { changeLines, editText } from "./change-text.js";
+import { Problems, pointerTo, sameForLines } from "./problems.js";
 import type { Sink } from "./sink.js";
-import { caseLabel, reasonsOf, remarksOf } from "./words.js";
+import { baseSentences, caseLabel, reasonsOf, remarksOf } from "./words.js";
 
 /** The counts come before the cases, so the report waits in memory, and each text in it is bounded. */
 const LONGEST = 4000;
@@ -23,22 +24,34 @@ const attributes = (values: Record<string, string | number>): string =>
     .map(([name, value]) => ` ${name}="${escapeText(String(value)).replaceAll("\n", "&#10;")}"`)
     .join("");
 
-function testcase(result: CaseResult): string {
-  const { suite, file, line, status, output, change, latencyMs, calls } = result;
-  const reasons = reasonsOf(result).join("\n");
+/** `pointer` stands for the reasons where an earlier case has given the same. */
+function testcase(result: CaseResult, pointer: string | undefined, sameFor: string[] = []): string {
+  const { suite, file, line, status, output, latencyMs, calls } = result;
+  const reasons = pointer ?? reasonsOf(result).join("\n");
+  const headline = reasons
+    .split("\n")
+    .filter((each) => !/^[-+] /.test(each))
+    .join("\n");
   const element = status === "passed" ? undefined : ELEMENTS[status];
-  const body = [`${file}:${line}`, reasons].join("\n");
-  const said = [...remarksOf(result), ...(change ? changeLines(change) : []), output ?? ""].join("\n");
+  const body = [`${file}:${line}`, reasons, ...sameFor].join("\n");
+  const said = [...remarksOf(result), ...changeLines(result), output ?? ""].join("\n");
   const time = calls.live > 0 ? (latencyMs ?? 0) / 1000 : 0;
   return [
     `    <testcase${attributes({ classname: suite, name: caseLabel(result), file, line, time })}>\n`,
-    element ? `      <${element}${attributes({ message: clip(reasons, 300) })}>${escapeText(body)}</${element}>\n` : "",
+    element
+      ? `      <${element}${attributes({ message: clip(status === "failed" ? reasons : headline, 300) })}>${escapeText(body)}</${element}>\n`
+      : "",
     said ? `      <system-out>${escapeText(said)}</system-out>\n` : "",
     "    </testcase>\n",
   ].join("");
 }
 
-type Written = { status: CaseResult["status"]; xml: string };
+function baseText(base: BaseStanding): string {
+  const edits = base.prompts.map(editText).map(({ title, lines }) => [title, ...lines].join("\n"));
+  return [`Since ${base.ref}: ${baseSentences(base).join("\n")}`, ...edits].map(escapeText).join("\n");
+}
+
+type Written = { status: CaseResult["status"]; xml(): string };
 
 function counts(cases: Written[]): Record<string, number> {
   const of = (wanted: string): number => cases.filter(({ status }) => status === wanted).length;
@@ -47,10 +60,20 @@ function counts(cases: Written[]): Record<string, number> {
 
 export function junitReporter(sink: Sink): Reporter {
   const suites = new Map<string, Written[]>();
+  const problems = new Problems(1000);
+
+  function written(result: CaseResult): Written {
+    const { status } = result;
+    const problem = status === "errored" || status === "skipped" ? problems.add(result) : undefined;
+    if (problem?.count === 1) return { status, xml: () => testcase(problem.first, undefined, sameForLines(problem)) };
+    const xml = testcase(result, problem && pointerTo(problem, result));
+    return { status, xml: () => xml };
+  }
+
   return (event) => {
     if (event.kind === "case-finished") {
       const cases = suites.get(event.result.suite) ?? [];
-      cases.push({ status: event.result.status, xml: testcase(event.result) });
+      cases.push(written(event.result));
       suites.set(event.result.suite, cases);
     } else if (event.kind === "run-finished") {
       const time = ((event.durationMs ?? 0) / 1000).toFixed(3);
@@ -58,9 +81,13 @@ export function junitReporter(sink: Sink): Reporter {
         `<?xml version="1.0" encoding="UTF-8"?>\n<testsuites${attributes({ name: "llmtest", ...counts([...suites.values()].flat()), time })}>\n`,
       );
       if (isNothingChecked(event.outcome.summary)) sink.write(`  <!-- ${NOTHING_CHECKED} -->\n`);
+      // The format has no place for text about the whole run, so the first suite carries it.
+      let lead = event.outcome.base && baseText(event.outcome.base);
       for (const [name, cases] of suites) {
         sink.write(`  <testsuite${attributes({ name, ...counts(cases) })}>\n`);
-        for (const { xml } of cases) sink.write(xml);
+        for (const { xml } of cases) sink.write(xml());
+        if (lead) sink.write(`    <system-out>${lead}</system-out>\n`);
+        lead = undefined;
         sink.write("  </testsuite>\n");
       }
       sink.write("</testsuites>\n");

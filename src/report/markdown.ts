@@ -1,8 +1,10 @@
 import { clip, plural } from "../core/text.js";
-import type { CaseResult, Reporter, RunOutcome } from "../runner/results.js";
-import { changeLines } from "./change-text.js";
+import type { CaseResult, PromptEdit, Reporter, RunOutcome } from "../runner/results.js";
+import { CHANGE_LABELS, type ChangeLabel, changeLabel, changeLines, editText } from "./change-text.js";
+import { type Problem, Problems, sameForLines } from "./problems.js";
 import type { Sink } from "./sink.js";
 import {
+  baseSentences,
   COMPARISON_HEADINGS,
   caseTitle,
   comparisonRow,
@@ -19,6 +21,9 @@ import {
 
 /** GitHub refuses a comment of more than 65,536 characters. Bytes are counted, which is stricter. */
 const MOST_BYTES = 64_000;
+const MOST_KEPT = 1000;
+/** An edit rewords most replies. Past these few, the comment would be a wall that nobody reads. */
+const MOST_REWORDED = 10;
 
 /** A code span, in which no markup, link, emoji or @mention works. */
 function code(text: string): string {
@@ -42,57 +47,83 @@ function block(lines: string[], language: string): string {
 
 const row = (cells: string[]): string => `| ${cells.map((cell) => cell.replaceAll("|", "\\|")).join(" | ")} |`;
 
-function problemSection(result: CaseResult): string {
-  const reply = result.output === null ? "" : `\nReply:\n\n${block([clip(result.output, 1500)], "text")}`;
-  const heading = `#### ${result.status === "failed" ? "Failed" : "Errored"}: ${code(caseTitle(result))}`;
-  return `${heading}\n\n${code(`${result.file}:${result.line}`)}\n\n${block([clip(reasonsOf(result).join("\n"), 3000)], "text")}${reply}`;
+function problemSection(problem: Problem): string {
+  const { first: result } = problem;
+  const isBroken = result.sinceBase?.kind === "broken";
+  const changes = changeLines(result);
+  const reply = result.output === null || isBroken ? "" : `\nReply:\n\n${block([clip(result.output, 1500)], "text")}`;
+  const heading = `#### ${isBroken ? "Broken" : result.status === "failed" ? "Failed" : "Errored"}: ${code(caseTitle(result))}`;
+  const reasons = [clip(reasonsOf(result).join("\n"), 3000), ...sameForLines(problem)];
+  const diff = isBroken && changes.length > 0 ? `\n${block(changes, "diff")}` : "";
+  return `${heading}\n\n${code(`${result.file}:${result.line}`)}\n\n${block(reasons, "text")}${reply}${diff}`;
 }
 
-function opening({ summary, notes, comparison = [], base, interrupted }: RunOutcome, changes: number): string {
+function skipSection({ first, count }: Problem): string {
+  const more = count > 1 ? ` and ${plural(count - 1, "more case")}` : "";
+  return `- Skipped ${code(caseTitle(first))}${more}: ${code(first.message ?? "")}\n`;
+}
+
+function changeSection(result: CaseResult, label: ChangeLabel): string {
+  const title = `${label.charAt(0).toUpperCase()}${label.slice(1)}, now ${result.status}`;
+  return `#### ${title}: ${code(caseTitle(result))}\n\n${block(changeLines(result), "diff")}`;
+}
+
+function editSection(edit: PromptEdit): string {
+  const where = edit.cases === 1 ? code(edit.example) : plural(edit.cases, "case");
+  return `#### Prompt changed in ${where}\n\n${block(editText(edit).lines, "diff")}`;
+}
+
+function opening({ summary, notes, comparison = [], base, interrupted }: RunOutcome): string {
   const calls = `${summary.replayedCalls} replayed and ${summary.liveCalls} live calls, ${thousands(summary.inputTokens + summary.outputTokens)} tokens`;
   const table = comparison.map(comparisonRow).map(([model = "", ...figures]) => row([code(model), ...figures]));
+  const [counts, ...sentences] = base ? baseSentences(base) : [];
   const paragraphs = [
     `### llmtest: ${countsLine(summary)}${interrupted ? " (interrupted)" : ""}`,
+    base && `**Since ${code(base.ref)}: ${counts}.**`,
+    ...sentences,
     `${calls}; cost: ${costLine(summary)}.`,
     table.length > 0 && [row(COMPARISON_HEADINGS), row(COMPARISON_HEADINGS.map(() => "---")), ...table].join("\n"),
     ...[...comparison.flatMap((standing) => comparisonSentence(standing) ?? []), ...notes].slice(0, 20).map(code),
-    base && `Since ${code(base.ref)}: ${plural(changes, "case")} changed or added, ${base.removed.length} removed.`,
   ];
   return `${paragraphs.filter(Boolean).join("\n\n")}\n`;
 }
 
 export function markdownReporter(sink: Sink): Reporter {
-  const groups: Record<"problems" | "changes" | "skips", string[]> = { problems: [], changes: [], skips: [] };
-  let [entries, changes] = [0, 0];
-  const keep = (group: keyof typeof groups, make: () => string): void => {
-    entries++;
-    if (groups[group].length < 1000) groups[group].push(make());
-  };
-  return (event) => {
-    if (event.kind === "case-finished") {
-      const { result } = event;
-      const { change } = result;
-      if (isProblem(result)) keep("problems", () => problemSection(result));
-      if (result.status === "skipped")
-        keep("skips", () => `- Skipped ${code(caseTitle(result))}: ${code(result.message ?? "")}\n`);
-      if (change === undefined) return;
-      changes++;
-      keep(
-        "changes",
-        () =>
-          `#### ${change.kind === "added" ? "Added" : "Changed"}, now ${result.status}: ${code(caseTitle(result))}\n\n${block(changeLines(change), "diff")}`,
-      );
-    } else if (event.kind === "run-finished") {
-      for (const title of event.outcome.base?.removed ?? []) keep("skips", () => `- Removed ${code(title)}\n`);
-      let text = opening(event.outcome, changes);
-      for (const section of Object.values(groups).flat()) {
-        if (Buffer.byteLength(text) + Buffer.byteLength(section) > MOST_BYTES) break;
-        text += `\n${section}`;
-        entries--;
-      }
-      sink.write(
-        entries > 0 ? `${text}\n${entries} more did not fit here. The HTML and JSON reports hold them all.\n` : text,
-      );
+  const [broken, problems, skips] = [new Problems(MOST_KEPT), new Problems(MOST_KEPT), new Problems(MOST_KEPT)];
+  const changes = new Map<ChangeLabel, string[]>(CHANGE_LABELS.map((label) => [label, []]));
+  let unshown = 0;
+
+  function add(result: CaseResult): void {
+    const label = changeLabel(result);
+    if (result.status !== "passed") (label === "broken" ? broken : isProblem(result) ? problems : skips).add(result);
+    if (label === undefined || label === "broken") return;
+    const sections = changes.get(label) ?? [];
+    if (sections.length < (label === "fixed" ? MOST_KEPT : MOST_REWORDED)) sections.push(changeSection(result, label));
+    else unshown++;
+  }
+
+  function finish(outcome: RunOutcome): void {
+    const edits = outcome.base?.prompts ?? [];
+    const sections = [
+      ...edits.filter(({ cases }) => cases > 1).map(editSection),
+      ...[...broken.list, ...problems.list].map(problemSection),
+      ...edits.filter(({ cases }) => cases === 1).map(editSection),
+      ...[...changes.values()].flat(),
+      ...skips.list.map(skipSection),
+      ...(outcome.base?.removed.map((title) => `- Removed ${code(title)}\n`) ?? []),
+    ];
+    let text = opening(outcome);
+    let left = sections.length + unshown + broken.unlisted + problems.unlisted + skips.unlisted;
+    for (const section of sections) {
+      if (Buffer.byteLength(text) + Buffer.byteLength(section) > MOST_BYTES) break;
+      text += `\n${section}`;
+      left--;
     }
+    sink.write(left > 0 ? `${text}\n${left} more did not fit here. The HTML and JSON reports hold them all.\n` : text);
+  }
+
+  return (event) => {
+    if (event.kind === "case-finished") add(event.result);
+    else if (event.kind === "run-finished") finish(event.outcome);
   };
 }

@@ -32,14 +32,17 @@ export async function replayReports(
 ): Promise<RunOutcome> {
   const cases = reports.flatMap((each) => each.cases).sort((a, b) => a.order - b.order);
   const totals = new Totals();
+  const base = reports[0]?.base;
+  const baseTotals = base && new (await import("../workflows/compare/standing.js")).BaseTotals();
   await report({ kind: "run-started", total: cases.length, mode: "report" });
   for (const result of cases) {
     totals.add(result);
+    baseTotals?.add(result);
     await report({ kind: "case-finished", result });
   }
   const outcome: RunOutcome = {
     ...totals.outcome(reports.flatMap(({ notes }) => notes)),
-    base: reports[0]?.base,
+    base: base && baseTotals?.standing(base),
     shard,
     interrupted: reports.some(({ interrupted }) => interrupted) || undefined,
     refusal: reports.find(({ refusal }) => refusal !== undefined)?.refusal,

@@ -20,7 +20,7 @@ import {
   struct,
   text,
 } from "../formats/shape.js";
-import { type CaseResult, REPORT_VERSION, type RunOutcome } from "../runner/results.js";
+import { type BaseStanding, type CaseResult, REPORT_VERSION, type RunOutcome, SINCE_KINDS } from "../runner/results.js";
 
 // A later release may add keys, and its reports should still open.
 const OPEN = { ignoreUnknown: true };
@@ -83,6 +83,11 @@ const caseShape: Shape<CaseResult> = withNulls(
       citations: list(struct({ source: text }, { title: text }, OPEN)),
       chunks: list(withNulls(struct({ file: text, text }, { score: figure }, OPEN), "score")),
       noAnswer: withNulls(struct({}, { url: text }, OPEN), "url"),
+      sinceBase: struct(
+        { kind: oneOf(...SINCE_KINDS), before: oneOf("passed", "failed", "unknown", "absent") },
+        {},
+        OPEN,
+      ),
       change: struct(
         {
           kind: oneOf("added", "changed"),
@@ -114,7 +119,11 @@ const reportShape = struct(
 );
 
 /** Totals are left out: they are worked out again from the cases. */
-export type StoredReport = Omit<RunOutcome, "summary" | "comparison"> & { file: string; cases: CaseResult[] };
+export type StoredReport = Omit<RunOutcome, "summary" | "comparison" | "base"> & {
+  base?: Pick<BaseStanding, "ref" | "removed">;
+  file: string;
+  cases: CaseResult[];
+};
 
 /** A report too large for one string is read by its lines, each of which is a case. */
 async function readByLines(file: string): Promise<Json | undefined> {

@@ -3,7 +3,7 @@
 import type { Finish } from "../core/model.js";
 import { plural, printable } from "../core/text.js";
 import { isNothingChecked } from "../runner/outcome.js";
-import type { CaseResult, ModelStanding, Summary } from "../runner/results.js";
+import type { BaseStanding, CaseResult, ModelStanding, Summary } from "../runner/results.js";
 import type { Interval } from "../statistics/intervals.js";
 
 /** Text for a log. CI systems read commands from logs, so their markers are broken up too. */
@@ -80,7 +80,8 @@ export function summaryFacts(summary: Summary, durationMs: number | null): [stri
   return durationMs === null ? facts : [...facts, ["Time", elapsed(durationMs)]];
 }
 
-const points = (share: number): string => `${share > 0 ? "+" : ""}${Math.round(share * 100) + 0}`;
+const points = (share: number, digits = 0): string =>
+  `${share > 0 ? "+" : ""}${Number((share * 100).toFixed(digits)) + 0}`;
 
 export function comparisonSentence({ model, difference }: ModelStanding): string | undefined {
   if (difference === undefined) return undefined;
@@ -88,6 +89,36 @@ export function comparisonSentence({ model, difference }: ModelStanding): string
   const figures = `${points(value)} points (95%: ${points(low)} to ${points(high)}) over ${plural(cases, "case")}`;
   if (!isClear) return `The data cannot tell ${model} from ${baseline}: ${figures}.`;
   return `${model} passes ${value > 0 ? "more" : "less"} often than ${baseline}: ${figures}.`;
+}
+
+/** Better or worse, in a line or three. The ref is left to the caller, who knows how to quote it. */
+export function baseSentences({
+  fixed,
+  broken,
+  changed,
+  added,
+  removed,
+  unknown,
+  passRate,
+}: BaseStanding): [string, ...string[]] {
+  const counts = `${broken} broken, ${fixed} fixed, ${changed} changed, ${added} added, ${removed.length} removed`;
+  const lacking =
+    unknown > 0 ? [`${plural(unknown, "case")} unknown: a reply or a verdict is lacking on one side.`] : [];
+  if (passRate === undefined) return [counts, ...lacking];
+  const { cases, before, after, difference } = passRate;
+  const digits = cases > 100 ? 1 : 0;
+  const figures = `${points(difference.value, digits)} points (95%: ${points(difference.low, digits)} to ${points(difference.high, digits)}) over ${plural(cases, "case")}`;
+  const answer = difference.isClear
+    ? difference.value > 0
+      ? "Better."
+      : "Worse."
+    : "The data cannot tell better from worse.";
+  const rates = `Pass rate ${percent(before.value, digits)} before, ${percent(after.value, digits)} now`;
+  return [
+    counts,
+    fixed + broken === 0 ? `${rates}, over ${plural(cases, "case")}.` : `${rates}: ${figures}. ${answer}`,
+    ...lacking,
+  ];
 }
 
 export const COMPARISON_HEADINGS = ["Model", "Pass rate (95%)", "Score", "Cost", "Latency"];

@@ -31,7 +31,7 @@ function transcript({ conversation, turn }: Sample): CaseResult["conversation"] 
   return agent.instructions ? [{ role: "system", text: agent.instructions }, ...said] : said;
 }
 
-function statusOf(samples: Sample[], passRate: number): Status {
+export function statusOf(samples: { status: Status }[], passRate: number): Status {
   const worst = worstOf(samples);
   if (worst !== "failed") return worst;
   const statuses = samples.map(({ status }) => status);

@@ -3,6 +3,7 @@ import { existsSync } from "node:fs";
 import { type CallSettings, gatewayOf, type Project } from "../config/project.js";
 import { UserError } from "../core/errors.js";
 import { CaseSnapshot, type SnapshotOptions } from "../snapshots/case-snapshot.js";
+import type { StoredCall } from "../snapshots/file.js";
 import { type Policy, policyOf } from "../snapshots/mode.js";
 import { Recorder } from "../snapshots/recorder.js";
 import { type Orphan, SnapshotStore } from "../snapshots/store.js";
@@ -60,7 +61,7 @@ export class CaseRunner {
     });
   }
 
-  private async attempt(testCase: TestCase, policy: Policy, options: SnapshotOptions): Promise<CaseRun> {
+  async attempt(testCase: TestCase, policy: Policy, options: SnapshotOptions): Promise<CaseRun> {
     const snapshot = new CaseSnapshot(this.store, testCase.identity, policy, options);
     const samples = await Promise.all(
       Array.from({ length: testCase.samples }, (_unused, index) =>
@@ -89,7 +90,7 @@ export class CaseRunner {
   }
 
   /** Writes nothing: the caller decides what becomes of the snapshot. `source` stands in for the file. */
-  async runCase(testCase: TestCase, policy: Policy, source?: string): Promise<CaseRun> {
+  async runCase(testCase: TestCase, policy: Policy, source?: StoredCall[]): Promise<CaseRun> {
     const mayBorrow = policy.answers !== "live" && !existsSync(this.store.fullPath(testCase.path));
     if (!mayBorrow) return this.attempt(testCase, policy, { source });
     // One after another, so that the choice does not depend on which case is quicker.
@@ -100,6 +101,6 @@ export class CaseRunner {
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.selection.sharedParts.close(), this.store.gateway.close()]);
+    await Promise.all([this.selection.sharedParts.close(), this.store.close()]);
   }
 }

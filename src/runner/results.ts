@@ -23,6 +23,34 @@ export interface Change {
   verdicts: { criterion: string; before: string | null; after: string | null }[];
 }
 
+export const SINCE_KINDS = ["broken", "fixed", "changed", "added", "same"] as const;
+
+/** A case beside the replies that `--base` names. */
+export interface SinceBase {
+  /** `changed`: the reply differs, and the case is not known to be fixed or broken. */
+  kind: (typeof SINCE_KINDS)[number];
+  /** Today's checks on the old reply. `unknown`: none fails, but a verdict or a turn is lacking. */
+  before: "passed" | "failed" | "unknown" | "absent";
+}
+
+/** One edit of a prompt, and the cases that it touches. */
+export interface PromptEdit {
+  lines: string[];
+  cases: number;
+  /** The case whose prompt `lines` are from. */
+  example: string;
+}
+
+export interface BaseStanding extends Record<Exclude<SinceBase["kind"], "same">, number> {
+  ref: string;
+  removed: string[];
+  /** The cases with an old reply that lack a pass or a failure on either side. */
+  unknown: number;
+  /** Over the cases that have one on both sides. */
+  passRate?: { cases: number; before: Interval; after: Interval; difference: Interval & { isClear: boolean } };
+  prompts: PromptEdit[];
+}
+
 export interface CaseResult {
   suite: string;
   name: string;
@@ -57,6 +85,7 @@ export interface CaseResult {
   /** Whether `models` or `--model` chose the model. */
   isCompared: boolean;
   change?: Change;
+  sinceBase?: SinceBase;
   /** Why its failure does not fail the run. */
   excused?: string;
 }
@@ -96,7 +125,7 @@ export interface RunOutcome {
   summary: Summary;
   notes: string[];
   comparison?: ModelStanding[];
-  base?: { ref: string; removed: string[] };
+  base?: BaseStanding;
   shard?: Shard & { selection: string };
   interrupted?: boolean;
   /** Why the run could not be done as it was asked for, as when recording lacks a key. */

@@ -1,19 +1,22 @@
 import type { CallSettings, Project } from "../config/project.js";
 import { messageOf, type UserError } from "../core/errors.js";
 import { plural } from "../core/text.js";
+import { CACHE_FOLDER } from "../snapshots/file.js";
 import type { Policy } from "../snapshots/mode.js";
-import type { SnapshotStore } from "../snapshots/store.js";
+import { SHARED_FOLDER } from "../snapshots/parts.js";
 import { type Filter, neededByPlainRun, refuseLeftoverOnly, type Selection } from "../suites/selection.js";
 import type { TestCase } from "../suites/test-case.js";
 import { notRun } from "./case-result.js";
-import { CaseRunner } from "./case-runner.js";
+import { type CaseRun, CaseRunner } from "./case-runner.js";
 import { inOrder } from "./pool.js";
-import type { Change } from "./results.js";
 import { type CaseResult, type Reporter, type RunOutcome, sizeOf } from "./results.js";
 import { Totals } from "./totals.js";
 
 export interface Baseline {
-  changeOf(path: string, wasWritten: boolean): Change | undefined;
+  /** `run` is undefined for a case that was not run. */
+  compare(testCase: TestCase, result: CaseResult, run: CaseRun | undefined): Promise<CaseResult>;
+  /** In file order. */
+  add(result: CaseResult): void;
   summary(): RunOutcome["base"];
 }
 
@@ -23,7 +26,7 @@ export interface RunSettings extends CallSettings {
   /** Starts no case after one has failed. */
   bail?: boolean;
   /** Opens the snapshots that each case is compared with. */
-  base?: (store: SnapshotStore) => Promise<Baseline>;
+  base?: (runner: CaseRunner) => Promise<Baseline>;
   signal?: AbortSignal;
 }
 
@@ -38,6 +41,14 @@ async function mentionObsolete({ store, project }: CaseRunner): Promise<void> {
   if (length > 0)
     project.warn(
       `${plural(length, "snapshot")} of cases that were renamed or removed: obsolete. Run llmtest prune to tidy up.`,
+    );
+}
+
+function mentionAbsentParts({ store, project }: CaseRunner): void {
+  const [first] = store.shared.absent;
+  if (first !== undefined)
+    project.warn(
+      `${CACHE_FOLDER}/${SHARED_FOLDER}/${first} is missing or was edited. llmtest record writes it again, with no call; then commit it.`,
     );
 }
 
@@ -56,12 +67,18 @@ export async function runSelection(
   let stopReason: string | undefined;
   let fatal: UserError | undefined;
 
-  async function runOne(testCase: TestCase): Promise<CaseResult> {
+  async function runOne(testCase: TestCase): Promise<{ result: CaseResult; run?: CaseRun }> {
     const reason = testCase.skip ?? stopReason ?? (signal?.aborted ? "Not run: interrupted." : undefined);
-    if (reason !== undefined) return notRun(project, testCase, reason);
+    if (reason !== undefined) return { result: notRun(project, testCase, reason) };
     const { suite, name } = testCase.identity;
     report({ kind: "case-started", suite, name, order: testCase.order });
-    const { result, snapshot, samples, isFinished } = await runner.runCase(testCase, policy);
+    const run = await runner.runCase(testCase, policy);
+    return { run, result: await settle(testCase, run) };
+  }
+
+  /** Saves what a case recorded, and sees whether the run can go on. */
+  async function settle(testCase: TestCase, { result, snapshot, samples, isFinished }: CaseRun): Promise<CaseResult> {
+    const { name } = testCase.identity;
     try {
       const givenUp = await snapshot.save({ isFinished, keeps });
       if (givenUp > 0) result.message = [result.message, givenUpNote(givenUp)].filter(Boolean).join("\n");
@@ -87,19 +104,20 @@ export async function runSelection(
 
   try {
     if (policy.answers === "live") runner.requireKeys();
-    const base = await settings.base?.(runner.store);
+    const base = await settings.base?.(runner);
     await report({ kind: "run-started", total: selection.cases.length, mode: policy.answers });
     await inOrder(
       selection.cases,
       settings.bail && policy.answers === "replay" ? 1 : runner.width,
       async (testCase) => {
-        const result = await runOne(testCase);
-        if (base) result.change = base.changeOf(testCase.path, result.calls.live > 0);
+        const { result: alone, run } = await runOne(testCase);
+        const result = (await base?.compare(testCase, alone, run)) ?? alone;
         report({ kind: "case-progressed", order: result.order, status: result.status, liveCalls: result.calls.live });
         return result;
       },
       (result) => {
         totals.add(result);
+        base?.add(result);
         return report({ kind: "case-finished", result });
       },
       sizeOf,
@@ -113,6 +131,8 @@ export async function runSelection(
     };
     await report({ kind: "run-finished", outcome, durationMs: performance.now() - started });
     if (fatal) throw fatal;
+    if (policy.needsKeys) runner.store.shared.sweep();
+    mentionAbsentParts(runner);
     if (isWholeRun(filter) && !signal?.aborted) await mentionObsolete(runner);
     return outcome;
   } finally {

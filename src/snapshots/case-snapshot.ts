@@ -3,17 +3,11 @@ import { asObject, canonical, mapStrings, own, toJson } from "../core/json.js";
 import { clip } from "../core/text.js";
 import { ShapeError } from "../formats/shape.js";
 import { toLines } from "../providers/stored-reply.js";
+import type { ByPosition } from "./by-position.js";
 import type { Call } from "./call.js";
-import {
-  CACHE_FOLDER,
-  damaged,
-  formatSnapshot,
-  type Identity,
-  type StoredCall,
-  snapshotPath,
-  tryParseSnapshot,
-} from "./file.js";
+import { CACHE_FOLDER, damaged, type Identity, type SnapshotFile, type StoredCall, snapshotPath } from "./file.js";
 import type { Policy } from "./mode.js";
+import { absentParts, type Part, readPart, SHARED_FOLDER, withoutParts, withParts } from "./parts.js";
 import { type Found, Recordings, type RecordingsOptions } from "./recordings.js";
 import { callsToKeep, overlay } from "./retention.js";
 import type { SnapshotStore } from "./store.js";
@@ -22,6 +16,8 @@ import { emptyTally, type Tally } from "./tally.js";
 export interface SnapshotOptions extends RecordingsOptions {
   /** For programs: their end is not known, and other processes may write the same file. */
   savesEachCall?: boolean;
+  /** Serves every call in place of the file, whatever its key and fingerprint. */
+  byPosition?: ByPosition;
 }
 
 export interface SaveOptions {
@@ -87,6 +83,10 @@ export class CaseSnapshot {
   private async find<T>(call: Call<T>, occurrence: number, formerOccurrence: number): Promise<Found | undefined> {
     const { recordings, path } = this;
     const { key, former } = call;
+    if (this.options.byPosition) {
+      const taken = this.options.byPosition.take(this.describe(call));
+      return taken && { call: taken, path };
+    }
     const isOwn = former !== undefined && (former.file ?? path) === path;
     const kept = recordings.own(key, occurrence) ?? (isOwn ? recordings.own(former.key, formerOccurrence) : undefined);
     // A list of tools costs nothing, and one that another case left behind may be out of date.
@@ -116,6 +116,30 @@ export class CaseSnapshot {
     return { kind: call.kind, key: call.key, continues, request: asObject(shown) };
   }
 
+  /** A shared part that was never committed, or that a merge removed, is what the same call would store today. */
+  private madeWhole<T>(call: Call<T>, found: Found | undefined): Found | undefined {
+    if (found === undefined || absentParts(found.call).length === 0) return found;
+    const { shared, fingerprinter } = this.store;
+    const fingerprint = call.fingerprint && fingerprinter.settle(call.fingerprint);
+    const parts = new Map<string, Part>();
+    withoutParts({ ...this.describe(call), fingerprint, reply: {} }, (part) => parts.set(part.name, part));
+    const whole = withParts(found.call, (name) => {
+      const part = parts.get(name);
+      if (part && this.policy.needsKeys) shared.keep(part);
+      else if (part) shared.absent.add(name);
+      return readPart(name, part?.text);
+    });
+    return { ...found, call: Object.assign(found.call, whole) };
+  }
+
+  /** Why a call that is stored under the right key cannot serve. */
+  private differences<T>(call: Call<T>, stored: StoredCall): string[] {
+    const lacking = absentParts({ ...stored, request: {} });
+    if (lacking.length > 0)
+      return lacking.map((name) => `${CACHE_FOLDER}/${SHARED_FOLDER}/${name} is missing or was edited`);
+    return this.options.byPosition ? [] : this.store.fingerprinter.differences(stored.fingerprint, call.fingerprint);
+  }
+
   private async refusal<T>(call: Call<T>, differences: string[]): Promise<UserError> {
     const { explainMiss } = await import("./miss.js");
     const { stored } = this.recordings;
@@ -129,8 +153,8 @@ export class CaseSnapshot {
 
   private async serve<T>(call: Call<T>, asked: [number, number], keep: (call: StoredCall) => void): Promise<T> {
     const { fingerprinter, gateway } = this.store;
-    const found = await this.find(call, ...asked);
-    const differences = fingerprinter.differences(found?.call.fingerprint, call.fingerprint);
+    const found = this.madeWhole(call, await this.find(call, ...asked));
+    const differences = found ? this.differences(call, found.call) : [];
     const fitting = differences.length === 0 ? found : undefined;
     const replayed = fitting && call.mode !== "live" ? this.replay(call, fitting) : undefined;
     if (fitting && replayed !== undefined) {
@@ -202,39 +226,39 @@ export class CaseSnapshot {
     keep: (call: StoredCall) => void,
   ): Promise<StoredCall | undefined> {
     let rival: StoredCall | undefined;
-    await this.store.update(this.path, (text) => {
-      const stored = tryParseSnapshot(text)?.calls ?? [];
+    await this.store.update(this.path, (file) => {
+      const stored = file?.calls ?? [];
       const inPlace = stored.filter(({ key }) => key === made.key)[occurrence];
       if (inPlace && contentOf(inPlace) !== contentOf(made) && this.isFromElsewhere(made)(inPlace)) rival = inPlace;
       if (rival) keep(rival);
       const calls = [...overlay(stored, this.used), ...(rival ? [made] : [])];
-      return formatSnapshot({ identity: this.identity, calls });
+      return { identity: this.identity, calls };
     });
     return rival;
   }
 
-  private textAfter(text: string | undefined, { isFinished, keeps }: SaveOptions): string | undefined {
+  private fileAfter(file: SnapshotFile | undefined, { isFinished, keeps }: SaveOptions): SnapshotFile | undefined {
     const { damage } = this.recordings;
-    const calls = callsToKeep(tryParseSnapshot(text)?.calls ?? [], {
+    const calls = callsToKeep(file?.calls ?? [], {
       used: this.used,
       isWhole: isFinished && this.unserved.size === 0,
       isRenewal: this.hasRenewed || damage !== undefined,
       isNeededElsewhere: (call) => this.doneWithout.has(call.key) || (keeps?.(call) ?? false),
     });
-    return calls && formatSnapshot({ identity: this.identity, calls });
+    return calls && { identity: this.identity, calls };
   }
 
-  /** The file's new text, or undefined if it should stay as it is. */
-  render(options: SaveOptions): string | undefined {
-    return this.newCalls > 0 ? this.textAfter(this.store.read(this.path), options) : undefined;
+  /** The file as it would be saved, or undefined if it should stay as it is. */
+  render(options: SaveOptions): SnapshotFile | undefined {
+    return this.newCalls > 0 ? this.fileAfter(this.store.tryLoad(this.path), options) : undefined;
   }
 
   /** Gives how many new calls were given up, so that the earlier recording stays whole. */
   async save(options: SaveOptions): Promise<number> {
     let isKept = true;
     if (this.newCalls === 0) return 0;
-    await this.store.update(this.path, (text) => {
-      const after = this.textAfter(text, options);
+    await this.store.update(this.path, (file) => {
+      const after = this.fileAfter(file, options);
       isKept = after !== undefined;
       return after;
     });
@@ -245,6 +269,6 @@ export class CaseSnapshot {
   async dropUnused({ evenAfterReplay = false } = {}): Promise<void> {
     if (this.unserved.size > 0 || (this.newCalls === 0 && !evenAfterReplay)) return;
     const options = { isFinished: true, keeps: this.isFromElsewhere() };
-    await this.store.update(this.path, (text) => (text === undefined ? undefined : this.textAfter(text, options)));
+    await this.store.update(this.path, (file) => file && this.fileAfter(file, options));
   }
 }

@@ -11,8 +11,9 @@ import {
   stringifyJson,
 } from "../core/json.js";
 import { slug } from "../core/text.js";
+import { type PartReader, withParts } from "./parts.js";
 
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 export const CACHE_FOLDER = ".llm-cache";
 
 /** Whose file it is. Files with an `owner` come from code, not from a suite, so `prune` cannot judge them. */
@@ -97,7 +98,12 @@ function readCall(call: Json, path: string): StoredCall {
   throw damaged(path, "a call lacks its kind, key, request or reply");
 }
 
-export function parseSnapshot(text: string, path: string): SnapshotFile {
+/** Format 1 is format 2 with no part cut out. */
+export function parseSnapshot(
+  text: string,
+  path: string,
+  parts: PartReader = () => undefined,
+): SnapshotFile & { version: number } {
   const file = parseJson(text.charCodeAt(0) === 0xfeff ? text.slice(1) : text);
   if (!isJsonObject(file)) throw unparsable(text, path);
   const { llmtest: version, owner, suite, case: name, model, calls } = file;
@@ -108,19 +114,25 @@ export function parseSnapshot(text: string, path: string): SnapshotFile {
       next: "Upgrade llmtest.",
     });
   }
-  if (version !== FORMAT_VERSION || typeof suite !== "string" || typeof name !== "string" || !Array.isArray(calls)) {
+  if (
+    (version !== 1 && version !== FORMAT_VERSION) ||
+    typeof suite !== "string" ||
+    typeof name !== "string" ||
+    !Array.isArray(calls)
+  ) {
     throw damaged(path, "it lacks its format version, its case or its calls");
   }
   return {
+    version,
     identity: { owner: asText(owner) || undefined, suite, name, model: asText(model) || undefined },
-    calls: calls.map((call) => readCall(call, path)),
+    calls: calls.map((call) => withParts(readCall(call, path), parts)),
   };
 }
 
 /** Undefined for anything that is not a whole snapshot in a known format. */
-export function tryParseSnapshot(text: string | undefined): SnapshotFile | undefined {
+export function tryParseSnapshot(text: string | undefined, parts?: PartReader): SnapshotFile | undefined {
   try {
-    return text === undefined ? undefined : parseSnapshot(text, "");
+    return text === undefined ? undefined : parseSnapshot(text, "", parts);
   } catch {
     return undefined;
   }

@@ -1,6 +1,6 @@
 /** Finds a case's stored calls: in its own file, and in those that it left behind under other names. */
 import { UserError } from "../core/errors.js";
-import { type Identity, parseSnapshot, type StoredCall, snapshotPath, tryParseSnapshot } from "./file.js";
+import { type Identity, type StoredCall, snapshotPath } from "./file.js";
 import type { Orphan, SnapshotStore } from "./store.js";
 
 export interface Found {
@@ -9,8 +9,8 @@ export interface Found {
 }
 
 export interface RecordingsOptions {
-  /** In place of the file's own text. */
-  source?: string;
+  /** In place of the case's own file. */
+  source?: StoredCall[];
   /** The one left-behind file to borrow from. */
   lender?: Orphan;
   /** The name under which an earlier release stored the same calls. */
@@ -36,14 +36,13 @@ export class Recordings {
     { source, lender, formerIdentity }: RecordingsOptions,
   ) {
     try {
-      const text = source ?? store.read(path);
-      if (text !== undefined) this.stored = parseSnapshot(text, store.fullPath(path)).calls;
+      this.stored = source ?? store.load(path)?.calls ?? [];
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
       this.damage = error;
     }
     const formerPath = formerIdentity && snapshotPath(formerIdentity);
-    const former = formerPath === undefined ? undefined : tryParseSnapshot(store.read(formerPath));
+    const former = formerPath === undefined ? undefined : store.tryLoad(formerPath);
     this.only = former && formerPath ? { ...former, path: formerPath } : lender;
   }
 

@@ -3,10 +3,11 @@ import { asObject, asText, digest, parseJson } from "../core/json.js";
 import { type ModelRef, modelLabel } from "../core/model.js";
 import { plural, slug } from "../core/text.js";
 import { packVector, unpackVector } from "../formats/vectors.js";
-import { CACHE_FOLDER, damaged, FORMAT_VERSION } from "./file.js";
+import { CACHE_FOLDER, damaged } from "./file.js";
 import type { Recorder } from "./recorder.js";
 import { countCall } from "./tally.js";
 
+const VECTOR_FORMAT = 1;
 /** Gemini takes no more in one request. */
 const BATCH = 100;
 
@@ -58,7 +59,7 @@ export async function embedShared(
     for (const [index, vector] of embedded.vectors.entries()) {
       const text = batch[index] ?? "";
       vectors.set(text, vector);
-      const file = { llmtest: FORMAT_VERSION, model: modelLabel(ref), vector: packVector(vector) };
+      const file = { llmtest: VECTOR_FORMAT, model: modelLabel(ref), vector: packVector(vector) };
       store.write(pathOf(ref, text), `${JSON.stringify(file, null, 2)}\n`);
     }
   }

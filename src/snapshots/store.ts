@@ -3,7 +3,9 @@ import { listJsonFiles, readIfPresent, stateFolder, writeAtomically } from "../c
 import type { Gateway } from "../providers/gateway.js";
 import {
   CACHE_FOLDER,
+  formatSnapshot,
   type Identity,
+  parseSnapshot,
   type SnapshotFile,
   type StoredCall,
   snapshotPath,
@@ -11,6 +13,8 @@ import {
 } from "./file.js";
 import { Fingerprinter } from "./fingerprint.js";
 import { withLock } from "./lock.js";
+import { namesIn, type Part, withoutParts } from "./parts.js";
+import { SharedFolder } from "./shared-folder.js";
 
 /** The cases that exist, whether or not this run selects them. */
 export interface Census {
@@ -26,6 +30,8 @@ export interface Orphan extends SnapshotFile {
 export class SnapshotStore {
   readonly folder: string;
   readonly fingerprinter: Fingerprinter;
+  readonly shared: SharedFolder;
+  private readonly released = new Set<string>();
   private scratch: string | undefined;
   private orphanList: Promise<Orphan[]> | undefined;
   private twins: Promise<boolean> | undefined;
@@ -38,6 +44,7 @@ export class SnapshotStore {
   ) {
     this.folder = join(root, CACHE_FOLDER);
     this.fingerprinter = new Fingerprinter(root, gateway.settings.warn);
+    this.shared = new SharedFolder(this.folder, (path, text) => this.write(path, text));
   }
 
   fullPath(path: string): string {
@@ -54,13 +61,46 @@ export class SnapshotStore {
     writeAtomically(this.fullPath(path), text, this.scratch);
   }
 
-  /** Reads and writes under a lock. `change` gives the new text, or undefined to leave the file as it is. */
-  update(path: string, change: (text: string | undefined) => string | undefined): Promise<void> {
+  /** Throws if the file is damaged. */
+  load(path: string): (SnapshotFile & { version: number }) | undefined {
+    const text = this.read(path);
+    return text === undefined ? undefined : parseSnapshot(text, this.fullPath(path), this.shared.read);
+  }
+
+  tryLoad(path: string): SnapshotFile | undefined {
+    return tryParseSnapshot(this.read(path), this.shared.read);
+  }
+
+  /** Reads and writes under a lock. `change` gives the new file, or undefined to leave it as it is. */
+  update(
+    path: string,
+    change: (stored: SnapshotFile | undefined, text: string | undefined) => SnapshotFile | undefined,
+  ): Promise<void> {
     this.scratch ??= stateFolder(this.root, "tmp");
     return withLock(join(this.scratch, `${basename(path)}.lock`), () => {
-      const text = change(this.read(path));
-      if (text !== undefined) this.write(path, text);
+      const before = this.read(path);
+      const file = change(tryParseSnapshot(before, this.shared.read), before);
+      if (file === undefined) return;
+      const parts: Part[] = [];
+      const calls = file.calls.map((call) => withoutParts(call, (part) => parts.push(part)));
+      const text = formatSnapshot({ ...file, calls });
+      // Before, so that a kill leaves no reference without its part; after, in case of another process's sweep.
+      parts.forEach(this.shared.keep);
+      this.write(path, text);
+      parts.forEach(this.shared.keep);
+      for (const name of namesIn(before)) if (!text.includes(name)) this.released.add(name);
     });
+  }
+
+  /** Removes the shared parts that this process has stopped referring to, unless another snapshot still does. */
+  tidy(): void {
+    this.shared.sweep(this.released);
+    this.released.clear();
+  }
+
+  async close(): Promise<void> {
+    await this.gateway.close();
+    this.tidy();
   }
 
   /** The files that renamed, moved and deleted cases left behind. */
@@ -76,7 +116,7 @@ export class SnapshotStore {
     return paths
       .filter((path) => !census.paths.has(path))
       .flatMap((path) => {
-        const file = tryParseSnapshot(this.read(path));
+        const file = this.tryLoad(path);
         // A copy that someone keeps under another name is theirs.
         const isOurs = file !== undefined && snapshotPath(file.identity).toLowerCase() === path.toLowerCase();
         return isOurs && !census.has(file.identity) ? [{ ...file, path }] : [];

@@ -1,11 +1,9 @@
-import { readdirSync, rmdirSync, rmSync } from "node:fs";
-import { dirname } from "node:path";
 import type { Project } from "../config/project.js";
-import { fileError } from "../core/files.js";
 import { CaseRunner } from "../runner/case-runner.js";
-import { formatSnapshot, type Identity, parseSnapshot, snapshotPath } from "../snapshots/file.js";
+import { type Identity, snapshotPath } from "../snapshots/file.js";
 import { policyOf } from "../snapshots/mode.js";
 import { overlay } from "../snapshots/retention.js";
+import { removeFromCache } from "../snapshots/shared-folder.js";
 import type { Orphan, SnapshotStore } from "../snapshots/store.js";
 import { caseId, selectCases } from "../suites/selection.js";
 
@@ -13,6 +11,8 @@ export interface PrunePlan {
   /** Files of renamed cases, whose calls go to the case's new file. */
   moves: { from: Orphan; to: Identity }[];
   removals: Orphan[];
+  /** Shared parts that nothing refers to. */
+  unused: string[];
   store: SnapshotStore;
 }
 
@@ -70,32 +70,18 @@ export async function planPrune(project: Project): Promise<PrunePlan> {
   return {
     moves,
     removals: orphans.filter((orphan) => !moved.has(orphan) && !unsure.has(orphan.identity.suite)),
+    unused: store.shared.unused(),
     store,
   };
 }
 
-function remove(store: SnapshotStore, path: string): void {
-  try {
-    rmSync(store.fullPath(path));
-    for (
-      let folder = dirname(path);
-      folder !== "." && readdirSync(store.fullPath(folder)).length === 0;
-      folder = dirname(folder)
-    ) {
-      rmdirSync(store.fullPath(folder));
-    }
-  } catch (error) {
-    throw fileError("write", store.fullPath(path), error);
-  }
-}
-
 /** Everything is written before anything is removed, so that a failure half-way loses nothing. */
-export function applyPrune({ moves, removals, store }: PrunePlan): void {
+export async function applyPrune({ moves, removals, store }: PrunePlan): Promise<void> {
   for (const { from, to } of moves) {
-    const source = store.read(snapshotPath(to));
-    const own = source === undefined ? [] : parseSnapshot(source, store.fullPath(snapshotPath(to))).calls;
-    store.write(snapshotPath(to), formatSnapshot({ identity: to, calls: overlay(from.calls, own) }));
+    const path = snapshotPath(to);
+    await store.update(path, () => ({ identity: to, calls: overlay(from.calls, store.load(path)?.calls ?? []) }));
   }
   for (const path of new Set([...moves.map(({ from }) => from.path), ...removals.map((orphan) => orphan.path)]))
-    remove(store, path);
+    removeFromCache(store.folder, path);
+  store.shared.sweep();
 }

@@ -11,7 +11,7 @@ const labelled = (className: string, label: string, ...content: (Node | string)[
   element("div", `said ${className}`, element("div", "label", label), element("pre", "", content));
 const asJson = (value: unknown): string => (typeof value === "string" ? value : JSON.stringify(value, null, 2));
 
-const diffLines = (lines: string[]): HTMLElement[] =>
+export const diffLines = (lines: string[]): HTMLElement[] =>
   lines.map((line) => element(line.startsWith("+ ") ? "ins" : line.startsWith("- ") ? "del" : "span", "line", line));
 
 function changeItems({ prompt, reply, verdicts }: NonNullable<PageCase["change"]>): HTMLElement[] {
@@ -86,7 +86,7 @@ function body(item: PageCase, instructions: string[]): HTMLElement {
 
 /** The body is built when a case is first opened, which keeps a page of thousands quick. */
 export function caseView(item: PageCase, instructions: string[]): HTMLDetailsElement {
-  const badges = [...item.remarks, ...(item.change ? [item.change.kind] : [])].map((remark) =>
+  const badges = [...item.remarks, ...(item.changeLabel ? [item.changeLabel] : [])].map((remark) =>
     element("span", "badge", remark),
   );
   const view = element(

@@ -5,6 +5,7 @@ import type { CaseResult, ModelStanding } from "../../runner/results.js";
 export interface PageCase extends Omit<CaseResult, "change" | "conversation"> {
   title: string;
   remarks: string[];
+  changeLabel?: string;
   /** Instructions repeat from case to case, so each text is stored once and named here by its number. */
   instructions?: number;
   conversation: CaseResult["conversation"];
@@ -15,6 +16,9 @@ export interface PageSummary {
   heading: string;
   counts: Record<CaseResult["status"], number>;
   facts: [string, string][];
+  base?: { heading: string; sentences: string[] };
+  /** What many cases have in common: an edit of their prompt, a miss, an error. */
+  shared: { title: string; lines: string[] }[];
   notes: string[];
   instructions: string[];
   comparison?: { headings: string[]; rows: { cells: string[]; standing: ModelStanding }[]; sentences: string[] };

@@ -5,17 +5,20 @@ import { button, element } from "./dom.js";
 import { summaryView } from "./summary-view.js";
 
 const PAGE_SIZE = 200;
-const URGENCY = ["errored", "failed", "skipped", "passed"];
+const URGENCY = ["broken", "errored", "failed", "skipped", "fixed", "passed"];
+
+const urgencyOf = ({ status, changeLabel }: PageCase): number =>
+  URGENCY.findIndex((each) => each === changeLabel || each === status);
 
 const blocks = (name: string): string[] =>
   [...document.querySelectorAll(`script.${name}`)].map((block) => block.textContent ?? "");
 const summary: PageSummary = JSON.parse(blocks("summary").join(""));
 const cases = blocks("cases")
   .flatMap((block): PageCase[] => JSON.parse(block))
-  .sort((a, b) => URGENCY.indexOf(a.status) - URGENCY.indexOf(b.status));
+  .sort((a, b) => urgencyOf(a) - urgencyOf(b));
 
 const FACETS: Record<string, (item: PageCase) => string[]> = {
-  Status: ({ status, change }) => (change ? [status, "changed"] : [status]),
+  Status: ({ status, changeLabel }) => (changeLabel ? [status, changeLabel] : [status]),
   Suite: ({ suite }) => [suite],
   Tag: ({ tags }) => tags,
   Model: ({ model }) => [model],

@@ -1,16 +1,20 @@
 import { readFileSync } from "node:fs";
 import { wordDiff } from "../../core/diff.js";
 import { sha256 } from "../../core/json.js";
+import { plural } from "../../core/text.js";
 import { type CaseResult, type Reporter, type RunOutcome, sizeOf } from "../../runner/results.js";
-import { promptLines, verdictLines } from "../change-text.js";
+import { changeLabel, editText, promptLines, verdictLines } from "../change-text.js";
 import { inertJson } from "../json.js";
+import { type Problem, Problems, pointerTo } from "../problems.js";
 import type { Sink } from "../sink.js";
 import {
+  baseSentences,
   COMPARISON_HEADINGS,
   caseTitle,
   comparisonRow,
   comparisonSentence,
   countsLine,
+  reasonsOf,
   remarksOf,
   summaryFacts,
 } from "../words.js";
@@ -25,19 +29,21 @@ const asset = (name: string): string => readFileSync(new URL(`./${name}`, import
 const dataBlock = (name: string, value: unknown): string =>
   `<script type="application/json" class="${name}">${inertJson(value).replaceAll("<", "\\u003c")}</script>\n`;
 
-function pageCase(result: CaseResult, instructions: Map<string, number>): PageCase {
+function pageCase(result: CaseResult, instructions: Map<string, number>, pointer: string | undefined): PageCase {
   const { change, conversation } = result;
   const system = conversation[0]?.role === "system" ? conversation[0].text : undefined;
   if (system !== undefined && !instructions.has(system)) instructions.set(system, instructions.size);
   return {
     ...result,
+    ...(pointer && { message: pointer, checks: result.checks.filter(({ message }) => message !== result.message) }),
+    changeLabel: changeLabel(result),
     title: caseTitle(result),
     remarks: remarksOf(result),
     instructions: system === undefined ? undefined : instructions.get(system),
     conversation: conversation.slice(system === undefined ? 0 : 1),
     change: change && {
       kind: change.kind,
-      prompt: change.kind === "added" ? [] : promptLines(change),
+      prompt: promptLines(result),
       reply: wordDiff(change.reply.before, change.reply.after),
       verdicts: verdictLines(change),
     },
@@ -48,13 +54,22 @@ function pageSummary(
   { summary, notes, comparison, base, interrupted }: RunOutcome,
   durationMs: number | null,
   instructions: string[],
+  problems: Problem[],
 ): PageSummary {
   const facts = summaryFacts(summary, durationMs);
-  if (base) facts.push(["Compared with", base.ref]);
+  const [counts, ...sentences] = base ? baseSentences(base) : [];
+  const shared = problems
+    .filter(({ count }) => count > 1)
+    .map(({ first, count }) => ({
+      title: `${plural(count, "case")} ${first.status} alike, such as ${caseTitle(first)}`,
+      lines: reasonsOf(first).join("\n").split("\n"),
+    }));
   return {
     heading: countsLine(summary),
     counts: summary,
     facts,
+    base: base && { heading: `Since ${base.ref}: ${counts}`, sentences },
+    shared: [...(base?.prompts.map(editText) ?? []), ...shared],
     notes: [
       ...(interrupted ? ["The run was interrupted."] : []),
       ...notes,
@@ -72,6 +87,7 @@ function pageSummary(
 export function htmlReporter(sink: Sink): Reporter {
   const script = asset("page.js");
   const instructions = new Map<string, number>();
+  const problems = new Problems(1000);
   let block: PageCase[] = [];
   let blockSize = 0;
   const flush = (): void => {
@@ -96,12 +112,16 @@ export function htmlReporter(sink: Sink): Reporter {
 <noscript>This report needs JavaScript.</noscript>
 `);
     } else if (event.kind === "case-finished") {
-      block.push(pageCase(event.result, instructions));
+      const { result } = event;
+      const problem = result.status === "errored" || result.status === "skipped" ? problems.add(result) : undefined;
+      block.push(pageCase(result, instructions, problem && pointerTo(problem, result)));
       blockSize += sizeOf(event.result);
       if (blockSize >= BLOCK_SIZE) flush();
     } else if (event.kind === "run-finished") {
       flush();
-      sink.write(dataBlock("summary", pageSummary(event.outcome, event.durationMs, [...instructions.keys()])));
+      sink.write(
+        dataBlock("summary", pageSummary(event.outcome, event.durationMs, [...instructions.keys()], problems.list)),
+      );
       sink.write(`<script>${script}</script>\n</body>\n</html>\n`);
     }
   };

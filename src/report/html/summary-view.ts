@@ -1,4 +1,5 @@
 import type { Interval } from "../../statistics/intervals.js";
+import { diffLines } from "./case-view.js";
 import type { PageSummary } from "./data.js";
 import { button, element } from "./dom.js";
 
@@ -56,7 +57,7 @@ function comparisonView({ headings, rows, sentences }: NonNullable<PageSummary["
   );
 }
 
-export function summaryView({ heading, counts, facts, notes, comparison }: PageSummary): HTMLElement {
+export function summaryView({ heading, counts, facts, notes, comparison, base, shared }: PageSummary): HTMLElement {
   const bar = (["passed", "failed", "errored", "skipped"] as const).map((status) => {
     const part = element("span", status);
     part.style.flexGrow = String(counts[status]);
@@ -67,12 +68,22 @@ export function summaryView({ heading, counts, facts, notes, comparison }: PageS
     "",
     element("div", "top", element("h1", "", element("span", "muted", "llmtest "), heading), themeButton()),
     element("div", "bar", bar),
+    base &&
+      element(
+        "section",
+        "",
+        element("h2", "", base.heading),
+        base.sentences.map((each) => element("p", "", each)),
+      ),
     element(
       "dl",
       "",
       facts.map(([name, text]) => element("div", "", element("dt", "", name), element("dd", "", text))),
     ),
     notes.map((note) => element("p", "muted", note)),
+    shared.map(({ title, lines }) =>
+      element("section", "", element("h3", "", title), element("pre", "", diffLines(lines))),
+    ),
     comparison && comparisonView(comparison),
   );
 }

@@ -1,8 +1,10 @@
 /** The longer parts of the terminal report. A run in which all passes never loads them. */
-import { clip, plural } from "../../core/text.js";
-import type { CaseResult, ModelStanding, RunOutcome } from "../../runner/results.js";
-import { changeLines } from "../change-text.js";
+import { clip } from "../../core/text.js";
+import type { BaseStanding, CaseResult, ModelStanding, PromptEdit } from "../../runner/results.js";
+import { changeLines, editText } from "../change-text.js";
+import { type Problem, sameForLines } from "../problems.js";
 import {
+  baseSentences,
   COMPARISON_HEADINGS,
   caseTitle,
   comparisonRow,
@@ -15,7 +17,6 @@ import { prefixed, rule, table } from "./layout.js";
 import { colourOf, mark, type Style } from "./style.js";
 
 const REPLY_LINES = 16;
-const NAMES_PER_GROUP = 5;
 
 function replyLines(reply: string, style: Style): string[] {
   const gutter = style.chalk.dim("   │ ");
@@ -25,6 +26,9 @@ function replyLines(reply: string, style: Style): string[] {
     : lines;
 }
 
+const diffLines = (lines: string[], style: Style): string[] =>
+  lines.length > 0 ? prefixed(lines.join("\n"), "   ", style, true) : [];
+
 export function checkLines(checks: CaseResult["checks"], style: Style): string[] {
   return checks.flatMap(({ type, status, message }) => [
     `   ${mark(style, status)} ${style.chalk.bold(safeLine(type))}`,
@@ -32,24 +36,22 @@ export function checkLines(checks: CaseResult["checks"], style: Style): string[]
   ]);
 }
 
-/** `group` holds cases that ended with the same message; the first speaks for all. */
-export function caseDetails([result, ...others]: CaseResult[], count: number, style: Style): string[] {
-  if (result === undefined) return [];
+export function caseDetails(problem: Problem, style: Style): string[] {
+  const { first: result } = problem;
+  const isBroken = result.sinceBase?.kind === "broken";
   const { chalk } = style;
   const { status, message, output, checks, samples, chunks } = result;
   const unpassed = checks.filter((check) => check.status !== "passed");
   const badge = colourOf(style, status).inverse.bold(
-    ` ${{ passed: "PASS", failed: "FAIL", errored: "ERROR", skipped: "SKIP" }[status]} `,
+    isBroken ? " BROKEN " : ` ${{ passed: "PASS", failed: "FAIL", errored: "ERROR", skipped: "SKIP" }[status]} `,
   );
-  const named = others.slice(0, NAMES_PER_GROUP).map((other) => `${caseTitle(other)} (${other.file}:${other.line})`);
-  const unnamed = count - 1 - named.length;
   const k = samples?.passAtK.length ?? 0;
   const blocks = [
     [
       `${badge} ${chalk.bold(safeLine(caseTitle(result)))}`,
       chalk.cyan(`   at ${safeLine(result.file)}:${result.line}`),
     ],
-    output !== null && isProblem(result) ? replyLines(output, style) : [],
+    output !== null && isProblem(result) && !isBroken ? replyLines(output, style) : [],
     message && !unpassed.some((check) => check.message === message)
       ? prefixed(clip(message, 5000), "   ", style, true)
       : [],
@@ -64,26 +66,16 @@ export function caseDetails([result, ...others]: CaseResult[], count: number, st
           style,
         )
       : [],
-    count > 1
-      ? prefixed(
-          [
-            `The same for ${plural(count - 1, "more case")}:`,
-            ...named,
-            ...(unnamed > 0 ? [`and ${unnamed} others`] : []),
-          ].join("\n  "),
-          "   ",
-          style,
-        ).map((line) => chalk.dim(line))
-      : [],
+    problem.count > 1 ? prefixed(sameForLines(problem).join("\n"), "   ", style).map((line) => chalk.dim(line)) : [],
+    isBroken ? diffLines(changeLines(result), style) : [],
   ];
   return blocks.filter((block) => block.length > 0).flatMap((block) => [...block, ""]);
 }
 
 export function changeDetails(result: CaseResult, label: string, style: Style): string[] {
-  const lines = result.change ? prefixed(changeLines(result.change).join("\n"), "   ", style, true) : [];
   return [
     ` ${mark(style, result.status)} ${style.chalk.bold(safeLine(caseTitle(result)))} ${style.chalk.dim(label)}`,
-    ...lines,
+    ...diffLines(changeLines(result), style),
     "",
   ];
 }
@@ -100,18 +92,14 @@ export function comparisonDetails(comparison: ModelStanding[], style: Style): st
   ];
 }
 
-export function baseDetails(
-  { ref, removed }: NonNullable<RunOutcome["base"]>,
-  changed: CaseResult[],
-  count: number,
-  style: Style,
-): string[] {
-  return [
-    rule(`Since ${safeLine(ref)}: ${count} changed or added, ${removed.length} removed`, style),
-    "",
-    ...changed.flatMap((result) => changeDetails(result, result.change?.kind ?? "", style)),
-    ...removed.slice(0, 50).flatMap((title) => [` - ${safeLine(title)} ${style.chalk.dim("removed")}`, ""]),
-  ];
+export function baseHeadline(base: BaseStanding, style: Style): string[] {
+  const [counts, ...sentences] = baseSentences(base);
+  const colour = base.broken > 0 ? style.chalk.red.bold : style.chalk.bold;
+  const lead = prefixed(`Since ${safeLine(base.ref)}: ${counts}`, " ", style).map((line) => colour(line));
+  return [...lead, ...sentences.flatMap((each) => prefixed(each, " ", style)), ""];
 }
 
-export { prefixed, rule };
+export function editDetails(edit: PromptEdit, style: Style): string[] {
+  const { title, lines } = editText(edit);
+  return [` ${style.chalk.bold(safeLine(title))}`, ...diffLines(lines, style), ""];
+}

@@ -14,7 +14,7 @@ export function driftColour({ chalk }: Style, kind: DriftKind): (text: string) =
 }
 
 export function driftLines({ kind, result, comparison }: Drift, style: Style): string[] {
-  if (kind === "errored") return caseDetails([result], 1, style);
+  if (kind === "errored") return caseDetails({ first: result, others: [], count: 1 }, style);
   if (kind === "same" || kind === "skipped") return [style.chalk.dim(` = ${safeLine(caseTitle(result))} ${kind}`)];
   const label = driftColour(
     style,

@@ -1,27 +1,15 @@
 import type { Status } from "../../checks/check.js";
-import { clip, plural } from "../../core/text.js";
+import { plural } from "../../core/text.js";
 import { isNothingChecked, NOTHING_CHECKED } from "../../runner/outcome.js";
 import type { CaseResult, Reporter, RunOutcome, Summary } from "../../runner/results.js";
 import type { Sink } from "../sink.js";
 import { caseLabel, isProblem, remarksOf, safeLine, summaryFacts } from "../words.js";
+import type { Findings } from "./findings.js";
 import { colourOf, mark, type Style } from "./style.js";
 
 /** Up to this many cases are listed one by one; above it, suites are. */
 const MOST_LISTED = 60;
-const MOST_DETAILED = 100;
 const STATUSES: Status[] = ["failed", "errored", "skipped", "passed"];
-
-interface Group {
-  results: CaseResult[];
-  count: number;
-}
-
-/** Long replies are dropped here, or a run with thousands of failures would keep them all. */
-const trimmed = (result: CaseResult): CaseResult => ({
-  ...result,
-  output: result.output && clip(result.output, 2001),
-  conversation: [],
-});
 
 export function countsText(counts: Record<Status, number>, style: Style): string {
   const parts = STATUSES.filter((status) => counts[status] > 0).map((status) =>
@@ -37,7 +25,7 @@ export function summaryLines(summary: Summary, durationMs: number | null, style:
 /** The report for people. On a terminal it has colours and wraps; elsewhere it is `plain`. */
 export function textReporter(sink: Sink, style: Style): Reporter {
   const { chalk } = style;
-  /** While every case so far is skipped, lines wait: a run that checked nothing must say so first. */
+  /** Lines wait where something must be said first: that nothing was checked, or how the run stands to its base. */
   let held: string[] | undefined;
   const print = (lines: string[]): unknown => (held ? held.push(...lines) : sink.write(`${lines.join("\n")}\n`));
   function release(lead: string[] = []): void {
@@ -45,9 +33,8 @@ export function textReporter(sink: Sink, style: Style): Reporter {
     held = undefined;
     if (lines.length > 0) print(lines);
   }
-  const sections = { Failures: new Map<string, Group>(), Skipped: new Map<string, Group>() };
-  const changed: CaseResult[] = [];
-  let [total, changes, undetailed] = [0, 0, 0];
+  let findings: Findings | undefined;
+  let total = 0;
   let suite: { name: string; counts: Record<Status, number>; lines: string[] } | undefined;
 
   function endSuite(): void {
@@ -60,25 +47,17 @@ export function textReporter(sink: Sink, style: Style): Reporter {
     suite = undefined;
   }
 
-  function keep(result: CaseResult): void {
-    const groups = isProblem(result) ? sections.Failures : sections.Skipped;
-    // One bad key or one edited line gives many cases the same message, which is shown once.
-    const key = result.status === "failed" ? String(result.order) : `${result.status} ${result.message}`;
-    const group = groups.get(key) ?? (groups.size < MOST_DETAILED ? { results: [], count: 0 } : undefined);
-    if (group === undefined) undetailed++;
-    else {
-      if (group.count++ < 6) group.results.push(trimmed(result));
-      groups.set(key, group);
-    }
+  async function openFindings(): Promise<Findings> {
+    findings ??= new (await import("./findings.js")).Findings(style);
+    return findings;
   }
 
-  function add(result: CaseResult): void {
-    if (result.status !== "skipped") release();
+  async function add(result: CaseResult): Promise<void> {
+    if (result.status !== "passed" || result.change) (await openFindings()).add(result);
+    if (result.status !== "skipped" && !result.sinceBase) release();
     if (suite?.name !== result.suite) endSuite();
     suite ??= { name: result.suite, counts: { passed: 0, failed: 0, errored: 0, skipped: 0 }, lines: [] };
     suite.counts[result.status]++;
-    if (result.status !== "passed") keep(result);
-    if (result.change && changes++ < MOST_DETAILED) changed.push(trimmed(result));
     const isNotable = isProblem(result) || (result.attempts ?? 1) > 1;
     if (total > MOST_LISTED && !(isNotable && suite.lines.length < 20)) return;
     const remarks = [...remarksOf(result), ...(result.calls.live > 0 ? ["live"] : [])];
@@ -87,29 +66,12 @@ export function textReporter(sink: Sink, style: Style): Reporter {
     );
   }
 
-  async function detailLines({ comparison, base }: RunOutcome): Promise<string[]> {
-    if (sections.Failures.size + sections.Skipped.size === 0 && !comparison && !base) return [];
-    const details = await import("./details.js");
-    const problems = Object.entries(sections).flatMap(([title, groups]) =>
-      groups.size === 0
-        ? []
-        : [
-            details.rule(title, style),
-            "",
-            ...[...groups.values()].flatMap(({ results, count }) => details.caseDetails(results, count, style)),
-          ],
-    );
-    return [
-      ...(base ? details.baseDetails(base, changed, changes, style) : []),
-      ...problems,
-      ...(undetailed > 0 ? [` ${undetailed} more did not pass. llmtest report shows them all.`, ""] : []),
-      ...(comparison ? details.comparisonDetails(comparison, style) : []),
-    ];
-  }
-
   async function finish(outcome: RunOutcome, durationMs: number | null): Promise<void> {
     const { summary, notes, interrupted } = outcome;
-    release(isNothingChecked(summary) ? [chalk.yellow.bold(` ${NOTHING_CHECKED}`), ""] : []);
+    if (outcome.base || outcome.comparison) await openFindings();
+    const headline = findings?.headline(outcome) ?? [];
+    const details = findings?.lines(outcome) ?? [];
+    release([...(isNothingChecked(summary) ? [chalk.yellow.bold(` ${NOTHING_CHECKED}`), ""] : []), ...headline]);
     endSuite();
     const warnings = [
       summary.skipped > 0 && `${plural(summary.skipped, "case")} skipped, and so not checked.`,
@@ -118,7 +80,9 @@ export function textReporter(sink: Sink, style: Style): Reporter {
     ].filter((warning) => typeof warning === "string");
     print([
       "",
-      ...(await detailLines(outcome)),
+      ...details,
+      // A terminal shows the end of a long report.
+      ...(details.length > 20 ? headline : []),
       `${chalk.dim("  Cases")}  ${countsText(summary, style)} ${chalk.dim(`(${total})`)}`,
       ...summaryLines(summary, durationMs, style),
       ...notes.filter((note) => note !== NOTHING_CHECKED).map((note) => `${chalk.dim("   Note")}  ${safeLine(note)}`),
@@ -136,7 +100,7 @@ export function textReporter(sink: Sink, style: Style): Reporter {
         "",
       ]);
       held = [];
-    } else if (event.kind === "case-finished") add(event.result);
+    } else if (event.kind === "case-finished") return add(event.result);
     else if (event.kind === "run-finished") return finish(event.outcome, event.durationMs);
     return undefined;
   };

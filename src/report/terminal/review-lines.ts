@@ -49,7 +49,7 @@ function verdictLines({ before, after }: PendingChange, style: Style): string[] 
 /** One pending change, as the reviewer reads it. */
 export function reviewLines(pending: PendingChange, change: Change | undefined, style: Style): string[] {
   const { chalk } = style;
-  const prompt = change ? promptLines(change) : [];
+  const prompt = promptLines({ change });
   const question = change?.prompt.after.split("\n").findLast((line) => line.startsWith("user: ")) ?? "";
   return [
     ` ${driftColour(style, pending.kind)(pending.kind)}  ${chalk.bold(pendingTitle(pending))}`,

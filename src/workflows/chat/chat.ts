@@ -73,8 +73,7 @@ async function load(settings: ChatSettings): Promise<Loaded> {
   };
 }
 
-const release = ({ sharedParts, store }: Loaded): Promise<unknown> =>
-  Promise.all([sharedParts.close(), store.gateway.close()]);
+const release = ({ sharedParts, store }: Loaded): Promise<unknown> => Promise.all([sharedParts.close(), store.close()]);
 
 /** A conversation with an agent that follows edits to its files. */
 export class Chat {
@@ -167,7 +166,7 @@ export class Chat {
     this.endStretch();
   }
 
-  private save(name: string): string {
+  private async save(name: string): Promise<string> {
     const { stretch, loaded, settings, earlier } = this;
     if (!stretch?.questions.length)
       throw new UserError({ what: "There is no fresh reply to save.", next: "Say something first." });
@@ -179,7 +178,7 @@ export class Chat {
       questions: stretch.questions,
       calls: stretch.recorder.snapshot.used,
     };
-    return `Saved ${shownPath(saveChat(loaded.project, loaded.store, chat))} with its snapshot. Add checks under expect:.`;
+    return `Saved ${shownPath(await saveChat(loaded.project, loaded.store, chat))} with its snapshot. Add checks under expect:.`;
   }
 
   /** False once the user leaves. An error is shown, and the chat goes on. */
@@ -187,7 +186,7 @@ export class Chat {
     const [, command, argument = ""] = /^\/([a-z]+)(?:\s+(.*))?$/s.exec(line) ?? [];
     try {
       if (command === "exit" || command === "quit") return false;
-      if (command === "save") listener.add({ kind: "note", text: this.save(argument.trim()) });
+      if (command === "save") listener.add({ kind: "note", text: await this.save(argument.trim()) });
       else if (command === "reset") {
         this.endStretch();
         this.earlier = [];

@@ -5,7 +5,7 @@ import { posixRelative, writeAtomically } from "../../core/files.js";
 import type { Message } from "../../core/model.js";
 import { clip, oneLine, slug } from "../../core/text.js";
 import { yamlText } from "../../formats/yaml/read.js";
-import { formatSnapshot, type StoredCall, snapshotPath } from "../../snapshots/file.js";
+import { type StoredCall, snapshotPath } from "../../snapshots/file.js";
 import type { SnapshotStore } from "../../snapshots/store.js";
 import { findSuiteFiles, suiteNameOf } from "../../suites/file.js";
 import { isTemplate } from "../../suites/templates/scope.js";
@@ -20,11 +20,11 @@ export interface ChatToSave {
 }
 
 /** Writes a chat as a suite of its own, with the snapshot that replays it. Gives the suite's path. */
-export function saveChat(
+export async function saveChat(
   project: Project,
   store: SnapshotStore,
   { agent, model, earlier, questions, calls, ...chat }: ChatToSave,
-): string {
+): Promise<string> {
   const name = project.masker.text(chat.name) || clip(oneLine(project.masker.text(questions[0] ?? "")), 60);
   const folder = project.config.include
     ? dirname(findSuiteFiles(project)[0] ?? join(project.root, "prompts", "x"))
@@ -56,7 +56,7 @@ export function saveChat(
     ],
   };
   const identity = { suite: suiteNameOf(project.root, file), name };
-  store.write(snapshotPath(identity), formatSnapshot({ identity, calls }));
+  await store.update(snapshotPath(identity), () => ({ identity, calls }));
   writeAtomically(file, yamlText(suite));
   return file;
 }

@@ -1,78 +1,122 @@
-import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { UserError } from "../../core/errors.js";
-import type { Change, RunOutcome } from "../../runner/results.js";
-import { CACHE_FOLDER, type SnapshotFile, tryParseSnapshot } from "../../snapshots/file.js";
-import type { SnapshotStore } from "../../snapshots/store.js";
+import { statusOf } from "../../runner/case-result.js";
+import type { CaseRun, CaseRunner } from "../../runner/case-runner.js";
+import type { BaseStanding, CaseResult, Change, SinceBase } from "../../runner/results.js";
+import { ByPosition } from "../../snapshots/by-position.js";
+import { CACHE_FOLDER, type SnapshotFile, type StoredCall, tryParseSnapshot } from "../../snapshots/file.js";
+import { policyOf } from "../../snapshots/mode.js";
+import type { PartReader } from "../../snapshots/parts.js";
+import type { TestCase } from "../../suites/test-case.js";
+import { Git } from "../git.js";
 import { changeBetween } from "./change.js";
+import { BaseTotals } from "./standing.js";
+
+/** A check that failed decides a sample, even if another has no verdict. */
+function standingOf({ samples }: CaseRun, passRate: number): SinceBase["before"] {
+  const decided = samples.map(({ status, checks }) => {
+    const hasFailed = status === "failed" || checks.some((check) => check.status === "failed");
+    return { status: hasFailed ? "failed" : status === "passed" ? "passed" : "skipped" } as const;
+  });
+  const status = statusOf(decided, passRate);
+  return status === "passed" || status === "failed" ? status : "unknown";
+}
+
+function kindOf(before: SinceBase["before"], { status }: CaseResult, change: Change | undefined): SinceBase["kind"] {
+  if (before === "absent") return change ? "added" : "same";
+  if (before === "passed" && status === "failed") return "broken";
+  if (before === "failed" && status === "passed") return "fixed";
+  return change && change.reply.before !== change.reply.after ? "changed" : "same";
+}
 
 /** The snapshots as they were at a git ref. */
 export class Base {
+  private readonly git: Git;
+  private readonly parts: PartReader;
+  private readonly totals = new BaseTotals();
   /** Each file's blob, by its path in the cache folder. */
   private readonly blobs = new Map<string, string>();
-  private readonly texts = new Map<string, string>();
+  private readonly texts = new Map<string, string | undefined>();
 
   constructor(
-    private readonly store: SnapshotStore,
+    private readonly runner: CaseRunner,
     private readonly ref: string,
   ) {
-    const commit = this.git(["rev-parse", "--verify", "--end-of-options", `${ref}^{commit}`])
+    const next = "Name a branch, tag or commit that this clone has. A shallow clone must fetch it first.";
+    const git = new Git(
+      runner.store.root,
+      (said) => new UserError({ what: `--base cannot read "${ref}": ${said}`, next }),
+    );
+    const commit = git
+      .run(["rev-parse", "--verify", "--end-of-options", `${ref}^{commit}`])
       .toString()
       .trim();
-    for (const entry of this.git(["ls-tree", "-r", "-z", commit, "--", CACHE_FOLDER]).toString().split("\0")) {
+    this.git = git;
+    this.parts = git.partsAt([commit], runner.store.shared.read);
+    for (const entry of git.entries(["ls-tree", "-r", "-z", commit, "--", CACHE_FOLDER])) {
       const [, blob, path] = /^\d+ blob (\w+)\t[^/]+\/([^_].*)$/s.exec(entry) ?? [];
       if (blob && path) this.blobs.set(path, blob);
     }
     // Only files that differ are fetched: a large suite's snapshots would not fit in memory twice.
-    const differing = this.git(["diff", "--name-only", "--no-renames", "--relative", "-z", commit, "--", CACHE_FOLDER])
-      .toString()
-      .split("\0");
+    const differing = git.entries([
+      "diff",
+      "--name-only",
+      "--no-renames",
+      "--relative",
+      "-z",
+      commit,
+      "--",
+      CACHE_FOLDER,
+    ]);
     this.fetch(differing.map((path) => path.slice(CACHE_FOLDER.length + 1)).filter((path) => this.blobs.has(path)));
   }
 
-  private git(args: string[], input?: string): Buffer {
-    const { status, stdout, stderr, error } = spawnSync("git", args, {
-      cwd: this.store.root,
-      input,
-      maxBuffer: 2 ** 31 - 1,
-    });
-    if (status === 0) return stdout;
-    throw new UserError({
-      what: `--base cannot read "${this.ref}": ${(error?.message ?? stderr.toString()).trim().split("\n")[0]}`,
-      next: "Name a branch, tag or commit that this clone has. A shallow clone must fetch it first.",
-    });
-  }
-
   private fetch(paths: string[]): void {
-    if (paths.length === 0) return;
-    const output = this.git(["cat-file", "--batch"], paths.map((path) => `${this.blobs.get(path)}\n`).join(""));
-    let offset = 0;
-    for (const path of paths) {
-      const start = output.indexOf("\n", offset) + 1;
-      const end = start + Number(output.toString("utf8", offset, start).trim().split(" ")[2]);
-      this.texts.set(path, output.toString("utf8", start, end));
-      offset = end + 1;
-    }
+    const texts = this.git.texts(paths.map((path) => this.blobs.get(path) ?? ""));
+    for (const [index, path] of paths.entries()) this.texts.set(path, texts[index]);
   }
 
   private fileAt(path: string): SnapshotFile | undefined {
-    return tryParseSnapshot(this.texts.get(path));
+    if (this.blobs.has(path) && !this.texts.has(path)) this.fetch([path]);
+    return tryParseSnapshot(this.texts.get(path), this.parts);
   }
 
-  /** `wasWritten` says that this run recorded into the file, after git was asked what differs. */
-  changeOf(path: string, wasWritten: boolean): Change | undefined {
-    if (this.blobs.has(path) && !this.texts.has(path)) {
-      if (!wasWritten) return undefined;
-      this.fetch([path]);
-    }
-    const current = tryParseSnapshot(this.store.read(path));
-    return current && changeBetween(this.fileAt(path)?.calls, current.calls);
+  /** Today's checks, on the replies of then. It makes no call and writes nothing. */
+  private async checkAgain(testCase: TestCase, old: StoredCall[], current: StoredCall[]): Promise<SinceBase["before"]> {
+    const options = { source: old, byPosition: new ByPosition(old, current) };
+    return standingOf(await this.runner.attempt(testCase, policyOf("replay"), options), testCase.passRate);
   }
 
-  summary(): RunOutcome["base"] {
+  private async sideOf(testCase: TestCase, run: CaseRun): Promise<{ before: SinceBase["before"]; change?: Change }> {
+    const { recordings, tally, used, unserved } = run.snapshot;
+    // A renamed case is still served by the file of its old name.
+    const path = [testCase.path, ...recordings.lenders.map((lender) => lender.path)].find((each) =>
+      this.blobs.has(each),
+    );
+    const isUntouched = path === testCase.path && !this.texts.has(path) && tally.live === 0;
+    if (isUntouched) return { before: standingOf(run, testCase.passRate) };
+    const old = path === undefined ? undefined : this.fileAt(path)?.calls;
+    const current = run.isFinished && unserved.size === 0 ? used : this.runner.store.tryLoad(testCase.path)?.calls;
+    const change = current && changeBetween(old, current);
+    if (path === undefined) return { before: "absent", change };
+    return old ? { before: await this.checkAgain(testCase, old, current ?? []), change } : { before: "unknown" };
+  }
+
+  async compare(testCase: TestCase, result: CaseResult, run: CaseRun | undefined): Promise<CaseResult> {
+    const unseen = { before: this.blobs.has(testCase.path) ? "unknown" : "absent", change: undefined } as const;
+    const { before, change } = run ? await this.sideOf(testCase, run) : unseen;
+    return { ...result, change, sinceBase: { kind: kindOf(before, result, change), before } };
+  }
+
+  add(result: CaseResult): void {
+    this.totals.add(result);
+  }
+
+  summary(): BaseStanding {
     const gone = [...this.texts.keys()]
-      .filter((path) => !existsSync(this.store.fullPath(path)))
+      .filter((path) => !existsSync(this.runner.store.fullPath(path)))
       .flatMap((path) => this.fileAt(path) ?? []);
-    return { ref: this.ref, removed: [...new Set(gone.map(({ identity }) => `${identity.suite} › ${identity.name}`))] };
+    const removed = [...new Set(gone.map(({ identity }) => `${identity.suite} › ${identity.name}`))];
+    return this.totals.standing({ ref: this.ref, removed });
   }
 }

@@ -7,6 +7,7 @@ import { inOrder } from "../../runner/pool.js";
 import type { CaseResult } from "../../runner/results.js";
 import type { RunSettings } from "../../runner/run.js";
 import { CaseSnapshot } from "../../snapshots/case-snapshot.js";
+import { formatSnapshot } from "../../snapshots/file.js";
 import { policyOf } from "../../snapshots/mode.js";
 import { Recorder } from "../../snapshots/recorder.js";
 import { addTally } from "../../snapshots/tally.js";
@@ -109,7 +110,7 @@ export async function driftSelection(
       after: { status: result.status, checks: result.checks },
       caseHash: caseHashes.of(testCase),
       snapshotHash,
-      snapshot,
+      snapshot: formatSnapshot(snapshot),
       samples: filter.samples,
       comparison: drift.comparison && `${drift.comparison.outcome}: ${drift.comparison.reasoning}`,
     });

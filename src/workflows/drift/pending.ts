@@ -7,7 +7,7 @@ import { parseJson, sha256, stringifyJson } from "../../core/json.js";
 import { list, oneOf, type Parsed, positive, struct, text } from "../../formats/shape.js";
 import { CaseRunner } from "../../runner/case-runner.js";
 import type { Change } from "../../runner/results.js";
-import { snapshotPath, tryParseSnapshot } from "../../snapshots/file.js";
+import { parseSnapshot, type StoredCall, snapshotPath, tryParseSnapshot } from "../../snapshots/file.js";
 import { policyOf } from "../../snapshots/mode.js";
 import { SnapshotStore } from "../../snapshots/store.js";
 import { CaseHashes } from "../../suites/case-hashes.js";
@@ -32,7 +32,7 @@ const pendingShape = struct(
     /** What the case and its snapshot were when the live model was asked. */
     caseHash: text,
     snapshotHash: text,
-    /** The snapshot file that accepting writes. */
+    /** The snapshot file that accepting writes, with no part cut out. */
     snapshot: text,
   },
   { model: text, samples: positive, comparison: text },
@@ -75,7 +75,7 @@ export class PendingChanges {
 
   differenceOf(change: PendingChange): Change | undefined {
     return changeBetween(
-      tryParseSnapshot(this.store.read(snapshotPath(change)))?.calls,
+      this.store.tryLoad(snapshotPath(change))?.calls,
       tryParseSnapshot(change.snapshot)?.calls ?? [],
     );
   }
@@ -95,14 +95,14 @@ export class PendingChanges {
   }
 
   /** A drift run under --judge lacks the usual judge's verdict on its new reply. */
-  private async breaksPlainReplay(change: PendingChange): Promise<boolean> {
+  private async breaksPlainReplay(change: PendingChange, calls: StoredCall[]): Promise<boolean> {
     const testCase = await this.caseOf(change);
     if (testCase === undefined) return false;
     const runner = new CaseRunner(this.project, await this.selectionOn(change.model), {});
-    const lacks = async (source?: string): Promise<boolean> =>
+    const lacks = async (source?: StoredCall[]): Promise<boolean> =>
       (await runner.runCase(testCase, policyOf("replay"), source)).snapshot.unserved.size > 0;
     try {
-      return (await lacks(change.snapshot)) && !(await lacks());
+      return (await lacks(calls)) && !(await lacks());
     } finally {
       await runner.close();
     }
@@ -116,12 +116,14 @@ export class PendingChanges {
     const testCase = await this.caseOf(change, change.samples);
     if (testCase === undefined || this.caseHashes.of(testCase) !== change.caseHash)
       throw refusal("its case has changed since the drift run");
-    if (await this.breaksPlainReplay(change))
+    const file = parseSnapshot(change.snapshot, join(this.folder, path));
+    if (await this.breaksPlainReplay(change, file.calls))
       throw refusal("it lacks calls that a plain run needs", "Run llmtest drift without --judge, or reject it.");
-    await this.store.update(path, (text) => {
-      if (hashOfSnapshot(text) === change.snapshotHash) return change.snapshot;
+    await this.store.update(path, (_stored, text) => {
+      if (hashOfSnapshot(text) === change.snapshotHash) return file;
       throw refusal("its snapshot has changed since the drift run");
     });
+    this.store.tidy();
     this.discard(path);
   }
 
