@@ -33,6 +33,8 @@ export interface RunFlags extends SelectionFlags {
   watch?: boolean;
   base?: string;
   force?: boolean;
+  dryRun?: boolean;
+  batch?: boolean;
 }
 
 export const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];

@@ -44,7 +44,16 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
     add(program, "record", "Call the model for what is not recorded yet, then run.", "record --budget 0.50", (it) =>
       runOrWatch("record", it.args, it.optsWithGlobals()),
     ),
-  ).option("--force", "call again for everything");
+  )
+    .option("--force", "call again for everything")
+    .addOption(
+      new Option("--dry-run", "only say what is due, why, and the likely cost").conflicts([
+        "watch",
+        "base",
+        "trace",
+        "traceFile",
+      ]),
+    );
 
   const judge = add(
     program,

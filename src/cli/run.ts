@@ -1,5 +1,6 @@
 import type { Project } from "../config/project.js";
 import { UserError } from "../core/errors.js";
+import { forbidState } from "../core/files.js";
 import { journal } from "../report/journal.js";
 import { combine, openReporters } from "../report/reporters.js";
 import { exitCodeOf } from "../runner/outcome.js";
@@ -53,6 +54,7 @@ export async function runAndReport(
 }
 
 export async function run(verb: Verb, paths: string[], flags: RunFlags): Promise<number> {
+  if (flags.dryRun) forbidState();
   const project = await openProject(flags);
   const policy = policyFor(verb, flags, project);
   const filter = filterOf(paths, flags);
@@ -63,6 +65,10 @@ export async function run(verb: Verb, paths: string[], flags: RunFlags): Promise
       throw new UserError({ what: "No case matches --failed: none failed last time.", next: "Run without --failed." });
   }
   const selection = await selectCases(project, filter);
+  if (flags.dryRun) {
+    const asked = { filter, isForced: policy.answers === "live", isBatch: flags.batch === true };
+    return (await import("./dry-run.js")).reportDryRun(project, selection, asked, flags.reporter ?? []);
+  }
   const settings = {
     ...(await callSettings(flags)),
     policy,

@@ -79,9 +79,17 @@ export function writeAtomically(path: string, text: string, scratch: string = di
   }
 }
 
+let isStateForbidden = false;
+
+/** For a command that promises to write nothing: from now on the project is as a read-only checkout. */
+export function forbidState(): void {
+  isStateForbidden = true;
+}
+
 /** A folder for what is never committed. It is made, with its own .gitignore, at the first use. */
 export function stateFolder(root: string, ...inside: string[]): string {
   const folder = join(root, ".llmtest", ...inside);
+  if (isStateForbidden) throw fileError("write", folder, "this is a dry run");
   try {
     mkdirSync(folder, { recursive: true });
     const ignoreFile = join(root, ".llmtest", ".gitignore");

@@ -6,6 +6,7 @@ import type { Reporter } from "../runner/results.js";
 import { loadExport } from "../user-code/modules.js";
 import { fileSink, type ReporterContext, type Sink, streamSink } from "./sink.js";
 import { standardOutput } from "./stdout.js";
+import { progressLines } from "./terminal/progress-lines.js";
 import { textReporter } from "./terminal/reporter.js";
 import { plainStyle, styleFor } from "./terminal/style.js";
 
@@ -129,12 +130,15 @@ export async function openReporters(
   const isForPrograms = isStdoutTaken || isStdoutForPrograms(requests);
 
   const subscribers: Subscriber[] = [];
+  let hasLiveView = false;
   for (const { name, file, create } of wanted) {
     const givesWay = isForPrograms && (name === "github" || !own(REPORTERS, name));
     const stream = givesWay ? process.stderr : standardOutput;
     const sink = file === undefined ? streamSink(stream, name === "ink" || name === "plain") : fileSink(resolve(file));
     const isTerminal = file === undefined && !givesWay && process.stdout.isTTY === true && env.TERM !== "dumb";
+    hasLiveView ||= isTerminal && name === "ink";
     subscribers.push({ report: await create(sink, { root, env, isTerminal }), close: sink.close });
   }
+  if (!hasLiveView) subscribers.push({ report: progressLines(streamSink(process.stderr, true)), close() {} });
   return subscribers;
 }

@@ -6,6 +6,7 @@ import { CaseSnapshot, type SnapshotOptions } from "../snapshots/case-snapshot.j
 import type { StoredCall } from "../snapshots/file.js";
 import { type Policy, policyOf } from "../snapshots/mode.js";
 import { Recorder } from "../snapshots/recorder.js";
+import type { Rehearsal } from "../snapshots/rehearsal.js";
 import { type Orphan, SnapshotStore } from "../snapshots/store.js";
 import type { Selection } from "../suites/selection.js";
 import type { TestCase } from "../suites/test-case.js";
@@ -90,14 +91,14 @@ export class CaseRunner {
   }
 
   /** Writes nothing: the caller decides what becomes of the snapshot. `source` stands in for the file. */
-  async runCase(testCase: TestCase, policy: Policy, source?: StoredCall[]): Promise<CaseRun> {
+  async runCase(testCase: TestCase, policy: Policy, source?: StoredCall[], rehearsal?: Rehearsal): Promise<CaseRun> {
     const mayBorrow = policy.answers !== "live" && !existsSync(this.store.fullPath(testCase.path));
-    if (!mayBorrow) return this.attempt(testCase, policy, { source });
+    if (!mayBorrow) return this.attempt(testCase, policy, { source, rehearsal });
     // One after another, so that the choice does not depend on which case is quicker.
     this.choosing = this.choosing.then(async () =>
       (await this.store.hasTwinOrphans()) ? this.ownLender(testCase) : undefined,
     );
-    return this.attempt(testCase, policy, { source, lender: await this.choosing });
+    return this.attempt(testCase, policy, { source, rehearsal, lender: await this.choosing });
   }
 
   async close(): Promise<void> {

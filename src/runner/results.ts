@@ -120,6 +120,13 @@ export interface ModelStanding {
   difference?: Interval & { baseline: string; cases: number; isClear: boolean };
 }
 
+/** What `record` would ask for. The cost is null where it is unknown. */
+export interface DryRun {
+  answers: number;
+  verdicts: number;
+  costUsd: number | null;
+}
+
 /** Everything in a report besides its cases. */
 export interface RunOutcome {
   summary: Summary;
@@ -128,6 +135,7 @@ export interface RunOutcome {
   base?: BaseStanding;
   shard?: Shard & { selection: string };
   interrupted?: boolean;
+  dryRun?: DryRun;
   /** Why the run could not be done as it was asked for, as when recording lacks a key. */
   refusal?: string;
 }
@@ -141,7 +149,8 @@ export interface Report extends RunOutcome {
 export type RunEvent =
   | { kind: "run-started"; total: number; mode: Mode | "report" }
   | { kind: "case-started"; suite: string; name: string; order: number }
-  | { kind: "case-progressed"; order: number; status: Status; liveCalls: number }
+  | { kind: "case-progressed"; order: number; status: Status; liveCalls: number; spentUsd: number | null }
+  | { kind: "batch-progressed"; text: string }
   | { kind: "case-finished"; result: CaseResult }
   | { kind: "run-finished"; outcome: RunOutcome; durationMs: number | null };
 

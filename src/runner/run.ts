@@ -112,7 +112,8 @@ export async function runSelection(
       async (testCase) => {
         const { result: alone, run } = await runOne(testCase);
         const result = (await base?.compare(testCase, alone, run)) ?? alone;
-        report({ kind: "case-progressed", order: result.order, status: result.status, liveCalls: result.calls.live });
+        const { order, status, calls } = result;
+        report({ kind: "case-progressed", order, status, liveCalls: calls.live, spentUsd: calls.spentUsd });
         return result;
       },
       (result) => {

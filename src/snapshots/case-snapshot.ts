@@ -9,6 +9,7 @@ import { CACHE_FOLDER, damaged, type Identity, type SnapshotFile, type StoredCal
 import type { Policy } from "./mode.js";
 import { absentParts, type Part, readPart, SHARED_FOLDER, withoutParts, withParts } from "./parts.js";
 import { type Found, Recordings, type RecordingsOptions } from "./recordings.js";
+import type { Rehearsal } from "./rehearsal.js";
 import { callsToKeep, overlay } from "./retention.js";
 import type { SnapshotStore } from "./store.js";
 import { emptyTally, type Tally } from "./tally.js";
@@ -18,6 +19,8 @@ export interface SnapshotOptions extends RecordingsOptions {
   savesEachCall?: boolean;
   /** Serves every call in place of the file, whatever its key and fingerprint. */
   byPosition?: ByPosition;
+  /** For a dry run, in the mode `replay`: stands in for the calls that are due. */
+  rehearsal?: Rehearsal;
 }
 
 export interface SaveOptions {
@@ -55,6 +58,15 @@ export class CaseSnapshot {
   /** The calls made so far, sample by sample. */
   get used(): StoredCall[] {
     return this.lanes.flat().filter((call) => call !== undefined);
+  }
+
+  get rehearsal(): Rehearsal | undefined {
+    return this.options.rehearsal;
+  }
+
+  private get unused(): StoredCall[] {
+    const used = new Set(this.used);
+    return this.recordings.stored.filter((each) => !used.has(each));
   }
 
   /** Starts again from the first recording of a request, once all have been served. */
@@ -142,25 +154,33 @@ export class CaseSnapshot {
 
   private async refusal<T>(call: Call<T>, differences: string[]): Promise<UserError> {
     const { explainMiss } = await import("./miss.js");
-    const { stored } = this.recordings;
-    const used = new Set(this.used);
-    const unused = stored.filter((each) => !used.has(each));
-    const what = explainMiss(this.describe(call), unused, stored.length > 0, differences);
+    const what = explainMiss(this.describe(call), this.unused, this.recordings.stored.length > 0, differences);
     if (call.mode !== "replay" && call.missingVariable) return new MissingKeyError(call.missingVariable, what);
     const how = this.identity.owner ? "Run it again with a key, in the mode auto," : "Run llmtest record,";
     return new SnapshotMissError({ what, next: `${how} then commit ${CACHE_FOLDER}/.` });
   }
 
-  private async serve<T>(call: Call<T>, asked: [number, number], keep: (call: StoredCall) => void): Promise<T> {
+  private async serve<T>(
+    call: Call<T>,
+    asked: [number, number],
+    keep: (call: StoredCall) => void,
+    sample: number,
+  ): Promise<T> {
     const { fingerprinter, gateway } = this.store;
+    const { rehearsal } = this;
     const found = this.madeWhole(call, await this.find(call, ...asked));
     const differences = found ? this.differences(call, found.call) : [];
-    const fitting = differences.length === 0 ? found : undefined;
+    const fitting = differences.length === 0 && (rehearsal?.mayReplay(sample) ?? true) ? found : undefined;
     const replayed = fitting && call.mode !== "live" ? this.replay(call, fitting) : undefined;
     if (fitting && replayed !== undefined) {
       keep(fitting.call);
       gateway.settings.observe?.({ kind: "cache-hit", call: call.kind, key: call.key, file: fitting.path });
       return replayed;
+    }
+    if (rehearsal) {
+      const explain = async (): Promise<string> => (await this.refusal(call, differences)).problem.what;
+      const value = call.read(await rehearsal.standIn(this.describe(call), sample, this.unused, explain), this.path);
+      if (value !== undefined) return value;
     }
     if (call.mode === "replay" || call.missingVariable) throw await this.refusal(call, differences);
 
@@ -194,7 +214,7 @@ export class CaseSnapshot {
     try {
       if (this.recordings.damage && this.policy.answers !== "live") throw this.recordings.damage;
       const isRetry = this.unserved.has(call.key);
-      const value = await this.serve(call, [occurrence, formerOccurrence], keep);
+      const value = await this.serve(call, [occurrence, formerOccurrence], keep, sample);
       if (isRetry) this.unserved.delete(call.key);
       return value;
     } catch (error) {

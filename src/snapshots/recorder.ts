@@ -94,7 +94,7 @@ export class Recorder {
 
   constructor(
     readonly snapshot: CaseSnapshot,
-    private readonly sample = 1,
+    readonly sample = 1,
     public signal?: AbortSignal,
   ) {
     this.gateway = snapshot.store.gateway;

@@ -41,6 +41,10 @@ export async function embedShared(
   if (missing.length > 0) {
     const what = `The documents changed: no embedding is recorded for ${plural(missing.length, "chunk")}.`;
     const variable = gateway.missingVariable(ref.client);
+    if (snapshot.rehearsal) {
+      snapshot.rehearsal.lacksEmbeddings(what);
+      return texts.map(() => new Float32Array());
+    }
     if (policy.answers === "replay")
       throw new SnapshotMissError({ what, next: `Run llmtest record, then commit ${CACHE_FOLDER}/.` });
     if (variable) throw new MissingKeyError(variable, what);

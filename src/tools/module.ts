@@ -7,7 +7,7 @@ import { referenceOf } from "../formats/place.js";
 import type { Parsed } from "../formats/shape.js";
 import { duration, flag, list, struct, text } from "../formats/shape.js";
 import { loadExport } from "../user-code/modules.js";
-import { recorded, sourcesOf, unrecorded } from "./recorded.js";
+import { recorded, sourcesOf, unlessRehearsed, unrecorded } from "./recorded.js";
 
 import { type SourceContext, type Tool, ToolError, type ToolSource, type ToolUse } from "./source.js";
 import { NO_PARAMETERS } from "./wording.js";
@@ -51,7 +51,9 @@ export async function codeSource(
   };
   const sources = sourcesOf(settings.sources, context);
   const opened = (use: ToolUse): Tool =>
-    settings.replay === false ? unrecorded(tool, use, home) : recorded(tool, use, { sources, home });
+    settings.replay === false
+      ? unlessRehearsed(unrecorded(tool, use, home), use)
+      : recorded(tool, use, { sources, home });
   return { open: (use) => ({ tools: [opened(use)] }) };
 }
 

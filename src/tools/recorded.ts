@@ -3,6 +3,8 @@ import { canonical, type Json, type JsonObject, toJson } from "../core/json.js";
 import { json, struct } from "../formats/shape.js";
 import { lines } from "../providers/stored-reply.js";
 import { filesMatching } from "../snapshots/fingerprint.js";
+import { storedText } from "../snapshots/readable.js";
+import { toolMessagesIn } from "../snapshots/rehearsal.js";
 import { type SourceContext, type Tool, ToolError, type ToolUse } from "./source.js";
 
 const outcomeShape = struct({}, { text: lines, json, error: lines });
@@ -95,6 +97,20 @@ export function recorded(tool: Tool, use: ToolUse, { missingVariable, sources, h
       );
       if (outcome.error !== undefined) throw new ToolError(outcome.error);
       return outcome.text ?? outcome.json ?? null;
+    },
+  };
+}
+
+/** For a tool that runs each time. A dry run starts none, and takes it to give what it gave when it was recorded. */
+export function unlessRehearsed(tool: Tool, { recorder: { snapshot, sample } }: ToolUse): Tool {
+  if (snapshot.rehearsal === undefined) return tool;
+  const earlier = toolMessagesIn(snapshot.recordings.stored, sample, tool.name);
+  return {
+    ...tool,
+    run() {
+      const { text, isError } = earlier.shift() ?? {};
+      if (isError) throw new ToolError(storedText(text));
+      return storedText(text);
     },
   };
 }

@@ -1,7 +1,9 @@
 import type { Reporter } from "../../runner/results.js";
 import type { Sink } from "../sink.js";
+import { safeLine } from "../words.js";
 import { loadScreens } from "./load-screens.js";
-import type { Progress, ProgressScreen } from "./progress.js";
+import type { ProgressScreen } from "./progress.js";
+import { Progress } from "./progress-figures.js";
 import { textReporter } from "./reporter.js";
 import type { Style } from "./style.js";
 
@@ -10,21 +12,12 @@ const TICK_MS = 100;
 const WORTH_SHOWING_MS = 1500;
 
 export function liveReporter(sink: Sink, style: Style): Reporter {
-  const progress: Progress = {
-    total: 0,
-    done: 0,
-    counts: { passed: 0, failed: 0, errored: 0, skipped: 0 },
-    liveCalls: 0,
-    running: new Map(),
-    startedAt: 0,
-  };
+  const progress = new Progress();
   let isLoading = false;
   let screen: ProgressScreen | undefined;
   let timer: NodeJS.Timeout | undefined;
-  const text = textReporter(
-    { write: (lines) => (screen ? screen.print(lines) : sink.write(lines)), close() {} },
-    style,
-  );
+  const write = (lines: string): void => (screen ? screen.print(lines) : sink.write(lines));
+  const text = textReporter({ write, close() {} }, style);
   let [ticks, doneAtLastTick] = [0, 0];
 
   function tick(): void {
@@ -40,16 +33,10 @@ export function liveReporter(sink: Sink, style: Style): Reporter {
   }
 
   return (event) => {
-    if (event.kind === "run-started") {
-      Object.assign(progress, { total: event.total, startedAt: performance.now() });
-      timer = setInterval(tick, TICK_MS).unref();
-    } else if (event.kind === "case-started") progress.running.set(event.order, `${event.suite} › ${event.name}`);
-    else if (event.kind === "case-progressed") {
-      progress.running.delete(event.order);
-      progress.done++;
-      progress.counts[event.status]++;
-      progress.liveCalls += event.liveCalls;
-    } else if (event.kind === "run-finished") {
+    progress.note(event);
+    if (event.kind === "run-started") timer = setInterval(tick, TICK_MS).unref();
+    else if (event.kind === "batch-progressed") write(` ${safeLine(event.text)}\n`);
+    else if (event.kind === "run-finished") {
       clearInterval(timer);
       screen?.close();
       [timer, screen] = [undefined, undefined];

@@ -1,22 +1,13 @@
 import { Box, render, Text, useStdout } from "ink";
 import type { ReactElement } from "react";
-import type { Status } from "../../checks/check.js";
 import { elapsed, safeLine } from "../words.js";
+import type { Progress } from "./progress-figures.js";
 import { countsText } from "./reporter.js";
 import type { Style } from "./style.js";
 
 const SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
 const BAR_WIDTH = 24;
 const MOST_RUNNING = 6;
-
-export interface Progress {
-  total: number;
-  done: number;
-  counts: Record<Status, number>;
-  liveCalls: number;
-  running: Map<number, string>;
-  startedAt: number;
-}
 
 export interface ProgressScreen {
   update(): void;
@@ -34,7 +25,7 @@ interface Props {
 function ProgressView({ progress, style, onWriter }: Props): ReactElement {
   onWriter(useStdout().write);
   const { chalk } = style;
-  const { total, done, counts, liveCalls, running, startedAt } = progress;
+  const { total, done, counts, liveCalls, running, startedAt, outlook } = progress;
   const time = performance.now() - startedAt;
   const filled = Math.round((BAR_WIDTH * done) / Math.max(1, total));
   return (
@@ -50,6 +41,7 @@ function ProgressView({ progress, style, onWriter }: Props): ReactElement {
         {` ${chalk.cyan("━".repeat(filled))}${chalk.dim("─".repeat(BAR_WIDTH - filled))} ${done}/${total}  ${done > 0 ? countsText(counts, style) : ""}`}
         {chalk.dim(`  ${liveCalls} live, ${elapsed(time)}`)}
       </Text>
+      {outlook.length > 0 && <Text wrap="truncate">{chalk.dim(` ${outlook.join(", ")}`)}</Text>}
     </Box>
   );
 }

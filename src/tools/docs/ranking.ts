@@ -35,6 +35,7 @@ export function embeddingRanking(texts: string[], model: ModelRef): Ranking {
       throw error;
     });
     const [asked = new Float32Array()] = await recorder.embed(model, [question], "answers");
-    return chunks.map((vector, index) => ({ index, score: cosine(asked, vector) }));
+    // A dry run has empty vectors in place of those that are due.
+    return chunks.map((vector, index) => ({ index, score: asked.length && vector.length && cosine(asked, vector) }));
   };
 }

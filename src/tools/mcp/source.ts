@@ -6,7 +6,7 @@ import type { Validator } from "../../formats/json-schema/validator.js";
 import { jsonObject, list, struct, text } from "../../formats/shape.js";
 import { lines } from "../../providers/stored-reply.js";
 import { Credentials } from "../credentials.js";
-import { recorded, sourcesOf } from "../recorded.js";
+import { recorded, sourcesOf, unlessRehearsed } from "../recorded.js";
 import type { SourceContext, Tool, ToolSource } from "../source.js";
 import type { McpServer } from "./server.js";
 import type { McpSettings } from "./settings.js";
@@ -80,7 +80,7 @@ export async function mcpSource(
       return {
         tools: replay
           ? tools.map((tool) => recorded(tool, use, { missingVariable: credentials.missing, sources }))
-          : tools,
+          : tools.map((tool) => unlessRehearsed(tool, use)),
       };
     },
     async close() {
