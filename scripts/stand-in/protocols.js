@@ -17,6 +17,7 @@ function chat({ text, toolCalls, finish, usage }, model, stream) {
     prompt_tokens: usage.input,
     completion_tokens: usage.output,
     total_tokens: usage.input + usage.output,
+    ...(usage.cacheRead && { prompt_tokens_details: { cached_tokens: usage.cacheRead } }),
   };
   const common = { id: "chatcmpl-1", created: 1, model };
   if (!stream) {
@@ -55,7 +56,12 @@ function anthropic({ text, toolCalls, finish, usage }, model, stream) {
     model,
     content,
     stop_reason,
-    usage: { input_tokens: usage.input, output_tokens: usage.output },
+    usage: {
+      input_tokens: usage.input - (usage.cacheRead ?? 0) - (usage.cacheWrite ?? 0),
+      output_tokens: usage.output,
+      cache_read_input_tokens: usage.cacheRead,
+      cache_creation_input_tokens: usage.cacheWrite,
+    },
   };
   if (!stream) return message;
   const blockEvents = (block, index) => [
@@ -106,7 +112,12 @@ function responses({ text, toolCalls, finish, usage }, model, stream) {
   const response = {
     ...{ id: "resp_1", object: "response", created_at: 1, model, status, output },
     incomplete_details: finish === "length" ? { reason: "max_output_tokens" } : null,
-    usage: { input_tokens: usage.input, output_tokens: usage.output, total_tokens: usage.input + usage.output },
+    usage: {
+      input_tokens: usage.input,
+      output_tokens: usage.output,
+      total_tokens: usage.input + usage.output,
+      ...(usage.cacheRead && { input_tokens_details: { cached_tokens: usage.cacheRead } }),
+    },
   };
   if (!stream) return response;
   const itemEvents = (item, output_index) => [
@@ -132,7 +143,11 @@ function gemini({ text, toolCalls, finish, usage }, _model, stream) {
   const chunk = (parts) => ({ candidates: [{ content: { role: "model", parts } }] });
   const last = (parts) => ({
     candidates: [{ ...chunk(parts).candidates[0], finishReason: finish === "length" ? "MAX_TOKENS" : "STOP" }],
-    usageMetadata: { promptTokenCount: usage.input, candidatesTokenCount: usage.output },
+    usageMetadata: {
+      promptTokenCount: usage.input,
+      candidatesTokenCount: usage.output,
+      cachedContentTokenCount: usage.cacheRead,
+    },
   });
   if (!stream) return last([...(text ? [{ text }] : []), ...calls]);
   return unnamed([

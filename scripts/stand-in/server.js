@@ -40,15 +40,24 @@ function describe(body) {
     question: said("user").at(-1) ?? "",
     results,
     isJudge: system.startsWith("You judge"),
+    /** Empty unless a judge is asked several in one call. */
+    criteria: [...(said("user").at(-1) ?? "").matchAll(/<criterion number="\d+">\n(.*?)\n<\/criterion>/gs)].map(
+      ([, text]) => text,
+    ),
   };
 }
 
 export const verdict = (pass, reasoning = pass ? "It does." : "It does not.", score = Number(pass)) =>
   JSON.stringify({ reasoning, pass, score });
 
+/** A reply to several criteria, from a `verdict` for each. */
+export const verdicts = (each) =>
+  JSON.stringify({ verdicts: each.map((one, index) => ({ criterion: index + 1, ...JSON.parse(one) })) });
+
 /**
  * `script` gets each request and gives its reply: text, `{text, toolCalls, finish, usage}`, a raw
- * `{status, headers, body}`, or a function that takes the HTTP response over.
+ * `{status, headers, body}`, or a function that takes the HTTP response over. `usage` is
+ * `{input, output, cacheRead, cacheWrite}`, where `input` includes the last two.
  */
 export async function startStandIn(script, { keepsRequests = true } = {}) {
   const standIn = { script, requests: [], count: 0 };

@@ -9,6 +9,7 @@ import type { Place } from "../formats/place.js";
 import type { Shape } from "../formats/shape.js";
 import type { Recorder } from "../snapshots/recorder.js";
 import type { Judge } from "./judge/ask.js";
+import type { Criterion, Hearing } from "./judge/hearing.js";
 
 export type Status = "passed" | "failed" | "errored" | "skipped";
 
@@ -27,6 +28,7 @@ export interface Subject {
   messages?: Message[];
   vars: JsonObject;
   recorder: Recorder;
+  hearing: Hearing;
 }
 
 export interface Outcome {
@@ -51,6 +53,8 @@ export interface Check {
   /** The files that it reads. */
   files: string[];
   callsModel: boolean;
+  /** What it will ask judges about the reply. */
+  criteria: Criterion[];
 }
 
 export interface CheckContext extends SchemaContext {
@@ -62,6 +66,7 @@ export interface CheckContext extends SchemaContext {
 
 export interface PreparingContext extends CheckContext {
   compile(written: unknown, place: Place): Promise<Check[]>;
+  willAsk(criterion: Criterion): void;
 }
 
 /** How text from a table's cell or a variable stands for a check's setting. Otherwise it may spell JSON. */

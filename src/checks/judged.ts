@@ -6,7 +6,7 @@ import { cosine } from "../formats/vectors.js";
 import type { Policy } from "../snapshots/mode.js";
 import type { Recorder } from "../snapshots/recorder.js";
 import { type CheckContext, checkKind, gravestOf, inFull, type Outcome } from "./check.js";
-import { askJudge, compare, type Judge, NoVerdictError } from "./judge/ask.js";
+import { compare, type Judge, NoVerdictError } from "./judge/ask.js";
 import { settingOf } from "./judge/evidence.js";
 import { filledText } from "./text.js";
 
@@ -16,17 +16,18 @@ const isLacking = (error: unknown, { needsKeys }: Policy): boolean =>
     : !(error instanceof NoVerdictError || error instanceof SnapshotMissError);
 
 /** A majority of all seats: a judge that gave no verdict helps neither side. */
-async function majority(
-  judges: Judge[],
+async function majority<Seat extends { judge: Judge }>(
+  judges: Seat[],
   { snapshot }: Recorder,
-  ask: (judge: Judge) => Promise<Outcome>,
+  ask: (seat: Seat) => Promise<Outcome>,
 ): Promise<Outcome> {
   const votes: Outcome[] = [];
   const errors: unknown[] = [];
   const lines: string[] = [];
-  for (const judge of judges) {
+  for (const each of judges) {
+    const { judge } = each;
     try {
-      const vote = await ask(judge);
+      const vote = await ask(each);
       votes.push(vote);
       lines.push(`${modelLabel(judge.model)}: ${vote.pass ? "pass" : "fail"}. ${vote.detail ?? ""}`);
     } catch (error) {
@@ -52,18 +53,25 @@ async function majority(
 
 const seatFields = { model: text, models: list(text) };
 
-function seat(
+interface Seats<Seat> {
+  all: Seat[];
+  decide(recorder: Recorder, ask: (seat: Seat) => Promise<Outcome>): Promise<Outcome>;
+}
+
+/** `brief` is what each judge is to be asked. */
+function seat<Brief extends object>(
   setting: { model?: string; models?: string[] },
   place: Place,
   context: CheckContext,
-): (recorder: Recorder, ask: (judge: Judge) => Promise<Outcome>) => Promise<Outcome> {
+  brief: Brief,
+): Seats<Brief & { judge: Judge }> {
   if (setting.model && setting.models) throw place.error("Both model and models are given.", "Keep one of them.");
   if (setting.models?.length) {
-    const judges = setting.models.map((name) => context.judge(name, place));
-    return (recorder, ask) => majority(judges, recorder, ask);
+    const all = setting.models.map((name) => ({ ...brief, judge: context.judge(name, place) }));
+    return { all, decide: (recorder, ask) => majority(all, recorder, ask) };
   }
-  const judge = context.judge(setting.model, place);
-  return (_recorder, ask) => ask(judge);
+  const only = { ...brief, judge: context.judge(setting.model, place) };
+  return { all: [only], decide: (_recorder, ask) => ask(only) };
 }
 
 const judgeShape = shorthand(
@@ -80,15 +88,17 @@ export const judgedChecks = {
   judge: checkKind(
     judgeShape,
     (setting, place, context) => {
-      const decide = seat(setting, place, context);
       const { criterion, reference, threshold } = setting;
+      const needsScore = threshold !== undefined;
+      const { all, decide } = seat(setting, place, context, { criterion, reference, needsScore });
+      for (const asked of all) context.willAsk(asked);
       if (threshold === 0)
         context.warn(`${place.where}: threshold: 0 is met by every score, so this check cannot fail.`);
       const expected = `to satisfy ${inFull(criterion)}`;
       return (subject) =>
-        decide(subject.recorder, async (judge) => {
-          const matter = { criterion, reference, ...settingOf(subject), reply: subject.turn.text };
-          const { pass, score, reasoning } = await askJudge(subject.recorder, judge, matter, threshold !== undefined);
+        decide(subject.recorder, async (asked) => {
+          const judged = { ...settingOf(subject), reply: subject.turn.text };
+          const { pass, score, reasoning } = await subject.hearing.verdict(asked, judged);
           if (threshold === undefined || score === null)
             return { pass, expected, detail: reasoning || undefined, score: score ?? undefined };
           const rule = `The score ${score} decides against the threshold ${threshold}; the judge said pass: ${pass}.`;
@@ -98,11 +108,11 @@ export const judgedChecks = {
     { textKeys: ["judge", "criterion", "reference"] },
   ),
   notWorseThan: checkKind(pairShape, (setting, place, context) => {
-    const decide = seat(setting, place, context);
+    const { decide } = seat(setting, place, context, { criterion: setting.criterion });
     const expected = `to be no worse than ${inFull(setting.text)}`;
     return (subject) =>
-      decide(subject.recorder, async (judge) => {
-        const matter = { criterion: setting.criterion, ...settingOf(subject) };
+      decide(subject.recorder, async ({ judge, criterion }) => {
+        const matter = { criterion, ...settingOf(subject) };
         const { winner, reasoning } = await compare(subject.recorder, judge, matter, subject.turn.text, setting.text);
         return {
           pass: winner !== "second",

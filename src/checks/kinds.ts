@@ -15,6 +15,7 @@ import {
 import { customCheck } from "./custom.js";
 import { figureChecks } from "./figures.js";
 import { jsonChecks } from "./json.js";
+import type { Criterion } from "./judge/hearing.js";
 import { judgedChecks } from "./judged.js";
 import { textChecks } from "./text.js";
 import { toolChecks } from "./tool-calls.js";
@@ -122,9 +123,15 @@ async function compileCheck(name: string, written: unknown, place: Place, contex
       return context.embeddingModel(model, at);
     },
   };
-  const compile = (inner: unknown, at: Place): Promise<Check[]> => compileChecks(inner, at, noting);
-  const test = await kind.prepare(written, place.at(name), { ...noting, compile });
-  return { type, test, written, files, callsModel };
+  const criteria: Criterion[] = [];
+  const willAsk = (criterion: Criterion): void => void criteria.push(criterion);
+  const compile = async (inner: unknown, at: Place): Promise<Check[]> => {
+    const checks = await compileChecks(inner, at, noting);
+    criteria.push(...checks.flatMap((check) => check.criteria));
+    return checks;
+  };
+  const test = await kind.prepare(written, place.at(name), { ...noting, compile, willAsk });
+  return { type, test, written, files, callsModel, criteria };
 }
 
 /** The checks of one item of `expect`: each of its keys is one. */

@@ -102,10 +102,16 @@ export class Models {
     };
   }
 
+  /** False where the config says at most how judges are asked. */
+  get namesJudge(): boolean {
+    const { client, model } = this.config.judge ?? {};
+    return (client ?? model) !== undefined;
+  }
+
   judge(name: string | undefined, place: Place): Judge {
     const { judge = {} } = this.config;
     const fallback = this.defaultClient === undefined ? undefined : this.clients.get(this.defaultClient);
-    if (name === undefined && this.config.judge === undefined && !fallback?.model && fallback?.api !== "command") {
+    if (name === undefined && !this.namesJudge && !fallback?.model && fallback?.api !== "command") {
       throw place.error("No model is set to judge.", "Add judge: client:model to the config.");
     }
     const usual = { ...judge, ...(judge.model && this.choiceOf(judge.model)) };
@@ -115,6 +121,8 @@ export class Models {
     return {
       model,
       options: mergeOptions(this.clients.get(model.client)?.options, judge.options, { toolChoice: undefined }),
+      together: judge.together,
+      instructions: judge.instructions,
     };
   }
 

@@ -138,5 +138,6 @@ export interface CallSettings {
 
 export function gatewayOf(project: Project, { budgetUsd, concurrency, observe }: CallSettings = {}): Gateway {
   const { resolvedClients: clients, config, env, masker, warn } = project;
-  return new Gateway({ clients, prices: config.prices ?? {}, env, masker, warn, budgetUsd, concurrency, observe });
+  const { prices = {}, promptCache } = config;
+  return new Gateway({ clients, prices, promptCache, env, masker, warn, budgetUsd, concurrency, observe });
 }

@@ -2,6 +2,7 @@ import { regex } from "../formats/pattern.js";
 import {
   count,
   dictionary,
+  flag,
   list,
   names,
   oneOf,
@@ -96,16 +97,23 @@ export const contextFields = {
 export const contextShape = struct({}, contextFields);
 export type ContextSettings = Parsed<typeof contextShape>;
 
+/** How judges are asked. A suite can set these too. */
+export const judgingFields = { together: flag, instructions: flag };
+
 export const configShape = struct(
   {},
   {
     // A built-in client's name with nothing under it still counts as configured.
     clients: dictionary({ ...clientShape, parse: (client) => clientShape.parse(client ?? {}) }),
     client: text,
-    judge: shorthand("model", struct({}, { client: text, model: text, options: optionsShape }, MODEL_ID)),
+    judge: shorthand(
+      "model",
+      struct({}, { client: text, model: text, options: optionsShape, ...judgingFields }, MODEL_ID),
+    ),
     embeddings: text,
     models: dictionary(text),
     prices: pricesShape,
+    promptCache: flag,
     ci: struct({}, { mode: modeShape }),
     include: list(text),
     agents: dictionary(agentShape),

@@ -4,8 +4,8 @@ import type { Message, Reply } from "../core/model.js";
 
 const origins = new WeakMap<object, Seen>();
 
-export function withOrigin<T extends object>(answer: T, { instructions, messages, hostedCalls }: Seen): T {
-  origins.set(answer, { instructions, messages, hostedCalls });
+export function withOrigin<T extends object>(answer: T, { instructions, added, messages, hostedCalls }: Seen): T {
+  origins.set(answer, { instructions, added, messages, hostedCalls });
   return answer;
 }
 

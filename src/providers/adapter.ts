@@ -15,12 +15,19 @@ import type { Attachment, Citation, Reply, Request, VendorState } from "../core/
 import type { Options } from "../core/options.js";
 import type { Habits } from "./habit-kinds.js";
 
+/** Where the starts that are to be cached end, as lengths of the instructions or of the first message's text. */
+export interface CacheMarks {
+  instructions?: number[];
+  question?: number[];
+}
+
 export interface Target {
   model: string;
   habits: Habits;
   stream: boolean;
   /** Ask for any JSON object, where the server takes no schema. */
   jsonMode: boolean;
+  marks?: CacheMarks;
   /** Told of a setting that this API lacks, and that is therefore not sent. */
   omitted(setting: string): void;
   warn(message: string): void;

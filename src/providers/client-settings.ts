@@ -23,6 +23,7 @@ export const clientFields = {
   apiKeyCommand: list(text),
   model: text,
   stream: flag,
+  promptCache: flag,
   headers: dictionary(text),
   options: optionsShape,
   concurrency: positive,

@@ -34,6 +34,8 @@ export interface Client {
   model: string | undefined;
   options: OptionsWithModel | undefined;
   stream: boolean;
+  /** Undefined where the config's own setting holds. */
+  promptCache: boolean | undefined;
   concurrency: number;
   retries: number;
   timeoutMs: number;
@@ -145,6 +147,7 @@ export function resolveClient(name: string, settings: ClientSettings, place: Pla
     model: settings.options?.model ?? settings.model,
     options: settings.options,
     stream: settings.stream ?? false,
+    promptCache: settings.promptCache,
     concurrency: settings.concurrency ?? DEFAULT_CONCURRENCY,
     retries: settings.retries ?? 4,
     timeoutMs: settings.timeout ?? DEFAULT_TIMEOUT_MS,

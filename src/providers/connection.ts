@@ -2,7 +2,7 @@ import type { Masker } from "../core/mask.js";
 import type { CallEvent, CallOptions, Request } from "../core/model.js";
 import type { Usage } from "../core/usage.js";
 import type { Environment } from "../core/variables.js";
-import type { WireReply } from "./adapter.js";
+import type { CacheMarks, WireReply } from "./adapter.js";
 
 export interface Embedded {
   vectors: Float32Array[];
@@ -11,6 +11,7 @@ export interface Embedded {
 }
 
 export interface ReplyOptions extends CallOptions {
+  marks?: CacheMarks;
   /** Told of each reply that the vendor counted, but that cannot be used. */
   onWaste?(usage: Usage): Promise<void>;
 }

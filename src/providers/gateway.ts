@@ -24,7 +24,8 @@ import type { KeySource } from "./key-source.js";
 import { refuseNickname } from "./nicknames.js";
 import { maskReply, normaliseReply } from "./normalise.js";
 import { Pacer } from "./pacing.js";
-import { configuredCost, listedCost, type Prices } from "./prices.js";
+import { type CacheSaving, cacheSaving, configuredCost, listedCost, type Prices } from "./prices.js";
+import { type Departure, PromptCache, type Reuse } from "./prompt-cache.js";
 import type { Transport } from "./transport.js";
 
 export interface GatewaySettings extends ConnectionContext {
@@ -33,9 +34,14 @@ export interface GatewaySettings extends ConnectionContext {
   budgetUsd?: number;
   /** Replaces each client's own limit. */
   concurrency?: number;
+  /** For the clients that do not say. */
+  promptCache?: boolean;
 }
 
 export interface GatewayOptions extends CallOptions {
+  /** Without it, nothing is done for the vendor's prompt cache. */
+  reuse?: Reuse;
+  onCached?(saving: CacheSaving): void;
   /** Told of each reply that was paid for and could not be used. */
   onWaste?(waste: Pick<Reply, "usage" | "costUsd">): void;
   /** Gets a reply as it was before masking, for checks alone. It must go nowhere else. */
@@ -82,6 +88,7 @@ export class Gateway {
   private readonly httpConnections = new Map<string, Promise<HttpConnection>>();
   private readonly pacers = new Map<string, Pacer>();
   private readonly keySources = new Map<string, KeySource>();
+  private readonly promptCache = new PromptCache();
   private transport: Promise<Transport> | undefined;
   private spentUsd = 0;
   private unpriced: string | undefined;
@@ -106,7 +113,7 @@ export class Gateway {
 
   /** Lets a model written in code answer under a client's name. */
   register(client: string, model: Model): void {
-    const reply: Connection["reply"] = async (_model, request, options) => {
+    const reply: Connection["reply"] = async (_model, request, { marks: _marks, ...options }) => {
       const { state, ...rest } = await model.reply(request, options);
       return { ...rest, state: state?.data };
     };
@@ -168,6 +175,15 @@ export class Gateway {
     return cost;
   }
 
+  private async departure(ref: ModelRef, request: Request, { reuse, signal }: GatewayOptions): Promise<Departure> {
+    const client = this.settings.clients.get(ref.client);
+    if (!client || !reuse || !(client.promptCache ?? this.settings.promptCache ?? true)) return {};
+    const api = apiFor(client, ref.model);
+    if (api === "command") return {};
+    const { cachesFrom: leastTokens, needsCacheMarks: needsMarks } = habitsOf(api, client.vendor, ref.model);
+    return this.promptCache.admit(ref, request, reuse, { leastTokens, needsMarks, warmsUp: true }, signal);
+  }
+
   async reply(ref: ModelRef, request: Request, options: GatewayOptions = {}): Promise<Reply> {
     const { masker, observe, clients } = this.settings;
     const client = clients.get(ref.client);
@@ -176,15 +192,28 @@ export class Gateway {
     const connection = await this.connection(ref);
     observe?.({ kind: "request", model: modelLabel(ref), request: toJson(request) });
     const stream = options.onText && masker.stream(options.onText);
-    const wire = await connection.reply(ref.model, request, {
+    const { marks, release } = await this.departure(ref, request, options);
+    const onText = (piece: string): void => {
+      release?.();
+      stream?.write(piece);
+    };
+    const replying = connection.reply(ref.model, request, {
       signal: options.signal,
-      onText: stream?.write,
+      marks,
+      onText: stream || (release && client?.stream) ? onText : undefined,
       onWaste: async (usage) => {
         const costUsd = await this.charge(ref, usage);
         options.onWaste?.({ usage, costUsd });
       },
     });
-    const costUsd = await this.charge(ref, wire.usage, wire.costUsd);
+    const wire = await replying.catch((error: unknown) => {
+      release?.();
+      throw error;
+    });
+    // Charged first, so that the calls which waited see the budget as it now stands.
+    const costUsd = await this.charge(ref, wire.usage, wire.costUsd).finally(release);
+    const saving = await cacheSaving(this.settings.prices, client?.vendor, ref, { usage: wire.usage, costUsd });
+    if (saving) options.onCached?.(saving);
     const unmasked = normaliseReply({ ...wire, costUsd }, request, ref.client);
     const reply = maskReply(unmasked, masker);
     if (reply.masked) options.onMasked?.(unmasked);

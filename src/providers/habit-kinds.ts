@@ -20,6 +20,12 @@ export interface Habits {
   takesTextLengths: boolean;
   /** Open models may write their thinking into the reply, between tags. */
   thinksInText: boolean;
+  /** The shortest start of a prompt that it caches, in tokens. */
+  cachesFrom: number;
+  /** It caches only what a request marks. */
+  needsCacheMarks: boolean;
+  /** What a cached token costs as a share of a fresh one, where `prices` does not say. */
+  cachedShare: number;
   /** Its name in the price table. Null for a server that charges nothing. */
   priceList?: string | null;
   /** For a model that its vendor has shut down: what to use instead. */

@@ -22,6 +22,9 @@ const USUAL: Habits = {
   takesSchemaBesideTools: false,
   takesTextLengths: true,
   thinksInText: true,
+  cachesFrom: 1024,
+  needsCacheMarks: false,
+  cachedShare: 1,
   tokenLimit: 4096,
   namesModelInPath: false,
   tokenLimitField: "max_tokens",
@@ -112,6 +115,12 @@ const ROWS: Row[] = [
   { model: /gemini-[3-9]/, signsToolCalls: true },
   { model: /gemini-3-pro/, efforts: ["low", "high"] },
   { model: /gemini-3\.(1-pro|[78]-flash(?!-lite))/, efforts: THREE_LEVELS },
+
+  { api: "anthropic", needsCacheMarks: true },
+  { model: /claude/, cachedShare: 0.1 },
+  { model: /claude-(opus|fable)-5/, cachesFrom: 512 },
+  { model: /claude-opus-4-7|gemini-2\.5/, cachesFrom: 2048 },
+  { model: /claude-(opus-4-[56]|haiku-4-5)|gemini-[3-9]/, cachesFrom: 4096 },
 
   { vendors: ["openai"], model: /^gpt-5(-mini)?$/, successor: "gpt-6-luna" },
   { vendors: ["openrouter"], model: /^openai\/gpt-5(-mini)?$/, successor: "openai/gpt-6-luna" },

@@ -15,8 +15,8 @@ import { withThinkingApart } from "./thinking.js";
 
 const MOST_RESUMES = 8;
 
-/** Servers word the refusal of a schema in too many ways to list, so any unexplained refusal may be one. */
-const mayRefuseSchema = (error: unknown): error is ProviderError =>
+/** Servers word the refusal of a schema or a cache mark in too many ways to list, so any unexplained one may be that. */
+const mayRefuseFeature = (error: unknown): error is ProviderError =>
   error instanceof ProviderError &&
   [400, 422, 501].includes(error.status ?? 0) &&
   !error.failure.fatal &&
@@ -25,6 +25,7 @@ const mayRefuseSchema = (error: unknown): error is ProviderError =>
 /** A client's models, over one protocol. */
 export class HttpConnection implements Connection {
   private readonly refusedSchemas = new Set<string>();
+  private readonly refusingMarks = new Set<string>();
   private listing: Promise<string[]> | undefined;
 
   constructor(private readonly parts: HttpParts) {}
@@ -77,6 +78,23 @@ export class HttpConnection implements Connection {
   }
 
   private async ask(request: Request, target: Target, options: ReplyOptions): Promise<WireReply> {
+    const { client, context } = this.parts;
+    const { marks } = options;
+    // Marks of the user's own could go over the limit of four with ours.
+    const hasOwnMarks = marks && stringifyJson(request.options?.extra ?? {}).includes('"cache_control"');
+    if (!marks || hasOwnMarks || this.refusingMarks.has(target.model)) return this.send(request, target, options);
+    try {
+      return await this.send(request, { ...target, marks }, options);
+    } catch (error) {
+      if (!mayRefuseFeature(error)) throw error;
+      const reply = await this.send(request, target, options);
+      this.refusingMarks.add(target.model);
+      context.warn(`"${client.name}" refused cache marks, so none are sent. Set promptCache: false on the client.`);
+      return reply;
+    }
+  }
+
+  private async send(request: Request, target: Target, options: ReplyOptions): Promise<WireReply> {
     const { adapter } = this.parts;
     const first = mergeDeep(toJsonObject(adapter.body(request, target)), request.options?.extra ?? {});
     const call = {
@@ -119,7 +137,7 @@ export class HttpConnection implements Connection {
       if (way === "json") return await this.ask(byPrompt, { ...target, jsonMode: true }, options);
       return await this.ask(habits.honoursSchemas && client.isAtVendor ? request : inWords, target, options);
     } catch (error) {
-      if (!mayRefuseSchema(error)) throw error;
+      if (!mayRefuseFeature(error)) throw error;
       const reply = await this.ask(byPrompt, target, options);
       this.refusedSchemas.add(asked);
       context.warn(`"${client.name}" refused structured output, so the prompt asks for it: ${error.vendorMessage}`);

@@ -55,7 +55,7 @@ const caseShape: Shape<CaseResult> = withNulls(
       calls: withNulls(
         struct(
           { live: count, replayed: count, inputTokens: count, outputTokens: count },
-          { spentUsd: figure, savedUsd: figure },
+          { spentUsd: figure, savedUsd: figure, cachedTokens: count, cacheSavedUsd: figure },
           OPEN,
         ),
         "spentUsd",

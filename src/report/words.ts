@@ -60,21 +60,25 @@ export function countsLine(summary: Summary): string {
   return summary.unchecked > 0 ? `${counts} (${summary.unchecked} passed with no checks)` : counts;
 }
 
-export function costLine({ liveCalls, costUsd, savedUsd }: Summary): string {
+export function costLine({ liveCalls, costUsd, savedUsd, cacheSavedUsd }: Summary): string {
   const spent =
     liveCalls === 0
       ? "nothing spent"
       : costUsd === null
         ? "unknown (no price for a model)"
         : `${dollars(costUsd)} spent`;
-  return savedUsd ? `${spent}, ${dollars(savedUsd)} saved by replay` : spent;
+  const cached =
+    cacheSavedUsd &&
+    `${dollars(Math.abs(cacheSavedUsd))} ${cacheSavedUsd > 0 ? "saved by" : "of it lost on"} prompt caching`;
+  return [spent, cached, savedUsd && `${dollars(savedUsd)} saved by replay`].filter(Boolean).join(", ");
 }
 
 /** The run's totals, as labels and values. */
 export function summaryFacts(summary: Summary, durationMs: number | null): [string, string][] {
+  const cached = summary.cachedTokens ? ` (${thousands(summary.cachedTokens)} from a prompt cache)` : "";
   const facts: [string, string][] = [
     ["Calls", `${thousands(summary.replayedCalls)} replayed, ${thousands(summary.liveCalls)} live`],
-    ["Tokens", `${thousands(summary.inputTokens)} in, ${thousands(summary.outputTokens)} out`],
+    ["Tokens", `${thousands(summary.inputTokens)} in${cached}, ${thousands(summary.outputTokens)} out`],
     ["Cost", costLine(summary)],
   ];
   return durationMs === null ? facts : [...facts, ["Time", elapsed(durationMs)]];

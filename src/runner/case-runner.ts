@@ -11,6 +11,7 @@ import { type Orphan, SnapshotStore } from "../snapshots/store.js";
 import type { Selection } from "../suites/selection.js";
 import type { TestCase } from "../suites/test-case.js";
 import { caseResult } from "./case-result.js";
+import { CasesAhead } from "./outlook.js";
 import type { CaseResult } from "./results.js";
 import { runSample, type Sample } from "./sample.js";
 
@@ -27,6 +28,7 @@ export class CaseRunner {
   private readonly takenLenders = new Set<Orphan>();
   private choosing: Promise<Orphan | undefined> = Promise.resolve(undefined);
   private readonly clients: Set<string>;
+  private readonly ahead: CasesAhead;
 
   constructor(
     readonly project: Project,
@@ -36,6 +38,7 @@ export class CaseRunner {
     this.store = new SnapshotStore(project.root, gatewayOf(project, settings), selection.census);
     const running = selection.cases.filter(({ skip }) => skip === undefined);
     this.clients = new Set(running.flatMap(({ parts }) => parts.flatMap(({ clients }) => clients)));
+    this.ahead = new CasesAhead(running);
     if (settings.signal) setMaxListeners(0, settings.signal);
   }
 
@@ -66,9 +69,10 @@ export class CaseRunner {
     const snapshot = new CaseSnapshot(this.store, testCase.identity, policy, options);
     const samples = await Promise.all(
       Array.from({ length: testCase.samples }, (_unused, index) =>
-        runSample(testCase, new Recorder(snapshot, index + 1, this.settings.signal)),
+        runSample(testCase, new Recorder(snapshot, index + 1, this.settings.signal, this.ahead.outlookOf(testCase))),
       ),
     );
+    if (policy.verdicts !== "replay") this.ahead.finish(testCase, snapshot.tally.live);
     const result = caseResult(this.project, testCase, samples, snapshot.tally);
     return { result, samples, snapshot, isFinished: samples.every(({ isFinished }) => isFinished) };
   }

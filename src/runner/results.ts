@@ -107,6 +107,10 @@ export interface Summary {
   costUsd: number | null;
   /** What the replayed calls had cost when they were recorded. */
   savedUsd: number | null;
+  /** The input tokens that live calls read from vendors' prompt caches. */
+  cachedTokens?: number;
+  /** What that saved, less what writing to the caches cost extra. */
+  cacheSavedUsd?: number | null;
 }
 
 export interface ModelStanding {

@@ -1,4 +1,5 @@
 import { type Check, type CheckResult, resultOf, resultOfError, type Status, type Subject } from "../checks/check.js";
+import { Hearing } from "../checks/judge/hearing.js";
 import { unmaskedOutcome } from "../checks/unmasked.js";
 import { Conversation, DEFAULT_MAX_STEPS } from "../conversation/conversation.js";
 import { type Turn, wholeOf } from "../conversation/turn.js";
@@ -64,8 +65,8 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
   const [checked, answered] = [new Set<number>(), new Set<number>()];
   let missingKey: MissingKeyError | undefined;
 
-  async function check(list: Check[], turn: Turn, index: number, label: string): Promise<void> {
-    const subject: Subject = { turn, conversation, vars: testCase.vars, recorder };
+  async function check(list: Check[], turn: Turn, index: number, label: string, hearing: Hearing): Promise<void> {
+    const subject: Subject = { turn, conversation, vars: testCase.vars, recorder, hearing };
     for (const each of list) {
       const { type } = each;
       let result: CheckResult;
@@ -82,18 +83,42 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
     if (list.length > 0) checked.add(index);
   }
 
+  const hearingOf = (list: Check[]): Hearing =>
+    new Hearing(
+      recorder,
+      list.flatMap(({ criteria }) => criteria),
+    );
+  /** Set where the last turn's checks and the case's own show a judge the same. */
+  let lastHearing: Hearing | undefined;
   let stop: { status: Status; message: string } | undefined;
   try {
     for (const [index, { messages, checks: own }] of testCase.turns.entries()) {
+      const isLast = index === testCase.turns.length - 1;
+      recorder.hasTurnsAhead = !isLast;
       const turn = await conversation.send(messages);
       const fault = faultOf(turn);
       if (fault) {
         stop = { status: "failed", message: fault };
         break;
       }
-      await check(own, turn, index, testCase.turns.length > 1 ? `Turn ${index + 1}: ` : "");
+      if (isLast && conversation.turns.every((each) => each === turn || each.hostedCalls.length === 0))
+        lastHearing = hearingOf([...own, ...testCase.checks]);
+      await check(
+        own,
+        turn,
+        index,
+        testCase.turns.length > 1 ? `Turn ${index + 1}: ` : "",
+        lastHearing ?? hearingOf(own),
+      );
     }
-    if (stop === undefined) await check(testCase.checks, wholeOf(conversation.turns), testCase.turns.length - 1, "");
+    if (stop === undefined)
+      await check(
+        testCase.checks,
+        wholeOf(conversation.turns),
+        testCase.turns.length - 1,
+        "",
+        lastHearing ?? hearingOf(testCase.checks),
+      );
     const isHollow = (turn: Turn, index: number): boolean =>
       endingOf(turn) !== undefined && checked.has(index) && !answered.has(index);
     if (worstOf(checks) === "passed" && conversation.turns.some(isHollow))

@@ -80,7 +80,7 @@ export class Totals {
   }
 
   private figures(): Pick<RunOutcome, "summary" | "comparison"> {
-    const { live, replayed, inputTokens, outputTokens, spentUsd, savedUsd } = this.tally;
+    const { live, replayed, inputTokens, outputTokens, spentUsd, savedUsd, cachedTokens, cacheSavedUsd } = this.tally;
     const [baseline, ...others] = this.models;
     const isUnpriced = live === 0 && (replayed === 0 || savedUsd === null);
     return {
@@ -94,6 +94,8 @@ export class Totals {
         outputTokens,
         costUsd: isUnpriced ? null : spentUsd && roundCost(spentUsd),
         savedUsd: savedUsd && roundCost(savedUsd),
+        cachedTokens,
+        cacheSavedUsd: cacheSavedUsd && roundCost(cacheSavedUsd),
       },
       comparison:
         baseline && others.length > 0

@@ -201,6 +201,14 @@ export class CaseSnapshot {
     throw new UserError({ what, next: "Run again, or give each process a name of its own." });
   }
 
+  /** Whether the call would have to be made, if it were asked for next. */
+  async lacks<T>(call: Call<T>): Promise<boolean> {
+    if (call.mode === "live") return true;
+    const asked = (key = ""): number => this.timesAsked.get(key) ?? 0;
+    const found = this.madeWhole(call, await this.find(call, asked(call.key), asked(call.former?.key)));
+    return !found || this.differences(call, found.call).length > 0 || this.replay(call, found) === undefined;
+  }
+
   async call<T>(call: Call<T>, sample = 1): Promise<T> {
     const keys = [call.key, ...(call.former ? [call.former.key] : [])];
     const [occurrence = 0, formerOccurrence = 0] = keys.map((key) => this.count(key, 1));

@@ -4,30 +4,26 @@ import type { ModelRef, Reply, Request } from "../core/model.js";
 import { list, number, struct, text } from "../formats/shape.js";
 import { packVector, unpackVector } from "../formats/vectors.js";
 import type { Gateway, GatewayOptions } from "../providers/gateway.js";
-import { configuredCost } from "../providers/prices.js";
+import { type CacheSaving, configuredCost } from "../providers/prices.js";
+import type { Reuse } from "../providers/prompt-cache.js";
 import { replyShape, toLines, usageShape } from "../providers/stored-reply.js";
+import type { Call } from "./call.js";
 import type { CaseSnapshot } from "./case-snapshot.js";
 import { describeAfter, type EarlierAnswer } from "./continuation.js";
 import { evidenceMarks, type Fingerprint, type Marks, schemaMarks, withMarks } from "./fingerprint.js";
 import { formerMessages, type NeutralRequest, neutralRequest, requestKey } from "./key.js";
-import { countCall } from "./tally.js";
+import type { JudgePrompt, Question } from "./question.js";
+import { countCached, countCall } from "./tally.js";
 
 const JUDGE_ATTEMPTS = 3;
 const SHOWN_OF_VERDICT = { reference: 500, a: 80, b: 80 };
 
-export interface Question<T> {
-  /** What is judged. It gives the key, whatever is sent. */
-  keyed: Request;
-  formerlyKeyed?: Request;
-  /** What the judge sees besides. It is fingerprinted. */
-  evidence?: unknown;
-  request(): Request;
-  /** What the snapshot shows in place of the judge's long prompt. */
-  about: object;
-  read(reply: Reply): T | undefined;
-  /** The request to send after a reply that could not be read. */
-  retry(reply: Reply): Request | undefined;
-  giveUp(reply: Reply): Error;
+/** What is known of the other cases of a run, for vendors' prompt caches. */
+export interface Outlook {
+  /** The agent's own, without what tools add to them. */
+  instructions: string;
+  expectsAnswers(): boolean;
+  expectsVerdicts(): boolean;
 }
 
 export interface AnswerOptions {
@@ -90,12 +86,15 @@ export class Recorder {
   readonly gateway: Gateway;
   /** Live replies as they were before masking. They exist for this run's checks alone. */
   readonly unmasked = new WeakMap<Reply, Reply>();
+  /** Whether the conversation will go on after the turn that is under way. */
+  hasTurnsAhead = false;
   private lastAnswer: (EarlierAnswer & { file: string | undefined }) | undefined;
 
   constructor(
     readonly snapshot: CaseSnapshot,
     readonly sample = 1,
     public signal?: AbortSignal,
+    private readonly outlook?: Outlook,
   ) {
     this.gateway = snapshot.store.gateway;
   }
@@ -106,6 +105,15 @@ export class Recorder {
 
   private readonly countWaste = ({ usage, costUsd }: Pick<Reply, "usage" | "costUsd">): void =>
     countCall(this.snapshot.tally, true, usage, costUsd);
+
+  private readonly countCached = (saving: CacheSaving): void => countCached(this.snapshot.tally, saving);
+
+  private reuseOf({ instructions = "" }: Request): Reuse {
+    const { outlook } = this;
+    if (outlook === undefined) return {};
+    const length = instructions.startsWith(outlook.instructions) ? outlook.instructions.length : 0;
+    return { shared: { in: "instructions", length }, isExpected: () => this.hasTurnsAhead || outlook.expectsAnswers() };
+  }
 
   private readReply(ref: ModelRef, stored: JsonObject): Reply {
     const reply = replyShape.parse(stored);
@@ -134,6 +142,7 @@ export class Recorder {
     const options: GatewayOptions = {
       signal,
       onWaste: countWaste,
+      onCached: this.countCached,
       onMasked(original) {
         unmasked = original;
       },
@@ -154,9 +163,9 @@ export class Recorder {
         missingVariable: gateway.missingVariable(ref.client) ?? missingVariable,
         describe: () => describeAfter(lastAnswer, neutral()),
         hasStreamed: () => hasStreamed,
-        async make() {
+        make: async () => {
           await beforeLive?.();
-          return storedReply(await gateway.reply(ref, request, options));
+          return storedReply(await gateway.reply(ref, request, { ...options, reuse: this.reuseOf(request) }));
         },
         read: (stored, from) => {
           const read = this.readReply(ref, stored);
@@ -173,41 +182,68 @@ export class Recorder {
     return reply;
   }
 
+  private async callJudge(ref: ModelRef, request: Request, reuse?: Reuse): Promise<Reply> {
+    const { signal, countWaste: onWaste, countCached: onCached } = this;
+    const reply = await this.gateway.reply(ref, request, { signal, onWaste, onCached, reuse });
+    countCall(this.snapshot.tally, true, reply.usage, reply.costUsd);
+    return reply;
+  }
+
+  /** A live call that is counted, and not stored. */
+  askJudge(ref: ModelRef, prompt: JudgePrompt, hasSiblings: boolean): Promise<Reply> {
+    return this.callJudge(ref, prompt.request, {
+      shared: { in: "question", length: prompt.sharedByCases },
+      sharedByNext: hasSiblings ? prompt.sharedByCriteria : undefined,
+      isExpected: this.outlook?.expectsVerdicts,
+    });
+  }
+
+  private async readableReply<T>(ref: ModelRef, question: Question<T>): Promise<Reply> {
+    const plan = await question.plan?.();
+    let reply = plan?.share ?? (await this.askJudge(ref, question.prompt(), plan?.hasSiblings ?? false));
+    for (let attempt = 1; question.read(reply) === undefined; attempt++) {
+      const request = attempt < JUDGE_ATTEMPTS ? question.retry(reply) : undefined;
+      if (request === undefined) throw question.giveUp(reply);
+      reply = await this.callJudge(ref, request);
+    }
+    return reply;
+  }
+
+  private verdictCall<T>(ref: ModelRef, question: Question<T>): Call<T> {
+    const { snapshot, gateway, sample } = this;
+    return {
+      kind: "verdict",
+      key: requestKey(ref, question.keyed, sample),
+      former: question.formerlyKeyed && { key: requestKey(ref, question.formerlyKeyed, sample) },
+      fingerprint: this.fingerprintOf(ref, evidenceMarks(question.evidence)),
+      mode: snapshot.policy.verdicts,
+      missingVariable: gateway.missingVariable(ref.client),
+      describe: () => ({
+        request: { ...ref, sample: this.sampleNote, ...question.about },
+        longest: SHOWN_OF_VERDICT,
+      }),
+      make: async () => {
+        const { text: said, finish, usage, costUsd } = await this.readableReply(ref, question);
+        return storedReply({ text: said, finish, usage, costUsd });
+      },
+      read: (stored, file) => {
+        const reply = this.readReply(ref, stored);
+        const value = question.read(reply);
+        if (file && value !== undefined) countCall(snapshot.tally, false, reply.usage, reply.costUsd);
+        return value;
+      },
+    };
+  }
+
   /** Only a reply that can be read is stored, under one key however many it took. */
   verdict<T>(ref: ModelRef, question: Question<T>): Promise<T> {
-    const { snapshot, gateway, signal, sample, countWaste } = this;
-    return snapshot.call(
-      {
-        kind: "verdict",
-        key: requestKey(ref, question.keyed, sample),
-        former: question.formerlyKeyed && { key: requestKey(ref, question.formerlyKeyed, sample) },
-        fingerprint: this.fingerprintOf(ref, evidenceMarks(question.evidence)),
-        mode: snapshot.policy.verdicts,
-        missingVariable: gateway.missingVariable(ref.client),
-        describe: () => ({
-          request: { ...ref, sample: this.sampleNote, ...question.about },
-          longest: SHOWN_OF_VERDICT,
-        }),
-        async make() {
-          let request: Request | undefined = question.request();
-          for (let attempt = 1; ; attempt++) {
-            const reply = await gateway.reply(ref, request, { signal, onWaste: countWaste });
-            countCall(snapshot.tally, true, reply.usage, reply.costUsd);
-            const { text: said, finish, usage, costUsd } = reply;
-            if (question.read(reply) !== undefined) return storedReply({ text: said, finish, usage, costUsd });
-            request = attempt < JUDGE_ATTEMPTS ? question.retry(reply) : undefined;
-            if (request === undefined) throw question.giveUp(reply);
-          }
-        },
-        read: (stored, file) => {
-          const reply = this.readReply(ref, stored);
-          const value = question.read(reply);
-          if (file && value !== undefined) countCall(snapshot.tally, false, reply.usage, reply.costUsd);
-          return value;
-        },
-      },
-      sample,
-    );
+    return this.snapshot.call(this.verdictCall(ref, question), this.sample);
+  }
+
+  /** Whether nothing that is stored would serve the question, if it were asked next. */
+  isDue<T>(ref: ModelRef, question: Question<T>): Promise<boolean> {
+    const read = (stored: JsonObject): T | undefined => question.read(this.readReply(ref, stored));
+    return this.snapshot.lacks({ ...this.verdictCall(ref, question), read });
   }
 
   embed(ref: ModelRef, texts: string[], side: "answers" | "verdicts"): Promise<Float32Array[]> {

@@ -1,5 +1,6 @@
 import { plus } from "../core/figures.js";
 import type { Usage } from "../core/usage.js";
+import type { CacheSaving } from "../providers/prices.js";
 
 /** What a case's model calls came to, its judges included. A cost is null once any part of it is unknown. */
 export interface Tally {
@@ -9,6 +10,9 @@ export interface Tally {
   outputTokens: number;
   spentUsd: number | null;
   savedUsd: number | null;
+  /** These two are there once a live call has read from a vendor's prompt cache, or written to it. */
+  cachedTokens?: number;
+  cacheSavedUsd?: number | null;
 }
 
 export const emptyTally = (): Tally => ({
@@ -28,6 +32,12 @@ export function countCall(tally: Tally, isLive: boolean, usage: Usage | undefine
   tally[column] = plus(tally[column], costUsd);
 }
 
+export function countCached(tally: Tally, { tokens, usd }: CacheSaving): void {
+  const { cachedTokens = 0, cacheSavedUsd = 0 } = tally;
+  tally.cachedTokens = cachedTokens + tokens;
+  tally.cacheSavedUsd = plus(cacheSavedUsd, usd);
+}
+
 export function addTally(total: Tally, part: Tally): void {
   total.live += part.live;
   total.replayed += part.replayed;
@@ -35,4 +45,6 @@ export function addTally(total: Tally, part: Tally): void {
   total.outputTokens += part.outputTokens;
   total.spentUsd = plus(total.spentUsd, part.spentUsd);
   total.savedUsd = plus(total.savedUsd, part.savedUsd);
+  if (part.cachedTokens !== undefined)
+    countCached(total, { tokens: part.cachedTokens, usd: part.cacheSavedUsd ?? undefined });
 }

@@ -1,3 +1,4 @@
+import type { Judging } from "../checks/judge/ask.js";
 import type { Place } from "../formats/place.js";
 import type { CaseSettings } from "./settings.js";
 
@@ -14,6 +15,7 @@ export interface CaseEntry extends Layer {
 }
 
 export interface Suite extends Layer {
+  settings: CaseSettings & { judge?: Judging };
   name: string;
   /** Relative to the project's root. */
   file: string;

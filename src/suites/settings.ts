@@ -5,6 +5,7 @@ import {
   attachmentFields,
   behaviourFields,
   configShape,
+  judgingFields,
   MODEL_ID,
   messageShape,
   toolDefinition,
@@ -77,7 +78,7 @@ export type CaseSettings = Parsed<typeof caseShape>;
 export const tableShape = struct({ file: text, encoding: encodingShape }, {});
 
 const casesShape = list(raw(() => ({ anyOf: [{ type: "string" }, tableShape.schema(), caseShape.schema()] })));
-const suiteFields = { ...caseFields, cases: casesShape, encoding: encodingShape };
+const suiteFields = { ...caseFields, cases: casesShape, encoding: encodingShape, judge: struct({}, judgingFields) };
 
 const lowerKeys = (fields: object): Set<string> =>
   new Set(Object.keys({ ...fields, ...MODEL_ID.synonyms }).map((key) => key.toLowerCase()));

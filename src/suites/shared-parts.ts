@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import type { AgentEntry, Catalog } from "../agents/catalog.js";
 import type { Check, CheckContext } from "../checks/check.js";
-import type { Judge } from "../checks/judge/ask.js";
+import type { Judge, Judging } from "../checks/judge/ask.js";
 import { compileChecks } from "../checks/kinds.js";
 import type { Entry } from "../config/named.js";
 import type { Project } from "../config/project.js";
@@ -54,13 +54,14 @@ export class SharedParts {
     return { root: this.project.root, keywords: this.project.keywords, uses: (file) => files.push(file) };
   }
 
-  judge(name: string | undefined, place: Place): Judge {
+  judge(name: string | undefined, place: Place, ofSuite: Judging = {}): Judge {
     const chosen = name ?? this.judgeName;
     const judge = remembered(this.judges, chosen, () => this.project.models.judge(chosen, place));
-    if (chosen === undefined && this.project.config.judge === undefined) {
+    if (chosen === undefined && !this.project.models.namesJudge) {
       this.notes.add(`No judge is configured, so the default model ${modelLabel(judge.model)} judges.`);
     }
-    return judge;
+    const { together = judge.together, instructions = judge.instructions } = ofSuite;
+    return { ...judge, together, instructions };
   }
 
   source({ name, settings, place }: Entry<ToolEntry>): Promise<Part<ToolSource>> {
@@ -88,12 +89,12 @@ export class SharedParts {
     );
   }
 
-  async checks(written: unknown, place: Place): Promise<Part<Check[]>> {
+  async checks(written: unknown, place: Place, ofSuite?: Judging): Promise<Part<Check[]>> {
     const [files, clients]: [string[], string[]] = [[], []];
     const context: CheckContext = {
       ...this.schemaContext(files),
       judge: (name, at) => {
-        const judge = this.judge(name, at);
+        const judge = this.judge(name, at, ofSuite);
         clients.push(judge.model.client);
         return judge;
       },

@@ -1,5 +1,6 @@
 import { buildMessage } from "../agents/messages.js";
 import type { Check } from "../checks/check.js";
+import type { Judging } from "../checks/judge/ask.js";
 import type { WrittenMessage } from "../config/settings.js";
 import type { Agent } from "../conversation/conversation.js";
 import type { JsonObject } from "../core/json.js";
@@ -36,6 +37,8 @@ export interface TestCase {
   turns: TestTurn[];
   /** For the last reply, and the calls of the whole conversation. */
   checks: Check[];
+  /** What its suite says of how judges are asked. */
+  judging: Judging | undefined;
   samples: number;
   passRate: number;
   parts: Part[];
@@ -90,7 +93,11 @@ export class CaseBuilder {
       if (part === undefined) {
         const at = place.at("expect", index);
         const isPlain = layer.isLiteral || !holdsTemplate(written);
-        part = await this.sharedParts.checks(isPlain ? written : fillCheck(written, "", scope, at), at);
+        part = await this.sharedParts.checks(
+          isPlain ? written : fillCheck(written, "", scope, at),
+          at,
+          this.suite.settings.judge,
+        );
         if (isPlain && layer === this.suite) this.plainChecks.set(written, part);
       }
       parts.push(part);
@@ -164,6 +171,7 @@ export class CaseBuilder {
       place: entry.place,
       tags: tagsOf(suite, entry),
       skip,
+      judging: suite.settings.judge,
       samples: entry.settings.samples ?? suite.settings.samples ?? 1,
       passRate: entry.settings.passRate ?? suite.settings.passRate ?? 1,
       ...content,

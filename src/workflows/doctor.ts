@@ -62,16 +62,16 @@ function findingOf(error: unknown, cure?: string): Finding {
   return failed(lines.join(" "), (isRefusal ? cure : undefined) ?? advice ?? "Check the client's settings.");
 }
 
-function modelFor({ models, config, configPlace }: Project, client: Client): string | undefined {
-  const judge = config.judge && models.judge(undefined, configPlace).model;
+function modelFor({ models, configPlace }: Project, client: Client): string | undefined {
+  const judge = models.namesJudge ? models.judge(undefined, configPlace).model : undefined;
   if (client.api === "command") return client.model ?? "";
   return client.model ?? (judge?.client === client.name ? judge.model : VENDORS.get(client.name)?.starter);
 }
 
 /** With no names: the clients that the config uses, else the built-in ones whose key is set. */
 export function clientsToTry(project: Project, names: string[]): ClientToTry[] {
-  const { models, config, configPlace, resolvedClients } = project;
-  const judge = config.judge && models.judge(undefined, configPlace).model.client;
+  const { models, configPlace, resolvedClients } = project;
+  const judge = models.namesJudge ? models.judge(undefined, configPlace).model.client : undefined;
   const used = [models.defaultClient, ...models.configured, judge].filter((name) => name !== undefined);
   const withKeys = [...resolvedClients.values()].filter(({ apiKey }) => apiKey).map(({ name }) => name);
   const chosen = [names, used, withKeys].find(({ length }) => length > 0);

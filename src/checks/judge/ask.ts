@@ -4,13 +4,23 @@ import { type ModelRef, modelLabel, type Reply, type Request } from "../../core/
 import type { Options } from "../../core/options.js";
 import { quote } from "../../core/text.js";
 import { formerMessages, neutralMessage } from "../../snapshots/key.js";
+import type { JudgePrompt, Question } from "../../snapshots/question.js";
 import type { Recorder } from "../../snapshots/recorder.js";
+import { shownTo } from "./evidence.js";
 import { keyedPreference, keyedVerdict } from "./keyed-form.js";
 import { attachmentsOf, BETTER_REPLY, type Matter, type Setting } from "./matter.js";
-import { preferenceRequest, verdictRequest } from "./prompt.js";
+import { preferencePrompt, verdictPrompt } from "./prompt.js";
 import { type Preference, readPreference, readVerdict, type Verdict } from "./verdict.js";
 
-export interface Judge {
+/** How a judge is asked. */
+export interface Judging {
+  /** All the criteria that are due for one reply go in one call. */
+  together?: boolean;
+  /** False keeps the agent's instructions from it. */
+  instructions?: boolean;
+}
+
+export interface Judge extends Judging {
   model: ModelRef;
   options: Options;
 }
@@ -36,46 +46,58 @@ function noVerdict({ model, options }: Judge, reply: Reply): NoVerdictError {
 interface Asking<T> {
   setting: Setting;
   keyed(setting: Setting): Request;
-  sent(isRetry: boolean): Request;
+  sent(setting: Setting, isRetry: boolean): JudgePrompt;
   about: object;
   read(text: string): T | undefined;
 }
 
 /** What the judge sees, and the key does not name. */
 function unkeyedEvidence(setting: Setting): unknown {
-  const { seen } = setting;
   const files = attachmentsOf(setting).map(({ sha256 }) => sha256);
-  return seen ? [files, { ...seen, messages: seen.messages.map(neutralMessage) }] : unlessEmpty(files);
+  if (setting.seen === undefined) return unlessEmpty(files);
+  const { added: _partOfInstructions, ...seen } = setting.seen;
+  return [files, { ...seen, messages: seen.messages.map(neutralMessage) }];
 }
 
-function ask<T>(recorder: Recorder, judge: Judge, { setting, keyed, sent, about, read }: Asking<T>): Promise<T> {
+/** A reply that was cut off may have been about to take its verdict back. */
+export const isFinished = ({ finish }: Reply): boolean => finish === "stop" || finish === "other";
+
+function questionOf<T>(judge: Judge, { setting: whole, keyed, sent, about, read }: Asking<T>): Question<T> {
   const { options } = judge;
+  const setting = shownTo(judge, whole);
   const former = formerMessages(setting.messages);
-  return recorder.verdict(judge.model, {
+  const prompt = (isRetry: boolean): JudgePrompt => {
+    const { request, ...layout } = sent(setting, isRetry);
+    return { ...layout, request: { ...request, options } };
+  };
+  return {
     keyed: { ...keyed(setting), options },
     formerlyKeyed: former && { ...keyed({ ...setting, messages: former }), options },
     evidence: unkeyedEvidence(setting),
-    about,
-    request: () => ({ ...sent(false), options }),
-    // A reply that was cut off may have been about to take its verdict back.
-    read: ({ text, finish }) => (finish === "stop" || finish === "other" ? read(text) : undefined),
-    retry: ({ finish }) => (finish === "length" ? undefined : { ...sent(true), options }),
+    about: { ...about, withheld: setting === whole ? undefined : "instructions" },
+    prompt: () => prompt(false),
+    read: (reply) => (isFinished(reply) ? read(reply.text) : undefined),
+    retry: ({ finish }) => (finish === "length" ? undefined : prompt(true).request),
     giveUp: (reply) => noVerdict(judge, reply),
-  });
+  };
 }
 
-export function askJudge(recorder: Recorder, judge: Judge, matter: Matter, needsScore = false): Promise<Verdict> {
-  return ask(recorder, judge, {
+export function verdictQuestion(judge: Judge, matter: Matter, needsScore: boolean): Question<Verdict> {
+  const { reply } = matter;
+  return questionOf(judge, {
     setting: matter,
-    keyed: (setting) => keyedVerdict({ ...setting, reply: matter.reply }),
-    sent: (isRetry) => verdictRequest(matter, isRetry),
+    keyed: (setting) => keyedVerdict({ ...setting, reply }),
+    sent: (setting, isRetry) => verdictPrompt({ ...setting, reply }, isRetry),
     about: { criterion: matter.criterion, reference: matter.reference },
     read(text) {
-      const verdict = readVerdict(text, matter.reply);
+      const verdict = readVerdict(text, reply);
       return needsScore && verdict?.score === null ? undefined : verdict;
     },
   });
 }
+
+export const askJudge = (recorder: Recorder, judge: Judge, matter: Matter, needsScore = false): Promise<Verdict> =>
+  recorder.verdict(judge.model, verdictQuestion(judge, matter, needsScore));
 
 export type PairMatter = Omit<Setting, "criterion"> & { criterion?: string };
 
@@ -87,13 +109,14 @@ export function askPreference(
   b: string,
 ): Promise<Preference> {
   const setting = { ...matter, criterion: matter.criterion ?? BETTER_REPLY };
-  return ask(recorder, judge, {
+  const question = questionOf(judge, {
     setting,
     keyed: (spelled) => keyedPreference(spelled, a, b),
-    sent: (isRetry) => preferenceRequest(setting, a, b, isRetry),
+    sent: (shown, isRetry) => preferencePrompt(shown, a, b, isRetry),
     about: { criterion: setting.criterion, a, b },
     read: (text) => readPreference(text, `${a}\n${b}`),
   });
+  return recorder.verdict(judge.model, question);
 }
 
 export interface Comparison {

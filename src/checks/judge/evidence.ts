@@ -1,6 +1,7 @@
 /** Gathers what the judged model saw, for the judge to see too. */
 import type { Conversation } from "../../conversation/conversation.js";
 import type { Turn } from "../../conversation/turn.js";
+import type { Message } from "../../core/model.js";
 import type { Setting } from "./matter.js";
 
 /** The conversation up to the reply. A reply that only calls tools has no text, and its calls stay for the judge to see. */
@@ -17,8 +18,29 @@ export function settingOf({
   const hasMore = added.length > 0 || turn.hostedCalls.length > 0;
   const seen = {
     instructions: [instructions, ...added].filter(Boolean).join("\n\n"),
+    added: added.filter(Boolean).join("\n\n"),
     messages: leadUp,
     hostedCalls: turn.hostedCalls,
   };
   return { instructions, messages: leadUp, seen: hasMore ? seen : undefined };
+}
+
+const isInstruction = ({ role }: Message): boolean => role === "system";
+
+/**
+ * The setting as this judge gets it, and as its verdict is keyed: the same object unless something is withheld.
+ * System messages are instructions too. What tools added to them is evidence, and stays.
+ */
+export function shownTo<T extends Omit<Setting, "criterion">>(judge: { instructions?: boolean }, setting: T): T {
+  if (judge.instructions !== false) return setting;
+  const { seen, messages } = setting;
+  const hasAny = [setting, seen].some((each) => each?.instructions || each?.messages.some(isInstruction));
+  if (!hasAny) return setting;
+  const said = (all: Message[]): Message[] => all.filter((message) => !isInstruction(message));
+  return {
+    ...setting,
+    instructions: undefined,
+    messages: said(messages),
+    seen: seen && { ...seen, instructions: seen.added, messages: said(seen.messages) },
+  };
 }

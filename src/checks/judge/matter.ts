@@ -14,11 +14,13 @@ export interface Setting {
 
 export interface Seen {
   instructions?: string;
+  /** The end of `instructions` that tools added, such as retrieved passages. */
+  added?: string;
   messages: Message[];
   hostedCalls?: HostedCall[];
 }
 
-export const attachmentsOf = ({ seen, messages }: Setting): Attachment[] =>
+export const attachmentsOf = ({ seen, messages }: Pick<Setting, "seen" | "messages">): Attachment[] =>
   (seen?.messages ?? messages).flatMap((message) => (message.role === "user" && message.attachments) || []);
 
 export interface Matter extends Setting {

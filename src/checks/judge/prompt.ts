@@ -1,7 +1,8 @@
 /** What is sent to a judge. None of it is in a key, so it can improve without voiding a verdict. */
 import { type JsonObject, jsonText, unlessEmpty } from "../../core/json.js";
 import { MASK } from "../../core/mask.js";
-import type { HostedCall, Message, Request } from "../../core/model.js";
+import type { HostedCall, Message } from "../../core/model.js";
+import type { JudgePrompt } from "../../snapshots/question.js";
 import { conversationFence, fence, pairFences, referenceFence } from "./fences.js";
 import { attachmentsOf, type Matter, type Seen, type Setting } from "./matter.js";
 
@@ -12,6 +13,12 @@ const ONE_REPLY = [
   "You judge whether the reply of an AI assistant meets a criterion. If the criterion is a question, it is met when the answer is yes.",
   EVIDENCE,
   'Answer with one JSON object: your "reasoning" in a sentence or two, "pass" (true or false), and a "score" from 0 to 1.',
+].join("\n");
+
+const SEVERAL_CRITERIA = [
+  "You judge whether the reply of an AI assistant meets each of several criteria, each by itself. If a criterion is a question, it is met when the answer is yes.",
+  EVIDENCE,
+  'Answer with one JSON object whose "verdicts" list has, for each criterion: its number as "criterion", your "reasoning" in a sentence or two, "pass" (true or false), and a "score" from 0 to 1.',
 ].join("\n");
 
 const TWO_REPLIES = [
@@ -29,11 +36,12 @@ const REASONING = { type: "string", maxLength: 500 };
 /** Servers that enforce a schema may not enforce the range of a fraction, but all enforce a list. */
 const TENTHS = Array.from({ length: 11 }, (_unused, tenths) => tenths / 10);
 
-/** The reasoning stands first, because models write in the order of the schema. */
-function answerSchema(decision: JsonObject): JsonObject {
-  const properties = { reasoning: REASONING, ...decision };
+function objectSchema(properties: JsonObject): JsonObject {
   return { type: "object", properties, required: Object.keys(properties), additionalProperties: false };
 }
+
+/** The reasoning stands first, because models write in the order of the schema. */
+const answerSchema = (decision: JsonObject): JsonObject => objectSchema({ reasoning: REASONING, ...decision });
 
 /** Told in the form of our own tools' calls. */
 const hostedMessages = ({ name, arguments: args, result, error }: HostedCall): Message[] => [
@@ -41,35 +49,71 @@ const hostedMessages = ({ name, arguments: args, result, error }: HostedCall): M
   { role: "tool", callId: "", name, text: error ?? jsonText(result), isError: error !== undefined },
 ];
 
-/** What many calls share stands first, and the criterion last, so that vendors can cache the start. */
-function request(
+type Evidence = Omit<Setting, "criterion" | "reference">;
+
+/** The length of the conversation's fence up to the end of the agent's own instructions. */
+function lengthOfInstructions(evidence: string, instructions: string | undefined): number {
+  const alone = conversationFence({ instructions, messages: [] });
+  const start = alone.slice(0, alone.lastIndexOf("\n</message>"));
+  return evidence.startsWith(start) ? start.length : 0;
+}
+
+/** What all cases share stands first, then what one reply's calls share, so that vendors can cache either start. */
+function prompt(
   instructions: string,
-  setting: Setting,
+  setting: Evidence,
   judged: string,
+  asked: string,
   schema: JsonObject,
-  isRetry: boolean,
-): Request {
+): JudgePrompt {
   const seen: Seen = setting.seen ?? setting;
   const messages = [...seen.messages, ...(seen.hostedCalls ?? []).flatMap(hostedMessages)];
   const evidence = `${conversationFence({ instructions: seen.instructions, messages })}${judged}`;
   const attachments = unlessEmpty(attachmentsOf(setting));
-  const parts = [
-    evidence,
-    attachments && ATTACHED,
-    evidence.includes(MASK) && MASKED,
-    `${referenceFence(setting)}${fence("criterion", setting.criterion)}`,
-    isRetry && REMINDER,
-  ];
-  return { instructions, schema, messages: [{ role: "user", text: parts.filter(Boolean).join("\n\n"), attachments }] };
+  const start = [evidence, attachments && ATTACHED, evidence.includes(MASK) && MASKED].filter(Boolean).join("\n\n");
+  const own = setting.instructions ?? seen.instructions?.slice(0, seen.instructions.length - (seen.added?.length ?? 0));
+  return {
+    request: { instructions, schema, messages: [{ role: "user", text: `${start}\n\n${asked}`, attachments }] },
+    sharedByCases: lengthOfInstructions(evidence, own),
+    sharedByCriteria: start.length,
+  };
 }
 
-export function verdictRequest(matter: Matter, isRetry: boolean): Request {
-  const score = isRetry ? { type: "number", enum: TENTHS } : { type: "number", minimum: 0, maximum: 1 };
-  const schema = answerSchema({ pass: { type: "boolean" }, score });
-  return request(ONE_REPLY, matter, fence("reply", matter.reply), schema, isRetry);
+const criterionOf = (setting: Setting, isRetry: boolean): string =>
+  `${referenceFence(setting)}${fence("criterion", setting.criterion)}${isRetry ? `\n\n${REMINDER}` : ""}`;
+
+const SCORE = { type: "number", minimum: 0, maximum: 1 };
+
+export function verdictPrompt(matter: Matter, isRetry: boolean): JudgePrompt {
+  const schema = answerSchema({ pass: { type: "boolean" }, score: isRetry ? { type: "number", enum: TENTHS } : SCORE });
+  return prompt(ONE_REPLY, matter, fence("reply", matter.reply), criterionOf(matter, isRetry), schema);
 }
 
-export function preferenceRequest(setting: Setting, a: string, b: string, isRetry: boolean): Request {
+/** The same for any number of criteria, because a schema stands before the prompt in a cache. */
+const JOINT_SCHEMA = objectSchema({
+  verdicts: {
+    type: "array",
+    items: objectSchema({
+      criterion: { type: "integer" },
+      reasoning: REASONING,
+      pass: { type: "boolean" },
+      score: SCORE,
+    }),
+  },
+});
+
+export function jointPrompt(
+  judged: Evidence & { reply: string },
+  criteria: Pick<Setting, "criterion" | "reference">[],
+): JudgePrompt {
+  const asked = criteria.flatMap(({ criterion, reference }, index) => [
+    ...(reference ? [fence("reference", reference, ` for="${index + 1}"`)] : []),
+    fence("criterion", criterion, ` number="${index + 1}"`),
+  ]);
+  return prompt(SEVERAL_CRITERIA, judged, fence("reply", judged.reply), asked.join("\n"), JOINT_SCHEMA);
+}
+
+export function preferencePrompt(setting: Setting, a: string, b: string, isRetry: boolean): JudgePrompt {
   const schema = answerSchema({ winner: { type: "string", enum: ["a", "b", "tie"] } });
-  return request(TWO_REPLIES, setting, pairFences(a, b), schema, isRetry);
+  return prompt(TWO_REPLIES, setting, pairFences(a, b), criterionOf(setting, isRetry), schema);
 }

@@ -27,7 +27,7 @@ const valuesOf = ({ members }: Candidate, keys: string[]): string[] =>
 const squeeze = (text: string): string => text.replace(/\s+/g, "");
 
 /** What is left after the judge's thinking; undefined if that never ends. */
-function afterThinking(reply: string): string | undefined {
+export function afterThinking(reply: string): string | undefined {
   if (isJsonObject(parseIfJson(reply))) return reply;
   const rest = reply.split(/<\/think(?:ing)?>/i).at(-1) ?? "";
   return /<think(ing)?>/i.test(rest) ? undefined : rest;

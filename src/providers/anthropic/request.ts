@@ -8,9 +8,10 @@ import type {
 } from "@anthropic-ai/sdk/resources/beta/messages/messages";
 import type { HostedTool } from "../../core/hosted.js";
 import { asList, asObject, asText, type Json, unlessEmpty } from "../../core/json.js";
-import type { Attachment, Message, Request, VendorState } from "../../core/model.js";
+import type { Attachment, Message, Request, UserMessage, VendorState } from "../../core/model.js";
 import { isStillSigned, omitOptions, omitSettings, type Target, userLocation } from "../adapter.js";
 import { anthropicSchema } from "../schema-dialects.js";
+import { CACHE_MARK, markedBlocks } from "./cache-marks.js";
 
 const IMAGE_TYPES = ["image/png", "image/jpeg", "image/gif", "image/webp"] as const;
 
@@ -68,11 +69,22 @@ function blocksToReturn(state: VendorState): Json[] {
   return isStillSigned(state, signed) ? [...blocks] : blocks.filter((block) => !isThinking(block));
 }
 
-function turnsOf(messages: Message[]): Turn[] {
+/** Files differ by case, so they follow the first block, which is the one that cases share. */
+function markedQuestion({ text, attachments = [] }: UserMessage, ends: number[]): BetaContentBlockParam[] {
+  const blocks: BetaContentBlockParam[] = markedBlocks(text, ends);
+  return blocks.toSpliced(1, 0, ...attachments.map(attachmentBlock));
+}
+
+function turnsOf(messages: Message[], marks: number[] | undefined): Turn[] {
   const turns: Turn[] = [];
   for (const message of messages) {
     const role = message.role === "assistant" ? "assistant" : "user";
-    const content = message.role === "assistant" && message.state ? blocksToReturn(message.state) : blocksOf(message);
+    const content =
+      message.role === "assistant" && message.state
+        ? blocksToReturn(message.state)
+        : message.role === "user" && marks && turns.length === 0
+          ? markedQuestion(message, marks)
+          : blocksOf(message);
     const last = turns.at(-1);
     if (last?.role === role) last.content.push(...content);
     else if (content.length > 0) turns.push({ role, content });
@@ -110,20 +122,28 @@ export function toAnthropicBody(request: Request, target: Target): Body {
   const { options = {}, tools = [], hostedTools = [], messages, schema } = request;
   omitOptions(options, target, ["frequencyPenalty", "presencePenalty", "seed", "verbosity"]);
   const effort = options.reasoningEffort;
-  const { habits } = target;
-  const system = [request.instructions, ...messages.map(({ role, text }) => role === "system" && text)];
+  const { habits, marks } = target;
+  const system = [request.instructions, ...messages.map(({ role, text }) => role === "system" && text)]
+    .filter(Boolean)
+    .join("\n\n");
+  const systemBlocks = marks?.instructions && system.trim() ? markedBlocks(system, marks.instructions) : undefined;
+  const marksTools = marks?.instructions !== undefined && !systemBlocks?.[0]?.cache_control;
   const functions = tools.map(
-    ({ name, description, parameters }): BetaToolUnion => ({
+    ({ name, description, parameters }, index): BetaToolUnion => ({
       name,
       description,
       input_schema: { ...parameters, type: "object" },
+      ...(marksTools && index === tools.length - 1 && CACHE_MARK),
     }),
   );
   return {
     ...(habits.namesModelInPath ? { anthropic_version: "vertex-2023-10-16" } : { model: target.model }),
     max_tokens: options.maxOutputTokens ?? habits.tokenLimit,
-    system: system.filter(Boolean).join("\n\n") || undefined,
-    messages: turnsOf(messages.filter(({ role }) => role !== "system")),
+    system: systemBlocks ?? (system || undefined),
+    messages: turnsOf(
+      messages.filter(({ role }) => role !== "system"),
+      marks?.question,
+    ),
     temperature: options.temperature,
     top_p: options.topP,
     top_k: options.topK,

@@ -47,7 +47,7 @@ async function compareReplies(
 ): Promise<Drift["comparison"]> {
   const [recorded, fresh] = [before.result.output, after.result.output];
   if (recorded === null || fresh === null || recorded === fresh) return undefined;
-  const judge = runner.selection.sharedParts.judge(undefined, testCase.place);
+  const judge = runner.selection.sharedParts.judge(undefined, testCase.place, testCase.judging);
   // Never saved: the case itself does not make these calls.
   const scratch = new CaseSnapshot(runner.store, testCase.identity, policyOf("live"));
   const matter = {
