@@ -171,3 +171,35 @@ test("the price table prices cached tokens, and without a price the saving is un
   const { box } = await setUp({ script });
   expect((await box.json("record")).summary).toMatchObject({ cachedTokens: 10_000, cacheSavedUsd: null });
 });
+
+test("retrieved passages follow the mark, and reach a judge that is not shown the instructions", async () => {
+  const files = {
+    "prompts/help/late.md": "A late parcel is traced.",
+    "prompts/help/refund.md": "A refund takes a week.",
+  };
+  const suite = suiteOf(0, {
+    ...judged("Kind?"),
+    tools: { help: { docs: { files: ["help/*.md"] } } },
+    cases: [{ prompt: "Is a late parcel traced?" }, { prompt: "Refund?" }],
+  });
+  const { box, standIn } = await setUp({ client: CLAUDE, suite, files });
+  const sentBy = async () => {
+    standIn.requests.length = 0;
+    expect((await box.json("record")).statuses).toEqual(["passed", "passed"]);
+    return standIn.requests;
+  };
+  const firstBlocks = (await sentBy()).map(
+    ({ body, isJudge }) => (isJudge ? body.messages[0].content : body.system)[0],
+  );
+  expect(firstBlocks.map((block) => "cache_control" in block && block.text.endsWith(INSTRUCTIONS))).toEqual([
+    true,
+    true,
+    true,
+    true,
+  ]);
+
+  box.write({ [SUITE]: { ...suite, judge: { instructions: false } } });
+  const shown = (await sentBy()).map(({ question }) => question).join();
+  expect(shown).toContain("A refund takes a week.");
+  expect(shown).not.toContain(INSTRUCTIONS);
+});
