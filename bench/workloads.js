@@ -3,24 +3,25 @@ import { dirname, join } from "node:path";
 import { stringify } from "yaml";
 import { verdict } from "../scripts/stand-in/server.js";
 
-const REPLY = "Thank you for writing. Your parcel left our warehouse and is with the carrier now. ".repeat(7);
+export const REPLY = "Thank you for writing. Your parcel left our warehouse and is with the carrier now. ".repeat(7);
 const CRITERION = "Does the reply say where the parcel is?";
-const range = (count) => Array.from({ length: count }, (_, index) => index);
+export const range = (count) => Array.from({ length: count }, (_, index) => index);
 const messages = (count) => range(count).map((index) => ({ message: `Where is order ${index}?` }));
-const jsonLines = (rows) => rows.map((row) => JSON.stringify(row)).join("\n");
+export const jsonLines = (rows) => rows.map((row) => JSON.stringify(row)).join("\n");
 
 /** One reply of about 600 characters, one verdict, and a tool call where there are tools. */
 export function script({ question, body, isJudge, system, results }) {
   if (isJudge || /grading/.test(system)) return verdict(true).replace("{", isJudge ? "{" : '{"reason":"It does.",');
   const number = Number(/\d+/.exec(question)?.[0]);
-  if (!body.tools || results.length > 0) return `About order ${number}: ${REPLY}`;
+  if (!body.tools?.some((tool) => tool.function.name === "row_query") || results.length > 0)
+    return `About order ${number}: ${REPLY}`;
   const query = { name: "row_query", arguments: { filter: { field: "age", op: "gt", value: number % 80 }, limit: 5 } };
   return {
     toolCalls: [number % 10 === 0 ? { name: "row_update", arguments: { id: number, changes: { age: 1 } } } : query],
   };
 }
 
-function project(top, files) {
+export function project(top, files) {
   const root = mkdtempSync(join(top, "project-"));
   for (const [name, content] of Object.entries(files)) {
     mkdirSync(dirname(join(root, name)), { recursive: true });

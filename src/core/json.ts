@@ -111,7 +111,26 @@ export const toJsonObject = (value: object): JsonObject => asObject(toJson(value
 /** Text as it is, anything else as JSON. */
 export const jsonText = (value: unknown): string => (typeof value === "string" ? value : stringifyJson(value));
 
+const LONG_TEXT = 1000;
+let lastLong = { text: "", escaped: "" };
+
+/** `JSON.stringify` of a text. An agent's instructions stand in the key of every answer and verdict, and are escaped once. */
+function quoted(text: string): string {
+  if (text.length < LONG_TEXT) return JSON.stringify(text);
+  // A search for the whole of a long text is slower than escaping it.
+  const start = lastLong.text === "" ? -1 : text.indexOf(lastLong.text.slice(0, 24));
+  if (start === -1 || text.slice(start, start + lastLong.text.length) !== lastLong.text) {
+    const whole = JSON.stringify(text);
+    // Half of a surrogate pair at either end would be escaped alone, and not beside its other half.
+    if (!/^\p{Cs}|\p{Cs}$/u.test(text)) lastLong = { text, escaped: whole.slice(1, -1) };
+    return whole;
+  }
+  const [before, after] = [text.slice(0, start), text.slice(start + lastLong.text.length)];
+  return `${JSON.stringify(before).slice(0, -1)}${lastLong.escaped}${JSON.stringify(after).slice(1)}`;
+}
+
 function sorted(value: unknown, spellLong: (long: bigint) => string): string {
+  if (typeof value === "string") return quoted(value);
   if (Array.isArray(value)) return `[${value.map((item) => sorted(item, spellLong)).join(",")}]`;
   if (!isRecord(value)) return typeof value === "bigint" ? spellLong(value) : (JSON.stringify(value) ?? "null");
   let members = "";

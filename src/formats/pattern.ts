@@ -3,15 +3,26 @@ import { LIMITS } from "../core/limits.js";
 import type { Shape } from "./shape.js";
 import { refine, ShapeError, text } from "./shape.js";
 
+const SAFE_STEPS = 3e8;
+
 /** Patterns that have run away once. They get only as long as a harmless text needs. */
 const runaways = new Set<string>();
 const RUNAWAY_MS = 10;
 
 /** A user's regular expression, tested within a time limit. */
 export class Pattern {
-  constructor(readonly regex: RegExp) {}
+  /** Matching takes at most about length^degree steps. */
+  private readonly degree: number;
+
+  constructor(readonly regex: RegExp) {
+    const bare = regex.source.replace(/\\[^1-9k]/g, "x");
+    const canExplode = /\)[*+{]|\\[1-9k]/.test(bare) || (bare.match(/[?|]/g)?.length ?? 0) > 8;
+    this.degree = canExplode ? Number.POSITIVE_INFINITY : 1 + (bare.match(/[*+{]/g)?.length ?? 0);
+  }
 
   test(subject: string): boolean {
+    // The watchdog starts a thread, which costs more than the rest of a replayed case.
+    if ((subject.length + 2) ** this.degree <= SAFE_STEPS) return subject.search(this.regex) !== -1;
     const what = `The pattern ${this.regex}`;
     const hasRunAway = runaways.has(what);
     try {

@@ -80,13 +80,15 @@ export class Session {
     const recorders = new WeakMap<OpenSession, Recorder>();
     const reply: RecordingModel["reply"] = async (asked, { onText, signal } = {}) => {
       const opened = await this.opened();
-      const ref = await opened.recording(async () => locate(opened));
       const request: Request = typeof asked === "string" ? { messages: [{ role: "user", text: asked }] } : asked;
-      const options = mergeOptions(opened.project.resolvedClients.get(ref.client)?.options, request.options);
       const recorder = recorders.get(opened) ?? new Recorder(opened.snapshot);
       recorders.set(opened, recorder);
       const caller = signal ? new Recorder(opened.snapshot, 1, signal) : recorder;
-      const answer = await opened.recording(() => caller.answer(ref, { ...request, options }, { onText }));
+      const answer = await opened.recording(async () => {
+        const ref = locate(opened);
+        const options = mergeOptions(opened.project.resolvedClients.get(ref.client)?.options, request.options);
+        return caller.answer(ref, { ...request, options }, { onText });
+      });
       return withOrigin(answer, {
         ...request,
         messages: [...request.messages, ...callsOf(answer)],

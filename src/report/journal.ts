@@ -5,6 +5,7 @@ import { type Json, stringifyJson } from "../core/json.js";
 import { caseId } from "../suites/selection.js";
 import { failedFile, journalFolder, lastReportFile, readFailed } from "../workflows/history/files.js";
 import { jsonReporter } from "./json.js";
+import { withoutRepeatedInstructions } from "./last-report.js";
 import type { Subscriber } from "./reporters.js";
 import { fileSink } from "./sink.js";
 import { isProblem } from "./words.js";
@@ -24,10 +25,11 @@ export function journal(root: string): Subscriber | undefined {
     const failedBefore = readFailed(root) ?? new Set();
     const failedNow = new Set<string>();
     const cases: Json[] = [];
+    const shortened = withoutRepeatedInstructions();
     let header = "";
     return {
       report(event) {
-        lastReport(event);
+        lastReport(event.kind === "case-finished" ? { ...event, result: shortened(event.result) } : event);
         if (event.kind === "run-finished")
           header = JSON.stringify({ version: 1, at: new Date().toISOString(), ...event.outcome.summary });
         if (event.kind !== "case-finished" || event.result.status === "skipped") return;

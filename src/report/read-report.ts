@@ -21,6 +21,7 @@ import {
   text,
 } from "../formats/shape.js";
 import { type BaseStanding, type CaseResult, REPORT_VERSION, type RunOutcome, SINCE_KINDS } from "../runner/results.js";
+import { withRepeatedInstructions } from "./last-report.js";
 
 // A later release may add keys, and its reports should still open.
 const OPEN = { ignoreUnknown: true };
@@ -144,7 +145,7 @@ export async function readReport(file: string): Promise<StoredReport> {
   }
   try {
     const { cases, notes = [], base, shard, interrupted, refusal } = reportShape.parse(value);
-    return { file, cases, notes, base, shard, interrupted, refusal };
+    return { file, cases: cases.map(withRepeatedInstructions()), notes, base, shard, interrupted, refusal };
   } catch (error) {
     if (!(error instanceof ShapeError)) throw error;
     const detail =

@@ -298,5 +298,6 @@ export class CaseSnapshot {
     if (this.unserved.size > 0 || (this.newCalls === 0 && !evenAfterReplay)) return;
     const options = { isFinished: true, keeps: this.isFromElsewhere() };
     await this.store.update(this.path, (file) => file && this.fileAfter(file, options));
+    this.store.tidy();
   }
 }

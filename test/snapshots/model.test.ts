@@ -113,7 +113,7 @@ test.each([1, 2, 3, 4, 5, 6])("seed %i: what is stored, paid for and reported is
     "record afresh, with a fault": () => model.orphans().length === 0 && run("live", "fault"),
     "record afresh, interrupted": () => model.orphans().length === 0 && run("live", "interrupt"),
     prune: async () => {
-      applyPrune(await planPrune(await readProject(options)));
+      await applyPrune(await planPrune(await readProject(options)));
       model.prune();
     },
   };

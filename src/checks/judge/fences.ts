@@ -7,7 +7,7 @@ const OUR_TAGS = /<(?=\s*\/?\s*(criterion|conversation|message|reference|reply|o
 
 /** No text can close its own fence or open another. */
 export const fence = (tag: string, text: string, attributes = ""): string =>
-  `<${tag}${attributes}>\n${text.replace(OUR_TAGS, "&lt;")}\n</${tag}>`;
+  `<${tag}${attributes}>\n${text.includes("<") ? text.replace(OUR_TAGS, "&lt;") : text}\n</${tag}>`;
 
 function messageFence(message: Message): string {
   const calls = message.role === "assistant" ? (message.toolCalls ?? []) : [];

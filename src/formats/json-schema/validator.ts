@@ -13,6 +13,7 @@ import {
   toJson,
   toJsonObject,
 } from "../../core/json.js";
+import { remembered } from "../../core/remembered.js";
 import { Pattern } from "../pattern.js";
 import { longChoicesKeyword, withLongChoices } from "./long-choices.js";
 import { mapSchemas } from "./walk.js";
@@ -42,7 +43,7 @@ const OPTIONS: Options = {
   strict: false,
   logger: false,
   ownProperties: true,
-  code: { regExp: Object.assign(guardedPattern, { code: "guardedPattern" }) },
+  code: { optimize: false, regExp: Object.assign(guardedPattern, { code: "guardedPattern" }) },
 };
 
 function issueOf(error: ErrorObject): SchemaIssue {
@@ -72,11 +73,19 @@ function forAjv(schema: JsonObject): JsonObject {
     : withLongChoices(rest);
 }
 
+function newAjv(isDraft: boolean, more: Options = {}): Ajv {
+  const ajv = isDraft ? new Ajv({ ...OPTIONS, ...more }) : new Ajv2020({ ...OPTIONS, ...more });
+  formats.default(ajv);
+  return ajv;
+}
+
+/** These check schemas themselves. Compiling a dialect's rules takes ten times as long as a user's schema. */
+const checkers = new Map<boolean, Ajv>();
+
 function compile(schema: JsonObject | boolean, { keywords = {}, assertFormats = true }: ValidatorSettings): Validator {
   const dialect = isJsonObject(schema) ? asText(schema.$schema) : "";
-  const options = { ...OPTIONS, validateFormats: assertFormats };
-  const ajv = /draft-0[467]/.test(dialect) ? new Ajv(options) : new Ajv2020(options);
-  formats.default(ajv);
+  const isDraft = /draft-0[467]/.test(dialect);
+  const ajv = newAjv(isDraft, { validateFormats: assertFormats, validateSchema: false });
   let exact: Json = null;
   ajv.addKeyword(longChoicesKeyword(() => exact));
   for (const [keyword, holds] of Object.entries(keywords)) {
@@ -86,8 +95,9 @@ function compile(schema: JsonObject | boolean, { keywords = {}, assertFormats = 
   const prepared = isJsonObject(schema)
     ? asObject(rounded(toJson({ ...mapSchemas(schema, forAjv), $schema: undefined })))
     : schema;
-  if (!ajv.validateSchema(prepared)) {
-    const [first] = issuesOf(ajv.errors ?? []);
+  const checker = remembered(checkers, isDraft, () => newAjv(isDraft));
+  if (!checker.validateSchema(prepared)) {
+    const [first] = issuesOf(checker.errors ?? []);
     throw new Error(first ? issueLine(first) : "it breaks the rules of JSON Schema");
   }
   const validate = ajv.compile(prepared);
