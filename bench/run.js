@@ -1,12 +1,14 @@
-// npm run bench -- [replay] [large] [record] [toolkits] [--promptfoo <folder>]
+// npm run bench -- [realistic] [replay] [large] [record] [toolkits] [--promptfoo <folder>]
 // The folder is one in which `npm install promptfoo node@22` has been run.
-import { mkdtempSync, rmSync } from "node:fs";
+import { execFileSync } from "node:child_process";
+import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { availableParallelism, tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
 import { startStandIn } from "../scripts/stand-in/server.js";
 import { CLI, FLOOR, medians, shown, timed } from "./measure.js";
+import { EDITED_LINE, editOneLine, inputOf, promptOf, realistic, realisticForPromptfoo } from "./realistic.js";
 import * as workloads from "./workloads.js";
 
 const { values, positionals } = parseArgs({ options: { promptfoo: { type: "string" } }, allowPositionals: true });
@@ -61,10 +63,89 @@ async function replays(count, rounds) {
   return { cwd, ours };
 }
 
+const fact = (measure, value) => console.log(`| ${measure} | | ${value} |`);
+
+/** What the models were sent while `act` ran. */
+async function inputDuring(act) {
+  const prompts = [];
+  standIn.script = (request) => {
+    prompts.push(promptOf(request.body));
+    return workloads.script(request);
+  };
+  await act();
+  standIn.script = workloads.script;
+  return inputOf(prompts);
+}
+
+async function editedLine(cwd) {
+  const git = (...args) =>
+    execFileSync("git", ["-c", "user.name=bench", "-c", "user.email=bench@example.com", ...args], {
+      cwd,
+      maxBuffer: 1e9,
+    });
+  const timesIn = (text) => String(text).split(EDITED_LINE).length - 1;
+  for (const args of [
+    ["init", "-q"],
+    ["add", "-A"],
+    ["commit", "-qm", "Record"],
+  ])
+    git(...args);
+  editOneLine(cwd);
+  await record(cwd, 200);
+  git("add", "-A");
+  const names = ["plain", "markdown", "github", "junit"];
+  const reporters = names.flatMap((name) => ["--reporter", `${name}=../out.${name}`]);
+  await timed({ cwd, args: [CLI, "run", "--base", "HEAD", ...reporters], expects: "" });
+  const shownIn = names.map((name) => `${name} ${timesIn(readFileSync(join(cwd, `../out.${name}`)))}`);
+  fact(
+    "Times that an edited line shows",
+    `git diff ${timesIn(git("diff", "--cached", "--", ".llm-cache"))}, ${shownIn.join(", ")}`,
+  );
+}
+
+async function realisticReplay(count) {
+  const cwd = realistic(top, standIn.url, count);
+  const input = await inputDuring(() => record(cwd, count));
+  const inYaml = realistic(top, standIn.url, count, { inYaml: true });
+  await record(inYaml, count);
+  const theirs = values.promptfoo && promptfoo(realisticForPromptfoo(top, standIn.url, count));
+  const theirInput = theirs && (await inputDuring(() => timed(theirs)));
+  const [ours, yaml] = await medians(7, replay(cwd, count), replay(inYaml, count));
+  const before = standIn.count;
+  const [warm] = theirs ? await medians(count > 1000 ? 1 : 3, theirs) : [];
+  row(`Realistic replay, ${cases(count)}`, ours);
+  row("The same from YAML", yaml);
+  if (warm) row("promptfoo, cached", warm, `${times(warm, ours)} our replay, with ${standIn.count - before} calls`);
+  return { cwd, ours, input, theirInput };
+}
+
+async function realisticWorkload() {
+  const { cwd, ours, input, theirInput } = await realisticReplay(200);
+  const cache = join(cwd, ".llm-cache");
+  const files = readdirSync(cache, { recursive: true }).map((path) => statSync(join(cache, path)));
+  const bytes = files.reduce((sum, file) => sum + (file.isFile() ? file.size : 0), 0);
+  fact("Size of .llm-cache/", `${(bytes / 1e6).toFixed(2)} MB`);
+  await editedLine(cwd);
+  fact("Prompt text that repeats no other request's prefix", `${(input.freshShare * 100).toFixed(1)}%`);
+  if (theirInput) {
+    const frugal = realistic(top, standIn.url, 200, { judge: { together: true, instructions: false } });
+    const [usual, least] = [input, await inputDuring(() => record(frugal, 200))].map(({ cost }) =>
+      (cost / theirInput.cost).toFixed(2),
+    );
+    fact("Input cost against promptfoo", `${usual}×, and ${least}× with both judge settings`);
+  }
+  const large = (await realisticReplay(2000)).ours;
+  fact(
+    "Replay at 10× the cases",
+    `${times(large, ours)} the time, ${(large.megabytes / ours.megabytes).toFixed(1)}× the memory`,
+  );
+}
+
 console.log(
   `Node ${process.version}, ${availableParallelism()} cores\n\n| Measure | Time, peak memory | Compared |\n|---|---|---|`,
 );
 try {
+  if (wants("realistic")) await realisticWorkload();
   let tenThousand;
   for (const [count, rounds] of wants("replay")
     ? [

@@ -92,7 +92,7 @@ export function withRunFlags(command: Command): Command {
   return withSelectionFlags(command)
     .addOption(modeOption())
     .addOption(reporterOption())
-    .option("--base <ref>", "show what changed since this git ref's snapshots")
+    .option("--base <ref>", "say what broke and what was fixed since this git ref's snapshots")
     .option("--bail", "start no case after one fails")
     .option("--failed", "only the cases that failed last time")
     .option("--watch", "run the affected cases again on each change");

@@ -59,10 +59,17 @@ export function snapshotPath({ owner, suite, name, model }: Identity): string {
   return `${owner ? `_${owner}/` : ""}${folder}/${slug(name)}_${hash}.json`;
 }
 
+/**
+ * Never read. Git joins changes to lines that are far apart, such as one branch's new key and another's new reply. With
+ * this on the line after the key, they conflict. A verdict needs none: its key changes with the answer's.
+ */
+const markOf = ({ latencyMs: _latency, ...reply }: JsonObject): string => sha256(stringifyJson(reply)).slice(0, 8);
+
 export function formatSnapshot({ identity: { owner, suite, name, model }, calls }: SnapshotFile): string {
   const ordered = calls.map(({ kind, key, continues, fingerprint, request, reply }) => ({
     kind,
     key,
+    mark: kind === "verdict" ? undefined : markOf(reply),
     continues,
     fingerprint,
     request,

@@ -1,6 +1,8 @@
 /** PART OF THE SNAPSHOT FORMAT. What many cases repeat is cut out of their calls, and a reference stands in its place. */
 import {
+  asList,
   asObject,
+  asText,
   isJsonObject,
   type Json,
   type JsonObject,
@@ -15,6 +17,8 @@ import { toLines } from "../providers/stored-reply.js";
 export const SHARED_FOLDER = "_shared";
 /** A line of text that is no longer than this stays in the case's file, where it is read most easily. */
 const LONGEST_IN_PLACE = 120;
+/** Documents add each question's own passages to the instructions. From there on, they stay in the case's file. */
+const FIRST_PASSAGE = "<passage file=";
 const NAME = String.raw`[a-z]+/[^\s"/\\.]+_[0-9a-f]{16}\.(?:txt|json)`;
 const WHOLE_NAME = new RegExp(`^${NAME}$`);
 const REFERENCE = new RegExp(String.raw`"shared":\s*"(${NAME})"`, "g");
@@ -93,8 +97,8 @@ function mapPlaces<T extends Holder>(call: T, change: (value: Json, folder: stri
 export const isPartName = (name: string): boolean => WHOLE_NAME.test(name);
 
 function nameIn(value: Json): string | undefined {
-  const name = isJsonObject(value) && Object.keys(value).length === 1 ? value.shared : undefined;
-  return typeof name === "string" && isPartName(name) ? name : undefined;
+  const { shared: name, followedBy: _lines, ...others } = asObject(value);
+  return typeof name === "string" && isPartName(name) && Object.keys(others).length === 0 ? name : undefined;
 }
 
 /** Read from the text, so that a file that is damaged or holds merge markers keeps its parts too. */
@@ -138,9 +142,11 @@ export function readPart(name: string, source: string | undefined): Json | undef
 /** The call as its file holds it. What is cut out goes to `keep`. */
 export function withoutParts<T extends Holder>(call: T, keep: (part: Part) => void): T {
   return mapPlaces(call, (value, folder) => {
-    const part = partOf(value, folder);
+    const lines = folder === "instructions" ? asList(value) : [];
+    const end = lines.findIndex((line) => asText(line).startsWith(FIRST_PASSAGE));
+    const part = partOf(end > 1 ? lines.slice(0, end) : value, folder);
     if (part) keep(part);
-    return part && { shared: part.name };
+    return part && { shared: part.name, followedBy: end > 1 ? lines.slice(end) : undefined };
   });
 }
 
@@ -148,7 +154,9 @@ export function withoutParts<T extends Holder>(call: T, keep: (part: Part) => vo
 export function withParts<T extends Holder>(call: T, read: PartReader): T {
   return mapPlaces(call, (value) => {
     const name = nameIn(value);
-    return name === undefined ? undefined : read(name);
+    const part = name === undefined ? undefined : read(name);
+    const { followedBy } = asObject(value);
+    return Array.isArray(part) && Array.isArray(followedBy) ? [...part, ...followedBy] : part;
   });
 }
 

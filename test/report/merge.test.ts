@@ -70,9 +70,9 @@ test("--base adds the changed prompt, reply and verdict to every report, with no
     ["run", "--base", "main", ...names.flatMap((name) => ["--reporter", `${name}=out.${name}`])],
     NO_KEY,
   );
-  expect([run.cases.map(({ change }) => change?.kind), run.base]).toEqual([
+  expect([run.cases.map(({ change }) => change?.kind), run.base]).toMatchObject([
     ["changed", undefined, "added"],
-    { ref: "main", removed: ["a › dropped"] },
+    { ref: "main", broken: 1, added: 1, removed: ["a › dropped"] },
   ]);
   for (const name of names)
     for (const line of ["- instructions: Be kind.", "+ instructions: Be curt.", "+ fail (0): Kind?"])

@@ -65,17 +65,17 @@ test("editing one line of an agent explains the miss, and gives a diff that a re
     "instructions changed:\n- Be brief.\n+ Be kind.\n",
   );
   await box.cli("record");
+  box.git("add", "-A");
   const changed = box
-    .git("diff", "-U0", "--", ".llm-cache")
+    .git("diff", "--cached", "-M30%", "-U0", "--", ".llm-cache")
     .split("\n")
-    .filter((line) => /^[-+] /.test(line) && !/"key"|latencyMs/.test(line));
+    .filter((line) => /^[-+](?![-+])/.test(line) && !/"key"|"mark"|"shared"|latencyMs/.test(line));
   expect(changed.map((line) => line.replace(/ +/, " "))).toEqual([
-    '- "Be brief.",',
-    '+ "Be kind.",',
+    "-Be brief.",
+    "+Be kind.",
     '- "Hello.",',
     '+ "Hello, friend.",',
   ]);
-  expect(box.git("status", "--short")).not.toContain("??");
 });
 
 test("a recording is a hit in another folder, with another key, endpoint and line ends, and stays byte for byte", async () => {
@@ -170,7 +170,7 @@ test.each([
   ],
   [
     "a newer format",
-    (text) => text.replace('"llmtest": 1', '"llmtest": 99'),
+    (text) => text.replace('"llmtest": 2', '"llmtest": 99'),
     /\.json: The snapshot has format 99.*\nUpgrade/,
   ],
 ])("a snapshot with %s errors its case, and only live overwrites it", async (_name, harm, message) => {
