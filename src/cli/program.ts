@@ -47,6 +47,12 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
   )
     .option("--force", "call again for everything")
     .addOption(
+      new Option(
+        "--batch",
+        "use Anthropic's and OpenAI's batch APIs: half the price, up to a day for each round",
+      ).conflicts(["watch", "bail", "budget"]),
+    )
+    .addOption(
       new Option("--dry-run", "only say what is due, why, and the likely cost").conflicts([
         "watch",
         "base",

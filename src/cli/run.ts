@@ -53,6 +53,12 @@ export async function runAndReport(
   return exitCodeOf(outcome);
 }
 
+async function mentionBatches({ root }: Project): Promise<void> {
+  const { Ledger } = await import("../providers/batch/ledger.js");
+  if (!new Ledger(root).isEmpty)
+    warn("Some of what is due may be paid for already: .llmtest/batches/ notes a batch. record --batch collects it.");
+}
+
 export async function run(verb: Verb, paths: string[], flags: RunFlags): Promise<number> {
   if (flags.dryRun) forbidState();
   const project = await openProject(flags);
@@ -65,6 +71,7 @@ export async function run(verb: Verb, paths: string[], flags: RunFlags): Promise
       throw new UserError({ what: "No case matches --failed: none failed last time.", next: "Run without --failed." });
   }
   const selection = await selectCases(project, filter);
+  if (verb === "record" && (!flags.batch || flags.dryRun)) await mentionBatches(project);
   if (flags.dryRun) {
     const asked = { filter, isForced: policy.answers === "live", isBatch: flags.batch === true };
     return (await import("./dry-run.js")).reportDryRun(project, selection, asked, flags.reporter ?? []);
@@ -74,6 +81,7 @@ export async function run(verb: Verb, paths: string[], flags: RunFlags): Promise
     policy,
     filter,
     bail: flags.bail,
+    isBatch: flags.batch,
     base: baseOf(flags),
     signal: interruptSignal(),
   };

@@ -9,7 +9,7 @@ import type { Place } from "../formats/place.js";
 import { referenceOf } from "../formats/place.js";
 import { type Client, resolveClient } from "../providers/client.js";
 import type { ClientSettings } from "../providers/client-settings.js";
-import { Gateway } from "../providers/gateway.js";
+import { Gateway, type GatewaySettings } from "../providers/gateway.js";
 import { VENDORS } from "../providers/vendors.js";
 import { loadExport } from "../user-code/modules.js";
 import { environmentAt, loadConfigFile } from "./file.js";
@@ -134,10 +134,11 @@ export interface CallSettings {
   budgetUsd?: number;
   concurrency?: number;
   observe?: (event: CallEvent) => void;
+  batch?: GatewaySettings["batch"];
 }
 
-export function gatewayOf(project: Project, { budgetUsd, concurrency, observe }: CallSettings = {}): Gateway {
+export function gatewayOf(project: Project, { budgetUsd, concurrency, observe, batch }: CallSettings = {}): Gateway {
   const { resolvedClients: clients, config, env, masker, warn } = project;
   const { prices = {}, promptCache } = config;
-  return new Gateway({ clients, prices, promptCache, env, masker, warn, budgetUsd, concurrency, observe });
+  return new Gateway({ clients, prices, promptCache, env, masker, warn, budgetUsd, concurrency, observe, batch });
 }

@@ -5,6 +5,7 @@ export const LIMITS = {
   fileBytes: 256 * MEGABYTE,
   attachmentBytes: 32 * MEGABYTE,
   replyBytes: 64 * MEGABYTE,
+  batchResultBytes: 500 * MEGABYTE,
   nesting: 100,
   aliasExpansion: 1_000_000,
   templateChars: 10_000_000,

@@ -16,6 +16,8 @@ import { suggest } from "../core/text.js";
 import type { Usage } from "../core/usage.js";
 import type { HttpApi } from "./adapters.js";
 import { ADAPTERS } from "./adapters.js";
+import { hasBatchApi } from "./batch/offer.js";
+import type { Rounds } from "./batch/rounds.js";
 import { apiFor, type Client } from "./client.js";
 import type { Connection, ConnectionContext, Embedded } from "./connection.js";
 import { habitsOf } from "./habits.js";
@@ -34,6 +36,8 @@ export interface GatewaySettings extends ConnectionContext {
   budgetUsd?: number;
   /** Replaces each client's own limit. */
   concurrency?: number;
+  /** Takes the calls of the clients that have a batch API. */
+  batch?: Rounds;
   /** For the clients that do not say. */
   promptCache?: boolean;
 }
@@ -141,6 +145,10 @@ export class Gateway {
     return remembered(this.pacers, client.name, () => new Pacer(client, hooks, concurrency));
   }
 
+  private batchFor(client: Client): Rounds | undefined {
+    return hasBatchApi(client) ? this.settings.batch : undefined;
+  }
+
   /** The connection that speaks `api` to a client. The proxy may speak another than the client's own. */
   http(client: Client, api: HttpApi): Promise<HttpConnection> {
     return remembered(this.httpConnections, `${api} ${client.name}`, async () => {
@@ -152,7 +160,8 @@ export class Gateway {
       const keys = remembered(this.keySources, client.name, () => new KeySource(client, this.settings));
       const shared = { transport: await this.transport, pacer: this.pacer(client), keys, context: this.settings };
       const over = (other: HttpApi): Promise<Connection> => this.http(client, other);
-      return new HttpConnection({ client, api, adapter: ADAPTERS[api], server: {}, over, ...shared });
+      const parts = { client, api, adapter: ADAPTERS[api], server: {}, over, ...shared };
+      return this.batchFor(client)?.connect(parts) ?? new HttpConnection(parts);
     });
   }
 
@@ -172,6 +181,7 @@ export class Gateway {
       configuredCost(this.settings.prices, ref, usage) ?? stated ?? (await listedCost(vendor, ref.model, usage));
     if (cost === undefined) this.unpriced ??= modelLabel(ref);
     this.spentUsd += cost ?? 0;
+    this.settings.batch?.charged(usage, cost);
     return cost;
   }
 
@@ -181,7 +191,13 @@ export class Gateway {
     const api = apiFor(client, ref.model);
     if (api === "command") return {};
     const { cachesFrom: leastTokens, needsCacheMarks: needsMarks } = habitsOf(api, client.vendor, ref.model);
-    return this.promptCache.admit(ref, request, reuse, { leastTokens, needsMarks, warmsUp: true }, signal);
+    return this.promptCache.admit(
+      ref,
+      request,
+      reuse,
+      { leastTokens, needsMarks, warmsUp: !this.batchFor(client) },
+      signal,
+    );
   }
 
   async reply(ref: ModelRef, request: Request, options: GatewayOptions = {}): Promise<Reply> {

@@ -34,7 +34,7 @@ export interface HttpParts {
   client: Client;
   api: HttpApi;
   adapter: Adapter;
-  transport: Transport;
+  transport: Pick<Transport, "send">;
   pacer: Pacer;
   keys: KeySource;
   /** What the server calls itself, once it has answered. */
@@ -44,7 +44,7 @@ export interface HttpParts {
   context: ConnectionContext;
 }
 
-function urlOf({ client, api, adapter }: HttpParts, path: string): URL {
+export function urlOf({ client, api, adapter }: HttpParts, path: string): URL {
   if (!URL.canParse(client.endpoint)) {
     const what = `The endpoint of "${client.name}" is not a URL.`;
     throw new UserError({ what, next: "Check its base-URL variable." });
@@ -53,7 +53,7 @@ function urlOf({ client, api, adapter }: HttpParts, path: string): URL {
   return joinUrl(base, adapter.versionPath(base) + path);
 }
 
-function headersOf(
+export function headersOf(
   { client, api, adapter }: HttpParts,
   call: HttpCall,
   key: string | undefined,

@@ -11,6 +11,7 @@ export interface HttpRequest {
   headers: Record<string, string>;
   body: string | undefined;
   timeoutMs: number;
+  mostBytes?: number;
   signal: AbortSignal | undefined;
   /** Gets a successful response's text as it arrives. */
   onPiece(piece: string): void;
@@ -31,8 +32,8 @@ export function joinUrl(endpoint: string, pathAndQuery: string): URL {
   return url;
 }
 
-const tooLarge = (status: number): ProviderError =>
-  new ProviderError({ status, vendorMessage: `The reply is larger than ${megabytes(LIMITS.replyBytes)}.` });
+const tooLarge = (status: number, bytes: number): ProviderError =>
+  new ProviderError({ status, vendorMessage: `The reply is larger than ${megabytes(bytes)}.` });
 
 const tooSlow = (ms: number): ProviderError =>
   new ProviderError({
@@ -79,7 +80,16 @@ export class Transport {
    * Redirects are not followed: they would carry the key to a host that nobody configured. This uses undici's
    * callbacks rather than its streams, which cost more than all the rest of a call to a local server.
    */
-  send({ method, url, headers, body, timeoutMs, signal, onPiece }: HttpRequest): Promise<HttpResponse> {
+  send({
+    method,
+    url,
+    headers,
+    body,
+    timeoutMs,
+    mostBytes = LIMITS.replyBytes,
+    signal,
+    onPiece,
+  }: HttpRequest): Promise<HttpResponse> {
     return new Promise((resolve, reject) => {
       signal?.throwIfAborted();
       const response: HttpResponse = { status: 0, headers: {}, text: "" };
@@ -114,7 +124,7 @@ export class Transport {
           const piece = decoder.write(chunk);
           response.text += piece;
           try {
-            if (response.text.length > LIMITS.replyBytes) throw tooLarge(response.status);
+            if (response.text.length > mostBytes) throw tooLarge(response.status, mostBytes);
             if (response.status < 300) onPiece(piece);
           } catch (error) {
             end(error);

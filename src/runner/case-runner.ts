@@ -10,6 +10,7 @@ import type { Rehearsal } from "../snapshots/rehearsal.js";
 import { type Orphan, SnapshotStore } from "../snapshots/store.js";
 import type { Selection } from "../suites/selection.js";
 import type { TestCase } from "../suites/test-case.js";
+import type { BatchedRun } from "./batched.js";
 import { caseResult } from "./case-result.js";
 import { CasesAhead } from "./outlook.js";
 import type { CaseResult } from "./results.js";
@@ -27,23 +28,29 @@ export class CaseRunner {
   readonly store: SnapshotStore;
   private readonly takenLenders = new Set<Orphan>();
   private choosing: Promise<Orphan | undefined> = Promise.resolve(undefined);
-  private readonly clients: Set<string>;
+  readonly clients: Set<string>;
   private readonly ahead: CasesAhead;
 
   constructor(
     readonly project: Project,
     readonly selection: Selection,
     private readonly settings: CallSettings & { signal?: AbortSignal },
+    private readonly batched?: BatchedRun,
   ) {
-    this.store = new SnapshotStore(project.root, gatewayOf(project, settings), selection.census);
+    this.store = new SnapshotStore(
+      project.root,
+      gatewayOf(project, { ...settings, batch: batched?.rounds }),
+      selection.census,
+    );
     const running = selection.cases.filter(({ skip }) => skip === undefined);
     this.clients = new Set(running.flatMap(({ parts }) => parts.flatMap(({ clients }) => clients)));
     this.ahead = new CasesAhead(running);
     if (settings.signal) setMaxListeners(0, settings.signal);
   }
 
-  /** Enough cases under way to keep every client at its limit. */
+  /** Enough cases under way to keep every client at its limit. A batch takes them all. */
   get width(): number {
+    if (this.batched) return Number.POSITIVE_INFINITY;
     const limits = [...this.clients].map((name) => this.project.resolvedClients.get(name)?.concurrency ?? 1);
     return (
       this.settings.concurrency ??
@@ -67,12 +74,15 @@ export class CaseRunner {
 
   async attempt(testCase: TestCase, policy: Policy, options: SnapshotOptions): Promise<CaseRun> {
     const snapshot = new CaseSnapshot(this.store, testCase.identity, policy, options);
+    const batched = policy.answers === "replay" ? undefined : this.batched;
+    const run = batched?.runSample.bind(batched) ?? runSample;
     const samples = await Promise.all(
       Array.from({ length: testCase.samples }, (_unused, index) =>
-        runSample(testCase, new Recorder(snapshot, index + 1, this.settings.signal, this.ahead.outlookOf(testCase))),
+        run(testCase, new Recorder(snapshot, index + 1, this.settings.signal, this.ahead.outlookOf(testCase))),
       ),
     );
     if (policy.verdicts !== "replay") this.ahead.finish(testCase, snapshot.tally.live);
+    batched?.endCase(snapshot);
     const result = caseResult(this.project, testCase, samples, snapshot.tally);
     return { result, samples, snapshot, isFinished: samples.every(({ isFinished }) => isFinished) };
   }
@@ -102,10 +112,15 @@ export class CaseRunner {
     this.choosing = this.choosing.then(async () =>
       (await this.store.hasTwinOrphans()) ? this.ownLender(testCase) : undefined,
     );
-    return this.attempt(testCase, policy, { source, rehearsal, lender: await this.choosing });
+    const lender = await (this.batched?.rounds.inLane(testCase.path, 0, () => this.choosing) ?? this.choosing);
+    return this.attempt(testCase, policy, { source, rehearsal, lender });
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.selection.sharedParts.close(), this.store.close()]);
+    try {
+      await this.batched?.close();
+    } finally {
+      await Promise.all([this.selection.sharedParts.close(), this.store.close()]);
+    }
   }
 }

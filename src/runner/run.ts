@@ -25,6 +25,8 @@ export interface RunSettings extends CallSettings {
   filter: Filter;
   /** Starts no case after one has failed. */
   bail?: boolean;
+  /** Sends what is due through the batch APIs of the clients that have one. */
+  isBatch?: boolean;
   /** Opens the snapshots that each case is compared with. */
   base?: (runner: CaseRunner) => Promise<Baseline>;
   signal?: AbortSignal;
@@ -60,7 +62,9 @@ export async function runSelection(
 ): Promise<RunOutcome> {
   const { policy, filter, signal } = settings;
   const started = performance.now();
-  const runner = new CaseRunner(project, selection, settings);
+  const say = (text: string): void => void report({ kind: "batch-progressed", text });
+  const batched = settings.isBatch ? new (await import("./batched.js")).BatchedRun(project, signal, say) : undefined;
+  const runner = new CaseRunner(project, selection, settings, batched);
   const totals = new Totals();
   const keeps = neededByPlainRun(filter);
   refuseLeftoverOnly(project, selection, filter);
@@ -81,6 +85,7 @@ export async function runSelection(
     const { name } = testCase.identity;
     try {
       const givenUp = await snapshot.save({ isFinished, keeps });
+      batched?.noteSaved(snapshot);
       if (givenUp > 0) result.message = [result.message, givenUpNote(givenUp)].filter(Boolean).join("\n");
       else if (filter.judge && result.calls.live > 0 && policy.answers === "live")
         project.warn("New answers have only the verdicts of --judge. Run llmtest record to add the usual judge's.");
@@ -106,6 +111,7 @@ export async function runSelection(
     if (policy.answers === "live") runner.requireKeys();
     const base = await settings.base?.(runner);
     await report({ kind: "run-started", total: selection.cases.length, mode: policy.answers });
+    batched?.mentionDirect(runner.clients);
     await inOrder(
       selection.cases,
       settings.bail && policy.answers === "replay" ? 1 : runner.width,
