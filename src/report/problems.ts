@@ -5,8 +5,11 @@ import type { CaseResult } from "../runner/results.js";
 import { caseTitle, reasonsOf } from "./words.js";
 
 const MOST_NAMED = 5;
-/** A request's id and a time to wait differ from call to call. */
-const INCIDENTAL = /\b(?=[\w-]*\d)[\w-]{12,}|\b[\d.]+ ?m?s\b/g;
+/** A request's id and a time to wait differ from call to call. A model's or a variable's name has no such long unbroken run. */
+const withoutIncidentals = (text: string): string =>
+  text
+    .replace(/[\w-]{12,}/g, (word) => (/\d/.test(word) && /[a-z\d]{12}/i.test(word) ? "…" : word))
+    .replace(/\b[\d.]+ ?m?s\b/g, "…");
 
 export interface Problem {
   /** It speaks for all. */
@@ -23,7 +26,7 @@ function keyOf(result: CaseResult): string {
   if (result.status === "failed") return `failed ${result.order}`;
   const lines = reasonsOf(result).flatMap((reason) => reason.split("\n"));
   const wording = lines.filter((line) => !isDiffLine(line)).join("\n");
-  return `${result.status} ${wording.replace(INCIDENTAL, "…")} ${editKey(lines.filter(isDiffLine))}`;
+  return `${result.status} ${withoutIncidentals(wording)} ${editKey(lines.filter(isDiffLine))}`;
 }
 
 /** Long replies are dropped, or a run with thousands of failures would keep them all. */

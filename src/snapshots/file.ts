@@ -86,11 +86,17 @@ export function damaged(path: string, why: string, line?: number): UserError {
   });
 }
 
+/** The line of the first marker that git left in the text, counted from 1. Around a rename, git's markers are longer. */
+export function mergeMarkerIn(text: string | undefined): number | undefined {
+  const index = text?.split("\n").findIndex((line) => /^(<{7,}|>{7,})(\s|$)/.test(line)) ?? -1;
+  return index === -1 ? undefined : index + 1;
+}
+
 function unparsable(text: string, path: string): UserError {
-  const lines = text.split("\n");
-  const marker = lines.findIndex((line) => /^(<{7}|={7}|>{7})/.test(line));
-  if (marker !== -1) return damaged(path, "it holds merge markers", marker + 1);
-  return damaged(path, "it is cut short or is not JSON", lines.length);
+  const marker = mergeMarkerIn(text);
+  if (marker === undefined) return damaged(path, "it is cut short or is not JSON", text.split("\n").length);
+  const { problem } = damaged(path, "it holds merge markers", marker);
+  return new UserError({ ...problem, next: `${problem.next} During a merge, run llmtest resolve instead.` });
 }
 
 function readCall(call: Json, path: string): StoredCall {

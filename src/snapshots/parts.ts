@@ -146,7 +146,7 @@ export function withoutParts<T extends Holder>(call: T, keep: (part: Part) => vo
     const end = lines.findIndex((line) => asText(line).startsWith(FIRST_PASSAGE));
     const part = partOf(end > 1 ? lines.slice(0, end) : value, folder);
     if (part) keep(part);
-    return part && { shared: part.name, followedBy: end > 1 ? lines.slice(end) : undefined };
+    return part && { shared: part.name, ...(end > 1 && { followedBy: lines.slice(end) }) };
   });
 }
 

@@ -4,10 +4,10 @@ import type { Project } from "../config/project.js";
 import { UserError } from "../core/errors.js";
 import { at, readIfPresent } from "../core/files.js";
 import { type CaseRun, CaseRunner } from "../runner/case-runner.js";
-import { CACHE_FOLDER, parseSnapshot, type StoredCall, snapshotPath } from "../snapshots/file.js";
+import { CACHE_FOLDER, mergeMarkerIn, parseSnapshot, type StoredCall, snapshotPath } from "../snapshots/file.js";
 import { policyOf } from "../snapshots/mode.js";
 import { SHARED_FOLDER } from "../snapshots/parts.js";
-import { callsToKeep } from "../snapshots/retention.js";
+import { callsToKeep, overlay } from "../snapshots/retention.js";
 import { removeFromCache } from "../snapshots/shared-folder.js";
 import { selectCases } from "../suites/selection.js";
 import type { TestCase } from "../suites/test-case.js";
@@ -27,32 +27,55 @@ const SIDES = ["HEAD", "MERGE_HEAD", "REBASE_HEAD", "CHERRY_PICK_HEAD", "REVERT_
 const REPLAY = policyOf("replay");
 
 /** By path from the project's root, the blobs of our side and theirs. A side that deleted the file has none. */
-function conflictsOf(git: Git): Map<string, string[]> {
-  const conflicts = new Map<string, string[]>();
-  for (const entry of git.entries(["ls-files", "--unmerged", "-z", "--", ":/"])) {
-    const [, blob = "", stage, path = ""] = /^\d+ (\w+) (\d)\t(.*)$/s.exec(entry) ?? [];
-    conflicts.set(path, [...(conflicts.get(path) ?? []), ...(stage === "1" ? [] : [blob])]);
+type Conflicts = Map<string, string[]>;
+
+function listConflicts(git: Git, which: "--unmerged" | "--resolve-undo"): Conflicts {
+  const conflicts: Conflicts = new Map();
+  for (const entry of git.entries(["ls-files", which, "-z", "--", ":/"])) {
+    const [, blob = "", stage, path] = /^100\d+ (\w+) (\d)\t(.*)$/s.exec(entry) ?? [];
+    if (path) conflicts.set(path, [...(conflicts.get(path) ?? []), ...(stage === "1" ? [] : [blob])]);
   }
   return conflicts;
 }
 
+const hasMarkers = (text: string | undefined): boolean => mergeMarkerIn(text) !== undefined;
+
+/** `git add -A` stages a conflict with its markers, but git remembers its sides. */
+function conflictsOf(git: Git, root: string): Conflicts {
+  const staged = [...listConflicts(git, "--resolve-undo")].filter(([path]) =>
+    hasMarkers(readIfPresent(join(root, path))),
+  );
+  return new Map([...staged, ...listConflicts(git, "--unmerged")]);
+}
+
 /** A prompt with merge markers in it loads like any other, and no call would fit it. */
-function refuseUnmergedSources(root: string, paths: string[]): void {
-  for (const path of paths.filter((each) => !`/${each}`.includes(`/${CACHE_FOLDER}/`))) {
-    const lines = readIfPresent(join(root, path))?.split("\n") ?? [];
-    const marker = lines.findIndex((line) => /^<{7} /.test(line));
-    if (marker === -1) continue;
+function refuseUnmergedSources(git: Git, root: string, conflicts: Conflicts): void {
+  for (const [path, blobs] of conflicts) {
+    const marker = `/${path}`.includes(`/${CACHE_FOLDER}/`)
+      ? undefined
+      : mergeMarkerIn(readIfPresent(join(root, path)));
+    if (marker === undefined) continue;
+    // A file may be about merge markers. Then only staging it says that it is settled.
+    if (git.texts(blobs).some(hasMarkers) && !listConflicts(git, "--unmerged").has(path)) continue;
     throw new UserError({
       what: "This file still holds merge markers, and the merged prompts decide which calls are kept.",
-      where: at(join(root, path), marker + 1),
+      where: at(join(root, path), marker),
       next: `Settle the conflicts outside ${CACHE_FOLDER}/ first, then run llmtest resolve again.`,
     });
   }
 }
 
+/** Where both branches renamed a file, git offers a blend with markers as each side. The commits have them whole. */
+function wholeSides(git: Git, path: string, offered: (string | undefined)[]): string[] {
+  const committed = offered.some(hasMarkers) ? git.texts(SIDES.map((commit) => `${commit}:./${path}`)) : [];
+  const whole = committed.filter((text) => text !== undefined && !hasMarkers(text));
+  return (whole.length > 0 ? whole : offered).filter((text) => text !== undefined);
+}
+
+/** A request that was made several times has a call for each time, so each of `first` stands for only one of `second`. */
 function joined(first: StoredCall[], second: StoredCall[]): StoredCall[] {
-  const keys = new Set(first.map(({ key }) => key));
-  return [...first, ...second.filter(({ key }) => !keys.has(key))];
+  const own = new Set(first);
+  return [...first, ...overlay(second, first).filter((call) => !own.has(call))];
 }
 
 /** Where both sides have a reply to one request, later calls follow from one of them, so each is tried in front. */
@@ -83,22 +106,39 @@ async function fittingCalls(runner: CaseRunner, testCase: TestCase, sides: Store
   );
 }
 
+/** With a runner of its own, since a runner remembers the left-behind files as it first saw them. */
+async function casesToRecord(project: Project): Promise<TestCase[]> {
+  const runner = new CaseRunner(project, await selectCases(project), {});
+  const toRecord: TestCase[] = [];
+  try {
+    for (const testCase of runner.selection.cases.filter(({ skip }) => skip === undefined)) {
+      const { snapshot } = await runner.runCase(testCase, REPLAY);
+      if (snapshot.unserved.size > 0) toRecord.push(testCase);
+    }
+    return toRecord;
+  } finally {
+    await runner.close();
+  }
+}
+
 export async function resolveConflicts(project: Project): Promise<Resolution> {
   const next = "Run it in a git repository, during a merge or rebase.";
   const git = new Git(project.root, (said) => new UserError({ what: `resolve cannot ask git: ${said}`, next }));
-  const conflicts = conflictsOf(git);
-  refuseUnmergedSources(project.root, [...conflicts.keys()]);
+  const conflicts = conflictsOf(git, project.root);
+  refuseUnmergedSources(git, project.root, conflicts);
   const runner = new CaseRunner(project, await selectCases(project), {});
   const { store, selection } = runner;
-  const cases = new Map(selection.cases.map((testCase) => [testCase.path, testCase]));
+  // A skipped case that cannot be built makes no call, so none would seem to fit it.
+  const built = selection.cases.filter(({ turns }) => turns.length > 0);
+  const cases = new Map(built.map((testCase) => [testCase.path, testCase]));
   const parts = git.partsAt(SIDES, store.shared.read);
   const inCache = [...conflicts].filter(([path]) => path.startsWith(`${CACHE_FOLDER}/`));
   const texts = git.texts(inCache.flatMap(([, blobs]) => blobs));
-  const resolution: Resolution = { settled: 0, joined: 0, toRecord: [] };
+  const counts = { settled: 0, joined: 0 };
   try {
     for (const [fromRoot, blobs] of inCache) {
       const path = fromRoot.slice(CACHE_FOLDER.length + 1);
-      const sides = texts.splice(0, blobs.length).filter((text) => text !== undefined);
+      const sides = wholeSides(git, fromRoot, texts.splice(0, blobs.length));
       const [first] = sides;
       if (path.startsWith(`${SHARED_FOLDER}/`)) {
         // Git takes two edits for renames of one file, and writes a blend of them under both names.
@@ -114,8 +154,8 @@ export async function resolveConflicts(project: Project): Promise<Resolution> {
         const calls = testCase ? await fittingCalls(runner, testCase, [ours, theirs]) : joined(ours, theirs);
         if (identity) await store.update(path, () => ({ identity, calls }));
         else store.write(path, first);
-        resolution.settled++;
-        if (!testCase) resolution.joined++;
+        counts.settled++;
+        if (!testCase) counts.joined++;
       }
     }
     // A case that one branch added refers to the instructions that the other one's recording removed.
@@ -125,12 +165,8 @@ export async function resolveConflicts(project: Project): Promise<Resolution> {
     const shared = [...store.shared.names(), ...unused].map((name) => `${CACHE_FOLDER}/${SHARED_FOLDER}/${name}`);
     const touched = inCache.length + restored.length > 0 ? [...inCache.map(([path]) => path), ...shared] : [];
     git.run(["update-index", "--add", "--remove", "-z", "--stdin"], touched.map((path) => `${path}\0`).join(""));
-    for (const testCase of selection.cases.filter(({ skip }) => skip === undefined)) {
-      const { snapshot } = await runner.runCase(testCase, REPLAY);
-      if (snapshot.unserved.size > 0) resolution.toRecord.push(testCase);
-    }
-    return resolution;
   } finally {
     await runner.close();
   }
+  return { ...counts, toRecord: await casesToRecord(project) };
 }

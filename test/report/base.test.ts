@@ -108,3 +108,38 @@ test("errors that differ only in a request's id are one, and others are not", as
   const { stdout } = await box.cli("record --force --reporter markdown");
   expect([stdout.match(/No credit/g).length, stdout.match(/Too long/g).length]).toEqual([1, 1]);
 });
+
+test("errors that name different models are not one", async () => {
+  const { box, standIn } = await agentProject();
+  standIn.script = ({ question }) => ({
+    status: 400,
+    body: { error: { message: `No quota for model-${question.split(" ").at(-1)}-20250101.` } },
+  });
+  expect((await box.cli("record --force --reporter markdown")).stdout.match(/No quota/g).length).toBe(3);
+});
+
+test("stored samples that this run does not ask for are no change", async () => {
+  const { box } = await agentProject();
+  await box.cli("record --samples 2");
+  box.commit();
+  box.edit(SUITE, "- judge: Kind?", "- judge: Kind?\n  - judge: New?");
+  expect(standings(await box.json("record --base HEAD"))).toEqual(Array(3).fill("same, was passed"));
+});
+
+test.each([
+  ["put before", ["Say one"], ["Hello", "Say one"]],
+  ["taken from before", ["Hello", "Say one"], ["Say one"]],
+])("with a turn %s it, no check is run on the reply to another question", async (_how, before, after) => {
+  const suiteOf = (questions) => ({
+    ...{ agent: "helper", prompt: undefined, expect: undefined },
+    cases: [
+      {
+        name: "talk",
+        turns: questions.map((user) => ({ user, expect: [{ contains: user }] })),
+      },
+    ],
+  });
+  const { box } = await agentProject({ suite: suiteOf(before) });
+  box.write({ [SUITE]: suiteOf(after) });
+  expect(standings(await box.json("record --base HEAD"))).toEqual(["changed, was unknown"]);
+});

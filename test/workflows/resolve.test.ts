@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { formatSnapshot, snapshotPath } from "../../src/snapshots/file.js";
 import { AGENT, agentProject, sharedFiles } from "../support/agent-project.js";
 import { NO_KEY, SUITE, verdict } from "../support/project.js";
 
@@ -97,3 +98,110 @@ test("with no conflict it changes nothing, and outside git it says so", async ()
   box.remove(".git");
   expect(await box.cli("resolve")).toMatchObject({ code: 2, stderr: expect.stringContaining("cannot ask git") });
 });
+
+test("conflicts that were staged with their markers are still settled", async () => {
+  const { box } = await diverged(rule(7, "Ours."), rule(7, "Theirs."));
+  box.git("add", "-A");
+  expect((await box.json("run --mode replay")).first.message).toContain("llmtest resolve");
+  expect((await box.cli("resolve")).stderr).toMatch(/helper\.agent\.md:\d+: .*merge markers/);
+  box.git("checkout", "other", "--", AGENT);
+  expect((await box.cli("resolve", NO_KEY)).stdout).toBe(
+    "3 snapshots resolved and staged.\nNothing is left to record.\n",
+  );
+  expect([box.git("diff", "other"), box.git("diff", "--cached", "other")]).toEqual(["", ""]);
+  expect((await box.cli("resolve", NO_KEY)).stdout).toContain("No snapshot is in conflict.");
+});
+
+test("a case that each branch renamed in its own way and recorded keeps the calls of the name that won", async () => {
+  let count = 0;
+  const padding = "A line that every reply has.\n".repeat(60);
+  const { box } = await agentProject({ script: () => `${padding}${count++}`, suite: { expect: [{ contains: "." }] } });
+  box.git("branch", "other");
+  for (const branch of ["other", "main"]) {
+    box.git("checkout", "-q", branch);
+    box.edit(SUITE, "name: one", `name: ${branch}`);
+    await box.cli("prune");
+    await box.cli("record --force");
+    box.commit();
+  }
+  expect(() => box.git("merge", "other")).toThrow();
+  box.git("checkout", "other", "--", SUITE);
+  expect(await box.cli("resolve", NO_KEY)).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining("Nothing is left"),
+  });
+  expect([unmerged(box), box.git("diff", "other", "--", ".llm-cache/a/other_*")]).toEqual(["", ""]);
+});
+
+test("a renamed case finds its calls in the file that was in conflict", async () => {
+  const { box } = await diverged(rule(7, "Ours."), rule(7, "Theirs."));
+  box.git("checkout", "other", "--", AGENT);
+  box.edit(SUITE, "name: two", "name: renamed");
+  box.edit(SUITE, "word: one", "word: edited");
+  expect((await box.cli("resolve", NO_KEY)).stdout).toContain("1 case left to record:\n  a › one\n");
+});
+
+test("a case that cannot be built stops it, since nothing tells which calls fit", async () => {
+  const { box } = await diverged(rule(7, "Ours."), rule(7, "Theirs."));
+  box.git("checkout", "other", "--", AGENT);
+  box.edit(SUITE, "word: two", "term: two");
+  const before = unmerged(box);
+  expect(await box.cli("resolve", NO_KEY)).toMatchObject({ code: 2, stderr: expect.stringContaining("word") });
+  expect(unmerged(box)).toBe(before);
+});
+
+test("a skipped case that cannot be built keeps the calls of both sides", async () => {
+  const { box } = await diverged(rule(7, "Ours."), rule(7, "Theirs."));
+  box.git("checkout", "other", "--", AGENT);
+  box.edit(SUITE, "word: two", "term: two\n    skip: true");
+  expect((await box.cli("resolve", NO_KEY)).stdout).toContain("1 of them");
+  expect(box.calls().length).toBe(8);
+});
+
+test("a program's repeated request keeps as many replies as either side has", async () => {
+  const { box } = await agentProject();
+  const identity = { owner: "library", suite: "app", name: "loop" };
+  const path = `.llm-cache/${snapshotPath(identity)}`;
+  box.git("branch", "other");
+  for (const [branch, texts] of [
+    ["other", ["A", "B"]],
+    ["main", ["C"]],
+  ]) {
+    box.git("checkout", "-q", branch);
+    const calls = texts.map((text) => ({ kind: "answer", key: "same", request: {}, reply: { text } }));
+    box.write({ [path]: formatSnapshot({ identity, calls }) });
+    box.commit();
+  }
+  expect(() => box.git("merge", "other")).toThrow();
+  await box.cli("resolve", NO_KEY);
+  expect(JSON.parse(box.read(path)).calls.map(({ reply }) => reply.text)).toEqual(["C", "B"]);
+});
+
+test.each(["cherry-pick", "stash"])(
+  "it settles a %s in a project that lies below the repository's top",
+  async (how) => {
+    const { box } = await agentProject({
+      script: ({ isJudge, system }) => (isJudge ? verdict(true) : system.slice(40, 80)),
+    });
+    box.remove(".git");
+    box.git("init", "-q", "..");
+    const commit = () => ["add -A", "commit -qm Save"].map((line) => box.git(...line.split(" ")));
+    commit();
+    box.git("checkout", "-qb", "other");
+    rule(7, "Theirs.")(box);
+    await box.cli("record");
+    if (how === "stash") box.git("stash", "-u");
+    else commit();
+    box.git("checkout", "-q", "main");
+    rule(7, "Ours.")(box);
+    await box.cli("record");
+    commit();
+    expect(() => (how === "stash" ? box.git("stash", "pop") : box.git("cherry-pick", "other"))).toThrow();
+    box.git("checkout", "--theirs", AGENT);
+    expect((await box.cli("resolve", NO_KEY)).stdout).toBe(
+      "3 snapshots resolved and staged.\nNothing is left to record.\n",
+    );
+    const run = await box.json("run --mode replay --base HEAD");
+    expect(run.base).toMatchObject({ changed: 3, prompts: [{ lines: ["- Ours.", "+ Theirs."], cases: 3 }] });
+  },
+);

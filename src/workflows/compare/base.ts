@@ -95,8 +95,11 @@ export class Base {
     );
     const isUntouched = path === testCase.path && !this.texts.has(path) && tally.live === 0;
     if (isUntouched) return { before: standingOf(run, testCase.passRate) };
-    const old = path === undefined ? undefined : this.fileAt(path)?.calls;
-    const current = run.isFinished && unserved.size === 0 ? used : this.runner.store.tryLoad(testCase.path)?.calls;
+    // A recording with --samples leaves more samples in a file than this run looks at.
+    const callsOf = (file: SnapshotFile | undefined): StoredCall[] | undefined =>
+      file?.calls.filter(({ request }) => Number(request.sample ?? 1) <= testCase.samples);
+    const old = path === undefined ? undefined : callsOf(this.fileAt(path));
+    const current = run.isFinished && unserved.size === 0 ? used : callsOf(this.runner.store.tryLoad(testCase.path));
     const change = current && changeBetween(old, current);
     if (path === undefined) return { before: "absent", change };
     return old ? { before: await this.checkAgain(testCase, old, current ?? []), change } : { before: "unknown" };
