@@ -16,7 +16,7 @@ import { suggest } from "../core/text.js";
 import type { Usage } from "../core/usage.js";
 import type { HttpApi } from "./adapters.js";
 import { ADAPTERS } from "./adapters.js";
-import { hasBatchApi } from "./batch/offer.js";
+import { NoBatchApiError } from "./batch/offer.js";
 import type { Rounds } from "./batch/rounds.js";
 import { apiFor, type Client } from "./client.js";
 import type { Connection, ConnectionContext, Embedded } from "./connection.js";
@@ -146,12 +146,14 @@ export class Gateway {
   }
 
   private batchFor(client: Client): Rounds | undefined {
-    return hasBatchApi(client) ? this.settings.batch : undefined;
+    const { batch } = this.settings;
+    return batch?.takes(client) ? batch : undefined;
   }
 
   /** The connection that speaks `api` to a client. The proxy may speak another than the client's own. */
   http(client: Client, api: HttpApi): Promise<HttpConnection> {
-    return remembered(this.httpConnections, `${api} ${client.name}`, async () => {
+    const batch = this.batchFor(client);
+    return remembered(this.httpConnections, `${api} ${batch ? "batch" : "direct"} ${client.name}`, async () => {
       this.transport ??= import("./transport.js").then(({ Transport }) => new Transport(this.settings.env));
       const [{ HttpConnection }, { KeySource }] = await Promise.all([
         import("./http-connection.js"),
@@ -161,7 +163,7 @@ export class Gateway {
       const shared = { transport: await this.transport, pacer: this.pacer(client), keys, context: this.settings };
       const over = (other: HttpApi): Promise<Connection> => this.http(client, other);
       const parts = { client, api, adapter: ADAPTERS[api], server: {}, over, ...shared };
-      return this.batchFor(client)?.connect(parts) ?? new HttpConnection(parts);
+      return batch?.connect(parts) ?? new HttpConnection(parts);
     });
   }
 
@@ -201,6 +203,16 @@ export class Gateway {
   }
 
   async reply(ref: ModelRef, request: Request, options: GatewayOptions = {}): Promise<Reply> {
+    try {
+      return await this.ask(ref, request, options);
+    } catch (error) {
+      if (!(error instanceof NoBatchApiError)) throw error;
+      // From now on the client's connection is a direct one.
+      return this.ask(ref, request, options);
+    }
+  }
+
+  private async ask(ref: ModelRef, request: Request, options: GatewayOptions): Promise<Reply> {
     const { masker, observe, clients } = this.settings;
     const client = clients.get(ref.client);
     if (client && request.hostedTools) refuseMissingHostedTools(client, ref.model, request.hostedTools);

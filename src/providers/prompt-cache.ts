@@ -84,7 +84,9 @@ export class PromptCache {
     };
     if (!isLong(text)) return { marks: marksWith(false) };
 
-    const start = remembered(this.starts, digest([ref, text]), (): Start => ({ uses: 0, followers: 0, warmUntil: 0 }));
+    // A batch that was turned away has warmed nothing for the direct calls that take its place.
+    const name = digest([ref, text, server.warmsUp]);
+    const start = remembered(this.starts, name, (): Start => ({ uses: 0, followers: 0, warmUntil: 0 }));
     start.uses++;
     if (start.warming || start.warmUntil > performance.now()) {
       start.followers++;

@@ -3,7 +3,7 @@ import type { Check, Outcome, Subject } from "../checks/check.js";
 import type { Project } from "../config/project.js";
 import { roundCost } from "../core/figures.js";
 import { Ledger } from "../providers/batch/ledger.js";
-import { hasBatchApi } from "../providers/batch/offer.js";
+import { mayHaveBatchApi } from "../providers/batch/offer.js";
 import { Rounds } from "../providers/batch/rounds.js";
 import type { CaseSnapshot } from "../snapshots/case-snapshot.js";
 import type { Recorder } from "../snapshots/recorder.js";
@@ -50,15 +50,16 @@ export class BatchedRun {
     say: (text: string) => void,
   ) {
     const { root, masker } = project;
+    const warn = (text: string): void => project.warn(text);
     const save = (): Promise<void> => this.saveOpen();
-    this.rounds = new Rounds({ ledger: new Ledger(root), signal, save, say: (text) => say(masker.text(text)) });
+    this.rounds = new Rounds({ ledger: new Ledger(root), signal, save, warn, say: (text) => say(masker.text(text)) });
   }
 
   mentionDirect(names: Iterable<string>): void {
     for (const name of names) {
       const client = this.project.resolvedClients.get(name);
-      if (client && !hasBatchApi(client))
-        this.project.warn(`"${name}" is called directly: --batch is for Anthropic's and OpenAI's own APIs.`);
+      if (client && !mayHaveBatchApi(client))
+        this.project.warn(`"${name}" is called directly: it has neither Anthropic's batch API nor OpenAI's.`);
     }
   }
 

@@ -5,7 +5,7 @@ import type { Project } from "../config/project.js";
 import { plus, roundCost } from "../core/figures.js";
 import { asText } from "../core/json.js";
 import type { ModelRef } from "../core/model.js";
-import { BATCH_PRICE_SHARE, hasBatchApi } from "../providers/batch/offer.js";
+import { BATCH_PRICE_SHARE, mayHaveBatchApi } from "../providers/batch/offer.js";
 import { notRun } from "../runner/case-result.js";
 import { type CaseRun, CaseRunner } from "../runner/case-runner.js";
 import type { CaseResult, DryRun } from "../runner/results.js";
@@ -90,7 +90,7 @@ export async function dryRun(project: Project, selection: Selection, settings: D
     const suite = { name: testCase.identity.suite, folder: dirname(testCase.path) };
     const cost = await forecast.costOf(due, ref, snapshot.recordings.stored, suite);
     const client = project.resolvedClients.get(ref.client);
-    const share = settings.isBatch && client && hasBatchApi(client) ? BATCH_PRICE_SHARE : 1;
+    const share = settings.isBatch && client && mayHaveBatchApi(client) ? BATCH_PRICE_SHARE : 1;
     total.costUsd = plus(total.costUsd, cost && cost * share);
   }
 

@@ -1,5 +1,6 @@
 import { readdirSync } from "node:fs";
 import { describe, expect, test } from "vitest";
+import { mayHaveBatchApi } from "../../src/providers/batch/offer.js";
 import { batchServer } from "../support/batches.js";
 import { CONFIG, KEY, NO_KEY, provider, Sandbox, SUITE, until, verdict } from "../support/project.js";
 import { hasTmux, terminal } from "../support/terminal.js";
@@ -20,7 +21,7 @@ async function setUp(api, { script = echo, suite = { cases: casesOf(3) }, client
   const vendor = await batchServer(standIn);
   const name = api === "anthropic" ? api : "openai";
   const settings = { api, endpoint: vendor.url, apiKeyEnv: "TEST_KEY", model: "small", retries: 0, ...client };
-  const clients = { [name]: settings, local: { ...settings, api: "openai-chat" } };
+  const clients = { [name]: settings, gateway: settings, groq: { ...settings, api: "openai-chat" } };
   const box = new Sandbox({
     [CONFIG]: { clients, judge: `${name}:small`, prices, ...config },
     [SUITE]: { client: name, ...suite },
@@ -82,6 +83,52 @@ describe.each(["anthropic", "openai-chat", "openai-responses"])("%s", (api) => {
     vendor.batches.push({ ...ours, id: "batch_2", items, metadata: null });
     expect((await box.json("record --batch")).summary.passed).toBe(3);
     expect(vendor.sizes()).toEqual([3, 3, 9]);
+  });
+
+  const viaGateway = { suite: { client: "gateway", cases: casesOf(3) }, config: { judge: "gateway:small" } };
+
+  test("a gateway under any name is batched", async () => {
+    const { box, vendor } = await setUp(api, viaGateway);
+    const { code, summary } = await box.json("record --batch");
+    expect([code, vendor.sizes(), vendor.direct, summary.costUsd]).toEqual([0, [3, 9], [], 6 * CALL]);
+  });
+
+  test.each([404, 405, 501])("a server that answers %i is asked once, and then called directly", async (status) => {
+    const { box, vendor } = await setUp(api, { ...viaGateway, client: { retries: 3 } });
+    const refused = [];
+    const route = status === 405 ? /batches/ : /batches|files/;
+    vendor.intercept = (_method, path) => route.test(path) && refused.push(path) && { status };
+    const { code, summary, stderr } = await box.json("record --batch");
+    expect([code, refused.length, vendor.direct.length, notesOf(box)]).toEqual([0, 1, 12, []]);
+    expect(summary).toMatchObject({ passed: 3, liveCalls: 12, costUsd: 12 * CALL });
+    expect(stderr.match(/is called directly/g)).toHaveLength(1);
+    expect(box.calls().find(({ kind }) => kind === "answer").reply).toHaveProperty("latencyMs");
+  });
+
+  test("results that are cut short at the end of a line are fetched again, not paid for again", async () => {
+    const { box, vendor } = await setUp(api);
+    vendor.download = (lines) => (lines.length === 3 ? lines.slice(0, 2) : lines);
+    expect((await box.json("record --batch")).statuses).toEqual(["errored", "passed", "passed"]);
+    vendor.download = (lines) => lines;
+    expect((await box.cli("record --batch")).code).toBe(0);
+    expect([vendor.sizes(), notesOf(box)]).toEqual([[3, 6, 3], []]);
+  });
+
+  test("a batch that has no status is not waited for", async () => {
+    const { box, vendor } = await setUp(api);
+    vendor.intercept = (method) => method === "GET" && { status: 200, body: { id: "batch_1" } };
+    expect((await box.json("record --batch")).first.message).toContain("batch_1 could not be collected");
+    expect(notesOf(box)).toHaveLength(1);
+  });
+
+  test("a prompt that is edited while its batch waits does not get the old reply", async () => {
+    const { box, vendor } = await setUp(api);
+    vendor.holds = () => true;
+    await stopWhen(box, "record --batch", () => vendor.batches[0]?.polls, "SIGKILL");
+    vendor.holds = () => false;
+    box.edit(SUITE, "prompt: Question 0.", "prompt: Now Question 0.");
+    expect((await box.json("record --batch")).first.output).toBe("About Now Question 0.");
+    expect(vendor.sizes().reduce((sum, size) => sum + size)).toBe(13);
   });
 
   test("items that fail or expire are reported, fail the run and stay due", async () => {
@@ -183,11 +230,40 @@ test.skipIf(!hasTmux)("a terminal shows each batch, and what has been spent", as
 });
 
 test("other clients are called directly, at the full price", async () => {
-  const { box, vendor } = await setUp("anthropic", { suite: { client: "local", cases: casesOf(20) } });
+  const { box, vendor } = await setUp("anthropic", { suite: { client: "groq", cases: casesOf(20) } });
   const { summary, stderr } = await box.json("record --batch");
   expect([vendor.sizes(), vendor.direct.length]).toEqual([[60], 20]);
   expect(summary.costUsd).toBeCloseTo(20 * CALL + 30 * CALL);
-  expect(stderr).toContain('"local" is called directly');
+  expect(stderr).toContain('"groq" is called directly');
+});
+
+test("a 404 after a batch was taken, or for an unknown model, is no reason to pay the full price", async () => {
+  const { box, vendor } = await setUp("anthropic");
+  vendor.intercept = (method) => method === "POST" && vendor.batches.length > 0 && { status: 404 };
+  expect((await box.json("record --batch")).first.message).toMatch(/not accepted.*404/);
+  vendor.intercept = () => ({ status: 404, body: { error: { code: "model_not_found", message: "No such." } } });
+  expect((await box.json("record --batch")).first.message).toMatch(/not accepted.*No such/);
+  expect([vendor.direct, vendor.sizes()]).toEqual([[], [3]]);
+});
+
+test.each([
+  ["openai", "https://api.openai.com/v1", "openai-responses", true],
+  ["openai", "https://api.groq.com/openai/v1", "openai-chat", false],
+  ["anthropic", "https://api.anthropic.com", "openai-chat", false],
+  ["bedrock", "http://127.0.0.1", "anthropic", false],
+  [undefined, "http://127.0.0.1", "gemini", false],
+])("whether a batch is tried for %s at %s on %s", (vendor, endpoint, api, isTried) => {
+  expect(mayHaveBatchApi({ vendor, endpoint, api })).toBe(isTried);
+});
+
+test("each judge of a panel gets its criteria together, once", async () => {
+  const script = (request) => (request.criteria.length > 0 ? JOINT : echo(request));
+  const models = ["anthropic:small", "anthropic:other"];
+  const checks = ["A", "B", "C"].map((criterion) => ({ judge: { criterion, models } }));
+  const suite = { judge: { together: true }, prompt: "Hi", expect: checks };
+  const { box, vendor } = await setUp("anthropic", { script, suite });
+  expect((await box.cli("record --batch")).code).toBe(0);
+  expect(vendor.sizes()).toEqual([1, 1, 1]);
 });
 
 test.each(["--budget 1", "--bail", "--watch"])("%s cannot be kept within a batch", async (flag) => {

@@ -8,11 +8,20 @@ const toLines = (items) => items.map((item) => `${JSON.stringify(item)}\n`).join
 
 /**
  * A batch stays under way while `holds(batch)`. `onCreate(batch, response)` may take the response over by giving true,
- * and an item expires if `expires(body)`.
+ * and an item expires if `expires(body)`. `intercept(method, path)` may give a status and a body to answer with, and
+ * `download(lines)` gives the lines of results that arrive.
  */
 export async function batchServer(standIn) {
   const files = new Map();
-  const vendor = { batches: [], direct: [], holds: () => false, onCreate: () => false, expires: () => false };
+  const vendor = {
+    batches: [],
+    direct: [],
+    holds: () => false,
+    onCreate: () => false,
+    expires: () => false,
+    intercept: () => undefined,
+    download: (lines) => lines,
+  };
 
   async function answer(path, body) {
     const response = await fetch(standIn.url + path, { method: "POST", body: JSON.stringify(body) });
@@ -41,7 +50,8 @@ export async function batchServer(standIn) {
       const processing_status = results ? "ended" : "in_progress";
       return { id, processing_status, request_counts, created_at: new Date(at).toISOString() };
     }
-    const fileOf = (name, lines = []) => (lines.length > 0 ? files.set(name, toLines(lines)) && name : null);
+    const fileOf = (name, lines = []) =>
+      lines.length > 0 ? files.set(name, toLines(vendor.download(lines))) && name : null;
     const isGood = ({ response }) => response?.status_code === 200;
     return {
       ...{ id, metadata, created_at: Math.floor(at / 1000) },
@@ -76,6 +86,8 @@ export async function batchServer(standIn) {
     const send = (body, status = 200) =>
       outgoing.writeHead(status).end(typeof body === "string" ? body : JSON.stringify(body));
     if (!(incoming.headers["x-api-key"] ?? incoming.headers.authorization)) return send({ error: "No key." }, 401);
+    const intercepted = vendor.intercept(incoming.method, path);
+    if (intercepted) return send(intercepted.body ?? "No.", intercepted.status);
     if (path === "/v1/files") {
       const form = await new Response(bytes, {
         headers: { "content-type": incoming.headers["content-type"] },
@@ -102,7 +114,7 @@ export async function batchServer(standIn) {
     const batch = vendor.batches.find((each) => each.id === id);
     if (batch === undefined) return send({ error: "No such batch." }, 404);
     batch.polls = (batch.polls ?? 0) + 1;
-    return send(results ? toLines(await batch.results) : await shown(batch));
+    return send(results ? toLines(vendor.download(await batch.results)) : await shown(batch));
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
   onTestFinished(() => {

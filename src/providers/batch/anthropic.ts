@@ -32,11 +32,12 @@ export const anthropicBatches: BatchApi = {
     (sumCounts(...Object.values(asObject(batch.request_counts))) ?? size) === size && "maybe",
   standing(batch) {
     const { processing: _processing, ...ended } = asObject(batch.request_counts);
-    return { hasEnded: batch.processing_status === "ended", done: sumCounts(...Object.values(ended)) ?? 0 };
+    const status = asText(batch.processing_status);
+    return { status, hasEnded: status === "ended", done: sumCounts(...Object.values(ended)) ?? 0 };
   },
   // Not by results_url, which could carry the key to a host that nobody configured.
   async results(send, batch) {
     const text = await send({ method: "GET", path: `${pathOfBatch(anthropicBatches, asText(batch.id))}/results` });
-    return { items: new Map(resultLines(text, readLine)), otherwise: "it has no result" };
+    return { items: new Map(resultLines(text, readLine)) };
   },
 };

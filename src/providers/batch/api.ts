@@ -11,8 +11,8 @@ export type ItemResult = { status: number; text: string } | { unanswered: string
 
 export interface Results {
   items: Map<string, ItemResult>;
-  /** For the items that have no line. */
-  otherwise: string;
+  /** Why items have no line. Undefined where each must have one. */
+  otherwise?: string;
 }
 
 export interface BatchCall {
@@ -37,7 +37,7 @@ export interface BatchApi {
   createdAt(batch: JsonObject): number;
   /** Whether a listed batch is the one that was sent. With "maybe", only its results can tell. */
   recognise(batch: JsonObject, sent: { token: string; size: number }): boolean | "maybe";
-  standing(batch: JsonObject): { hasEnded: boolean; done: number };
+  standing(batch: JsonObject): { status: string; hasEnded: boolean; done: number };
   results(send: Send, batch: JsonObject): Promise<Results>;
 }
 

@@ -11,6 +11,7 @@ import { failureOf } from "../failures.js";
 import { type HttpParts, headersOf, urlOf } from "../http-client.js";
 import { type BatchApi, type BatchCall, type ItemResult, identified, pathOfBatch, type Results } from "./api.js";
 import type { Entry, Ledger } from "./ledger.js";
+import { NoBatchApiError } from "./offer.js";
 
 const FIRST_PAUSE_MS = 200;
 const LONGEST_PAUSE_MS = 30_000;
@@ -18,6 +19,7 @@ const LONGEST_PAUSE_MS = 30_000;
 const CLOCK_SLACK_MS = 60 * 60_000;
 /** A batch whose answer was lost may take a moment to be listed. */
 const LISTED_WITHIN_MS = 10_000;
+const NO_SUCH_ROUTE = [404, 405, 501];
 
 /** Requests may share a batch if they have all of this in common. */
 export interface Route {
@@ -74,8 +76,11 @@ export class Courier {
         signal,
         onPiece() {},
       });
-      if (status >= 300) throw failureOf(status, headers, text);
-      return text;
+      if (status < 300) return text;
+      const error = failureOf(status, headers, text);
+      if (call.method === "POST" && NO_SUCH_ROUTE.includes(status) && error.failure.cause !== "unknown-model")
+        throw new NoBatchApiError(`The server answered ${status} to POST ${call.path}.`);
+      throw error;
     });
   }
 
@@ -91,7 +96,8 @@ export class Courier {
     return new UserError({ what: `${what} ${cause.slice(0, 1200)}`, next });
   }
 
-  async submit(parcels: Parcel[]): Promise<Entry> {
+  /** Throws a `NoBatchApiError` only if `isUntried()`: a server that has taken a batch has the API. */
+  async submit(parcels: Parcel[], isUntried: () => boolean): Promise<Entry> {
     const { api, path, parts } = this.route;
     const { ledger, signal, say } = this.context;
     const entry: Entry = {
@@ -116,11 +122,13 @@ export class Courier {
       entry.id = identified(await parts.pacer.aside().run(0, undefined, create)).id;
     } catch (error) {
       const status = error instanceof ProviderError ? (error.status ?? 0) : 0;
-      if (mayHaveArrived && (status < 300 || status >= 500 || status === 408)) {
+      const isUnoffered = error instanceof NoBatchApiError;
+      if (mayHaveArrived && !isUnoffered && (status < 300 || status >= 500 || status === 408)) {
         const next = "Run llmtest record --batch again: it looks for the batch before it sends anything.";
         throw this.trouble(`It is not known whether the batch for ${this.label} arrived.`, error, next);
       }
       ledger.remove(entry);
+      if (isUnoffered && isUntried()) throw error;
       throw this.trouble(
         `The batch for ${this.label} was not accepted.`,
         error,
@@ -139,7 +147,9 @@ export class Courier {
     const { signal, say } = this.context;
     for (let [pause, told] = [FIRST_PAUSE_MS, 0]; ; pause = Math.min(LONGEST_PAUSE_MS, pause * 1.5)) {
       const batch = identified(await this.send({ method: "GET", path: pathOfBatch(api, id) }));
-      const { hasEnded, done } = api.standing(batch);
+      const { status, hasEnded, done } = api.standing(batch);
+      // It would be waited for without end.
+      if (status === "") throw unreadable(batch);
       if (hasEnded) return api.results(this.send, batch);
       if (done > told) say(`${id}: ${done} of ${size} done.`);
       told = done;
@@ -195,14 +205,19 @@ export class Courier {
     }
   }
 
-  /** Waits for the batch to end, and gives each request's result by its id. */
+  /** Waits for the batch to end, and gives each request's result by its id. That throws for one which the download lacks. */
   async collect(entry: Entry): Promise<(id: string) => ItemResult> {
     const { ledger } = this.context;
-    const { items, otherwise } = await this.resultsOf(entry.id ?? "", entry.size).catch((error: unknown) => {
+    const uncollected = (error: unknown): never => {
       const next = `Run llmtest record --batch again to collect it. To give it up, delete ${shownPath(ledger.fileOf(entry))}.`;
       throw this.trouble(`The batch ${entry.id} could not be collected.`, error, next);
-    });
+    };
+    const { items, otherwise } = await this.resultsOf(entry.id ?? "", entry.size).catch(uncollected);
     ledger.write({ ...entry, isCollected: true });
-    return (id) => items.get(customId(entry, id)) ?? { unanswered: otherwise };
+    return (id) =>
+      items.get(customId(entry, id)) ??
+      (otherwise === undefined
+        ? uncollected("Its results lack this request, and may have been cut short.")
+        : { unanswered: otherwise });
   }
 }

@@ -1,4 +1,5 @@
 import type { Client } from "../client.js";
+import { vendorAt } from "../vendors.js";
 
 /** What a call in a batch costs, as a share of a direct one. */
 export const BATCH_PRICE_SHARE = 0.5;
@@ -8,5 +9,15 @@ const BATCHED_APIS = new Map([
   ["openai", ["openai-chat", "openai-responses"]],
 ]);
 
-/** By the vendor, because most servers that speak these protocols have no batch API. */
-export const hasBatchApi = ({ vendor = "", api }: Client): boolean => BATCHED_APIS.get(vendor)?.includes(api) ?? false;
+/** The other known vendors and the clouds have none, or another. An unknown server may be a gateway, and so is tried. */
+export function mayHaveBatchApi({ vendor, endpoint, api }: Client): boolean {
+  const host = URL.canParse(endpoint) ? vendorAt(new URL(endpoint).hostname) : undefined;
+  if (vendor !== undefined && !BATCHED_APIS.has(vendor)) return false;
+  const apis = host === undefined ? [...BATCHED_APIS.values()].flat() : BATCHED_APIS.get(host);
+  return apis?.includes(api) ?? false;
+}
+
+/** The server turned out to have none. Nothing was created, so the request can be made directly. */
+export class NoBatchApiError extends Error {
+  override name = "NoBatchApiError";
+}

@@ -43,7 +43,8 @@ export const openaiBatches: BatchApi = {
   recognise: ({ metadata }, { token }) => (metadata === undefined ? "maybe" : asObject(metadata).llmtest === token),
   standing(batch) {
     const { completed, failed } = asObject(batch.request_counts);
-    return { hasEnded: ENDINGS.includes(asText(batch.status)), done: sumCounts(completed, failed) ?? 0 };
+    const status = asText(batch.status);
+    return { status, hasEnded: ENDINGS.includes(status), done: sumCounts(completed, failed) ?? 0 };
   },
   async results(send, batch) {
     const texts: string[] = [];
@@ -52,7 +53,10 @@ export const openaiBatches: BatchApi = {
     const [error] = asObjects(asObject(batch.errors).data);
     return {
       items: new Map(texts.flatMap((text) => resultLines(text, readLine))),
-      otherwise: `the batch is "${asText(batch.status)}"${error ? `: ${asText(error.message)}` : ""}`,
+      otherwise:
+        batch.status === "completed"
+          ? undefined
+          : `the batch is "${asText(batch.status)}"${error ? `: ${asText(error.message)}` : ""}`,
     };
   },
 };

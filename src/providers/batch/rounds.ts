@@ -6,13 +6,14 @@ import { remembered } from "../../core/remembered.js";
 import { plural } from "../../core/text.js";
 import { UnderWay } from "../../core/under-way.js";
 import type { Usage } from "../../core/usage.js";
+import type { Client } from "../client.js";
 import type { HttpParts } from "../http-client.js";
 import type { HttpConnection } from "../http-connection.js";
 import type { ItemResult } from "./api.js";
 import { BatchConnection, type Queue } from "./connection.js";
 import { Courier, type CourierContext, type Parcel, type Route } from "./courier.js";
 import type { Entry } from "./ledger.js";
-import { BATCH_PRICE_SHARE } from "./offer.js";
+import { BATCH_PRICE_SHARE, mayHaveBatchApi, NoBatchApiError } from "./offer.js";
 
 /** A conversation that waits for one request may be about to make another beside it. */
 const QUIET_MS = 100;
@@ -38,6 +39,7 @@ interface Waiter extends Parcel {
 export interface RoundsContext extends CourierContext {
   /** Puts on disk what the cases have got so far. If it throws, nothing more is sent. */
   save(): Promise<void>;
+  warn(text: string): void;
 }
 
 function groupedBy<Key>(waiters: Waiter[], keyOf: (waiter: Waiter) => Key): Map<Key, Waiter[]> {
@@ -68,6 +70,8 @@ export class Rounds implements Queue {
   private readonly discounts = new Map<string, number>();
   /** The cases that asked for something which may yet be collected. */
   private readonly unsettled = new Set<string>();
+  /** By client, whether its server has a batch API, once that is known. */
+  private readonly offers = new Map<string, boolean>();
   private queue: Waiter[] = [];
   private timer: NodeJS.Timeout | undefined;
 
@@ -77,6 +81,10 @@ export class Rounds implements Queue {
     context.signal?.addEventListener("abort", () => {
       for (const { reject } of this.queue.splice(0)) reject(context.signal?.reason);
     });
+  }
+
+  takes(client: Client): boolean {
+    return this.offers.get(client.name) ?? mayHaveBatchApi(client);
   }
 
   connect(parts: HttpParts): HttpConnection {
@@ -140,7 +148,7 @@ export class Rounds implements Queue {
       await work();
     } catch (error) {
       for (const { owner, reject } of waiters) {
-        this.unsettled.add(owner);
+        if (!(error instanceof NoBatchApiError)) this.unsettled.add(owner);
         reject(error);
       }
     }
@@ -165,19 +173,32 @@ export class Rounds implements Queue {
   private async serve(waiters: Waiter[], earlier: Entry | undefined): Promise<void> {
     const [first] = waiters;
     if (first === undefined) return;
+    const { name } = first.route.parts.client;
     const courier = new Courier(first.route, this.context);
     const deliver = async (own: Waiter[], entry: Entry): Promise<void> => {
+      if (!this.offers.has(name)) this.offers.set(name, true);
       const resultOf = await courier.collect(entry);
-      for (const { id, resolve } of own) resolve(resultOf(id));
+      await Promise.all(own.map((waiter) => this.orFail([waiter], async () => waiter.resolve(resultOf(waiter.id)))));
     };
     const known = earlier && earlier.id === undefined ? await courier.recover(earlier) : earlier;
     if (known) {
       this.context.say(`Collecting ${plural(waiters.length, "request")} from ${known.id}, which was sent earlier.`);
       return deliver(waiters, known);
     }
-    await Promise.all(
-      inPortions(waiters).map((own) => this.orFail(own, async () => deliver(own, await courier.submit(own)))),
-    );
+    const submit = (own: Waiter[]): Promise<Entry> => this.submit(courier, name, own);
+    await Promise.all(inPortions(waiters).map((own) => this.orFail(own, async () => deliver(own, await submit(own)))));
+  }
+
+  private async submit(courier: Courier, client: string, parcels: Parcel[]): Promise<Entry> {
+    try {
+      return await courier.submit(parcels, () => this.offers.get(client) !== true);
+    } catch (error) {
+      if (error instanceof NoBatchApiError && !this.offers.has(client)) {
+        this.offers.set(client, false);
+        this.context.warn(`"${client}" is called directly, at the full price: it has no batch API. ${error.message}`);
+      }
+      throw error;
+    }
   }
 
   discount(usage: Usage): void {
