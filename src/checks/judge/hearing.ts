@@ -1,5 +1,5 @@
 /** The criteria that one reply is judged by. Knowing them all lets their calls share a cache, or be one call. */
-import type { Reply } from "../../core/model.js";
+import { modelLabel, type Reply } from "../../core/model.js";
 import { remembered } from "../../core/remembered.js";
 import type { Question } from "../../snapshots/question.js";
 import type { Recorder } from "../../snapshots/recorder.js";
@@ -24,9 +24,6 @@ type Due = Map<Criterion, Question<Verdict>>;
 
 const questionOf = ({ judge, criterion, reference, needsScore }: Criterion, judged: Judged): Question<Verdict> =>
   verdictQuestion(judge, { ...judged, criterion, reference }, needsScore);
-
-const isSameJudge = (a: Judge, b: Judge): boolean =>
-  a.model.client === b.model.client && a.model.model === b.model.model;
 
 export class Hearing {
   private readonly unasked: Set<Criterion>;
@@ -56,14 +53,18 @@ export class Hearing {
     });
   }
 
+  /** For all judges at once: after a batch, the checks of a panel come to their next judge at the same moment. */
   private async gather(first: Criterion, question: Question<Verdict>, judged: Judged): Promise<Due> {
     const due: Due = new Map([[first, question]]);
+    const byJudge = new Map([[modelLabel(first.judge.model), due]]);
     for (const other of this.unasked) {
-      if (!isSameJudge(other.judge, first.judge) || this.dueWith.has(other)) continue;
+      if (this.dueWith.has(other)) continue;
+      const { model } = other.judge;
       const next = questionOf(other, judged);
-      if (await this.recorder.isDue(other.judge.model, next)) due.set(other, next);
+      if (await this.recorder.isDue(model, next))
+        remembered(byJudge, modelLabel(model), (): Due => new Map()).set(other, next);
     }
-    for (const criterion of due.keys()) this.dueWith.set(criterion, due);
+    for (const group of byJudge.values()) for (const criterion of group.keys()) this.dueWith.set(criterion, group);
     return due;
   }
 
