@@ -11,6 +11,8 @@ export interface Embedded {
 }
 
 export interface ReplyOptions extends CallOptions {
+  /** Hashes of the files that decide the reply besides the request. A batch sent under others cannot serve. */
+  sources?: object;
   marks?: CacheMarks;
   /** Told of each reply that the vendor counted, but that cannot be used. */
   onWaste?(usage: Usage): Promise<void>;

@@ -19,7 +19,7 @@ import { ADAPTERS } from "./adapters.js";
 import { NoBatchApiError } from "./batch/offer.js";
 import type { Rounds } from "./batch/rounds.js";
 import { apiFor, type Client } from "./client.js";
-import type { Connection, ConnectionContext, Embedded } from "./connection.js";
+import type { Connection, ConnectionContext, Embedded, ReplyOptions } from "./connection.js";
 import { habitsOf } from "./habits.js";
 import type { HttpConnection } from "./http-connection.js";
 import type { KeySource } from "./key-source.js";
@@ -45,6 +45,7 @@ export interface GatewaySettings extends ConnectionContext {
 export interface GatewayOptions extends CallOptions {
   /** Without it, nothing is done for the vendor's prompt cache. */
   reuse?: Reuse;
+  sources?: ReplyOptions["sources"];
   onCached?(saving: CacheSaving): void;
   /** Told of each reply that was paid for and could not be used. */
   onWaste?(waste: Pick<Reply, "usage" | "costUsd">): void;
@@ -117,7 +118,7 @@ export class Gateway {
 
   /** Lets a model written in code answer under a client's name. */
   register(client: string, model: Model): void {
-    const reply: Connection["reply"] = async (_model, request, { marks: _marks, ...options }) => {
+    const reply: Connection["reply"] = async (_model, request, { marks: _marks, sources: _sources, ...options }) => {
       const { state, ...rest } = await model.reply(request, options);
       return { ...rest, state: state?.data };
     };
@@ -228,6 +229,7 @@ export class Gateway {
     const replying = connection.reply(ref.model, request, {
       signal: options.signal,
       marks,
+      sources: options.sources,
       onText: stream || (release && client?.stream) ? onText : undefined,
       onWaste: async (usage) => {
         const costUsd = await this.charge(ref, usage);

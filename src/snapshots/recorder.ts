@@ -141,6 +141,7 @@ export class Recorder {
     let file: string | undefined;
     const options: GatewayOptions = {
       signal,
+      sources: this.fingerprintOf(ref).marks,
       onWaste: countWaste,
       onCached: this.countCached,
       onMasked(original) {
@@ -184,7 +185,8 @@ export class Recorder {
 
   private async callJudge(ref: ModelRef, request: Request, reuse?: Reuse): Promise<Reply> {
     const { signal, countWaste: onWaste, countCached: onCached } = this;
-    const reply = await this.gateway.reply(ref, request, { signal, onWaste, onCached, reuse });
+    const sources = this.fingerprintOf(ref).marks;
+    const reply = await this.gateway.reply(ref, request, { signal, sources, onWaste, onCached, reuse });
     countCall(this.snapshot.tally, true, reply.usage, reply.costUsd);
     return reply;
   }

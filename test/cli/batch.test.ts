@@ -266,6 +266,19 @@ test("each judge of a panel gets its criteria together, once", async () => {
   expect(vendor.sizes()).toEqual([1, 1, 1]);
 });
 
+test("a batch that was sent before a client's sources changed does not serve after it", async () => {
+  const { box, vendor } = await setUp("anthropic", {
+    suite: { prompt: "Hi" },
+    client: { sources: ["rules.txt"] },
+    files: { "rules.txt": "Old" },
+  });
+  vendor.holds = () => true;
+  await stopWhen(box, "record --batch", () => vendor.batches[0]?.polls, "SIGKILL");
+  vendor.holds = () => false;
+  box.write({ "rules.txt": "New" });
+  expect([(await box.cli("record --batch")).code, vendor.sizes()]).toEqual([0, [1, 1]]);
+});
+
 test.each(["--budget 1", "--bail", "--watch"])("%s cannot be kept within a batch", async (flag) => {
   const { box, vendor } = await setUp("anthropic");
   expect([(await box.cli(`record --batch ${flag}`)).code, vendor.batches]).toEqual([2, []]);

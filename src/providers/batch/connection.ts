@@ -62,7 +62,7 @@ export class BatchConnection extends HttpConnection {
     };
     // A tool's former text is never sent, and differs between a live result and its replay.
     const messages = request.messages.map((message) => ({ ...message, formerText: undefined }));
-    const asked = digest([client.name, client.endpoint, api, model, { ...request, messages }]);
+    const asked = digest([client.name, client.endpoint, api, model, { ...request, messages }, options.sources ?? {}]);
     const reply = await asking.run({ model, asked }, () =>
       super.reply(model, request, { ...options, onText: undefined, onWaste }),
     );
