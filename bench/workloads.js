@@ -1,7 +1,7 @@
 import { mkdirSync, mkdtempSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { stringify } from "yaml";
-import { verdict } from "../scripts/stand-in/server.js";
+import { verdict, verdicts } from "../scripts/stand-in/server.js";
 
 export const REPLY = "Thank you for writing. Your parcel left our warehouse and is with the carrier now. ".repeat(7);
 const CRITERION = "Does the reply say where the parcel is?";
@@ -10,7 +10,8 @@ const messages = (count) => range(count).map((index) => ({ message: `Where is or
 export const jsonLines = (rows) => rows.map((row) => JSON.stringify(row)).join("\n");
 
 /** One reply of about 600 characters, one verdict, and a tool call where there are tools. */
-export function script({ question, body, isJudge, system, results }) {
+export function script({ question, body, isJudge, system, results, criteria }) {
+  if (criteria.length > 0) return verdicts(criteria.map(() => verdict(true)));
   if (isJudge || /grading/.test(system)) return verdict(true).replace("{", isJudge ? "{" : '{"reason":"It does.",');
   const number = Number(/\d+/.exec(question)?.[0]);
   if (!body.tools?.some((tool) => tool.function.name === "row_query") || results.length > 0)
