@@ -69,7 +69,7 @@ test("the Action's script runs with the pull-request recipe's inputs, fetching a
   ]);
   expect(await shell(runs.steps[0].run, Object.fromEntries(env))).toMatchObject({
     code: 0,
-    stdout: expect.stringMatching(/mode replay[\s\S]*Since FETCH_HEAD: 0 changed/),
+    stdout: expect.stringMatching(/mode replay[\s\S]*Since FETCH_HEAD: 0 broken/),
   });
   expect(box.has("llmtest.html")).toBe(true);
 });

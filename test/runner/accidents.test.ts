@@ -179,12 +179,13 @@ test("our parsers give a value or a clear error for any text", async () => {
     box.write({ [name]: name.endsWith(".md") ? `---\n${text}\n---\n` : text });
     return read(box.path(name));
   };
+  const table = (file) => readTable(file, { warn() {}, wants: () => false });
   const parsers = [
     ...[findJson, readVerdict, readPreference, parsed(suiteShape), parsed(configShape)],
     ...[parseJsonc, parseSnapshot, (text, name) => decodeText(Buffer.from(text, "latin1"), name)].map(
       (parse) => (text) => parse(text, "file"),
     ),
-    ...[fromFile("t.csv", readTable), fromFile("t.jsonl", readTable), fromFile("a.md", readAgentFile)],
+    ...[fromFile("t.csv", table), fromFile("t.jsonl", table), fromFile("a.md", readAgentFile)],
   ];
   const property = fc.asyncProperty(scraps, async (text) => {
     for (const parse of parsers) {
