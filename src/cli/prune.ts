@@ -1,7 +1,7 @@
 import { plural } from "../core/text.js";
 import { safeLine } from "../report/words.js";
 import { CACHE_FOLDER, snapshotPath } from "../snapshots/file.js";
-import { SHARED_FOLDER } from "../snapshots/parts.js";
+import { SHARED_FOLDER } from "../snapshots/shared-files.js";
 import { applyPrune, planPrune } from "../workflows/prune.js";
 import type { ProjectFlags } from "./flags.js";
 import { openProject, print } from "./setup.js";

@@ -7,7 +7,7 @@ import type { StoredCall } from "../snapshots/file.js";
 import { type Policy, policyOf } from "../snapshots/mode.js";
 import { Recorder } from "../snapshots/recorder.js";
 import type { Rehearsal } from "../snapshots/rehearsal.js";
-import { type Orphan, SnapshotStore } from "../snapshots/store.js";
+import { type LeftBehind, SnapshotStore } from "../snapshots/store.js";
 import type { Selection } from "../suites/selection.js";
 import type { TestCase } from "../suites/test-case.js";
 import type { BatchedRun } from "./batched.js";
@@ -26,8 +26,8 @@ export interface CaseRun {
 /** What running a selection's cases takes: the store, the connections and the tool servers. */
 export class CaseRunner {
   readonly store: SnapshotStore;
-  private readonly takenLenders = new Set<Orphan>();
-  private choosing: Promise<Orphan | undefined> = Promise.resolve(undefined);
+  private readonly takenLenders = new Set<LeftBehind>();
+  private choosing: Promise<LeftBehind | undefined> = Promise.resolve(undefined);
   readonly clients: Set<string>;
   private readonly ahead: CasesAhead;
 
@@ -91,10 +91,10 @@ export class CaseRunner {
    * Cases that asked the same have left behind files that start alike. The case's own is the one that lacks least of
    * what it needs, and that no other case has taken.
    */
-  private async ownLender(testCase: TestCase): Promise<Orphan | undefined> {
+  private async ownLender(testCase: TestCase): Promise<LeftBehind | undefined> {
     const replay = policyOf("replay");
     const { candidates } = (await this.attempt(testCase, replay, {})).snapshot.recordings;
-    const ranked: { lender: Orphan; lacks: number }[] = [];
+    const ranked: { lender: LeftBehind; lacks: number }[] = [];
     for (const lender of candidates.toSorted((a, b) => (a.identity.name < b.identity.name ? -1 : 1))) {
       const { unserved } = (await this.attempt(testCase, replay, { lender })).snapshot;
       ranked.push({ lender, lacks: unserved.size + (this.takenLenders.has(lender) ? 0.5 : 0) });
@@ -110,7 +110,7 @@ export class CaseRunner {
     if (!mayBorrow) return this.attempt(testCase, policy, { source, rehearsal });
     // One after another, so that the choice does not depend on which case is quicker.
     this.choosing = this.choosing.then(async () =>
-      (await this.store.hasTwinOrphans()) ? this.ownLender(testCase) : undefined,
+      (await this.store.hasTwinsLeftBehind()) ? this.ownLender(testCase) : undefined,
     );
     const lender = await (this.batched?.rounds.inLane(testCase.path, 0, () => this.choosing) ?? this.choosing);
     return this.attempt(testCase, policy, { source, rehearsal, lender });

@@ -3,7 +3,7 @@ import { messageOf, type UserError } from "../core/errors.js";
 import { plural } from "../core/text.js";
 import { CACHE_FOLDER } from "../snapshots/file.js";
 import type { Policy } from "../snapshots/mode.js";
-import { SHARED_FOLDER } from "../snapshots/parts.js";
+import { SHARED_FOLDER } from "../snapshots/shared-files.js";
 import { type Filter, neededByPlainRun, refuseLeftoverOnly, type Selection } from "../suites/selection.js";
 import type { TestCase } from "../suites/test-case.js";
 import { notRun } from "./case-result.js";
@@ -39,14 +39,14 @@ const givenUpNote = (calls: number): string =>
   `The earlier recording stays whole, so ${plural(calls, "new call")} of this run could not be kept.`;
 
 async function mentionObsolete({ store, project }: CaseRunner): Promise<void> {
-  const { length } = await store.orphans();
+  const { length } = await store.leftBehind();
   if (length > 0)
     project.warn(
       `${plural(length, "snapshot")} of cases that were renamed or removed: obsolete. Run llmtest prune to tidy up.`,
     );
 }
 
-function mentionAbsentParts({ store, project }: CaseRunner): void {
+function mentionAbsentFiles({ store, project }: CaseRunner): void {
   const [first] = store.shared.absent;
   if (first !== undefined)
     project.warn(
@@ -139,7 +139,7 @@ export async function runSelection(
     await report({ kind: "run-finished", outcome, durationMs: performance.now() - started });
     if (fatal) throw fatal;
     if (policy.needsKeys) runner.store.shared.sweep();
-    mentionAbsentParts(runner);
+    mentionAbsentFiles(runner);
     if (isWholeRun(filter) && !signal?.aborted) await mentionObsolete(runner);
     return outcome;
   } finally {

@@ -7,10 +7,10 @@ import type { ByPosition } from "./by-position.js";
 import type { Call } from "./call.js";
 import { CACHE_FOLDER, damaged, type Identity, type SnapshotFile, type StoredCall, snapshotPath } from "./file.js";
 import type { Policy } from "./mode.js";
-import { absentParts, type Part, readPart, SHARED_FOLDER, withoutParts, withParts } from "./parts.js";
 import { type Found, Recordings, type RecordingsOptions } from "./recordings.js";
 import type { Rehearsal } from "./rehearsal.js";
 import { callsToKeep, overlay } from "./retention.js";
+import { absentShared, readShared, SHARED_FOLDER, type SharedFile, withoutShared, withShared } from "./shared-files.js";
 import type { SnapshotStore } from "./store.js";
 import { emptyTally, type Tally } from "./tally.js";
 
@@ -128,25 +128,25 @@ export class CaseSnapshot {
     return { kind: call.kind, key: call.key, continues, request: asObject(shown) };
   }
 
-  /** A shared part that was never committed, or that a merge removed, is what the same call would store today. */
+  /** A shared file that was never committed, or that a merge removed, is what the same call would store today. */
   private madeWhole<T>(call: Call<T>, found: Found | undefined): Found | undefined {
-    if (found === undefined || absentParts(found.call).length === 0) return found;
+    if (found === undefined || absentShared(found.call).length === 0) return found;
     const { shared, fingerprinter } = this.store;
     const fingerprint = call.fingerprint && fingerprinter.settle(call.fingerprint);
-    const parts = new Map<string, Part>();
-    withoutParts({ ...this.describe(call), fingerprint, reply: {} }, (part) => parts.set(part.name, part));
-    const whole = withParts(found.call, (name) => {
+    const parts = new Map<string, SharedFile>();
+    withoutShared({ ...this.describe(call), fingerprint, reply: {} }, (part) => parts.set(part.name, part));
+    const whole = withShared(found.call, (name) => {
       const part = parts.get(name);
       if (part && this.policy.needsKeys) shared.keep(part);
       else if (part) shared.absent.add(name);
-      return readPart(name, part?.text);
+      return readShared(name, part?.text);
     });
     return { ...found, call: Object.assign(found.call, whole) };
   }
 
   /** Why a call that is stored under the right key cannot serve. */
   private differences<T>(call: Call<T>, stored: StoredCall): string[] {
-    const lacking = absentParts({ ...stored, request: {} });
+    const lacking = absentShared({ ...stored, request: {} });
     if (lacking.length > 0)
       return lacking.map((name) => `${CACHE_FOLDER}/${SHARED_FOLDER}/${name} is missing or was edited`);
     return this.options.byPosition ? [] : this.store.fingerprinter.differences(stored.fingerprint, call.fingerprint);

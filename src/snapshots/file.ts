@@ -11,7 +11,7 @@ import {
   stringifyJson,
 } from "../core/json.js";
 import { slug } from "../core/text.js";
-import { type PartReader, withParts } from "./parts.js";
+import { type SharedReader, withShared } from "./shared-files.js";
 
 export const FORMAT_VERSION = 2;
 export const CACHE_FOLDER = ".llm-cache";
@@ -115,7 +115,7 @@ function readCall(call: Json, path: string): StoredCall {
 export function parseSnapshot(
   text: string,
   path: string,
-  parts: PartReader = () => undefined,
+  parts: SharedReader = () => undefined,
 ): SnapshotFile & { version: number } {
   const file = parseJson(text.charCodeAt(0) === 0xfeff ? text.slice(1) : text);
   if (!isJsonObject(file)) throw unparsable(text, path);
@@ -138,12 +138,12 @@ export function parseSnapshot(
   return {
     version,
     identity: { owner: asText(owner) || undefined, suite, name, model: asText(model) || undefined },
-    calls: calls.map((call) => withParts(readCall(call, path), parts)),
+    calls: calls.map((call) => withShared(readCall(call, path), parts)),
   };
 }
 
 /** Undefined for anything that is not a whole snapshot in a known format. */
-export function tryParseSnapshot(text: string | undefined, parts?: PartReader): SnapshotFile | undefined {
+export function tryParseSnapshot(text: string | undefined, parts?: SharedReader): SnapshotFile | undefined {
   try {
     return text === undefined ? undefined : parseSnapshot(text, "", parts);
   } catch {

@@ -1,7 +1,7 @@
 /** Finds a case's stored calls: in its own file, and in those that it left behind under other names. */
 import { UserError } from "../core/errors.js";
 import { type Identity, type StoredCall, snapshotPath } from "./file.js";
-import type { Orphan, SnapshotStore } from "./store.js";
+import type { LeftBehind, SnapshotStore } from "./store.js";
 
 export interface Found {
   call: StoredCall;
@@ -12,7 +12,7 @@ export interface RecordingsOptions {
   /** In place of the case's own file. */
   source?: StoredCall[];
   /** The one left-behind file to borrow from. */
-  lender?: Orphan;
+  lender?: LeftBehind;
   /** The name under which an earlier release stored the same calls. */
   formerIdentity?: Identity;
 }
@@ -23,11 +23,11 @@ const nth = (calls: StoredCall[], key: string, occurrence: number): StoredCall |
 export class Recordings {
   readonly stored: StoredCall[] = [];
   /** The left-behind files that served a call. */
-  readonly lenders: Orphan[] = [];
+  readonly lenders: LeftBehind[] = [];
   /** The left-behind files that could have served the first borrowed answer just as well. */
-  candidates: Orphan[] = [];
+  candidates: LeftBehind[] = [];
   damage: UserError | undefined;
-  private readonly only: Orphan | undefined;
+  private readonly only: LeftBehind | undefined;
 
   constructor(
     private readonly store: SnapshotStore,
@@ -53,12 +53,12 @@ export class Recordings {
 
   /** With `file`, no other lends. */
   async borrow(key: string, occurrence: number, file?: string): Promise<Found | undefined> {
-    const all = this.only ? [this.only] : await this.store.orphansWith(key);
+    const all = this.only ? [this.only] : await this.store.leftBehindWith(key);
     const holders = all.filter(({ path }) => (file ?? path) === path);
     const { name, model } = this.identity;
     const alike = holders.filter(({ identity }) => identity.model === model);
     const lender =
-      holders.find((orphan) => this.lenders.includes(orphan)) ??
+      holders.find((left) => this.lenders.includes(left)) ??
       alike.find(({ identity }) => identity.name === name) ??
       alike[0] ??
       holders[0];

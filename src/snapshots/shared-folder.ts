@@ -2,7 +2,7 @@ import { existsSync, readdirSync, rmdirSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { fileError, listJsonFiles, readIfPresent } from "../core/files.js";
 import type { Json } from "../core/json.js";
-import { isPartName, namesIn, type Part, partText, readPart, SHARED_FOLDER } from "./parts.js";
+import { isSharedName, namesIn, readShared, SHARED_FOLDER, type SharedFile, sharedText } from "./shared-files.js";
 
 /** Removes a file of the cache, and the folders that this leaves empty. */
 export function removeFromCache(cache: string, path: string): void {
@@ -40,31 +40,31 @@ export class SharedFolder {
   }
 
   readonly read = (name: string): Json | undefined => {
-    const value = this.values.get(name) ?? readPart(name, this.textOf(name));
+    const value = this.values.get(name) ?? readShared(name, this.textOf(name));
     this.values.set(name, value);
     return value;
   };
 
-  readonly keep = ({ name, text }: Part): void => {
-    if (readPart(name, this.textOf(name)) === undefined) this.write(pathOf(name), text);
+  readonly keep = ({ name, text }: SharedFile): void => {
+    if (readShared(name, this.textOf(name)) === undefined) this.write(pathOf(name), text);
   };
 
   /** Writes a part that was found elsewhere. False if it was not. */
   restore(name: string, value: Json | undefined): boolean {
-    if (value !== undefined) this.keep({ name, text: partText(name, value) });
+    if (value !== undefined) this.keep({ name, text: sharedText(name, value) });
     return value !== undefined;
   }
 
   /** The parts that a snapshot refers to, and that are not there. */
   lacking(): string[] {
     const names = listSnapshots(this.cache).flatMap((path) => namesIn(readIfPresent(join(this.cache, path))));
-    return [...new Set(names)].filter((name) => readPart(name, this.textOf(name)) === undefined);
+    return [...new Set(names)].filter((name) => readShared(name, this.textOf(name)) === undefined);
   }
 
   names(): string[] {
     const folder = join(this.cache, SHARED_FOLDER);
     const paths = existsSync(folder) ? readdirSync(folder, { recursive: true, encoding: "utf8" }) : [];
-    return paths.map((path) => path.replaceAll("\\", "/")).filter(isPartName);
+    return paths.map((path) => path.replaceAll("\\", "/")).filter(isSharedName);
   }
 
   /** Those of `names` that no snapshot refers to. */

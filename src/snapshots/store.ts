@@ -13,7 +13,7 @@ import {
 } from "./file.js";
 import { Fingerprinter } from "./fingerprint.js";
 import { withLock } from "./lock.js";
-import { namesIn, type Part, withoutParts } from "./parts.js";
+import { namesIn, type SharedFile, withoutShared } from "./shared-files.js";
 import { SharedFolder } from "./shared-folder.js";
 
 /** The cases that exist, whether or not this run selects them. */
@@ -22,7 +22,7 @@ export interface Census {
   has(identity: Identity): boolean;
 }
 
-export interface Orphan extends SnapshotFile {
+export interface LeftBehind extends SnapshotFile {
   path: string;
 }
 
@@ -33,9 +33,9 @@ export class SnapshotStore {
   readonly shared: SharedFolder;
   private readonly released = new Set<string>();
   private scratch: string | undefined;
-  private orphanList: Promise<Orphan[]> | undefined;
+  private leftBehindList: Promise<LeftBehind[]> | undefined;
   private twins: Promise<boolean> | undefined;
-  private orphansByKey: Map<string, Orphan[]> | undefined;
+  private leftBehindByKey: Map<string, LeftBehind[]> | undefined;
 
   constructor(
     readonly root: string,
@@ -81,8 +81,8 @@ export class SnapshotStore {
       const before = this.read(path);
       const file = change(tryParseSnapshot(before, this.shared.read), before);
       if (file === undefined) return;
-      const parts: Part[] = [];
-      const calls = file.calls.map((call) => withoutParts(call, (part) => parts.push(part)));
+      const parts: SharedFile[] = [];
+      const calls = file.calls.map((call) => withoutShared(call, (part) => parts.push(part)));
       const text = formatSnapshot({ ...file, calls });
       // Before, so that a kill leaves no reference without its part; after, in case of another process's sweep.
       parts.forEach(this.shared.keep);
@@ -92,7 +92,7 @@ export class SnapshotStore {
     });
   }
 
-  /** Removes the shared parts that this process has stopped referring to, unless another snapshot still does. */
+  /** Removes the shared files that this process has stopped referring to, unless another snapshot still does. */
   tidy(): void {
     this.shared.sweep(this.released);
     this.released.clear();
@@ -104,12 +104,12 @@ export class SnapshotStore {
   }
 
   /** The files that renamed, moved and deleted cases left behind. */
-  orphans(): Promise<Orphan[]> {
-    this.orphanList ??= this.findOrphans();
-    return this.orphanList;
+  leftBehind(): Promise<LeftBehind[]> {
+    this.leftBehindList ??= this.findLeftBehind();
+    return this.leftBehindList;
   }
 
-  private async findOrphans(): Promise<Orphan[]> {
+  private async findLeftBehind(): Promise<LeftBehind[]> {
     const paths = this.census ? listJsonFiles(this.folder).filter((path) => !path.startsWith("_")) : [];
     const census = paths.length > 0 ? await this.census?.() : undefined;
     if (census === undefined) return [];
@@ -124,26 +124,26 @@ export class SnapshotStore {
   }
 
   /** Whether two left-behind files start with the same answer. */
-  hasTwinOrphans(): Promise<boolean> {
-    this.twins ??= this.orphans().then((orphans) => {
-      const firsts = orphans.flatMap(({ calls }) => calls.find(({ kind }) => kind === "answer")?.key ?? []);
+  hasTwinsLeftBehind(): Promise<boolean> {
+    this.twins ??= this.leftBehind().then((leftBehind) => {
+      const firsts = leftBehind.flatMap(({ calls }) => calls.find(({ kind }) => kind === "answer")?.key ?? []);
       return new Set(firsts).size < firsts.length;
     });
     return this.twins;
   }
 
-  async orphansWith(key: string): Promise<Orphan[]> {
-    const orphans = await this.orphans();
-    if (this.orphansByKey === undefined) {
-      this.orphansByKey = new Map();
-      for (const orphan of orphans) {
-        for (const each of new Set(orphan.calls.map((call: StoredCall) => call.key))) {
-          const holders = this.orphansByKey.get(each) ?? [];
-          holders.push(orphan);
-          this.orphansByKey.set(each, holders);
+  async leftBehindWith(key: string): Promise<LeftBehind[]> {
+    const leftBehind = await this.leftBehind();
+    if (this.leftBehindByKey === undefined) {
+      this.leftBehindByKey = new Map();
+      for (const left of leftBehind) {
+        for (const each of new Set(left.calls.map((call: StoredCall) => call.key))) {
+          const holders = this.leftBehindByKey.get(each) ?? [];
+          holders.push(left);
+          this.leftBehindByKey.set(each, holders);
         }
       }
     }
-    return this.orphansByKey.get(key) ?? [];
+    return this.leftBehindByKey.get(key) ?? [];
   }
 }

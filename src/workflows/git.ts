@@ -3,7 +3,7 @@ import { spawnSync } from "node:child_process";
 import type { UserError } from "../core/errors.js";
 import type { Json } from "../core/json.js";
 import { CACHE_FOLDER } from "../snapshots/file.js";
-import { type PartReader, readPart, SHARED_FOLDER } from "../snapshots/parts.js";
+import { readShared, SHARED_FOLDER, type SharedReader } from "../snapshots/shared-files.js";
 
 export class Git {
   /** `refusal` words a failure, given the first line of what git said. */
@@ -36,12 +36,12 @@ export class Git {
     });
   }
 
-  /** Looks for a shared part in `here`, then at each commit. */
-  partsAt(commits: string[], here: PartReader): PartReader {
+  /** Looks for a shared file in `here`, then at each commit. */
+  sharedAt(commits: string[], here: SharedReader): SharedReader {
     const values = new Map<string, Json | undefined>();
     const fetch = (name: string): Json | undefined =>
       this.texts(commits.map((commit) => `${commit}:./${CACHE_FOLDER}/${SHARED_FOLDER}/${name}`))
-        .map((text) => readPart(name, text))
+        .map((text) => readShared(name, text))
         .find((value) => value !== undefined);
     return (name) => {
       if (!values.has(name)) values.set(name, here(name) ?? fetch(name));

@@ -4,14 +4,14 @@ import { type Identity, snapshotPath } from "../snapshots/file.js";
 import { policyOf } from "../snapshots/mode.js";
 import { overlay } from "../snapshots/retention.js";
 import { removeFromCache } from "../snapshots/shared-folder.js";
-import type { Orphan, SnapshotStore } from "../snapshots/store.js";
+import type { LeftBehind, SnapshotStore } from "../snapshots/store.js";
 import { caseId, selectCases } from "../suites/selection.js";
 
 export interface PrunePlan {
   /** Files of renamed cases, whose calls go to the case's new file. */
-  moves: { from: Orphan; to: Identity }[];
-  removals: Orphan[];
-  /** Shared parts that nothing refers to. */
+  moves: { from: LeftBehind; to: Identity }[];
+  removals: LeftBehind[];
+  /** Shared files that nothing refers to. */
   unused: string[];
   store: SnapshotStore;
 }
@@ -38,7 +38,7 @@ async function findLoans(runner: CaseRunner): Promise<Loan[]> {
 }
 
 /** A file goes where it was borrowed, and the old case's files of other models follow it. */
-function destinationsOf({ identity }: Orphan, loans: Loan[]): Identity[] {
+function destinationsOf({ identity }: LeftBehind, loans: Loan[]): Identity[] {
   const targets = loans.map(({ lender, borrower }) =>
     lender.model === identity.model ? borrower : { ...borrower, model: identity.model },
   );
@@ -50,16 +50,16 @@ export async function planPrune(project: Project): Promise<PrunePlan> {
   const selection = await selectCases(project);
   const runner = new CaseRunner(project, selection, {});
   const { store } = runner;
-  const orphans = await store.orphans();
-  let loans = orphans.length > 0 ? await findLoans(runner) : [];
+  const leftBehind = await store.leftBehind();
+  let loans = leftBehind.length > 0 ? await findLoans(runner) : [];
   // A case may have been recorded only under --model.
-  for (const model of new Set(orphans.flatMap(({ identity }) => identity.model ?? []))) {
+  for (const model of new Set(leftBehind.flatMap(({ identity }) => identity.model ?? []))) {
     const onModel = await selectCases(project, { models: [model], forgivesErrors: true });
     loans = loans.concat(await findLoans(new CaseRunner(project, onModel, {})));
   }
   const byLender = new Map<string, Loan[]>();
   for (const loan of loans) byLender.set(caseId(loan.lender), [...(byLender.get(caseId(loan.lender)) ?? []), loan]);
-  const moves = orphans.flatMap((from) =>
+  const moves = leftBehind.flatMap((from) =>
     destinationsOf(from, byLender.get(caseId(from.identity)) ?? []).map((to) => ({ from, to })),
   );
   // A case that could not be built might need any file of its suite.
@@ -69,7 +69,7 @@ export async function planPrune(project: Project): Promise<PrunePlan> {
   const moved = new Set(moves.map(({ from }) => from));
   return {
     moves,
-    removals: orphans.filter((orphan) => !moved.has(orphan) && !unsure.has(orphan.identity.suite)),
+    removals: leftBehind.filter((left) => !moved.has(left) && !unsure.has(left.identity.suite)),
     unused: store.shared.unused(),
     store,
   };
@@ -81,7 +81,7 @@ export async function applyPrune({ moves, removals, store }: PrunePlan): Promise
     const path = snapshotPath(to);
     await store.update(path, () => ({ identity: to, calls: overlay(from.calls, store.load(path)?.calls ?? []) }));
   }
-  for (const path of new Set([...moves.map(({ from }) => from.path), ...removals.map((orphan) => orphan.path)]))
+  for (const path of new Set([...moves.map(({ from }) => from.path), ...removals.map((left) => left.path)]))
     removeFromCache(store.folder, path);
   store.shared.sweep();
 }

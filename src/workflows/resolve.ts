@@ -6,8 +6,8 @@ import { at, readIfPresent } from "../core/files.js";
 import { type CaseRun, CaseRunner } from "../runner/case-runner.js";
 import { CACHE_FOLDER, mergeMarkerIn, parseSnapshot, type StoredCall, snapshotPath } from "../snapshots/file.js";
 import { policyOf } from "../snapshots/mode.js";
-import { SHARED_FOLDER } from "../snapshots/parts.js";
 import { callsToKeep, overlay } from "../snapshots/retention.js";
+import { SHARED_FOLDER } from "../snapshots/shared-files.js";
 import { removeFromCache } from "../snapshots/shared-folder.js";
 import { selectCases } from "../suites/selection.js";
 import type { TestCase } from "../suites/test-case.js";
@@ -131,7 +131,7 @@ export async function resolveConflicts(project: Project): Promise<Resolution> {
   // A skipped case that cannot be built makes no call, so none would seem to fit it.
   const built = selection.cases.filter(({ turns }) => turns.length > 0);
   const cases = new Map(built.map((testCase) => [testCase.path, testCase]));
-  const parts = git.partsAt(SIDES, store.shared.read);
+  const parts = git.sharedAt(SIDES, store.shared.read);
   const inCache = [...conflicts].filter(([path]) => path.startsWith(`${CACHE_FOLDER}/`));
   const texts = git.texts(inCache.flatMap(([, blobs]) => blobs));
   const counts = { settled: 0, joined: 0 };

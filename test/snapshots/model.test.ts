@@ -16,10 +16,10 @@ class Model {
   made = 0;
 
   fresh = (kind) => `${kind}${++this.made}`;
-  orphans = () => [...this.files].filter(([name]) => !this.cases.some((each) => each.name === name));
+  leftBehind = () => [...this.files].filter(([name]) => !this.cases.some((each) => each.name === name));
 
   find({ name }, asked) {
-    const places = [this.files.get(name) ?? [], ...this.orphans().map(([, calls]) => calls)];
+    const places = [this.files.get(name) ?? [], ...this.leftBehind().map(([, calls]) => calls)];
     return places.flat().find((call) => call.asked === asked);
   }
 
@@ -47,12 +47,12 @@ class Model {
     const moves = this.cases.flatMap((each) => {
       const own = this.files.get(each.name) ?? [];
       const borrowed = this.run(each, "replay").used.filter(({ asked }) => !own.some((call) => call.asked === asked));
-      const lent = this.orphans().filter(([, calls]) =>
+      const lent = this.leftBehind().filter(([, calls]) =>
         calls.some((call) => borrowed.some(({ asked }) => asked === call.asked)),
       );
       return lent.length > 0 ? [[each.name, [...own, ...lent.flatMap(([, calls]) => calls)]]] : [];
     });
-    for (const [name] of this.orphans()) this.files.delete(name);
+    for (const [name] of this.leftBehind()) this.files.delete(name);
     for (const [name, calls] of moves) this.files.set(name, calls);
   }
 }
@@ -109,9 +109,9 @@ test.each([1, 2, 3, 4, 5, 6])("seed %i: what is stored, paid for and reported is
     record: () => run("auto"),
     "record, with a fault": () => run("auto", "fault"),
     "record, interrupted": () => run("auto", "interrupt"),
-    "record afresh": () => model.orphans().length === 0 && run("live"),
-    "record afresh, with a fault": () => model.orphans().length === 0 && run("live", "fault"),
-    "record afresh, interrupted": () => model.orphans().length === 0 && run("live", "interrupt"),
+    "record afresh": () => model.leftBehind().length === 0 && run("live"),
+    "record afresh, with a fault": () => model.leftBehind().length === 0 && run("live", "fault"),
+    "record afresh, interrupted": () => model.leftBehind().length === 0 && run("live", "interrupt"),
     prune: async () => {
       await applyPrune(await planPrune(await readProject(options)));
       model.prune();

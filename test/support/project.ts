@@ -14,7 +14,7 @@ import { dirname, join, resolve } from "node:path";
 import { onTestFinished, vi } from "vitest";
 import { stringify } from "yaml";
 import { startStandIn, verdict } from "../../scripts/stand-in/server.js";
-import { readPart, withParts } from "../../src/snapshots/parts.js";
+import { readShared, withShared } from "../../src/snapshots/shared-files.js";
 import { skipIfQuick } from "./quick.js";
 
 export { verdict };
@@ -100,11 +100,11 @@ export class Sandbox {
   }
 
   calls() {
-    const parts = (name) => readPart(name, this.read(`.llm-cache/_shared/${name}`));
+    const parts = (name) => readShared(name, this.read(`.llm-cache/_shared/${name}`));
     return Object.entries(this.snapshots())
       .filter(([name]) => !name.includes("/_shared/"))
       .flatMap(([, text]) => JSON.parse(text).calls ?? [])
-      .map((call) => withParts(call, parts));
+      .map((call) => withShared(call, parts));
   }
 
   spawn(program, args, { env = {}, cwd = ".", input } = {}) {

@@ -14,7 +14,7 @@ function resourceText({ uri, mimeType, text, blob }: JsonObject): string {
   return base64 && TEXT_TYPE.test(type) && isUtf8(bytes) ? `${label}\n${bytes.toString()}` : label;
 }
 
-function partText(part: JsonObject): string {
+function sharedText(part: JsonObject): string {
   if (part.type === "text") return asText(part.text);
   if (part.type === "resource") return resourceText(asObject(part.resource));
   return `[${asText(part.type)} ${asText(part.uri) || shortHash(asText(part.data))}]`;
@@ -23,7 +23,7 @@ function partText(part: JsonObject): string {
 /** PART OF THE SNAPSHOT FORMAT, for tools with `replay: false`. What the model is told of a tool's result. */
 export function readResult({ content, structuredContent, isError }: JsonObject): Json {
   const parts = asObjects(content);
-  const texts = parts.map(partText).filter(Boolean);
+  const texts = parts.map(sharedText).filter(Boolean);
   // A text part is meant to repeat the structured content. With none, nothing else carries it.
   const unsaid = parts.some(({ text }) => text) ? undefined : structuredContent;
   const text = (unsaid === undefined ? texts : [...texts, jsonText(unsaid)]).join("\n");

@@ -6,7 +6,7 @@ import type { BaseStanding, CaseResult, Change, SinceBase } from "../../runner/r
 import { ByPosition } from "../../snapshots/by-position.js";
 import { CACHE_FOLDER, type SnapshotFile, type StoredCall, tryParseSnapshot } from "../../snapshots/file.js";
 import { policyOf } from "../../snapshots/mode.js";
-import type { PartReader } from "../../snapshots/parts.js";
+import type { SharedReader } from "../../snapshots/shared-files.js";
 import type { TestCase } from "../../suites/test-case.js";
 import { Git } from "../git.js";
 import { changeBetween } from "./change.js";
@@ -32,7 +32,7 @@ function kindOf(before: SinceBase["before"], { status }: CaseResult, change: Cha
 /** The snapshots as they were at a git ref. */
 export class Base {
   private readonly git: Git;
-  private readonly parts: PartReader;
+  private readonly parts: SharedReader;
   private readonly totals = new BaseTotals();
   /** Each file's blob, by its path in the cache folder. */
   private readonly blobs = new Map<string, string>();
@@ -52,7 +52,7 @@ export class Base {
       .toString()
       .trim();
     this.git = git;
-    this.parts = git.partsAt([commit], runner.store.shared.read);
+    this.parts = git.sharedAt([commit], runner.store.shared.read);
     for (const entry of git.entries(["ls-tree", "-r", "-z", commit, "--", CACHE_FOLDER])) {
       const [, blob, path] = /^\d+ blob (\w+)\t[^/]+\/([^_].*)$/s.exec(entry) ?? [];
       if (blob && path) this.blobs.set(path, blob);

@@ -24,13 +24,13 @@ const WHOLE_NAME = new RegExp(`^${NAME}$`);
 const REFERENCE = new RegExp(String.raw`"shared":\s*"(${NAME})"`, "g");
 
 /** Named by its content, so that shards and branches that write the same part write the same file. */
-export interface Part {
+export interface SharedFile {
   name: string;
   text: string;
 }
 
 /** Gives a part's value, or undefined if it is not to be had. */
-export type PartReader = (name: string) => Json | undefined;
+export type SharedReader = (name: string) => Json | undefined;
 
 /** What of a stored call can hold parts. */
 interface Holder {
@@ -94,11 +94,11 @@ function mapPlaces<T extends Holder>(call: T, change: (value: Json, folder: stri
   }, call);
 }
 
-export const isPartName = (name: string): boolean => WHOLE_NAME.test(name);
+export const isSharedName = (name: string): boolean => WHOLE_NAME.test(name);
 
 function nameIn(value: Json): string | undefined {
   const { shared: name, followedBy: _lines, ...others } = asObject(value);
-  return typeof name === "string" && isPartName(name) && Object.keys(others).length === 0 ? name : undefined;
+  return typeof name === "string" && isSharedName(name) && Object.keys(others).length === 0 ? name : undefined;
 }
 
 /** Read from the text, so that a file that is damaged or holds merge markers keeps its parts too. */
@@ -114,7 +114,7 @@ function plainTextOf(value: Json): string | undefined {
   return isPlain && stringifyJson(toLines(text)) === stringifyJson(value) ? text : undefined;
 }
 
-function partOf(value: Json, folder: string): Part | undefined {
+function partOf(value: Json, folder: string): SharedFile | undefined {
   const plain = plainTextOf(value);
   const json = plain === undefined ? stringifyJson(value) : undefined;
   if (nameIn(value) || (!plain?.includes("\n") && (plain ?? json ?? "").length <= LONGEST_IN_PLACE)) return undefined;
@@ -123,24 +123,24 @@ function partOf(value: Json, folder: string): Part | undefined {
   return { name: `${folder}/${title}_${hashOf(text)}.${plain === undefined ? "json" : "txt"}`, text };
 }
 
-export const partText = (name: string, value: Json): string =>
+export const sharedText = (name: string, value: Json): string =>
   `${name.endsWith(".txt") ? plainTextOf(value) : stringifyJson(value, 2)}\n`;
 
 /** Undefined unless the text is what the name stands for. A checkout's line ends and a JSON formatter are forgiven. */
-export function readPart(name: string, source: string | undefined): Json | undefined {
+export function readShared(name: string, source: string | undefined): Json | undefined {
   if (source === undefined) return undefined;
   const fits = (text: string): boolean => name.includes(`_${hashOf(text)}.`);
   const bare = source.replace(/^\ufeff/, "");
   if (name.endsWith(".json")) {
     const value = parseJson(bare);
-    return value !== undefined && fits(partText(name, value)) ? value : undefined;
+    return value !== undefined && fits(sharedText(name, value)) ? value : undefined;
   }
   const text = [bare, bare.replaceAll("\r\n", "\n")].find(fits);
   return text === undefined ? undefined : toLines(text.slice(0, -1));
 }
 
 /** The call as its file holds it. What is cut out goes to `keep`. */
-export function withoutParts<T extends Holder>(call: T, keep: (part: Part) => void): T {
+export function withoutShared<T extends Holder>(call: T, keep: (part: SharedFile) => void): T {
   return mapPlaces(call, (value, folder) => {
     const lines = folder === "instructions" ? asList(value) : [];
     const end = lines.findIndex((line) => asText(line).startsWith(FIRST_PASSAGE));
@@ -151,7 +151,7 @@ export function withoutParts<T extends Holder>(call: T, keep: (part: Part) => vo
 }
 
 /** The whole call. A reference stays where its part is not to be had. */
-export function withParts<T extends Holder>(call: T, read: PartReader): T {
+export function withShared<T extends Holder>(call: T, read: SharedReader): T {
   return mapPlaces(call, (value) => {
     const name = nameIn(value);
     const part = name === undefined ? undefined : read(name);
@@ -160,8 +160,8 @@ export function withParts<T extends Holder>(call: T, read: PartReader): T {
   });
 }
 
-export function absentParts(call: Holder): string[] {
+export function absentShared(call: Holder): string[] {
   const names: string[] = [];
-  withParts(call, (name) => void names.push(name));
+  withShared(call, (name) => void names.push(name));
   return names;
 }

@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { canonical } from "../../src/core/json.js";
 import { toLines } from "../../src/providers/stored-reply.js";
-import { readPart, withoutParts, withParts } from "../../src/snapshots/parts.js";
+import { readShared, withoutShared, withShared } from "../../src/snapshots/shared-files.js";
 import { AGENT, agentProject, RULES, sharedFiles } from "../support/agent-project.js";
 import { NO_KEY, SUITE, setUp } from "../support/project.js";
 
@@ -26,8 +26,8 @@ test("any instructions and tools come back from their files as they went in", ()
   const property = fc.property(anyText, fc.jsonValue(), (text, tools) => {
     const call = { request: { instructions: toLines(text), tools: JSON.parse(JSON.stringify([tools])) }, reply: {} };
     const disk = new Map();
-    const cut = withoutParts(call, (part) => disk.set(part.name, Buffer.from(part.text).toString()));
-    const read = withParts(JSON.parse(JSON.stringify(cut)), (name) => readPart(name, disk.get(name)));
+    const cut = withoutShared(call, (part) => disk.set(part.name, Buffer.from(part.text).toString()));
+    const read = withShared(JSON.parse(JSON.stringify(cut)), (name) => readShared(name, disk.get(name)));
     expect(canonical(read)).toBe(canonical(call));
   });
   fc.assert(property, SEEDED);
