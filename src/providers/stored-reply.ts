@@ -1,3 +1,5 @@
+import { type JsonObject, toJsonObject } from "../core/json.js";
+
 import type { Reply } from "../core/model.js";
 import { FINISHES } from "../core/model.js";
 import type { Usage } from "../core/usage.js";
@@ -36,3 +38,10 @@ export const replyShape: Shape<Reply> = struct(
     state: struct({ client: text, data: json }, {}),
   },
 );
+
+/** The other way round. Members are named one by one, since their order is the file's. */
+export function storedReply(reply: Reply): JsonObject {
+  const { toolCalls, hostedCalls, citations, finish, usage, costUsd, latencyMs, masked, state } = reply;
+  const said = { text: toLines(reply.text), reasoning: reply.reasoning && toLines(reply.reasoning) };
+  return toJsonObject({ ...said, toolCalls, hostedCalls, citations, finish, usage, costUsd, latencyMs, masked, state });
+}

@@ -6,9 +6,10 @@ import { isNothingChecked, NOTHING_CHECKED } from "../runner/outcome.js";
 import type { CaseResult, Reporter, RunOutcome } from "../runner/results.js";
 import { changeLabel, changeLines, editText } from "./change-text.js";
 import { markdownReporter } from "./markdown.js";
-import { type Problem, Problems, sameForLines, trimmed } from "./problems.js";
+import { type Problem, sameForLines, trimmed } from "./problems.js";
 import type { ReporterContext, Sink } from "./sink.js";
-import { baseSentences, caseTitle, isProblem, reasonsOf, safe } from "./words.js";
+import { Triage } from "./triage.js";
+import { baseSentences, caseTitle, reasonsOf, safe } from "./words.js";
 
 /** GitHub shows only the first few of each level; the job summary lists the rest. */
 const MOST_PER_LEVEL = 50;
@@ -18,11 +19,7 @@ const property = (text: string): string => data(text).replaceAll(":", "%3A").rep
 
 export function githubReporter(sink: Sink, { root, env }: ReporterContext): Reporter {
   const written = { error: 0, warning: 0, notice: 0 };
-  const [broken, problems, skips] = [
-    new Problems(MOST_PER_LEVEL),
-    new Problems(MOST_PER_LEVEL),
-    new Problems(MOST_PER_LEVEL),
-  ];
+  const triage = new Triage(MOST_PER_LEVEL);
   const changed: CaseResult[] = [];
   const summaryFile = env.GITHUB_STEP_SUMMARY;
   const summary = markdownReporter({
@@ -64,7 +61,8 @@ export function githubReporter(sink: Sink, { root, env }: ReporterContext): Repo
   function finish({ summary: counts, base }: RunOutcome): void {
     if (base) announce("notice", `Since ${base.ref}`, baseSentences(base));
     for (const { title, lines } of base?.prompts.map(editText) ?? []) announce("notice", title, lines);
-    for (const problem of [broken, problems, skips].flatMap(({ list }) => list)) annotateProblem(problem);
+    for (const problem of [triage.broken, triage.failures, triage.skipped].flatMap(({ list }) => list))
+      annotateProblem(problem);
     for (const result of changed) annotate("notice", result, changeLines(result));
     if (isNothingChecked(counts)) announce("warning", "llmtest", [NOTHING_CHECKED]);
   }
@@ -72,9 +70,8 @@ export function githubReporter(sink: Sink, { root, env }: ReporterContext): Repo
   return (event) => {
     if (event.kind === "case-finished") {
       const { result } = event;
-      const label = changeLabel(result);
-      if (result.status !== "passed") (label === "broken" ? broken : isProblem(result) ? problems : skips).add(result);
-      if (label && changed.length < MOST_PER_LEVEL) changed.push(trimmed(result));
+      triage.add(result);
+      if (changeLabel(result) && changed.length < MOST_PER_LEVEL) changed.push(trimmed(result));
     } else if (event.kind === "run-finished") finish(event.outcome);
     return summary(event);
   };

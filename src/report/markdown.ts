@@ -1,8 +1,9 @@
 import { clip, plural } from "../core/text.js";
 import type { CaseResult, PromptEdit, Reporter, RunOutcome } from "../runner/results.js";
-import { CHANGE_LABELS, type ChangeLabel, changeLabel, changeLines, editText } from "./change-text.js";
-import { type Problem, Problems, sameForLines } from "./problems.js";
+import { type ChangeLabel, changeLines, editText } from "./change-text.js";
+import { type Problem, sameForLines } from "./problems.js";
 import type { Sink } from "./sink.js";
+import { Triage } from "./triage.js";
 import {
   baseSentences,
   COMPARISON_HEADINGS,
@@ -11,7 +12,6 @@ import {
   comparisonSentence,
   costLine,
   countsLine,
-  isProblem,
   notACommand,
   reasonsOf,
   safe,
@@ -22,8 +22,6 @@ import {
 /** GitHub refuses a comment of more than 65,536 characters. Bytes are counted, which is stricter. */
 const MOST_BYTES = 64_000;
 const MOST_KEPT = 1000;
-/** An edit rewords most replies. Past these few, the comment would be a wall that nobody reads. */
-const MOST_REWORDED = 10;
 
 /** A code span, in which no markup, link, emoji or @mention works. */
 function code(text: string): string {
@@ -89,31 +87,21 @@ function opening({ summary, notes, comparison = [], base, interrupted }: RunOutc
 }
 
 export function markdownReporter(sink: Sink): Reporter {
-  const [broken, problems, skips] = [new Problems(MOST_KEPT), new Problems(MOST_KEPT), new Problems(MOST_KEPT)];
-  const changes = new Map<ChangeLabel, string[]>(CHANGE_LABELS.map((label) => [label, []]));
-  let unshown = 0;
-
-  function add(result: CaseResult): void {
-    const label = changeLabel(result);
-    if (result.status !== "passed") (label === "broken" ? broken : isProblem(result) ? problems : skips).add(result);
-    if (label === undefined || label === "broken") return;
-    const sections = changes.get(label) ?? [];
-    if (sections.length < (label === "fixed" ? MOST_KEPT : MOST_REWORDED)) sections.push(changeSection(result, label));
-    else unshown++;
-  }
+  const triage = new Triage(MOST_KEPT);
 
   function finish(outcome: RunOutcome): void {
+    const { broken, failures, skipped, changed, unshownChanges } = triage;
     const edits = outcome.base?.prompts ?? [];
     const sections = [
       ...edits.filter(({ cases }) => cases > 1).map(editSection),
-      ...[...broken.list, ...problems.list].map(problemSection),
+      ...[...broken.list, ...failures.list].map(problemSection),
       ...edits.filter(({ cases }) => cases === 1).map(editSection),
-      ...[...changes.values()].flat(),
-      ...skips.list.map(skipSection),
+      ...[...changed].flatMap(([label, results]) => results.map((result) => changeSection(result, label))),
+      ...skipped.list.map(skipSection),
       ...(outcome.base?.removed.map((title) => `- Removed ${code(title)}\n`) ?? []),
     ];
     let text = opening(outcome);
-    let left = sections.length + unshown + broken.unlisted + problems.unlisted + skips.unlisted;
+    let left = sections.length + unshownChanges + broken.unlisted + failures.unlisted + skipped.unlisted;
     for (const section of sections) {
       if (Buffer.byteLength(text) + Buffer.byteLength(section) > MOST_BYTES) break;
       text += `\n${section}`;
@@ -123,7 +111,7 @@ export function markdownReporter(sink: Sink): Reporter {
   }
 
   return (event) => {
-    if (event.kind === "case-finished") add(event.result);
+    if (event.kind === "case-finished") triage.add(event.result);
     else if (event.kind === "run-finished") finish(event.outcome);
   };
 }

@@ -1,6 +1,6 @@
 import { roundCost, sumOf } from "../core/figures.js";
 import { addTally, emptyTally } from "../snapshots/tally.js";
-import { mean, pairedDifference, rounded, roundedInterval, wilson } from "../statistics/intervals.js";
+import { isClear, mean, pairedDifference, rounded, roundedInterval, wilson } from "../statistics/intervals.js";
 import { caseId } from "../suites/selection.js";
 import { isNothingChecked, NOTHING_CHECKED } from "./outcome.js";
 import type { CaseResult, ModelStanding, RunOutcome } from "./results.js";
@@ -39,7 +39,7 @@ function standingOf(
       ...roundedInterval(difference),
       baseline: baseline[0],
       cases: differences.length,
-      isClear: difference.low > 0 || difference.high < 0,
+      isClear: isClear(difference),
     },
   };
 }

@@ -6,7 +6,7 @@ import { packVector, unpackVector } from "../formats/vectors.js";
 import type { Gateway, GatewayOptions } from "../providers/gateway.js";
 import { type CacheSaving, configuredCost } from "../providers/prices.js";
 import type { Reuse } from "../providers/prompt-cache.js";
-import { replyShape, toLines, usageShape } from "../providers/stored-reply.js";
+import { replyShape, storedReply, toLines, usageShape } from "../providers/stored-reply.js";
 import type { Call } from "./call.js";
 import type { CaseSnapshot } from "./case-snapshot.js";
 import { describeAfter, type EarlierAnswer } from "./continuation.js";
@@ -35,34 +35,6 @@ export interface AnswerOptions {
 }
 
 const embeddingShape = struct({ vector: list(text) }, { usage: usageShape, costUsd: number() });
-
-function storedReply({
-  text: said,
-  reasoning,
-  toolCalls,
-  hostedCalls,
-  citations,
-  finish,
-  usage,
-  costUsd,
-  latencyMs,
-  masked,
-  state,
-}: Reply): JsonObject {
-  const lines = { text: toLines(said), reasoning: reasoning && toLines(reasoning) };
-  return toJsonObject({
-    ...lines,
-    toolCalls,
-    hostedCalls,
-    citations,
-    finish,
-    usage,
-    costUsd,
-    latencyMs,
-    masked,
-    state,
-  });
-}
 
 function storedToolWork(masked: Json): JsonObject {
   const { text: said, error, ...rest } = asObject(masked);
@@ -141,7 +113,6 @@ export class Recorder {
     let file: string | undefined;
     const options: GatewayOptions = {
       signal,
-      sources: this.fingerprintOf(ref).marks,
       onWaste: countWaste,
       onCached: this.countCached,
       onMasked(original) {
@@ -166,7 +137,8 @@ export class Recorder {
         hasStreamed: () => hasStreamed,
         make: async () => {
           await beforeLive?.();
-          return storedReply(await gateway.reply(ref, request, { ...options, reuse: this.reuseOf(request) }));
+          const live = { ...options, sources: this.fingerprintOf(ref).marks, reuse: this.reuseOf(request) };
+          return storedReply(await gateway.reply(ref, request, live));
         },
         read: (stored, from) => {
           const read = this.readReply(ref, stored);

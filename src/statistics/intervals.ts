@@ -63,3 +63,6 @@ export function pairedDifference(differences: number[]): Interval {
   const spread = Z * Math.sqrt(mean(padded.map((value) => (value - centre) ** 2)) / padded.length);
   return { value: mean(differences), low: Math.max(-1, centre - spread), high: Math.min(1, centre + spread) };
 }
+
+/** Whether the data can tell a difference from none. */
+export const isClear = ({ low, high }: Interval): boolean => low > 0 || high < 0;

@@ -1,6 +1,6 @@
 import { editKey, hunksOf } from "../../core/diff.js";
 import type { BaseStanding, CaseResult, PromptEdit } from "../../runner/results.js";
-import { pairedDifference, roundedInterval, wilson } from "../../statistics/intervals.js";
+import { type Interval, isClear, pairedDifference, roundedInterval, wilson } from "../../statistics/intervals.js";
 
 /** Edits that touch one case each, such as a tool's new result, can be as many as the cases. */
 const MOST_EDITS = 50;
@@ -29,14 +29,15 @@ export class BaseTotals {
   private passRate(): BaseStanding["passRate"] {
     const { pairs } = this;
     if (pairs.length === 0) return undefined;
-    const [before, after] = (["before", "after"] as const).map((side) =>
-      roundedInterval(wilson(pairs.filter((pair) => pair[side] === 1).length, pairs.length)),
-    );
+    const rateOf = (side: "before" | "after"): Interval =>
+      roundedInterval(wilson(pairs.filter((pair) => pair[side] === 1).length, pairs.length));
     const difference = pairedDifference(pairs.map((pair) => pair.after - pair.before));
-    const isClear = difference.low > 0 || difference.high < 0;
-    return (
-      before && after && { cases: pairs.length, before, after, difference: { ...roundedInterval(difference), isClear } }
-    );
+    return {
+      cases: pairs.length,
+      before: rateOf("before"),
+      after: rateOf("after"),
+      difference: { ...roundedInterval(difference), isClear: isClear(difference) },
+    };
   }
 
   standing({ ref, removed }: Pick<BaseStanding, "ref" | "removed">): BaseStanding {
