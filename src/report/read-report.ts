@@ -75,6 +75,7 @@ const caseShape: Shape<CaseResult> = withNulls(
         latencyMs: figure,
         attempts: count,
         excused: text,
+        variant: text,
       },
       samples: struct(
         { passed: count, total: count, low: figure, high: figure, passAtK: list(figure), passAllK: list(figure) },

@@ -13,8 +13,10 @@ export const safeLine = (text: string): string => safe(text).replace(/\s*[\n\t]\
 /** GitHub reads a line that starts with `::` as a command. */
 export const notACommand = (line: string): string => line.replace(/^(\s*):(?=:)/, "$1: ");
 
-export const caseLabel = ({ name, model, isCompared }: CaseResult): string =>
-  isCompared ? `${name} [${model}]` : name;
+export function caseLabel({ name, model, variant, isCompared }: CaseResult): string {
+  const which = [variant, isCompared ? model : undefined].filter((part) => part !== undefined);
+  return which.length > 0 ? `${name} [${which.join(", ")}]` : name;
+}
 export const caseTitle = (result: CaseResult): string => `${result.suite} › ${caseLabel(result)}`;
 export const isProblem = ({ status }: CaseResult): boolean => status === "failed" || status === "errored";
 

@@ -75,6 +75,7 @@ function unmaskedResult(root: string, testCase: TestCase, samples: Sample[], cal
     file: posixRelative(root, testCase.place.file),
     line: testCase.place.line,
     model: modelLabel(testCase.agent.model),
+    variant: testCase.variant?.name,
     status,
     message,
     output: hasReply ? turn.text : null,

@@ -57,6 +57,7 @@ export interface CaseResult {
   file: string;
   line: number;
   model: string;
+  variant?: string;
   status: Status;
   message: string | null;
   output: string | null;

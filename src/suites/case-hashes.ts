@@ -44,7 +44,7 @@ export class CaseHashes {
   }
 
   of(testCase: Pick<TestCase, "agent" | "turns" | "parts" | "vars"> & Partial<TestCase>): string {
-    const { agent, turns, parts, skip, passRate, samples, vars, judging } = testCase;
+    const { agent, turns, parts, skip, passRate, samples, vars, judging, minScore, knownFailure, gate } = testCase;
     const { judge, embeddings, redact = [] } = this.project.config;
     const isJudged = parts.filter(({ clients }) => clients.length > 0).length > 1;
     return digest({
@@ -60,7 +60,7 @@ export class CaseHashes {
       parts: parts.map(({ written, files }) => [written, files.map((file) => this.hashOf(file))]),
       sources: this.sourcesOf(agent.model.client),
       config: [isJudged && [judge, embeddings], redact.map(String)],
-      ...{ skip, passRate, samples, vars, judging },
+      ...{ skip, passRate, samples, vars, judging, minScore, knownFailure, gate },
     });
   }
 }

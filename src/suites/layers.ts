@@ -1,5 +1,6 @@
 import type { Judging } from "../checks/judge/ask.js";
 import type { Place } from "../formats/place.js";
+import type { Gate } from "./gate.js";
 import type { CaseSettings } from "./settings.js";
 
 /** One level of settings, and where it was written. A case takes them from its suite, then from itself. */
@@ -15,7 +16,7 @@ export interface CaseEntry extends Layer {
 }
 
 export interface Suite extends Layer {
-  settings: CaseSettings & { judge?: Judging };
+  settings: CaseSettings & { judge?: Judging; gate?: Gate };
   name: string;
   /** Relative to the project's root. */
   file: string;

@@ -27,6 +27,8 @@ export interface Filter {
   shard?: Shard;
   /** Runs each case on each of these. */
   models?: string[];
+  /** Only the variants with these names. */
+  variants?: string[];
   samples?: number;
   /** Replaces the default judge. */
   judge?: string;

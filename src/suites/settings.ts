@@ -27,11 +27,13 @@ import {
   type Parsed,
   raw,
   refine,
+  ShapeError,
   share,
   shorthand,
   struct,
   text,
 } from "../formats/shape.js";
+import { gateShape } from "./gate.js";
 
 /** Checks are read later, once a case's vars are filled in. */
 const expectShape = list(raw(() => CHECK_REFERENCE));
@@ -65,6 +67,15 @@ const caseFields = {
   expect: expectShape,
   samples: number({ min: 1, max: LIMITS.samples, whole: true }),
   passRate: share,
+  minScore: refine(share, (least) => {
+    if (least === 0) throw new ShapeError("minScore: 0 is met by any reply, so no check could fail. Raise it.");
+    return least;
+  }),
+  knownFailure: refine(text, (reason) => {
+    if (/^(false|no)$/i.test(reason)) return false;
+    if (/^(true|yes|\s*)$/i.test(reason)) throw new ShapeError("Say why it fails: knownFailure: <reason>.");
+    return reason;
+  }),
   tags: names,
   /** True, or the reason. */
   skip: refine(text, (said) => (/^(false|no)$/i.test(said) ? false : /^(true|yes)$/i.test(said) ? true : said)),
@@ -78,7 +89,13 @@ export type CaseSettings = Parsed<typeof caseShape>;
 export const tableShape = struct({ file: text, encoding: encodingShape }, {});
 
 const casesShape = list(raw(() => ({ anyOf: [{ type: "string" }, tableShape.schema(), caseShape.schema()] })));
-const suiteFields = { ...caseFields, cases: casesShape, encoding: encodingShape, judge: struct({}, judgingFields) };
+const suiteFields = {
+  ...caseFields,
+  cases: casesShape,
+  encoding: encodingShape,
+  judge: struct({}, judgingFields),
+  gate: gateShape,
+};
 
 const lowerKeys = (fields: object): Set<string> =>
   new Set(Object.keys({ ...fields, ...MODEL_ID.synonyms }).map((key) => key.toLowerCase()));

@@ -9,6 +9,7 @@ import { readText } from "../formats/decode.js";
 import { Place } from "../formats/place.js";
 import { type Identity, snapshotPath } from "../snapshots/file.js";
 import { type Assembly, assembleAgent } from "./assemble.js";
+import type { Gate } from "./gate.js";
 import type { CaseEntry, Layer, Suite } from "./layers.js";
 import { lastWith } from "./layers.js";
 import type { CaseSettings } from "./settings.js";
@@ -41,6 +42,12 @@ export interface TestCase {
   judging: Judging | undefined;
   samples: number;
   passRate: number;
+  /** The score at which it passes though a check fails. */
+  minScore: number | undefined;
+  /** Why it is expected to fail. */
+  knownFailure: string | undefined;
+  gate: Gate | undefined;
+  variant?: { name: string; isCompareOnly: boolean };
   parts: Part[];
 }
 
@@ -174,6 +181,9 @@ export class CaseBuilder {
       judging: suite.settings.judge,
       samples: entry.settings.samples ?? suite.settings.samples ?? 1,
       passRate: entry.settings.passRate ?? suite.settings.passRate ?? 1,
+      minScore: entry.settings.minScore ?? suite.settings.minScore,
+      knownFailure: (entry.settings.knownFailure ?? suite.settings.knownFailure) || undefined,
+      gate: suite.settings.gate,
       ...content,
     };
   }
