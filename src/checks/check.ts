@@ -1,4 +1,5 @@
 import type { Conversation } from "../conversation/conversation.js";
+import type { Output } from "../conversation/output.js";
 import type { Turn } from "../conversation/turn.js";
 import { MissingKeyError, messageOf } from "../core/errors.js";
 import type { JsonObject } from "../core/json.js";
@@ -8,16 +9,21 @@ import type { SchemaContext } from "../formats/json-schema/load.js";
 import type { Place } from "../formats/place.js";
 import type { Shape } from "../formats/shape.js";
 import type { Recorder } from "../snapshots/recorder.js";
+import type { Annotations } from "./annotations.js";
 import type { Judge } from "./judge/ask.js";
 import type { Criterion, Hearing } from "./judge/hearing.js";
+import type { Label } from "./labels.js";
 
 export type Status = "passed" | "failed" | "errored" | "skipped";
 
-export interface CheckResult {
+export interface CheckResult extends Annotations {
   type: string;
   status: Status;
   score: number | null;
   message: string;
+  /** What a judge was asked. Under the type `not`, the check passes where the reply does not meet it. */
+  criterion?: string;
+  label?: Label;
 }
 
 /** What a check looks at. */
@@ -45,7 +51,10 @@ export interface Outcome {
 /** Throws where it cannot tell. That makes the check errored, and nothing can turn it into a pass. */
 export type Test = (subject: Subject) => Outcome | Promise<Outcome>;
 
-export interface Check {
+/** Undefined where the check does not state the whole answer. `output` is that of the case. */
+export type Labeller = (turn: Turn, output: Output | undefined) => Label | undefined;
+
+export interface Check extends Annotations {
   type: string;
   test: Test;
   /** Its setting, with templates filled in. */
@@ -55,6 +64,9 @@ export interface Check {
   callsModel: boolean;
   /** What it will ask judges about the reply. */
   criteria: Criterion[];
+  /** How reports name what its judges are asked. */
+  criterion?: string;
+  labelOf?: Labeller;
 }
 
 export interface CheckContext extends SchemaContext {
@@ -67,6 +79,7 @@ export interface CheckContext extends SchemaContext {
 export interface PreparingContext extends CheckContext {
   compile(written: unknown, place: Place): Promise<Check[]>;
   willAsk(criterion: Criterion): void;
+  describe(about: Pick<Check, "criterion" | "labelOf">): void;
 }
 
 /** How text from a table's cell or a variable stands for a check's setting. Otherwise it may spell JSON. */
@@ -102,6 +115,19 @@ export function resultOf(type: string, { pass, expected, detail, score }: Outcom
     ? (detail ?? `As expected: ${expected}.`)
     : `Expected the reply ${expected}.${detail ? `\n${detail}` : ""}`;
   return { type, status: pass ? "passed" : "failed", score: score ?? null, message };
+}
+
+/** A result, with what is known of its check however that came out. */
+export function described(result: CheckResult, check: Check, { turn, conversation }: Subject): CheckResult {
+  const { criterion, weight, metric } = check;
+  const label = check.labelOf?.(turn, conversation.agent.output);
+  return {
+    ...result,
+    ...(criterion !== undefined && { criterion }),
+    ...(weight !== undefined && { weight }),
+    ...(metric !== undefined && { metric }),
+    ...(label && { label }),
+  };
 }
 
 /** Of several errors, a real one outranks a missing key, which would only skip the check. */

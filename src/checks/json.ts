@@ -7,6 +7,7 @@ import { differences } from "../formats/match.js";
 import { flag, raw } from "../formats/shape.js";
 import { isMapping, Spelled } from "../formats/spelled.js";
 import { checkKind, inFull } from "./check.js";
+import { choiceLabel } from "./labels.js";
 
 const NO_JSON = "It holds no JSON.";
 
@@ -38,8 +39,11 @@ export const jsonChecks = {
   }),
   value: checkKind(
     raw(),
-    (expected) =>
-      ({ turn }) => {
+    (expected, _place, context) => {
+      context.describe({
+        labelOf: (turn, output) => output?.choices && choiceLabel(expected, turn.typed?.value, output.choices),
+      });
+      return ({ turn }) => {
         const actual = meantValue(valuesIn(turn), expected);
         const found = actual === undefined ? [NO_JSON] : differences(expected, actual);
         return {
@@ -47,7 +51,8 @@ export const jsonChecks = {
           expected: `to have the value ${inFull(expected)}`,
           detail: found.slice(0, 20).join("\n") || undefined,
         };
-      },
+      };
+    },
     { takes: "value" },
   ),
 };

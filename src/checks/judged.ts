@@ -92,6 +92,7 @@ export const judgedChecks = {
       const needsScore = threshold !== undefined;
       const { all, decide } = seat(setting, place, context, { criterion, reference, needsScore });
       for (const asked of all) context.willAsk(asked);
+      context.describe({ criterion });
       if (threshold === 0)
         context.warn(`${place.where}: threshold: 0 is met by every score, so this check cannot fail.`);
       const expected = `to satisfy ${inFull(criterion)}`;
@@ -110,6 +111,8 @@ export const judgedChecks = {
   notWorseThan: checkKind(pairShape, (setting, place, context) => {
     const { decide } = seat(setting, place, context, { criterion: setting.criterion });
     const expected = `to be no worse than ${inFull(setting.text)}`;
+    const bar = `No worse than ${inFull(setting.text)}`;
+    context.describe({ criterion: setting.criterion ? `${setting.criterion} (${bar})` : bar });
     return (subject) =>
       decide(subject.recorder, async ({ judge, criterion }) => {
         const matter = { criterion, ...settingOf(subject) };

@@ -3,6 +3,7 @@ import { quote, suggest } from "../core/text.js";
 import type { Place } from "../formats/place.js";
 import { raw } from "../formats/shape.js";
 import { isMapping } from "../formats/spelled.js";
+import { annotationsOf, isAnnotation } from "./annotations.js";
 import {
   type Check,
   type CheckContext,
@@ -10,6 +11,7 @@ import {
   checkKind,
   gravestOf,
   type Outcome,
+  type PreparingContext,
   type Subject,
 } from "./check.js";
 import { customCheck } from "./custom.js";
@@ -22,6 +24,8 @@ import { toolChecks } from "./tool-calls.js";
 import { toolkitChecks } from "./toolkits.js";
 
 export const CHECK_REFERENCE: JsonObject = { $ref: "#/definitions/check" };
+/** A check under `not` or `any`, which has no weight or metric of its own. */
+const INNER_REFERENCE: JsonObject = { $ref: "#/definitions/innerCheck" };
 
 /** Runs all of them: stopping at the first pass would hide one that errors. */
 async function outcomesOf(checks: Check[], subject: Subject): Promise<Outcome[]> {
@@ -38,12 +42,16 @@ async function outcomesOf(checks: Check[], subject: Subject): Promise<Outcome[]>
   return outcomes;
 }
 
+const criterionWithin = ({ type, criterion }: Check): string | undefined =>
+  criterion && type === "not" ? `not: ${criterion}` : criterion;
+
 const not = checkKind(
-  raw(() => CHECK_REFERENCE),
+  raw(() => INNER_REFERENCE),
   async (written, place, context) => {
     const [check, ...others] = await context.compile(written, place);
     if (check === undefined || others.length > 0)
       throw place.error("not takes exactly one check.", "Write a not for each, or put them under any.");
+    context.describe({ criterion: criterionWithin(check) });
     return async (subject) => {
       const { pass, expected, detail, score } = await check.test(subject);
       return {
@@ -58,13 +66,15 @@ const not = checkKind(
 );
 
 const any = checkKind(
-  raw(() => ({ type: "array", items: CHECK_REFERENCE })),
+  raw(() => ({ type: "array", items: INNER_REFERENCE })),
   async (written, place, context) => {
     const items: unknown[] = Array.isArray(written) ? written : [];
     const groups = await Promise.all(items.map((item, index) => context.compile(item, place.at(index))));
     if (groups.length === 0 || groups.some((group) => group.length !== 1)) {
       throw place.error("any takes a list, with one check in each item.", 'Start each check with "- ".');
     }
+    const criteria = groups.flat().flatMap((check) => criterionWithin(check) ?? []);
+    context.describe({ criterion: criteria.join("\nor: ") || undefined });
     return async (subject) => {
       const outcomes = await outcomesOf(groups.flat(), subject);
       const detail = outcomes.flatMap((outcome) => outcome.detail ?? []).join("\n") || undefined;
@@ -101,6 +111,13 @@ export const takesText = (key: string): boolean =>
 export function checkNamed(name: string, place: Place): { type: string; kind: CheckKind } {
   const found = BY_LOWER_CASE.get(name.toLowerCase());
   if (found) return found;
+  if (isAnnotation(name))
+    throw place
+      .at(name)
+      .error(
+        `"${name}" is not a check, and stands beside none.`,
+        "Put it in the same item of expect as its check: { contains: sorry, weight: 2, metric: tone }.",
+      );
   throw place.at(name).error(`Unknown check "${name}".`, suggest(name, Object.keys(CHECKS), "checks"));
 }
 
@@ -126,22 +143,30 @@ async function compileCheck(name: string, written: unknown, place: Place, contex
   const criteria: Criterion[] = [];
   const willAsk = (criterion: Criterion): void => void criteria.push(criterion);
   const compile = async (inner: unknown, at: Place): Promise<Check[]> => {
+    const stray = Object.keys(isMapping(inner) ? inner : {}).find(isAnnotation);
+    if (stray !== undefined)
+      throw at.at(stray).error(`A check under ${type} has no ${stray} of its own.`, `Move it out, beside ${type}.`);
     const checks = await compileChecks(inner, at, noting);
     criteria.push(...checks.flatMap((check) => check.criteria));
     return checks;
   };
-  const test = await kind.prepare(written, place.at(name), { ...noting, compile, willAsk });
-  return { type, test, written, files, callsModel, criteria };
+  const about: Partial<Check> = {};
+  const describe: PreparingContext["describe"] = (more) => void Object.assign(about, more);
+  const test = await kind.prepare(written, place.at(name), { ...noting, compile, willAsk, describe });
+  return { ...about, type, test, written, files, callsModel, criteria };
 }
 
-/** The checks of one item of `expect`: each of its keys is one. */
+/** The checks of one item of `expect`: each of its keys is one, but for `weight` and `metric`. */
 export async function compileChecks(written: unknown, place: Place, context: CheckContext): Promise<Check[]> {
   if (!isMapping(written) || Object.keys(written).length === 0) {
     throw place.error(`${quote(written)} is not a check.`, "Write a name and a value, such as contains: sorry.");
   }
   const checks: Check[] = [];
+  const annotations = annotationsOf(written, place);
+  const standsAlone = Object.keys(written).every(isAnnotation);
   for (const [name, setting] of Object.entries(written)) {
-    checks.push(await compileCheck(name, setting, place, context));
+    if (isAnnotation(name) && !standsAlone) continue;
+    checks.push({ ...(await compileCheck(name, setting, place, context)), ...annotations });
   }
   return checks;
 }

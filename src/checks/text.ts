@@ -1,6 +1,7 @@
 import { Pattern, regex } from "../formats/pattern.js";
 import { count, list, oneOf, refine, ShapeError, struct, text } from "../formats/shape.js";
 import { type CheckKind, checkKind, inFull } from "./check.js";
+import { textLabel } from "./labels.js";
 import { caseFolded, MEASURES } from "./measures.js";
 
 /** Every reply contains the empty text, so such a check could never fail. */
@@ -17,9 +18,12 @@ export const filledTexts = refine(list(filledText), (values) => {
 /** `é` can be one character or two, and a model's line ends are its own business. */
 const comparable = (value: string): string => value.normalize("NFC").replaceAll("\r\n", "\n");
 
-function textCheck(verb: string, holds: (reply: string, wanted: string) => boolean, shape = filledText): CheckKind {
+/** A YAML block ends in a line end that nobody means to compare. */
+const asWhole = (value: string): string => comparable(value).trim();
+
+function textCheck(verb: string, holds: (reply: string, wanted: string) => boolean): CheckKind {
   return checkKind(
-    shape,
+    filledText,
     (written) => {
       const wanted = comparable(written);
       const expected = `to ${verb} ${inFull(written)}`;
@@ -51,8 +55,16 @@ const lengthShape = refine(struct({}, { min: count, max: count, unit: oneOf("cha
 });
 
 export const textChecks = {
-  // A YAML block ends in a line end that nobody means to compare.
-  equals: textCheck("equal", (reply, wanted) => reply.trim() === wanted.trim(), text),
+  equals: checkKind(
+    text,
+    (written, _place, context) => {
+      const wanted = asWhole(written);
+      context.describe({ labelOf: (turn) => textLabel(wanted, asWhole(turn.text)) });
+      const expected = `to equal ${inFull(written)}`;
+      return ({ turn }) => ({ pass: asWhole(turn.text) === wanted, expected });
+    },
+    { takes: "text" },
+  ),
   contains: textCheck("contain", (reply, wanted) => reply.includes(wanted)),
   icontains: textCheck("contain, in any letter case,", (reply, wanted) =>
     caseFolded(reply).includes(caseFolded(wanted)),

@@ -78,6 +78,7 @@ export const toolkitChecks = {
   })),
   grounded: checkKind(flag, (wanted, place, context) => {
     const judge = context.judge(undefined, place);
+    context.describe({ criterion: wanted ? GROUNDED : `not: ${GROUNDED}` });
     return async ({ turn, conversation, recorder }) => {
       const reference =
         docsOf(turn)

@@ -17,6 +17,8 @@ export interface Output {
   schema: JsonObject;
   /** For a case with no instructions of its own. */
   instructions: string;
+  /** Where the value is one of a few: those. */
+  choices?: Json[];
   retries: number;
   retryDelayMs: number;
   read(text: string): Reading;
@@ -96,6 +98,9 @@ function wrapped(settings: OutputSettings, given: JsonObject | undefined): JsonO
   };
 }
 
+const choicesOf = ({ kind, of }: OutputSettings): Json[] | undefined =>
+  kind === "yesNo" ? [true, false] : kind === "choice" || kind === "enum" ? of : undefined;
+
 export async function loadOutput(settings: OutputSettings, place: Place, context: SchemaContext): Promise<Output> {
   const given = settings.schema ? await loadSchema(settings.schema, place.at("schema"), context) : undefined;
   const isBare = settings.kind === "schema" && !settings.nullable;
@@ -117,6 +122,7 @@ export async function loadOutput(settings: OutputSettings, place: Place, context
   return {
     schema,
     instructions: settings.nullable ? `${EXTRACT} ${NULL_IF_UNSAID}` : EXTRACT,
+    choices: choicesOf(settings),
     retries: settings.retries ?? 3,
     retryDelayMs: settings.retryDelay ?? 0,
     read(text) {

@@ -43,6 +43,16 @@ function withNulls<T extends object, K extends keyof T>(shape: Shape<T>, ...keys
   });
 }
 
+const labelShape = withNulls(struct({ expected: text }, { actual: text }, OPEN), "actual");
+const checkShape = withNulls(
+  struct(
+    { type: text, status, message: text },
+    { score: figure, criterion: text, weight: figure, metric: text, label: labelShape },
+    OPEN,
+  ),
+  "score",
+);
+
 const caseShape: Shape<CaseResult> = withNulls(
   struct(
     {
@@ -50,7 +60,7 @@ const caseShape: Shape<CaseResult> = withNulls(
       usage: withNulls(struct({}, { inputTokens: figure, outputTokens: figure }, OPEN), "inputTokens", "outputTokens"),
       toolCalls: list(withNulls(struct({ name: text, arguments: json, result: json }, { error: text }, OPEN), "error")),
       hostedCalls: list(struct({ tool: text, name: text, arguments: json, result: json }, { error: text }, OPEN)),
-      checks: list(withNulls(struct({ type: text, status, message: text }, { score: figure }, OPEN), "score")),
+      checks: list(checkShape),
       tags: list(text),
       conversation: list(struct({ role: text, text }, {}, OPEN)),
       calls: withNulls(

@@ -1,3 +1,5 @@
+import type { CheckResult } from "../checks/check.js";
+import { LONGEST_LABEL } from "../checks/labels.js";
 import { type Masker, MaskingError } from "../core/mask.js";
 import { clip } from "../core/text.js";
 import type { CaseResult } from "./results.js";
@@ -7,13 +9,22 @@ const LONGEST_LINE = 1000;
 /** Where a case's result leaves for the reports: the user's own text is masked here, and only then shortened. */
 export function maskedResult(result: CaseResult, masker: Masker): CaseResult {
   const message = (text: string): string => masker.text(text).replace(/.+/g, (line) => clip(line, LONGEST_LINE));
+  const maskedCheck = ({ criterion, label, ...check }: CheckResult): CheckResult => {
+    const masked: CheckResult = { ...check, message: message(check.message) };
+    if (criterion !== undefined) masked.criterion = message(criterion);
+    if (label === undefined) return masked;
+    const expected = masker.text(label.expected);
+    // Never cut so short that a wrong answer reads as the right one.
+    const actual = label.actual && clip(masker.text(label.actual), Math.max(LONGEST_LABEL, expected.length + 2));
+    return { ...masked, label: { expected, actual } };
+  };
   try {
     return {
       ...result,
       message: result.message && message(result.message),
       // A reply was masked as it came, but an escape in its JSON can spell what its text did not.
       value: masker.data(result.value),
-      checks: result.checks.map((check) => ({ ...check, message: message(check.message) })),
+      checks: result.checks.map(maskedCheck),
       chunks: result.chunks?.map((chunk) => ({ ...chunk, text: masker.text(chunk.text) })),
       conversation: result.conversation.map(({ role, text }) => ({ role, text: masker.text(text) })),
     };

@@ -1,4 +1,12 @@
-import { type Check, type CheckResult, resultOf, resultOfError, type Status, type Subject } from "../checks/check.js";
+import {
+  type Check,
+  type CheckResult,
+  described,
+  resultOf,
+  resultOfError,
+  type Status,
+  type Subject,
+} from "../checks/check.js";
 import { Hearing } from "../checks/judge/hearing.js";
 import { unmaskedOutcome } from "../checks/unmasked.js";
 import { Conversation, DEFAULT_MAX_STEPS } from "../conversation/conversation.js";
@@ -78,7 +86,7 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
         if (error instanceof MissingKeyError) missingKey ??= error;
         result = resultOfError(type, error);
       }
-      checks.push(label ? { ...result, message: label + result.message } : result);
+      checks.push(described({ ...result, message: label + result.message }, each, subject));
     }
     if (list.length > 0) checked.add(index);
   }

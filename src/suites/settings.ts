@@ -1,5 +1,6 @@
 /** The suite format. These definitions give its types, its reader and its schema for editors. */
 
+import { ANNOTATIONS } from "../checks/annotations.js";
 import { CHECK_REFERENCE, CHECKS } from "../checks/kinds.js";
 import {
   attachmentFields,
@@ -109,11 +110,17 @@ export const suiteShape = refine(struct({}, suiteFields, MODEL_ID), (suite, give
 
 export function formatSchema(format: "config" | "suite"): JsonObject {
   const properties = Object.fromEntries(Object.entries(CHECKS).map(([name, kind]) => [name, kind.schema()]));
-  const check = { type: "object", properties, additionalProperties: false, minProperties: 1 };
+  const innerCheck = { type: "object", properties, additionalProperties: false, minProperties: 1 };
+  const beside = Object.fromEntries(Object.entries(ANNOTATIONS).map(([name, shape]) => [name, shape.schema()]));
+  const check = {
+    ...innerCheck,
+    properties: { ...properties, ...beside },
+    not: { propertyNames: { enum: Object.keys(beside) } },
+  };
   return toJsonObject({
     $schema: "http://json-schema.org/draft-07/schema#",
     title: `llmtest ${format}`,
-    ...(format === "config" ? configShape.schema() : { ...suiteShape.schema(), definitions: { check } }),
+    ...(format === "config" ? configShape.schema() : { ...suiteShape.schema(), definitions: { check, innerCheck } }),
   });
 }
 
