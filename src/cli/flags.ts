@@ -20,6 +20,7 @@ export interface SelectionFlags extends CallFlags {
   name?: string;
   tag?: string[];
   model?: string[];
+  variant?: string[];
   samples?: number;
   shard?: Shard;
   allowOnly?: boolean;
@@ -80,6 +81,7 @@ export function withSelectionFlags(command: Command): Command {
       .argument("[paths...]", "suite files, folders or suite names")
       .option("-t, --name <text>", "only cases whose name holds this")
       .option("--tag <tag>", "only cases with this tag (repeatable)", collect)
+      .option("--variant <name>", "only this variant (repeatable)", collect)
       .option("--model <model>", "run each case on this model (repeatable)", collect)
       .option("--judge <model>", "judge with this model", collect)
       .option("--samples <n>", "ask this many times", parsedBy(number({ min: 1, max: LIMITS.samples, whole: true })))

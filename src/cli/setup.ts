@@ -57,6 +57,16 @@ export function onlyJudge({ judge = [] }: SelectionFlags): string | undefined {
 }
 
 export function filterOf(paths: string[], flags: SelectionFlags): Filter {
-  const { name, tag, model, samples, shard, allowOnly } = flags;
-  return { paths, name, tags: tag, models: model, samples, shard, allowOnly, judge: onlyJudge(flags) };
+  const { name, tag, model, variant, samples, shard, allowOnly } = flags;
+  return {
+    paths,
+    name,
+    tags: tag,
+    models: model,
+    variants: variant,
+    samples,
+    shard,
+    allowOnly,
+    judge: onlyJudge(flags),
+  };
 }

@@ -7,7 +7,7 @@ import { lineFinder } from "../core/text.js";
 import { fenceAdvice, oddSpaceAdvice } from "./pasted.js";
 import { type Document, Place } from "./place.js";
 import type { Path } from "./shape.js";
-import { Spelled } from "./spelled.js";
+import { mappingOf, Spelled } from "./spelled.js";
 
 function offsetOf(node: Node | undefined, [step, ...rest]: Path): number | undefined {
   if (node === undefined || step === undefined) return node?.offset;
@@ -38,7 +38,7 @@ export function parseJsonc(source: string, file: string, firstLine = 1): Documen
       if (members.has(key?.value)) throw problem(`"${key?.value}" is given twice.`, offset, "Keep one of them.");
       members.set(key?.value, value && read(value, depth + 1));
     }
-    return Object.fromEntries(members);
+    return mappingOf(members);
   }
 
   const errors: ParseError[] = [];

@@ -21,6 +21,18 @@ export function spell(text: string): Spelled | string {
 export const isMapping = (value: unknown): value is Record<string, unknown> =>
   isRecord(value) && !(value instanceof Spelled) && !(value instanceof Date);
 
+const writtenOrders = new WeakMap<object, string[]>();
+
+/** An object lists the keys that look like numbers first, so the order of those is noted beside it. */
+export function mappingOf(members: Map<string, unknown>): Record<string, unknown> {
+  const mapping = Object.fromEntries(members);
+  const keys = [...members.keys()];
+  if (keys.some((key) => /^\d+$/.test(key))) writtenOrders.set(mapping, keys);
+  return mapping;
+}
+
+export const keysAsWritten = (mapping: object): string[] => [...(writtenOrders.get(mapping) ?? Object.keys(mapping))];
+
 /** Plain JSON from parsed input, with each spelled scalar taken as its text or as its value. */
 export function unspell(value: unknown, side: "text" | "value"): Json {
   if (typeof value === "string" || typeof value === "number" || typeof value === "boolean") return value;

@@ -73,7 +73,10 @@ export class CaseRunner {
   }
 
   async attempt(testCase: TestCase, policy: Policy, options: SnapshotOptions): Promise<CaseRun> {
-    const snapshot = new CaseSnapshot(this.store, testCase.identity, policy, options);
+    const snapshot = new CaseSnapshot(this.store, testCase.identity, policy, {
+      ...options,
+      siblings: testCase.family?.files,
+    });
     const batched = policy.answers === "replay" ? undefined : this.batched;
     const run = batched?.runSample.bind(batched) ?? runSample;
     const samples = await Promise.all(

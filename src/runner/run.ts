@@ -11,6 +11,7 @@ import { type CaseRun, CaseRunner } from "./case-runner.js";
 import { inOrder } from "./pool.js";
 import { type CaseResult, type Reporter, type RunOutcome, sizeOf } from "./results.js";
 import { Totals } from "./totals.js";
+import { VariantFiles } from "./variant-files.js";
 
 export interface Baseline {
   /** `run` is undefined for a case that was not run. */
@@ -32,8 +33,8 @@ export interface RunSettings extends CallSettings {
   signal?: AbortSignal;
 }
 
-const isWholeRun = ({ paths, name, tags, shard, among }: Filter): boolean =>
-  !paths?.length && !name && !tags?.length && !shard && !among;
+const isWholeRun = ({ paths, name, tags, variants, shard, among }: Filter): boolean =>
+  !paths?.length && !name && !tags?.length && !variants?.length && !shard && !among;
 
 const givenUpNote = (calls: number): string =>
   `The earlier recording stays whole, so ${plural(calls, "new call")} of this run could not be kept.`;
@@ -66,6 +67,7 @@ export async function runSelection(
   const batched = settings.isBatch ? new (await import("./batched.js")).BatchedRun(project, signal, say) : undefined;
   const runner = new CaseRunner(project, selection, settings, batched);
   const totals = new Totals();
+  const variantFiles = new VariantFiles(runner);
   const keeps = neededByPlainRun(filter);
   refuseLeftoverOnly(project, selection, filter);
   let stopReason: string | undefined;
@@ -84,7 +86,7 @@ export async function runSelection(
   async function settle(testCase: TestCase, { result, snapshot, samples, isFinished }: CaseRun): Promise<CaseResult> {
     const { name } = testCase.identity;
     try {
-      const givenUp = await snapshot.save({ isFinished, keeps });
+      const givenUp = await variantFiles.save(testCase, { snapshot, isFinished }, keeps);
       batched?.noteSaved(snapshot);
       if (givenUp > 0) result.message = [result.message, givenUpNote(givenUp)].filter(Boolean).join("\n");
       else if (filter.judge && result.calls.live > 0 && policy.answers === "live")
@@ -116,7 +118,7 @@ export async function runSelection(
       selection.cases,
       settings.bail && policy.answers === "replay" ? 1 : runner.width,
       async (testCase) => {
-        const { result: alone, run } = await runOne(testCase);
+        const { result: alone, run } = await variantFiles.inTurn(testCase, () => runOne(testCase));
         const result = (await base?.compare(testCase, alone, run)) ?? alone;
         const { order, status, calls } = result;
         report({ kind: "case-progressed", order, status, liveCalls: calls.live, spentUsd: calls.spentUsd });

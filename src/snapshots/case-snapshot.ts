@@ -60,6 +60,10 @@ export class CaseSnapshot {
     return this.lanes.flat().filter((call) => call !== undefined);
   }
 
+  get hasNewCalls(): boolean {
+    return this.newCalls > 0;
+  }
+
   get rehearsal(): Rehearsal | undefined {
     return this.options.rehearsal;
   }

@@ -23,6 +23,8 @@ export interface Identity {
   name: string;
   /** Only where `models` or `--model` chose it. */
   model?: string;
+  /** Not for the variant that is the suite itself. */
+  variant?: string;
 }
 
 export type CallKind = "answer" | "verdict" | "embedding" | "tool" | "toolList" | "http" | "check";
@@ -53,10 +55,10 @@ function folderName(part: string): string {
 }
 
 /** PART OF THE SNAPSHOT FORMAT. The path is relative to the cache folder. */
-export function snapshotPath({ owner, suite, name, model }: Identity): string {
+export function snapshotPath({ owner, suite, name, model, variant }: Identity): string {
   const folder = suite.split("/").map(folderName).join("/");
-  const hash = sha256(stringifyJson([suite, name, model ?? null])).slice(0, 12);
-  return `${owner ? `_${owner}/` : ""}${folder}/${slug(name)}_${hash}.json`;
+  const hash = sha256(stringifyJson([suite, name, model ?? null, ...(variant ? [variant] : [])])).slice(0, 12);
+  return `${owner ? `_${owner}/` : ""}${folder}/${slug(name)}${variant ? `.${slug(variant)}` : ""}_${hash}.json`;
 }
 
 /**
@@ -65,7 +67,7 @@ export function snapshotPath({ owner, suite, name, model }: Identity): string {
  */
 const markOf = ({ latencyMs: _latency, ...reply }: JsonObject): string => sha256(stringifyJson(reply)).slice(0, 8);
 
-export function formatSnapshot({ identity: { owner, suite, name, model }, calls }: SnapshotFile): string {
+export function formatSnapshot({ identity: { owner, suite, name, model, variant }, calls }: SnapshotFile): string {
   const ordered = calls.map(({ kind, key, continues, fingerprint, request, reply }) => ({
     kind,
     key,
@@ -75,7 +77,7 @@ export function formatSnapshot({ identity: { owner, suite, name, model }, calls 
     request,
     reply,
   }));
-  return `${stringifyJson({ llmtest: FORMAT_VERSION, owner, suite, case: name, model, calls: ordered }, 2)}\n`;
+  return `${stringifyJson({ llmtest: FORMAT_VERSION, owner, suite, case: name, model, variant, calls: ordered }, 2)}\n`;
 }
 
 export function damaged(path: string, why: string, line?: number): UserError {
@@ -119,7 +121,7 @@ export function parseSnapshot(
 ): SnapshotFile & { version: number } {
   const file = parseJson(text.charCodeAt(0) === 0xfeff ? text.slice(1) : text);
   if (!isJsonObject(file)) throw unparsable(text, path);
-  const { llmtest: version, owner, suite, case: name, model, calls } = file;
+  const { llmtest: version, owner, suite, case: name, model, variant, calls } = file;
   if (typeof version === "number" && version > FORMAT_VERSION) {
     throw new UserError({
       what: `The snapshot has format ${version}, which is newer than this llmtest's ${FORMAT_VERSION}.`,
@@ -137,7 +139,13 @@ export function parseSnapshot(
   }
   return {
     version,
-    identity: { owner: asText(owner) || undefined, suite, name, model: asText(model) || undefined },
+    identity: {
+      owner: asText(owner) || undefined,
+      suite,
+      name,
+      model: asText(model) || undefined,
+      variant: asText(variant) || undefined,
+    },
     calls: calls.map((call) => withShared(readCall(call, path), parts)),
   };
 }

@@ -61,6 +61,7 @@ export class CaseHashes {
       sources: this.sourcesOf(agent.model.client),
       config: [isJudged && [judge, embeddings], redact.map(String)],
       ...{ skip, passRate, samples, vars, judging, minScore, knownFailure, gate },
+      variant: testCase.variant,
     });
   }
 }

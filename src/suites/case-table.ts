@@ -7,12 +7,13 @@ import { field, names, text } from "../formats/shape.js";
 import { isMapping, spell } from "../formats/spelled.js";
 import { readTable } from "../formats/tables/read.js";
 import { columnKey, type Row } from "../formats/tables/table.js";
-import type { Layer } from "./layers.js";
+import type { Layer, Suite } from "./layers.js";
 import { ASKING_KEYS, CASE_KEYS, type CaseSettings, caseShape } from "./settings.js";
 import { type Column, checkMeantBy, columnOf, isCheckHeading, isReservedHeading } from "./table-columns.js";
 import { listIn } from "./templates/checks.js";
 import { insertable, lookUp } from "./templates/scope.js";
 import { templateWords } from "./templates/words.js";
+import { hasPrompt } from "./variants.js";
 
 const isBlank = (cell: unknown): boolean => cell === null || (typeof cell === "string" && cell.trim() === "");
 
@@ -118,12 +119,14 @@ function reportIdleKeys(layers: Layer[], used: Set<string>, warn: (doubt: Proble
 export async function readCaseTable(
   file: string,
   encoding: string | undefined,
-  suite: Layer,
+  suite: Layer & Pick<Suite, "variants">,
   onWarning: (message: string) => void,
 ): Promise<Layer[]> {
   const warn = (doubt: Problem): void => onWarning(problemText(doubt));
-  const suiteAsks = ASKING_KEYS.some((key) => suite.settings[key] !== undefined);
-  const used = wordsUsedBy(suite);
+  const { variants } = suite;
+  const suiteAsks =
+    ASKING_KEYS.some((key) => suite.settings[key] !== undefined) || (variants.length > 0 && variants.every(hasPrompt));
+  const used = new Set([suite, ...variants].flatMap((layer) => [...wordsUsedBy(layer)]));
   const isPrompt = (heading: string): boolean => !suiteAsks && columnKey(heading) === "prompt";
   const wants = (heading: string): boolean =>
     isReservedHeading(heading) || isPrompt(heading) || used.has(columnKey(heading));

@@ -11,6 +11,7 @@ import { field } from "../formats/shape.js";
 import { nameCases } from "./case-names.js";
 import type { Layer, Suite } from "./layers.js";
 import { caseShape, SUITE_KEYS, suiteShape, tableShape } from "./settings.js";
+import { readVariants } from "./variants.js";
 
 // A suite that was saved as .YAML must not quietly go unrun.
 const DEFAULT_INCLUDE = ["prompts/**/*.{test,Test,TEST}.{yaml,yml,json,YAML,YML,JSON}"];
@@ -73,9 +74,10 @@ export async function readSuite(project: Project, file: string): Promise<Suite> 
   const { value, place } = await readDataFile(file);
   if (value === undefined || value === null)
     throw place.error("The suite is empty.", "Give it a prompt, or delete it.");
-  const { cases: written, encoding, ...settings } = place.parse(suiteShape, value);
+  const { cases: written, encoding, variants: named, ...settings } = place.parse(suiteShape, value);
   const name = suiteNameOf(project.root, file);
-  const suite = { name, file: posixRelative(project.root, file), settings, place };
+  const variants = named ? readVariants(named, place.at("variants")) : [];
+  const suite = { name, file: posixRelative(project.root, file), settings, place, variants };
   // Named after the suite, so that editing the prompt changes its snapshot in place.
   if (written === undefined)
     return { ...suite, cases: nameCases([{ settings: { name: settings.name ?? name }, place }], project.masker) };

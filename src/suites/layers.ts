@@ -15,12 +15,19 @@ export interface CaseEntry extends Layer {
   name: string;
 }
 
+export interface Variant extends Layer {
+  name: string;
+  isCompareOnly: boolean;
+}
+
 export interface Suite extends Layer {
   settings: CaseSettings & { judge?: Judging; gate?: Gate };
   name: string;
   /** Relative to the project's root. */
   file: string;
   cases: CaseEntry[];
+  /** The first is the baseline. */
+  variants: Variant[];
 }
 
 export function lastWith<K extends keyof CaseSettings>(

@@ -8,9 +8,10 @@ import type { Identity, StoredCall } from "../snapshots/file.js";
 import { isCi } from "../snapshots/mode.js";
 import type { Census } from "../snapshots/store.js";
 import { findSuiteFiles, hasSuiteFile, readSuite, selectSuiteFiles, suiteNameOf } from "./file.js";
-import type { CaseEntry, Layer, Suite } from "./layers.js";
+import type { CaseEntry, Layer, Suite, Variant } from "./layers.js";
 import { SharedParts } from "./shared-parts.js";
-import { CaseBuilder, type TestCase, tagsOf } from "./test-case.js";
+import { CaseBuilder, type Family, type TestCase, tagsOf } from "./test-case.js";
+import { mayRedefineTools, refuseUnknownVariants, reportHiddenKeys, storedName, variantsOf } from "./variants.js";
 
 export interface Shard {
   index: number;
@@ -63,7 +64,12 @@ export function neededByPlainRun({ samples, judge }: Filter): ((call: StoredCall
 
 const shardOf = (id: string, total: number): number => (Number.parseInt(sha256(id).slice(0, 8), 16) % total) + 1;
 
-function matches(suite: Suite, entry: CaseEntry, { name, tags, among }: Filter): boolean {
+const isPicked = (variant: Variant | undefined, { variants }: Filter): boolean =>
+  !variants?.length || (variant !== undefined && variants.includes(variant.name));
+
+function matches(suite: Suite, entry: CaseEntry, filter: Filter): boolean {
+  const { name, tags, among } = filter;
+  if (!variantsOf(suite).some((variant) => isPicked(variant, filter))) return false;
   if (name !== undefined && !`${suite.name} ${entry.name}`.toLowerCase().includes(name.toLowerCase())) return false;
   if (tags?.length && !tagsOf(suite, entry).some((tag) => tags.includes(tag))) return false;
   return among?.has(caseId({ suite: suite.name, name: entry.name })) ?? true;
@@ -111,6 +117,7 @@ async function takeCensus(
     has(identity) {
       const suite = suites.get(identity.suite);
       if (suite === undefined) return suites.has(identity.suite) || hasSuiteFile(project.root, identity.suite);
+      if (!variantsOf(suite).some((variant) => storedName(suite, variant) === identity.variant)) return false;
       return remembered(names, suite, () => new Set(suite.cases.map(({ name }) => name))).has(identity.name);
     },
   };
@@ -131,7 +138,7 @@ function warnOfIdlePassRate({ warn }: Project, { passRate, samples }: TestCase, 
 }
 
 function noMatch(project: Project, hasSuites: boolean): UserError {
-  if (hasSuites) return new UserError({ what: "No case matches the filters.", next: "Check -t and --tag." });
+  if (hasSuites) return new UserError({ what: "No case matches the filters.", next: "Check -t, --tag and --variant." });
   const patterns = project.config.include?.join(", ") ?? "prompts/**/*.test.yaml";
   return new UserError({
     what: `No suites found: nothing matches ${patterns}.`,
@@ -139,10 +146,59 @@ function noMatch(project: Project, hasSuites: boolean): UserError {
   });
 }
 
+/** The nearest of the flag, the case, the variant and the suite decides. Undefined is the agent's own model. */
+function modelsOf(
+  suite: Suite,
+  variant: Variant | undefined,
+  { settings }: CaseEntry,
+  { models }: Filter,
+): (string | undefined)[] {
+  const listed = models?.length
+    ? models
+    : (settings.models ?? (settings.model || variant?.settings.model ? undefined : suite.settings.models));
+  return listed?.length ? listed : [undefined];
+}
+
+function warnOfReplacedModels({ warn }: Project, { variants }: Suite, filter: Filter): void {
+  if (!filter.models?.length || filter.forgivesErrors) return;
+  for (const { name, settings, place } of variants.filter((variant) => isPicked(variant, filter)))
+    if (settings.model) warn(`${place.at("model").where}: --model replaces the model of the variant "${name}".`);
+}
+
+function familyOf(
+  { identity, order, samples }: TestCase,
+  own: CaseBuilder,
+  { suite, builders, entry, filter }: { suite: Suite; builders: CaseBuilder[]; entry: CaseEntry; filter: Filter },
+  model: string | undefined,
+): Family | undefined {
+  const members = builders.filter(({ variant }) => modelsOf(suite, variant, entry, filter).includes(model));
+  if (members.length < 2) return undefined;
+  return {
+    files: members.map(({ variant }) => ({
+      identity: { ...identity, variant: storedName(suite, variant) },
+      hasSameTools: variant === own.variant || ![variant, own.variant].some(mayRedefineTools),
+    })),
+    async build() {
+      const cases: TestCase[] = [];
+      for (const builder of members) {
+        const built = await builder.build(entry, { order, model, skip: undefined }).catch(() => undefined);
+        if (built)
+          cases.push({
+            ...built,
+            samples,
+            family: familyOf(built, builder, { suite, builders, entry, filter }, model),
+          });
+      }
+      return cases;
+    },
+  };
+}
+
 /** Loads and checks everything that the chosen cases need, so that no mistake is found after a call is paid for. */
 export async function selectCases(project: Project, filter: Filter = {}): Promise<Selection> {
   const files = findSuiteFiles(project);
   const suites = await readSuites(project, selectSuiteFiles(project, files, filter.paths ?? []));
+  refuseUnknownVariants([...suites.values()], filter.variants ?? []);
   const sharedParts = new SharedParts(project, filter.judge);
   const chosen = [...suites.values()].map((suite) => ({
     suite,
@@ -160,16 +216,19 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
   const cases: TestCase[] = [];
   let order = 0;
   for (const { suite, entries } of chosen) {
-    const builder = new CaseBuilder(sharedParts, suite);
+    const builders = variantsOf(suite).map((variant) => new CaseBuilder(sharedParts, suite, variant));
+    if (entries.length > 0) {
+      reportHiddenKeys(suite, project.warn);
+      warnOfReplacedModels(project, suite, filter);
+    }
     for (const entry of entries) {
-      const { settings } = entry;
-      const listed = filter.models?.length
-        ? filter.models
-        : (settings.models ?? (settings.model ? undefined : suite.settings.models));
+      const runs = builders
+        .filter(({ variant }) => isPicked(variant, filter))
+        .flatMap((builder) => modelsOf(suite, builder.variant, entry, filter).map((model) => ({ builder, model })));
       const isOurs = !shard || shardOf(caseId({ suite: suite.name, name: entry.name }), shard.total) === shard.index;
       const skip = skipReason(suite, entry, hasOnly);
       const first = cases.length;
-      for (const model of listed?.length ? listed : [undefined]) {
+      for (const { builder, model } of runs) {
         order++;
         if (!isOurs) continue;
         const built = await builder.build(entry, { order, model, skip }).catch((error: unknown) => {
@@ -177,6 +236,7 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
           return builder.unbuilt(entry, order, skip ?? messageOf(error));
         });
         built.samples = filter.samples ?? built.samples;
+        built.family = familyOf(built, builder, { suite, builders, entry, filter }, model);
         warnOfIdlePassRate(project, built, entry.settings.passRate === undefined ? suite : entry);
         // Two spellings of one model would write the same file.
         if (!cases.slice(first).some(({ path }) => path === built.path)) cases.push(built);
@@ -193,6 +253,9 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
         filter.models,
         filter.samples,
         chosen.map(({ suite, entries }) => [suite.name, entries.map(({ name }) => name)]),
+        ...chosen.flatMap(({ suite }) =>
+          suite.variants.filter((each) => isPicked(each, filter)).map(({ name }) => name),
+        ),
       ]).slice(0, 16),
   };
 }

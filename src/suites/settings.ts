@@ -34,6 +34,7 @@ import {
   struct,
   text,
 } from "../formats/shape.js";
+import { isMapping } from "../formats/spelled.js";
 import { gateShape } from "./gate.js";
 
 /** Checks are read later, once a case's vars are filled in. */
@@ -86,6 +87,19 @@ const caseFields = {
 export const caseShape = struct({}, caseFields, MODEL_ID);
 export type CaseSettings = Parsed<typeof caseShape>;
 
+const { agent, instructions, prompt, promptFile, model, options, tools, use } = caseFields;
+/** What a variant may override. */
+const variantFields = { agent, instructions, prompt, promptFile, model, options, tools, use };
+export type VariantKey = keyof typeof variantFields;
+export const VARIANT_KEYS = Object.keys(variantFields).filter((key): key is VariantKey => key in variantFields);
+export const variantShape = struct({}, { ...variantFields, compareOnly: flag }, MODEL_ID);
+
+/** Left as parsed, which knows the order of the names. */
+const variantsShape = refine(
+  dictionary(raw(() => ({ anyOf: [{ type: "null" }, variantShape.schema()] }))),
+  (parsed, given) => (isMapping(given) ? given : parsed),
+);
+
 /** It is `encoding` that tells this from a case, whose `file` is an attachment. */
 export const tableShape = struct({ file: text, encoding: encodingShape }, {});
 
@@ -93,6 +107,7 @@ const casesShape = list(raw(() => ({ anyOf: [{ type: "string" }, tableShape.sche
 const suiteFields = {
   ...caseFields,
   cases: casesShape,
+  variants: variantsShape,
   encoding: encodingShape,
   judge: struct({}, judgingFields),
   gate: gateShape,

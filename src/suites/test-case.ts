@@ -8,19 +8,28 @@ import { type Message, modelLabel } from "../core/model.js";
 import { readText } from "../formats/decode.js";
 import { Place } from "../formats/place.js";
 import { type Identity, snapshotPath } from "../snapshots/file.js";
+import type { Sibling } from "../snapshots/recordings.js";
 import { type Assembly, assembleAgent } from "./assemble.js";
 import type { Gate } from "./gate.js";
-import type { CaseEntry, Layer, Suite } from "./layers.js";
+import type { CaseEntry, Layer, Suite, Variant } from "./layers.js";
 import { lastWith } from "./layers.js";
 import type { CaseSettings } from "./settings.js";
 import { ASKING_KEYS } from "./settings.js";
 import type { Part, SharedParts } from "./shared-parts.js";
 import { fillCheck, holdsTemplate } from "./templates/checks.js";
 import { isTemplate, Scope } from "./templates/scope.js";
+import { hasPrompt, layersOf, storedName } from "./variants.js";
 
 export interface TestTurn {
   messages: Message[];
   checks: Check[];
+}
+
+/** All the variants of a case on one model, selected or not. */
+export interface Family {
+  files: Sibling[];
+  /** Leaves out those that cannot be built. */
+  build(): Promise<TestCase[]>;
 }
 
 export interface TestCase {
@@ -48,6 +57,7 @@ export interface TestCase {
   knownFailure: string | undefined;
   gate: Gate | undefined;
   variant?: { name: string; isCompareOnly: boolean };
+  family?: Family;
   parts: Part[];
 }
 
@@ -74,21 +84,26 @@ export interface Slot {
   skip: string | undefined;
 }
 
-/** Builds one suite's cases. What they have in common is built once. */
+/** Builds one suite's cases, for one of its variants. What they have in common is built once. */
 export class CaseBuilder {
   private readonly assemblies = new Map<string | undefined, Assembly>();
+  private readonly layers: Layer[];
   private readonly plainChecks = new Map<unknown, Part<Check[]>>();
 
   constructor(
     private readonly sharedParts: SharedParts,
     private readonly suite: Suite,
-  ) {}
+    readonly variant?: Variant,
+  ) {
+    this.layers = layersOf(suite, variant);
+  }
 
   private async assembly(entry: CaseEntry, scope: Scope, model: string | undefined): Promise<Assembly> {
     const sharesAgent = AGENT_KEYS.every((key) => entry.settings[key] === undefined);
     const known = sharesAgent ? this.assemblies.get(model) : undefined;
-    const assembly = known ?? (await assembleAgent(this.sharedParts, { layers: [this.suite, entry], scope, model }));
-    if (sharesAgent && !assembly.isComputed && !isTemplate(this.suite.settings.instructions ?? ""))
+    const assembly =
+      known ?? (await assembleAgent(this.sharedParts, { layers: [...this.layers, entry], scope, model }));
+    if (sharesAgent && !assembly.isComputed && !isTemplate(lastWith(this.layers, "instructions")?.value ?? ""))
       this.assemblies.set(model, assembly);
     return assembly;
   }
@@ -138,16 +153,16 @@ export class CaseBuilder {
     const layer = ASKING_KEYS.some((key) => entry.settings[key] !== undefined) ? entry : this.suite;
     const build = (message: WrittenMessage, place: Place, from: Layer): Promise<Message> =>
       buildMessage(message, place, (text) => (from.isLiteral ? text : scope.render(text, place)));
-    const { settings } = this.suite;
+    const { suite, variant } = this;
+    const prompter = variant && hasPrompt(variant) ? variant : suite;
     // A suite's messages that end before the user speaks are a lead-in for every case.
-    const isLeadIn =
-      settings.messages?.at(-1)?.role !== "user" || settings.prompt !== undefined || settings.promptFile !== undefined;
+    const isLeadIn = suite.settings.messages?.at(-1)?.role !== "user" || hasPrompt(prompter);
     const scene = entry.settings.messages || !isLeadIn ? layer : this.suite;
     let messages: Message[] = [];
     for (const [index, message] of (scene.settings.messages ?? []).entries()) {
       messages.push(await build(message, scene.place.at("messages", index), scene));
     }
-    const prompt = await this.prompt(layer, layers);
+    const prompt = await this.prompt(layer === entry ? entry : prompter, layers);
     const turns: TestTurn[] = [];
     if (prompt) messages.push(await build(prompt.message, prompt.place, layer));
     if (prompt || (messages.length > 0 && !layer.settings.turns?.length)) {
@@ -168,9 +183,9 @@ export class CaseBuilder {
   }
 
   private testCase(entry: CaseEntry, { order, model, skip }: Slot, content: Content): TestCase {
-    const { suite } = this;
+    const { suite, variant } = this;
     const label = model === undefined ? undefined : modelLabel(content.agent.model);
-    const identity = { suite: suite.name, name: entry.name, model: label };
+    const identity = { suite: suite.name, name: entry.name, model: label, variant: storedName(suite, variant) };
     return {
       identity,
       path: snapshotPath(identity),
@@ -184,6 +199,7 @@ export class CaseBuilder {
       minScore: entry.settings.minScore ?? suite.settings.minScore,
       knownFailure: (entry.settings.knownFailure ?? suite.settings.knownFailure) || undefined,
       gate: suite.settings.gate,
+      variant: variant && { name: variant.name, isCompareOnly: variant.isCompareOnly },
       ...content,
     };
   }

@@ -1,7 +1,9 @@
 import type { Project } from "../config/project.js";
-import { CaseRunner } from "../runner/case-runner.js";
+import { type CaseRun, CaseRunner } from "../runner/case-runner.js";
+import { adopt } from "../runner/variant-files.js";
 import { type Identity, snapshotPath } from "../snapshots/file.js";
 import { policyOf } from "../snapshots/mode.js";
+import { isSameCase } from "../snapshots/recordings.js";
 import { overlay } from "../snapshots/retention.js";
 import { removeFromCache } from "../snapshots/shared-folder.js";
 import type { LeftBehind, SnapshotStore } from "../snapshots/store.js";
@@ -11,6 +13,8 @@ export interface PrunePlan {
   /** Files of renamed cases, whose calls go to the case's new file. */
   moves: { from: LeftBehind; to: Identity }[];
   removals: LeftBehind[];
+  /** Replays that took calls from another variant of their case, whose files then hold just what they need. */
+  heirs: CaseRun[];
   /** Shared files that nothing refers to. */
   unused: string[];
   store: SnapshotStore;
@@ -19,17 +23,20 @@ export interface PrunePlan {
 interface Loan {
   lender: Identity;
   borrower: Identity;
+  heir: CaseRun | undefined;
 }
+
+const lenderId = (identity: Identity): string => JSON.stringify([caseId(identity), identity.variant]);
 
 /** Replays every case, skipped ones too, to see which left-behind files it takes calls from. */
 async function findLoans(runner: CaseRunner): Promise<Loan[]> {
   const loans: Loan[] = [];
   try {
     for (const testCase of runner.selection.cases) {
-      const { snapshot } = await runner.runCase(testCase, policyOf("replay"));
-      loans.push(
-        ...snapshot.recordings.lenders.map(({ identity }) => ({ lender: identity, borrower: testCase.identity })),
-      );
+      const run = await runner.runCase(testCase, policyOf("replay"));
+      const borrower = testCase.identity;
+      for (const { identity: lender } of run.snapshot.recordings.lenders)
+        loans.push({ lender, borrower, heir: isSameCase(lender, borrower) ? run : undefined });
     }
   } finally {
     await runner.close();
@@ -58,9 +65,9 @@ export async function planPrune(project: Project): Promise<PrunePlan> {
     loans = loans.concat(await findLoans(new CaseRunner(project, onModel, {})));
   }
   const byLender = new Map<string, Loan[]>();
-  for (const loan of loans) byLender.set(caseId(loan.lender), [...(byLender.get(caseId(loan.lender)) ?? []), loan]);
+  for (const loan of loans) byLender.set(lenderId(loan.lender), [...(byLender.get(lenderId(loan.lender)) ?? []), loan]);
   const moves = leftBehind.flatMap((from) =>
-    destinationsOf(from, byLender.get(caseId(from.identity)) ?? []).map((to) => ({ from, to })),
+    destinationsOf(from, byLender.get(lenderId(from.identity)) ?? []).map((to) => ({ from, to })),
   );
   // A case that could not be built might need any file of its suite.
   const unsure = new Set(
@@ -70,17 +77,25 @@ export async function planPrune(project: Project): Promise<PrunePlan> {
   return {
     moves,
     removals: leftBehind.filter((left) => !moved.has(left) && !unsure.has(left.identity.suite)),
+    heirs: [...new Set(loans.flatMap(({ heir }) => heir ?? []))],
     unused: store.shared.unused(),
     store,
   };
 }
 
 /** Everything is written before anything is removed, so that a failure half-way loses nothing. */
-export async function applyPrune({ moves, removals, store }: PrunePlan): Promise<void> {
+export async function applyPrune({ moves, removals, heirs, store }: PrunePlan): Promise<void> {
   for (const { from, to } of moves) {
     const path = snapshotPath(to);
     await store.update(path, () => ({ identity: to, calls: overlay(from.calls, store.load(path)?.calls ?? []) }));
   }
+  // Samples that --samples added go with the replies that they belong to.
+  await adopt(
+    heirs,
+    ({ key, request }, { samples, snapshot }) =>
+      Number(request.sample) > samples.length &&
+      snapshot.recordings.lenders.some(({ calls }) => calls.some((call) => call.key === key)),
+  );
   for (const path of new Set([...moves.map(({ from }) => from.path), ...removals.map((left) => left.path)]))
     removeFromCache(store.folder, path);
   store.shared.sweep();

@@ -13,7 +13,7 @@ import type { UserError } from "../../core/errors.js";
 import { LIMITS } from "../../core/limits.js";
 import { exactNumber } from "../../core/long-integers.js";
 import { quote } from "../../core/text.js";
-import { isMapping, Spelled } from "../spelled.js";
+import { isMapping, mappingOf, Spelled } from "../spelled.js";
 
 /** Where a value starts, and where its members do, by their index or their key in lower case. */
 export interface Position {
@@ -168,6 +168,6 @@ export class ValueReader {
         members.set(name, value);
       }
     }
-    return Object.fromEntries(members);
+    return mappingOf(members);
   }
 }
