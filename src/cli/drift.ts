@@ -2,8 +2,9 @@ import { inertJson } from "../report/json.js";
 import { replayReports } from "../report/merge.js";
 import { combine, openReporters } from "../report/reporters.js";
 import { driftLines, driftSummaryLines } from "../report/terminal/drift.js";
+import { gateLines } from "../report/terminal/standings.js";
 import { exitCodeOf } from "../runner/outcome.js";
-import { Totals } from "../runner/totals.js";
+import type { CaseResult } from "../runner/results.js";
 import { selectCases } from "../suites/selection.js";
 import { type Drift, driftSelection } from "../workflows/drift/drift.js";
 import type { SelectionFlags } from "./flags.js";
@@ -24,7 +25,6 @@ export async function drift(paths: string[], flags: DriftFlags): Promise<number>
   const reporters = await openReporters(requests, project, { addsTerminal: false, isStdoutTaken: flags.json });
   const style = outputStyle();
   const signal = interruptSignal();
-  const totals = new Totals();
   const drifts: Drift[] = [];
   const shownErrors = new Set<string | null>();
   await driftSelection(
@@ -33,7 +33,6 @@ export async function drift(paths: string[], flags: DriftFlags): Promise<number>
     { ...(await callSettings(flags)), filter, signal, compare: flags.compare },
     (each) => {
       drifts.push(each);
-      totals.add(each.result);
       // One bad key or a spent budget gives every case the same error.
       const isRepeat = each.kind === "errored" && shownErrors.has(each.result.message);
       if (each.kind === "errored") shownErrors.add(each.result.message);
@@ -41,16 +40,21 @@ export async function drift(paths: string[], flags: DriftFlags): Promise<number>
     },
   );
 
-  const { summary } = totals.outcome([]);
-  const kinds = drifts.map(({ kind }) => kind);
-  const cases = drifts.map(({ kind, comparison, result }) => ({ ...result, drift: kind, comparison }));
-  if (flags.json) print([inertJson({ summary, cases })]);
-  if (isForPeople) print(driftSummaryLines(kinds, summary, style));
   const shard = filter.shard && { ...filter.shard, selection: selection.hash() };
+  const results = drifts.map(({ kind, comparison, result }) => ({ ...result, drift: kind, comparison }));
+  const report = combine(reporters);
+  const cases: CaseResult[] = [];
   const outcome = await replayReports(
-    [{ cases, notes: [...selection.sharedParts.notes], interrupted: signal.aborted }],
-    combine(reporters),
+    [{ cases: results, notes: [...selection.sharedParts.notes], interrupted: signal.aborted }],
+    (event) => {
+      if (event.kind === "case-finished") cases.push(event.result);
+      return report(event);
+    },
     shard,
   );
+  const { summary, gates } = outcome;
+  const kinds = drifts.map(({ kind }) => kind);
+  if (flags.json) print([inertJson({ summary, gates, cases })]);
+  if (isForPeople) print([...driftSummaryLines(kinds, summary, style), ...gateLines(gates ?? [], style)]);
   return exitCodeOf(outcome);
 }

@@ -20,13 +20,10 @@ export async function reportDryRun(
   const context = { root: project.root, env: { ...project.env, GITHUB_ACTIONS: undefined } };
   const report = combine(await openReporters(asked, context, { addsTerminal: false }));
   const rehearsed = await dryRun(project, selection, settings);
-  const totals = new Totals();
+  const totals = new Totals((result) => report({ kind: "case-finished", result }));
   await report({ kind: "run-started", total: rehearsed.cases.length, mode: "replay" });
-  for (const { result } of rehearsed.cases) {
-    totals.add(result);
-    await report({ kind: "case-finished", result });
-  }
-  const { summary } = totals.outcome([]);
+  for (const { result } of rehearsed.cases) await totals.add(result);
+  const { summary } = await totals.finish([]);
   const outcome = { summary, notes: [NOTHING_DONE, dueSentence(rehearsed.dryRun)], dryRun: rehearsed.dryRun };
   await report({ kind: "run-finished", outcome, durationMs: null });
   if (isStdoutForPrograms(asked))

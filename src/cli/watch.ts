@@ -41,7 +41,12 @@ async function watch(verb: Verb, paths: string[], flags: RunFlags): Promise<numb
     const caseHashes = new CaseHashes(project);
     const current = new Map(selection.cases.map((testCase) => [testCase.path, caseHashes.of(testCase)]));
     watcher.add([...project.files, ...caseHashes.files.keys()].filter((file) => relative(root, file).startsWith("..")));
-    const cases = selection.cases.filter(({ path }) => request !== "changed" || known.get(path) !== current.get(path));
+    const due = new Set(
+      selection.cases.filter(({ path }) => request !== "changed" || known.get(path) !== current.get(path)),
+    );
+    // A gate is about its whole suite.
+    const gated = new Set([...due].flatMap(({ gate, identity }) => (gate ? [identity.suite] : [])));
+    const cases = selection.cases.filter((testCase) => due.has(testCase) || gated.has(testCase.identity.suite));
     if (cases.length > 0) {
       const policy =
         request === "record" ? policyOf("auto") : maySpend ? policyFor(verb, flags, project) : policyOf("replay");

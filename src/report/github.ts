@@ -8,11 +8,13 @@ import { changeLabel, changeLines, editText } from "./change-text.js";
 import { markdownReporter } from "./markdown.js";
 import { type Problem, sameForLines, trimmed } from "./problems.js";
 import type { ReporterContext, Sink } from "./sink.js";
+import { comparisonTables, gateTexts, tableAsLines } from "./standings.js";
 import { Triage } from "./triage.js";
-import { baseSentences, caseTitle, reasonsOf, safe } from "./words.js";
+import { baseSentences, caseTitle, excuseOf, isExcused, reasonsOf, safe } from "./words.js";
 
 /** GitHub shows only the first few of each level; the job summary lists the rest. */
 const MOST_PER_LEVEL = 50;
+const GATE_LEVELS = { passed: "notice", failed: "error", skipped: "warning" } as const;
 
 const data = (text: string): string => safe(text).replaceAll("%", "%25").replaceAll("\n", "%0A");
 const property = (text: string): string => data(text).replaceAll(":", "%3A").replaceAll(",", "%2C");
@@ -42,7 +44,7 @@ export function githubReporter(sink: Sink, { root, env }: ReporterContext): Repo
     );
   }
 
-  const announce = (level: "notice" | "warning", title: string, lines: string[]): unknown =>
+  const announce = (level: keyof typeof written, title: string, lines: string[]): unknown =>
     sink.write(`::${level} title=${property(title)}::${data(clip(lines.join("\n"), 4000))}\n`);
 
   function annotateProblem(problem: Problem): void {
@@ -51,18 +53,22 @@ export function githubReporter(sink: Sink, { root, env }: ReporterContext): Repo
     const reply = first.output === null ? [] : ["", `Reply: ${clip(first.output, 1500)}`];
     if (first.status === "skipped") annotate("warning", first, ["Skipped.", ...reasons]);
     else
-      annotate("error", first, [
+      annotate(isExcused(first) ? "warning" : "error", first, [
         ...(first.sinceBase?.kind === "broken" ? ["Broken: it passed before."] : []),
         ...reasons,
         ...reply,
       ]);
   }
 
-  function finish({ summary: counts, base }: RunOutcome): void {
+  function finish(outcome: RunOutcome): void {
+    const { summary: counts, base, gates = [] } = outcome;
+    for (const { name, sentence, status } of gateTexts(gates)) announce(GATE_LEVELS[status], name, [sentence]);
+    for (const table of comparisonTables(outcome)) announce("notice", table.title, tableAsLines(table).slice(1));
     if (base) announce("notice", `Since ${base.ref}`, baseSentences(base));
     for (const { title, lines } of base?.prompts.map(editText) ?? []) announce("notice", title, lines);
     for (const problem of [triage.broken, triage.failures, triage.skipped].flatMap(({ list }) => list))
       annotateProblem(problem);
+    for (const result of triage.excused) annotate("notice", result, [excuseOf(result), ...reasonsOf(result)]);
     for (const result of changed) annotate("notice", result, changeLines(result));
     if (isNothingChecked(counts)) announce("warning", "llmtest", [NOTHING_CHECKED]);
   }

@@ -1,10 +1,11 @@
 import { clip, printable } from "../core/text.js";
 import { isNothingChecked, NOTHING_CHECKED } from "../runner/outcome.js";
-import type { BaseStanding, CaseResult, Reporter } from "../runner/results.js";
+import type { BaseStanding, CaseResult, Reporter, RunOutcome } from "../runner/results.js";
 import { changeLines, editText } from "./change-text.js";
 import { Problems, pointerTo, sameForLines } from "./problems.js";
 import type { Sink } from "./sink.js";
-import { baseSentences, caseLabel, reasonsOf, remarksOf } from "./words.js";
+import { comparisonTables, type GateText, gateTexts, measureTables, tableAsLines } from "./standings.js";
+import { baseSentences, caseLabel, excuseOf, isExcused, reasonsOf, remarksOf } from "./words.js";
 
 /** The counts come before the cases, so the report waits in memory, and each text in it is bounded. */
 const LONGEST = 4000;
@@ -24,10 +25,15 @@ const attributes = (values: Record<string, string | number>): string =>
     .map(([name, value]) => ` ${name}="${escapeText(String(value)).replaceAll("\n", "&#10;")}"`)
     .join("");
 
+/** CI systems turn red on any failure in the file, so one that does not fail the run is a skip here. */
+const shownStatus = (result: CaseResult): CaseResult["status"] => (isExcused(result) ? "skipped" : result.status);
+
 /** `pointer` stands for the reasons where an earlier case has given the same. */
 function testcase(result: CaseResult, pointer: string | undefined, sameFor: string[] = []): string {
-  const { suite, file, line, status, output, latencyMs, calls } = result;
-  const reasons = pointer ?? reasonsOf(result).join("\n");
+  const { suite, file, line, output, latencyMs, calls } = result;
+  const status = shownStatus(result);
+  const excuse = isExcused(result) ? [`Failed, and excused. ${excuseOf(result)}`] : [];
+  const reasons = pointer ?? [...excuse, ...reasonsOf(result)].join("\n");
   const headline = reasons
     .split("\n")
     .filter((each) => !/^[-+] /.test(each))
@@ -53,6 +59,22 @@ function baseText(base: BaseStanding): string {
 
 type Written = { status: CaseResult["status"]; xml(): string };
 
+function gateCase({ suite, name, sentence, status }: GateText): Written {
+  const element = status === "passed" ? "system-out" : ELEMENTS[status];
+  const message = status === "passed" ? "" : attributes({ message: sentence });
+  const body = `      <${element}${message}>${escapeText(sentence)}</${element}>\n`;
+  return {
+    status,
+    xml: () => `    <testcase${attributes({ classname: suite, name, time: 0 })}>\n${body}    </testcase>\n`,
+  };
+}
+
+function runText(outcome: RunOutcome): string {
+  const tables = [...comparisonTables(outcome), ...measureTables(outcome)];
+  const texts = tables.map((table) => escapeText(tableAsLines(table).join("\n")));
+  return [...(outcome.base ? [baseText(outcome.base)] : []), ...texts].join("\n\n");
+}
+
 function counts(cases: Written[]): Record<string, number> {
   const of = (wanted: string): number => cases.filter(({ status }) => status === wanted).length;
   return { tests: cases.length, failures: of("failed"), errors: of("errored"), skipped: of("skipped") };
@@ -67,7 +89,7 @@ export function junitReporter(sink: Sink): Reporter {
     const problem = status === "errored" || status === "skipped" ? problems.add(result) : undefined;
     if (problem?.count === 1) return { status, xml: () => testcase(problem.first, undefined, sameForLines(problem)) };
     const xml = testcase(result, problem && pointerTo(problem, result));
-    return { status, xml: () => xml };
+    return { status: shownStatus(result), xml: () => xml };
   }
 
   return (event) => {
@@ -76,18 +98,19 @@ export function junitReporter(sink: Sink): Reporter {
       cases.push(written(event.result));
       suites.set(event.result.suite, cases);
     } else if (event.kind === "run-finished") {
+      for (const gate of gateTexts(event.outcome.gates ?? [])) suites.get(gate.suite)?.push(gateCase(gate));
       const time = ((event.durationMs ?? 0) / 1000).toFixed(3);
       sink.write(
         `<?xml version="1.0" encoding="UTF-8"?>\n<testsuites${attributes({ name: "llmtest", ...counts([...suites.values()].flat()), time })}>\n`,
       );
       if (isNothingChecked(event.outcome.summary)) sink.write(`  <!-- ${NOTHING_CHECKED} -->\n`);
       // The format has no place for text about the whole run, so the first suite carries it.
-      let lead = event.outcome.base && baseText(event.outcome.base);
+      let lead = runText(event.outcome);
       for (const [name, cases] of suites) {
         sink.write(`  <testsuite${attributes({ name, ...counts(cases) })}>\n`);
         for (const { xml } of cases) sink.write(xml());
         if (lead) sink.write(`    <system-out>${lead}</system-out>\n`);
-        lead = undefined;
+        lead = "";
         sink.write("  </testsuite>\n");
       }
       sink.write("</testsuites>\n");

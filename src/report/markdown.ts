@@ -3,15 +3,14 @@ import type { CaseResult, PromptEdit, Reporter, RunOutcome } from "../runner/res
 import { type ChangeLabel, changeLines, editText } from "./change-text.js";
 import { type Problem, sameForLines } from "./problems.js";
 import type { Sink } from "./sink.js";
+import { comparisonTables, gateTexts, headingOf, measureTables, type Table } from "./standings.js";
 import { Triage } from "./triage.js";
 import {
   baseSentences,
-  COMPARISON_HEADINGS,
   caseTitle,
-  comparisonRow,
-  comparisonSentence,
   costLine,
-  countsLine,
+  excuseOf,
+  isExcused,
   notACommand,
   reasonsOf,
   safe,
@@ -50,7 +49,7 @@ function problemSection(problem: Problem): string {
   const isBroken = result.sinceBase?.kind === "broken";
   const changes = changeLines(result);
   const reply = result.output === null || isBroken ? "" : `\nReply:\n\n${block([clip(result.output, 1500)], "text")}`;
-  const heading = `#### ${isBroken ? "Broken" : result.status === "failed" ? "Failed" : "Errored"}: ${code(caseTitle(result))}`;
+  const heading = `#### ${isBroken ? "Broken" : result.status === "failed" ? "Failed" : "Errored"}${isExcused(result) ? ", excused" : ""}: ${code(caseTitle(result))}`;
   const reasons = [clip(reasonsOf(result).join("\n"), 3000), ...sameForLines(problem)];
   const diff = isBroken && changes.length > 0 ? `\n${block(changes, "diff")}` : "";
   return `${heading}\n\n${code(`${result.file}:${result.line}`)}\n\n${block(reasons, "text")}${reply}${diff}`;
@@ -71,17 +70,39 @@ function editSection(edit: PromptEdit): string {
   return `#### Prompt changed in ${where}\n\n${block(editText(edit).lines, "diff")}`;
 }
 
-function opening({ summary, notes, comparison = [], base, interrupted }: RunOutcome): string {
+function excusedSection(result: CaseResult): string {
+  return `- Excused ${code(caseTitle(result))}: ${code(excuseOf(result))} ${code(reasonsOf(result).join(" "))}\n`;
+}
+
+function tableSection({ title, verdict, headings, rows, sentences }: Table): string {
+  // A plain word cannot be markup. Any other heading is a user's label or name.
+  const head = headings.map((heading) =>
+    /^([A-Za-z]+|F1|Pass rate \(95%\))$/.test(heading) ? heading : code(heading),
+  );
+  const body = rows.map(({ cells: [name = "", ...figures] }) => row([code(name), ...figures]));
+  const table = [row(head), row(head.map(() => "---")), ...body].join("\n");
+  const paragraphs = [`#### ${code(title)}`, verdict && `**${code(verdict)}**`, table, ...sentences.map(code)];
+  return `${paragraphs.filter(Boolean).join("\n\n")}\n`;
+}
+
+const GATE_MARKS = { passed: "✅", failed: "❌", skipped: "⚠️" };
+
+function gateSections({ gates = [] }: RunOutcome): string[] {
+  return gateTexts(gates)
+    .toSorted((a, b) => Number(b.status === "failed") - Number(a.status === "failed"))
+    .map(({ status, sentence }) => `${GATE_MARKS[status]} ${code(sentence)}\n`);
+}
+
+function opening(outcome: RunOutcome): string {
+  const { summary, notes, base, interrupted } = outcome;
   const calls = `${summary.replayedCalls} replayed and ${summary.liveCalls} live calls, ${thousands(summary.inputTokens + summary.outputTokens)} tokens`;
-  const table = comparison.map(comparisonRow).map(([model = "", ...figures]) => row([code(model), ...figures]));
   const [counts, ...sentences] = base ? baseSentences(base) : [];
   const paragraphs = [
-    `### llmtest: ${countsLine(summary)}${interrupted ? " (interrupted)" : ""}`,
+    `### llmtest: ${headingOf(outcome)}${interrupted ? " (interrupted)" : ""}`,
     base && `**Since ${code(base.ref)}: ${counts}.**`,
     ...sentences,
     `${calls}; cost: ${costLine(summary)}.`,
-    table.length > 0 && [row(COMPARISON_HEADINGS), row(COMPARISON_HEADINGS.map(() => "---")), ...table].join("\n"),
-    ...[...comparison.flatMap((standing) => comparisonSentence(standing) ?? []), ...notes].slice(0, 20).map(code),
+    ...notes.slice(0, 20).map(code),
   ];
   return `${paragraphs.filter(Boolean).join("\n\n")}\n`;
 }
@@ -90,18 +111,23 @@ export function markdownReporter(sink: Sink): Reporter {
   const triage = new Triage(MOST_KEPT);
 
   function finish(outcome: RunOutcome): void {
-    const { broken, failures, skipped, changed, unshownChanges } = triage;
+    const { broken, failures, skipped, changed, unshownChanges, excused, unshownExcused } = triage;
     const edits = outcome.base?.prompts ?? [];
     const sections = [
+      ...gateSections(outcome),
+      ...comparisonTables(outcome).map(tableSection),
       ...edits.filter(({ cases }) => cases > 1).map(editSection),
       ...[...broken.list, ...failures.list].map(problemSection),
       ...edits.filter(({ cases }) => cases === 1).map(editSection),
       ...[...changed].flatMap(([label, results]) => results.map((result) => changeSection(result, label))),
+      ...measureTables(outcome).map(tableSection),
+      ...excused.map(excusedSection),
       ...skipped.list.map(skipSection),
       ...(outcome.base?.removed.map((title) => `- Removed ${code(title)}\n`) ?? []),
     ];
     let text = opening(outcome);
-    let left = sections.length + unshownChanges + broken.unlisted + failures.unlisted + skipped.unlisted;
+    let left =
+      sections.length + unshownChanges + unshownExcused + broken.unlisted + failures.unlisted + skipped.unlisted;
     for (const section of sections) {
       if (Buffer.byteLength(text) + Buffer.byteLength(section) > MOST_BYTES) break;
       text += `\n${section}`;

@@ -31,17 +31,16 @@ export async function replayReports(
   shard?: RunOutcome["shard"],
 ): Promise<RunOutcome> {
   const cases = reports.flatMap((each) => each.cases).sort((a, b) => a.order - b.order);
-  const totals = new Totals();
+  const totals = new Totals((result) => report({ kind: "case-finished", result }), shard !== undefined);
   const base = reports[0]?.base;
   const baseTotals = base && new (await import("../workflows/compare/standing.js")).BaseTotals();
   await report({ kind: "run-started", total: cases.length, mode: "report" });
   for (const result of cases) {
-    totals.add(result);
     baseTotals?.add(result);
-    await report({ kind: "case-finished", result });
+    await totals.add(result);
   }
   const outcome: RunOutcome = {
-    ...totals.outcome(reports.flatMap(({ notes }) => notes)),
+    ...(await totals.finish(reports.flatMap(({ notes }) => notes))),
     base: base && baseTotals?.standing(base),
     shard,
     interrupted: reports.some(({ interrupted }) => interrupted) || undefined,

@@ -8,6 +8,7 @@ import { FINISHES } from "../core/model.js";
 import { readText } from "../formats/decode.js";
 import {
   count,
+  dictionary,
   flag,
   json,
   list,
@@ -86,9 +87,19 @@ const caseShape: Shape<CaseResult> = withNulls(
         attempts: count,
         excused: text,
         variant: text,
+        knownFailure: text,
+        isMarkStale: flag,
+        compareOnly: flag,
       },
       samples: struct(
         { passed: count, total: count, low: figure, high: figure, passAtK: list(figure), passAllK: list(figure) },
+        {},
+        OPEN,
+      ),
+      gate: struct({ isWhole: flag }, { passRate: figure, score: figure, f1: figure }, OPEN),
+      metrics: dictionary(figure),
+      label: struct(
+        { expected: text, answers: list(refine(json, (answer) => (typeof answer === "string" ? answer : null))) },
         {},
         OPEN,
       ),
@@ -131,7 +142,7 @@ const reportShape = struct(
 );
 
 /** Totals are left out: they are worked out again from the cases. */
-export type StoredReport = Omit<RunOutcome, "summary" | "comparison" | "base"> & {
+export type StoredReport = Pick<RunOutcome, "notes" | "shard" | "interrupted" | "refusal"> & {
   base?: Pick<BaseStanding, "ref" | "removed">;
   file: string;
   cases: CaseResult[];

@@ -2,10 +2,13 @@
 import type { CaseResult } from "../runner/results.js";
 import { CHANGE_LABELS, type ChangeLabel, changeLabel } from "./change-text.js";
 import { Problems, trimmed } from "./problems.js";
-import { isProblem } from "./words.js";
+import { isExcused, isProblem } from "./words.js";
 
 /** An edit rewords most replies, and the broken cases must not be lost under them. */
 const MOST_REWORDED = 10;
+
+/** The same goes for the failures that a gate or a comparison expects. Known failures are few, and each is listed. */
+const MOST_EXCUSED = 5;
 
 export class Triage {
   readonly broken: Problems;
@@ -14,6 +17,10 @@ export class Triage {
   /** Without the broken cases, whose change is shown with their failure. */
   readonly changed = new Map<ChangeLabel, CaseResult[]>(CHANGE_LABELS.map((label) => [label, []]));
   unshownChanges = 0;
+  /** Failures that do not fail the run, unless they are broken. */
+  readonly excused: CaseResult[] = [];
+  unshownExcused = 0;
+  private unmarkedExcused = 0;
 
   /** `most` bounds each list. */
   constructor(private readonly most: number) {
@@ -22,9 +29,17 @@ export class Triage {
     this.skipped = new Problems(most);
   }
 
+  private addExcused(result: CaseResult): void {
+    const isMarked = result.knownFailure !== undefined;
+    if (isMarked ? this.excused.length < this.most : this.unmarkedExcused++ < MOST_EXCUSED)
+      this.excused.push(trimmed(result));
+    else this.unshownExcused++;
+  }
+
   add(result: CaseResult): void {
     const label = changeLabel(result);
     if (label === "broken") this.broken.add(result);
+    else if (isExcused(result)) this.addExcused(result);
     else if (isProblem(result)) this.failures.add(result);
     else if (result.status === "skipped") this.skipped.add(result);
     if (label === undefined || label === "broken") return;

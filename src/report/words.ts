@@ -1,9 +1,10 @@
 /** Phrases and figures that all reports share. */
 
+import type { Status } from "../checks/check.js";
 import type { Finish } from "../core/model.js";
 import { plural, printable } from "../core/text.js";
 import { isNothingChecked } from "../runner/outcome.js";
-import type { BaseStanding, CaseResult, ModelStanding, Summary } from "../runner/results.js";
+import type { BaseStanding, CaseResult, Summary } from "../runner/results.js";
 import type { Interval } from "../statistics/intervals.js";
 
 /** Text for a log. CI systems read commands from logs, so their markers are broken up too. */
@@ -13,12 +14,20 @@ export const safeLine = (text: string): string => safe(text).replace(/\s*[\n\t]\
 /** GitHub reads a line that starts with `::` as a command. */
 export const notACommand = (line: string): string => line.replace(/^(\s*):(?=:)/, "$1: ");
 
-export function caseLabel({ name, model, variant, isCompared }: CaseResult): string {
-  const which = [variant, isCompared ? model : undefined].filter((part) => part !== undefined);
-  return which.length > 0 ? `${name} [${which.join(", ")}]` : name;
+/** What tells one run of a case from its others. */
+export function caseColumn({ model, variant, isCompared }: CaseResult): string | undefined {
+  return [variant, isCompared ? model : undefined].filter((part) => part !== undefined).join(", ") || undefined;
+}
+
+export function caseLabel(result: CaseResult): string {
+  const column = caseColumn(result);
+  return column === undefined ? result.name : `${result.name} [${column}]`;
 }
 export const caseTitle = (result: CaseResult): string => `${result.suite} › ${caseLabel(result)}`;
 export const isProblem = ({ status }: CaseResult): boolean => status === "failed" || status === "errored";
+export const isExcused = ({ status, excused }: CaseResult): boolean => status === "failed" && excused !== undefined;
+export const excuseOf = ({ knownFailure, excused = "" }: CaseResult): string =>
+  knownFailure === undefined ? excused : `Known failure: ${knownFailure}`;
 
 export const dollars = (usd: number | null): string =>
   usd === null ? "unknown" : `$${usd.toFixed(usd === 0 || usd >= 0.1 ? 2 : usd < 0.001 ? 6 : 4)}`;
@@ -26,7 +35,7 @@ export const percent = (share: number, digits = 0): string => `${(share * 100).t
 export const elapsed = (ms: number): string =>
   ms < 1000 ? `${Math.round(ms)} ms` : `${(ms / 1000).toFixed(ms < 10_000 ? 2 : 1)} s`;
 export const thousands = (count: number): string => String(count).replace(/\B(?=(\d{3})+$)/g, ",");
-const rateWithInterval = ({ value, low, high }: Interval): string =>
+export const rateWithInterval = ({ value, low, high }: Interval): string =>
   `${percent(value)} (${Math.round(low * 100)}–${percent(high)})`;
 
 /** Why a case did not pass: its own message, then each check that did not. */
@@ -44,8 +53,13 @@ const ODD_ENDINGS: Partial<Record<Finish, string>> = {
 };
 
 /** What is worth knowing about a case even when it passes. */
-export function remarksOf({ status, samples, attempts = 1, noAnswer, finish }: CaseResult): string[] {
+export function remarksOf(result: CaseResult): string[] {
+  const { status, samples, attempts = 1, noAnswer, finish, checks, score, knownFailure } = result;
   return [
+    isExcused(result) && (knownFailure === undefined ? "excused" : `known failure: ${knownFailure}`),
+    status === "passed" &&
+      checks.some((check) => check.status === "failed") &&
+      `partial credit, score ${score?.toFixed(2)}`,
     status === "passed" && finish && ODD_ENDINGS[finish],
     samples &&
       (status === "passed" || status === "failed") &&
@@ -55,9 +69,15 @@ export function remarksOf({ status, samples, attempts = 1, noAnswer, finish }: C
   ].filter((remark) => typeof remark === "string");
 }
 
+export function countOf(counts: Record<Status, number> & Pick<Summary, "excused">, status: Status): string {
+  const { failed, excused } = counts;
+  const excuse = status === "failed" && excused ? ` (${excused === failed ? "" : `${excused} `}excused)` : "";
+  return `${counts[status]} ${status}${excuse}`;
+}
+
 export function countsLine(summary: Summary): string {
   const others = (["failed", "errored", "skipped"] as const).filter((status) => summary[status] > 0);
-  const counts = [`${summary.passed} passed`, ...others.map((status) => `${summary[status]} ${status}`)].join(", ");
+  const counts = [`${summary.passed} passed`, ...others.map((status) => countOf(summary, status))].join(", ");
   if (isNothingChecked(summary)) return `Nothing was checked: ${counts}`;
   return summary.unchecked > 0 ? `${counts} (${summary.unchecked} passed with no checks)` : counts;
 }
@@ -86,16 +106,8 @@ export function summaryFacts(summary: Summary, durationMs: number | null): [stri
   return durationMs === null ? facts : [...facts, ["Time", elapsed(durationMs)]];
 }
 
-const points = (share: number, digits = 0): string =>
+export const points = (share: number, digits = 0): string =>
   `${share > 0 ? "+" : ""}${Number((share * 100).toFixed(digits)) + 0}`;
-
-export function comparisonSentence({ model, difference }: ModelStanding): string | undefined {
-  if (difference === undefined) return undefined;
-  const { value, low, high, baseline, cases, isClear } = difference;
-  const figures = `${points(value)} points (95%: ${points(low)} to ${points(high)}) over ${plural(cases, "case")}`;
-  if (!isClear) return `The data cannot tell ${model} from ${baseline}: ${figures}.`;
-  return `${model} passes ${value > 0 ? "more" : "less"} often than ${baseline}: ${figures}.`;
-}
 
 /** Better or worse, in a line or three. The ref is left to the caller, who knows how to quote it. */
 export function baseSentences({
@@ -124,17 +136,5 @@ export function baseSentences({
     counts,
     fixed + broken === 0 ? `${rates}, over ${plural(cases, "case")}.` : `${rates}: ${figures}. ${answer}`,
     ...lacking,
-  ];
-}
-
-export const COMPARISON_HEADINGS = ["Model", "Pass rate (95%)", "Score", "Cost", "Latency"];
-
-export function comparisonRow({ model, passRate, meanScore, costUsd, meanLatencyMs }: ModelStanding): string[] {
-  return [
-    model,
-    rateWithInterval(passRate),
-    meanScore?.toFixed(2) ?? "-",
-    dollars(costUsd),
-    meanLatencyMs === null ? "-" : elapsed(meanLatencyMs),
   ];
 }

@@ -6,11 +6,13 @@ import { posixRelative } from "../core/files.js";
 import { canonical } from "../core/json.js";
 import { type Message, modelLabel } from "../core/model.js";
 import { emptyTally, type Tally } from "../snapshots/tally.js";
-import { mean, sampleStatistics } from "../statistics/intervals.js";
+import { meanOfKnown, reaches, sampleStatistics } from "../statistics/intervals.js";
 import type { TestCase } from "../suites/test-case.js";
+import { withExcuse } from "./excuses.js";
 import { maskedResult } from "./masked-result.js";
 import type { CaseResult } from "./results.js";
 import { type Sample, worstOf } from "./sample.js";
+import { metricsOf, scoreOf } from "./score.js";
 
 function spoken(message: Message): string {
   if (message.role === "assistant" && message.toolCalls) {
@@ -35,8 +37,7 @@ export function statusOf(samples: { status: Status }[], passRate: number): Statu
   const worst = worstOf(samples);
   if (worst !== "failed") return worst;
   const statuses = samples.map(({ status }) => status);
-  // The margin lets 0.7 of 10 mean seven, whatever floating point makes of it.
-  const couldReach = statuses.filter((status) => status !== "failed").length >= passRate * samples.length - 1e-9;
+  const couldReach = reaches(statuses.filter((status) => status !== "failed").length / samples.length, passRate);
   return !couldReach ? "failed" : statuses.includes("skipped") ? "skipped" : "passed";
 }
 
@@ -45,9 +46,23 @@ function meanOver(samples: Sample[], figure: (sample: Sample) => number | null):
   return sum && sum / samples.length;
 }
 
-function scoreOf({ checks }: Sample): number | null {
-  const scores = checks.map(({ score }) => score).filter((score) => score !== null);
-  return scores.length === 0 ? null : mean(scores);
+function metricMeans(testCase: TestCase, samples: Sample[]): CaseResult["metrics"] {
+  const scores = samples.map(({ checks, isVoid }) => metricsOf(testCase, checks, isVoid));
+  const means = [...(scores[0]?.keys() ?? [])].flatMap((name) => {
+    const mean = meanOfKnown(scores.map((each) => each.get(name)));
+    return mean === null ? [] : [[name, mean] as const];
+  });
+  return means.length > 0 ? Object.fromEntries(means) : undefined;
+}
+
+/** From the check itself, not its result: a sample that never reached its checks is a wrong answer too. */
+function labelOf({ checks, turns, agent }: TestCase, samples: Sample[]): CaseResult["label"] {
+  const candidates = [...(turns.at(-1)?.checks ?? []), ...checks];
+  const labels = samples.map(({ turn }) =>
+    candidates.flatMap((check) => check.labelOf?.(turn, agent.output) ?? []).at(-1),
+  );
+  const answers = labels.map((label, index) => (samples[index]?.isVoid ? null : (label?.actual ?? null)));
+  return labels[0] && { expected: labels[0].expected, answers };
 }
 
 /** With several samples, the reply and checks shown are those of the first that shares the case's status. */
@@ -90,7 +105,9 @@ function unmaskedResult(root: string, testCase: TestCase, samples: Sample[], cal
     citations: turn.citations.length > 0 ? turn.citations : undefined,
     chunks: turn.docs?.chunks,
     noAnswer: turn.docs?.noAnswer ? { url: turn.docs.url ?? null } : undefined,
-    score: meanOver(samples, scoreOf),
+    score: meanOver(samples, ({ checks, isVoid }) => scoreOf(testCase, checks, isVoid)),
+    metrics: metricMeans(testCase, samples),
+    label: labelOf(testCase, samples),
     costUsd: cost && roundCost(cost),
     latencyMs: meanOver(samples, (sample) => totalOf(sample.turn, ({ latencyMs }) => latencyMs)),
     tags: testCase.tags,
@@ -98,12 +115,16 @@ function unmaskedResult(root: string, testCase: TestCase, samples: Sample[], cal
     calls,
     order: testCase.order,
     isCompared: testCase.identity.model !== undefined,
+    knownFailure: testCase.knownFailure,
+    compareOnly: testCase.variant?.isCompareOnly || undefined,
+    gate: testCase.skip === undefined ? testCase.gate : undefined,
   };
 }
 
 export const caseResult = (project: Project, testCase: TestCase, samples: Sample[], calls: Tally): CaseResult =>
-  maskedResult(unmaskedResult(project.root, testCase, samples, calls), project.masker);
+  withExcuse(maskedResult(unmaskedResult(project.root, testCase, samples, calls), project.masker));
 
 export function notRun(project: Project, testCase: TestCase, reason: string): CaseResult {
-  return { ...caseResult(project, testCase, [], emptyTally()), status: "skipped", message: reason };
+  const result = maskedResult(unmaskedResult(project.root, testCase, [], emptyTally()), project.masker);
+  return { ...result, status: "skipped", message: reason };
 }

@@ -9,14 +9,21 @@ const LONGEST_LINE = 1000;
 /** Where a case's result leaves for the reports: the user's own text is masked here, and only then shortened. */
 export function maskedResult(result: CaseResult, masker: Masker): CaseResult {
   const message = (text: string): string => masker.text(text).replace(/.+/g, (line) => clip(line, LONGEST_LINE));
+  // Never cut so short that a wrong answer reads as the right one.
+  const answer = (actual: string | null, expected: string): string | null =>
+    actual && clip(masker.text(actual), Math.max(LONGEST_LABEL, masker.text(expected).length + 2));
+  const maskedLabel = ({ expected, answers }: NonNullable<CaseResult["label"]>): CaseResult["label"] => ({
+    expected: masker.text(expected),
+    answers: answers.map((actual) => answer(actual, expected)),
+  });
   const maskedCheck = ({ criterion, label, ...check }: CheckResult): CheckResult => {
     const masked: CheckResult = { ...check, message: message(check.message) };
     if (criterion !== undefined) masked.criterion = message(criterion);
     if (label === undefined) return masked;
-    const expected = masker.text(label.expected);
-    // Never cut so short that a wrong answer reads as the right one.
-    const actual = label.actual && clip(masker.text(label.actual), Math.max(LONGEST_LABEL, expected.length + 2));
-    return { ...masked, label: { expected, actual } };
+    return {
+      ...masked,
+      label: { expected: masker.text(label.expected), actual: answer(label.actual, label.expected) },
+    };
   };
   try {
     return {
@@ -25,12 +32,13 @@ export function maskedResult(result: CaseResult, masker: Masker): CaseResult {
       // A reply was masked as it came, but an escape in its JSON can spell what its text did not.
       value: masker.data(result.value),
       checks: result.checks.map(maskedCheck),
+      label: result.label && maskedLabel(result.label),
       chunks: result.chunks?.map((chunk) => ({ ...chunk, text: masker.text(chunk.text) })),
       conversation: result.conversation.map(({ role, text }) => ({ role, text: masker.text(text) })),
     };
   } catch (error) {
     if (!(error instanceof MaskingError)) throw error;
-    const nothing = { value: null, checks: [], chunks: undefined, conversation: [] };
+    const nothing = { value: null, checks: [], chunks: undefined, label: undefined, conversation: [] };
     return { ...result, ...nothing, status: "errored", message: error.message };
   }
 }

@@ -1,15 +1,19 @@
 /** The one place that says whether a run is green. Every command, the proxy and the test frameworks ask it. */
 import { MissingKeyError, messageOf } from "../core/errors.js";
 import type { CaseSnapshot } from "../snapshots/case-snapshot.js";
-import type { RunOutcome, Summary } from "./results.js";
+import type { GateResult, RunOutcome, Summary } from "./results.js";
 
 type Counts = Partial<Pick<Summary, "failed" | "errored" | "excused">>;
 
-export function exitCodeOf(outcome: Pick<RunOutcome, "interrupted" | "refusal"> & { summary: Counts }): number {
+export const failsRun = ({ status, compareOnly }: GateResult): boolean => status === "failed" && !compareOnly;
+
+export function exitCodeOf(
+  outcome: Pick<RunOutcome, "interrupted" | "refusal" | "gates"> & { summary: Counts },
+): number {
   const { failed = 0, errored = 0, excused = 0 } = outcome.summary;
   if (outcome.interrupted) return 130;
   if (outcome.refusal !== undefined) return 2;
-  return failed - excused + errored > 0 ? 1 : 0;
+  return failed - excused + errored > 0 || outcome.gates?.some(failsRun) ? 1 : 0;
 }
 
 export const NOTHING_CHECKED =

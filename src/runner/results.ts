@@ -4,7 +4,9 @@ import type { Json } from "../core/json.js";
 import type { Citation, Finish, HostedCall } from "../core/model.js";
 import type { Mode } from "../snapshots/mode.js";
 import type { Tally } from "../snapshots/tally.js";
+import type { Classification } from "../statistics/classification.js";
 import type { Interval, SampleStatistics } from "../statistics/intervals.js";
+import type { CaseGate, Measure } from "../suites/gate.js";
 import type { Shard } from "../suites/selection.js";
 import type { Chunk } from "../tools/source.js";
 
@@ -89,6 +91,18 @@ export interface CaseResult {
   sinceBase?: SinceBase;
   /** Why its failure does not fail the run. */
   excused?: string;
+  /** The reason that the case is marked with. */
+  knownFailure?: string;
+  /** It is marked `knownFailure` and passed its checks, which is why it has failed. */
+  isMarkStale?: boolean;
+  /** Its variant's failures do not fail the run. */
+  compareOnly?: boolean;
+  /** Its suite's. `hasFailed` is known once the suite has ended. */
+  gate?: CaseGate & { hasFailed?: boolean };
+  /** Means over the samples. */
+  metrics?: Record<string, number>;
+  /** The label that it expects, and each sample's answer. */
+  label?: { expected: string; answers: (string | null)[] };
 }
 
 export interface Summary {
@@ -114,7 +128,12 @@ export interface Summary {
   cacheSavedUsd?: number | null;
 }
 
-export interface ModelStanding {
+/** How a model did beside the others or, with `suite` and `variant`, one of that suite's variants. */
+export interface Standing {
+  suite?: string;
+  variant?: string;
+  /** Where the variants ran on several models: the one on which these are compared. */
+  on?: string;
   model: string;
   cases: number;
   passRate: Interval;
@@ -123,7 +142,36 @@ export interface ModelStanding {
   meanLatencyMs: number | null;
   /** Its pass rate less that of `baseline`, over the cases that both have. */
   difference?: Interval & { baseline: string; cases: number; isClear: boolean };
+  /** Those that it clearly passes more often than. */
+  beats: string[];
 }
+
+export interface Lane {
+  suite: string;
+  /** Null where its cases name different models. */
+  model: string | null;
+  variant: string | null;
+}
+
+export interface GateResult extends Lane {
+  measure: Measure;
+  /** Over the cases that are known. */
+  value: number | null;
+  min: number;
+  status: "passed" | "failed" | "undecided";
+  /** Why it is undecided, or has no value. */
+  reason?: string;
+  /** Its failure does not fail the run. */
+  compareOnly?: boolean;
+}
+
+export interface MetricMean extends Lane {
+  metric: string;
+  mean: number;
+  cases: number;
+}
+
+export type Confusion = Lane & Classification;
 
 /** What `record` would ask for. The cost is null where it is unknown. */
 export interface DryRun {
@@ -136,7 +184,10 @@ export interface DryRun {
 export interface RunOutcome {
   summary: Summary;
   notes: string[];
-  comparison?: ModelStanding[];
+  comparison?: Standing[];
+  gates?: GateResult[];
+  metrics?: MetricMean[];
+  confusion?: Confusion[];
   base?: BaseStanding;
   shard?: Shard & { selection: string };
   interrupted?: boolean;

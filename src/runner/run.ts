@@ -8,6 +8,7 @@ import { type Filter, neededByPlainRun, refuseLeftoverOnly, type Selection } fro
 import type { TestCase } from "../suites/test-case.js";
 import { notRun } from "./case-result.js";
 import { type CaseRun, CaseRunner } from "./case-runner.js";
+import { failsAlone } from "./excuses.js";
 import { inOrder } from "./pool.js";
 import { type CaseResult, type Reporter, type RunOutcome, sizeOf } from "./results.js";
 import { Totals } from "./totals.js";
@@ -66,8 +67,8 @@ export async function runSelection(
   const say = (text: string): void => void report({ kind: "batch-progressed", text });
   const batched = settings.isBatch ? new (await import("./batched.js")).BatchedRun(project, signal, say) : undefined;
   const runner = new CaseRunner(project, selection, settings, batched);
-  const totals = new Totals();
   const variantFiles = new VariantFiles(runner);
+  const totals = new Totals((result) => report({ kind: "case-finished", result }), filter.shard !== undefined);
   const keeps = neededByPlainRun(filter);
   refuseLeftoverOnly(project, selection, filter);
   let stopReason: string | undefined;
@@ -94,7 +95,7 @@ export async function runSelection(
     } catch (error) {
       // Going on would pay for more replies that cannot be kept.
       stopReason = "Not run: snapshots cannot be written.";
-      return { ...result, status: "errored", message: messageOf(error) };
+      return { ...result, status: "errored", excused: undefined, message: messageOf(error) };
     }
     const missingKey = samples.find((sample) => sample.missingKey)?.missingKey;
     if (missingKey && policy.needsKeys) {
@@ -104,8 +105,7 @@ export async function runSelection(
     }
     if (signal?.aborted && result.status === "errored")
       return { ...result, status: "skipped", message: "Not run: interrupted.", checks: [] };
-    if (settings.bail && (result.status === "failed" || result.status === "errored"))
-      stopReason ??= "Not run: --bail stopped the run.";
+    if (settings.bail && failsAlone(result)) stopReason ??= "Not run: --bail stopped the run.";
     return result;
   }
 
@@ -125,14 +125,13 @@ export async function runSelection(
         return result;
       },
       (result) => {
-        totals.add(result);
         base?.add(result);
-        return report({ kind: "case-finished", result });
+        return totals.add(result);
       },
       sizeOf,
     );
     const outcome: RunOutcome = {
-      ...totals.outcome(selection.sharedParts.notes),
+      ...(await totals.finish(selection.sharedParts.notes)),
       base: base?.summary(),
       shard: filter.shard && { ...filter.shard, selection: selection.hash() },
       interrupted: signal?.aborted || undefined,

@@ -16,7 +16,9 @@ import type { Finish } from "../core/model.js";
 import { plural } from "../core/text.js";
 import { issueLine } from "../formats/json-schema/wording.js";
 import type { Recorder } from "../snapshots/recorder.js";
+import { reaches } from "../statistics/intervals.js";
 import type { TestCase } from "../suites/test-case.js";
+import { weightedScore } from "./score.js";
 
 export interface Sample {
   status: Status;
@@ -26,6 +28,8 @@ export interface Sample {
   turn: Turn;
   /** Whether it ran to its end. */
   isFinished: boolean;
+  /** It failed whatever its checks say: it ran away, or gave no valid or no whole answer. */
+  isVoid: boolean;
   /** What skipped it, or one of its checks. */
   missingKey: MissingKeyError | undefined;
 }
@@ -59,6 +63,16 @@ const SEVERITY: Record<Status, number> = { passed: 0, skipped: 1, failed: 2, err
 export const worstOf = (results: { status: Status }[], least: Status = "passed"): Status =>
   results.reduce((worst, { status }) => (SEVERITY[status] > SEVERITY[worst] ? status : worst), least);
 
+/** With `minScore` the score decides, once every check has a result. */
+function standingOf({ minScore }: TestCase, checks: CheckResult[]): { status: Status; message?: string } {
+  if (minScore === undefined) return { status: worstOf(checks) };
+  const score = weightedScore(checks);
+  const undecided = checks.filter(({ status }) => status !== "failed");
+  if (score === null) return { status: worstOf(worstOf(undecided) === "passed" ? checks : undecided) };
+  if (reaches(score, minScore)) return { status: "passed" };
+  return { status: "failed", message: `The score is ${Math.floor(score * 1000) / 1000}; minScore is ${minScore}.` };
+}
+
 function messageFor(status: Status, stopped: string | undefined, checks: CheckResult[], turns: Turn[]): string | null {
   const endings = status === "failed" ? turns.map(endingOf) : [];
   const undecided = status === "failed" ? undefined : checks.find((check) => check.status === status)?.message;
@@ -80,7 +94,7 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
       let result: CheckResult;
       try {
         const outcome = await unmaskedOutcome(each, subject);
-        if (!outcome.isAbsence) answered.add(index);
+        if (outcome.pass && !outcome.isAbsence) answered.add(index);
         result = resultOf(type, outcome);
       } catch (error) {
         if (error instanceof MissingKeyError) missingKey ??= error;
@@ -129,7 +143,7 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
       );
     const isHollow = (turn: Turn, index: number): boolean =>
       endingOf(turn) !== undefined && checked.has(index) && !answered.has(index);
-    if (worstOf(checks) === "passed" && conversation.turns.some(isHollow))
+    if (standingOf(testCase, checks).status === "passed" && conversation.turns.some(isHollow))
       stop ??= { status: "failed", message: HOLLOW };
   } catch (error) {
     if (error instanceof MissingKeyError) missingKey ??= error;
@@ -138,8 +152,9 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
     conversation.toolbox.close();
   }
 
-  const status = worstOf(checks, stop?.status);
-  const message = status === "passed" ? null : messageFor(status, stop?.message, checks, conversation.turns);
+  const standing = stop ? { ...stop, status: worstOf(checks, stop.status) } : standingOf(testCase, checks);
+  const { status } = standing;
+  const message = status === "passed" ? null : messageFor(status, standing.message, checks, conversation.turns);
   return {
     status,
     message,
@@ -147,6 +162,7 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
     conversation,
     turn: wholeOf(conversation.turns),
     isFinished: !stop || stop.status === "failed",
+    isVoid: stop?.status === "failed",
     missingKey,
   };
 }

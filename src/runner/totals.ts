@@ -1,48 +1,15 @@
-import { roundCost, sumOf } from "../core/figures.js";
+import { roundCost } from "../core/figures.js";
 import { addTally, emptyTally } from "../snapshots/tally.js";
-import { isClear, mean, pairedDifference, rounded, roundedInterval, wilson } from "../statistics/intervals.js";
-import { caseId } from "../suites/selection.js";
+import { comparisonOf } from "./comparison.js";
+import { Gatekeeper } from "./gates.js";
+import { type Figures, figuresOf } from "./lanes.js";
+import { confusions, metricMeans } from "./measures.js";
 import { isNothingChecked, NOTHING_CHECKED } from "./outcome.js";
-import type { CaseResult, ModelStanding, RunOutcome } from "./results.js";
+import type { CaseResult, RunOutcome, Summary } from "./results.js";
 
-type Figures = Pick<CaseResult, "score" | "costUsd" | "latencyMs"> & { passRate: number };
+export type Worked = Pick<RunOutcome, "summary" | "notes" | "comparison" | "gates" | "metrics" | "confusion">;
 
-function standingOf(
-  model: string,
-  cases: Map<string, Figures>,
-  baseline: [string, Map<string, Figures>],
-): ModelStanding {
-  const figures = [...cases.values()];
-  const meanOf = (values: (number | null)[]): number | null => {
-    const known = values.filter((value) => value !== null);
-    return known.length === 0 ? null : rounded(mean(known));
-  };
-  const cost = sumOf(figures, ({ costUsd }) => costUsd);
-  const differences = [...cases].flatMap(([id, { passRate }]) => {
-    const other = baseline[1].get(id);
-    return other && model !== baseline[0] ? [passRate - other.passRate] : [];
-  });
-  const difference = differences.length > 0 ? pairedDifference(differences) : undefined;
-  return {
-    model,
-    cases: figures.length,
-    passRate: roundedInterval(
-      wilson(
-        figures.reduce((sum, { passRate }) => sum + passRate, 0),
-        figures.length,
-      ),
-    ),
-    meanScore: meanOf(figures.map(({ score }) => score)),
-    costUsd: cost && roundCost(cost),
-    meanLatencyMs: meanOf(figures.map(({ latencyMs }) => latencyMs)),
-    difference: difference && {
-      ...roundedInterval(difference),
-      baseline: baseline[0],
-      cases: differences.length,
-      isClear: isClear(difference),
-    },
-  };
-}
+const unlessEmpty = <T>(list: T[]): T[] | undefined => (list.length > 0 ? list : undefined);
 
 /** Adds results up. A merge of shards uses it too, and so cannot disagree with one whole run. */
 export class Totals {
@@ -50,57 +17,65 @@ export class Totals {
   private unchecked = 0;
   private excused = 0;
   private readonly tally = emptyTally();
-  private readonly models = new Map<string, Map<string, Figures>>();
+  private readonly figures: Figures[] = [];
+  private readonly gatekeeper: Gatekeeper;
 
-  add(result: CaseResult): void {
-    const { status, samples, score, costUsd, latencyMs } = result;
-    this.counts[status]++;
-    // Typed output is a check of its own.
-    if (status === "passed" && result.checks.length === 0 && result.attempts === undefined) this.unchecked++;
-    if (status === "failed" && result.excused !== undefined) this.excused++;
-    addTally(this.tally, result.calls);
-    // A case that errored or was skipped says nothing about its model.
-    if (!result.isCompared || status === "errored" || status === "skipped") return;
-    const cases = this.models.get(result.model) ?? new Map<string, Figures>();
-    // Samples of one case are not independent, so each case counts once.
-    cases.set(caseId(result), {
-      passRate: samples ? samples.passed / samples.total : Number(status === "passed"),
-      score,
-      costUsd,
-      latencyMs,
-    });
-    this.models.set(result.model, cases);
+  /** `deliver` gets each result once it is settled whether it fails the run. */
+  constructor(
+    private readonly deliver: (result: CaseResult) => void | Promise<void>,
+    isShard = false,
+  ) {
+    this.gatekeeper = new Gatekeeper(isShard);
+  }
+
+  /** In file order. */
+  add(result: CaseResult): Promise<void> {
+    return this.count(this.gatekeeper.admit(result));
+  }
+
+  private async count(results: CaseResult[]): Promise<void> {
+    for (const result of results) {
+      const { status, isCompared, variant, metrics, label } = result;
+      this.counts[status]++;
+      // Typed output is a check of its own.
+      if (status === "passed" && result.checks.length === 0 && result.attempts === undefined) this.unchecked++;
+      if (status === "failed" && result.excused !== undefined) this.excused++;
+      addTally(this.tally, result.calls);
+      if (isCompared || (variant ?? metrics ?? label) !== undefined) this.figures.push(figuresOf(result));
+      await this.deliver(result);
+    }
   }
 
   /** `notes` say how the run was set up. */
-  outcome(notes: Iterable<string>): Pick<RunOutcome, "summary" | "notes" | "comparison"> {
-    const figures = this.figures();
+  async finish(notes: Iterable<string>): Promise<Worked> {
+    await this.count(this.gatekeeper.finish());
+    const summary = this.summary();
     const others = [...new Set(notes)].filter((note) => note !== NOTHING_CHECKED).sort();
-    return { ...figures, notes: isNothingChecked(figures.summary) ? [NOTHING_CHECKED, ...others] : others };
+    return {
+      summary,
+      comparison: unlessEmpty(comparisonOf(this.figures)),
+      gates: unlessEmpty(this.gatekeeper.gates),
+      metrics: unlessEmpty(metricMeans(this.figures)),
+      confusion: unlessEmpty(confusions(this.figures)),
+      notes: isNothingChecked(summary) ? [NOTHING_CHECKED, ...others] : others,
+    };
   }
 
-  private figures(): Pick<RunOutcome, "summary" | "comparison"> {
+  private summary(): Summary {
     const { live, replayed, inputTokens, outputTokens, spentUsd, savedUsd, cachedTokens, cacheSavedUsd } = this.tally;
-    const [baseline, ...others] = this.models;
     const isUnpriced = live === 0 && (replayed === 0 || savedUsd === null);
     return {
-      summary: {
-        ...this.counts,
-        excused: this.excused || undefined,
-        unchecked: this.unchecked,
-        liveCalls: live,
-        replayedCalls: replayed,
-        inputTokens,
-        outputTokens,
-        costUsd: isUnpriced ? null : spentUsd && roundCost(spentUsd),
-        savedUsd: savedUsd && roundCost(savedUsd),
-        cachedTokens,
-        cacheSavedUsd: cacheSavedUsd && roundCost(cacheSavedUsd),
-      },
-      comparison:
-        baseline && others.length > 0
-          ? [baseline, ...others].map(([model, cases]) => standingOf(model, cases, baseline))
-          : undefined,
+      ...this.counts,
+      excused: this.excused || undefined,
+      unchecked: this.unchecked,
+      liveCalls: live,
+      replayedCalls: replayed,
+      inputTokens,
+      outputTokens,
+      costUsd: isUnpriced ? null : spentUsd && roundCost(spentUsd),
+      savedUsd: savedUsd && roundCost(savedUsd),
+      cachedTokens,
+      cacheSavedUsd: cacheSavedUsd && roundCost(cacheSavedUsd),
     };
   }
 }

@@ -66,3 +66,12 @@ export function pairedDifference(differences: number[]): Interval {
 
 /** Whether the data can tell a difference from none. */
 export const isClear = ({ low, high }: Interval): boolean => low > 0 || high < 0;
+
+/** Null where none of the values is known. */
+export function meanOfKnown(values: (number | null | undefined)[]): number | null {
+  const known = values.filter((value) => typeof value === "number");
+  return known.length === 0 ? null : mean(known);
+}
+
+/** The margin lets 0.7 of 10 mean seven, whatever floating point makes of it. */
+export const reaches = (value: number, least: number): boolean => value >= least - 1e-9;

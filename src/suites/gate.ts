@@ -13,3 +13,6 @@ export const gateShape = refine(struct({}, { passRate: share, score: share, f1: 
 });
 
 export type Gate = Parsed<typeof gateShape>;
+
+/** `isWhole`: no filter and no `only` left out any of the suite's cases. */
+export type CaseGate = Gate & { isWhole: boolean };

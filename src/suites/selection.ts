@@ -9,6 +9,7 @@ import { isCi } from "../snapshots/mode.js";
 import type { Census } from "../snapshots/store.js";
 import { findSuiteFiles, hasSuiteFile, readSuite, selectSuiteFiles, suiteNameOf } from "./file.js";
 import type { CaseEntry, Layer, Suite, Variant } from "./layers.js";
+import type { CaseGate } from "./gate.js";
 import { SharedParts } from "./shared-parts.js";
 import { CaseBuilder, type Family, type TestCase, tagsOf } from "./test-case.js";
 import { mayRedefineTools, refuseUnknownVariants, reportHiddenKeys, storedName, variantsOf } from "./variants.js";
@@ -81,6 +82,15 @@ function skipReason(suite: Suite, entry: CaseEntry, hasOnly: boolean): string | 
   const skip = entry.settings.skip ?? suite.settings.skip;
   if (skip) return skip === true ? "Marked skip." : `Marked skip: ${skip}`;
   return hasOnly && !isOnly(suite, entry) ? "Another case is marked only." : undefined;
+}
+
+/** A case that is marked skip is out of its suite for now, and so no filter can be said to leave it out. */
+function gateOf(suite: Suite, chosen: CaseEntry[], hasOnly: boolean): CaseGate | undefined {
+  const { gate } = suite.settings;
+  if (gate === undefined) return undefined;
+  const running = chosen.filter((entry) => skipReason(suite, entry, hasOnly) === undefined);
+  const members = suite.cases.filter((entry) => skipReason(suite, entry, false) === undefined);
+  return { ...gate, isWhole: running.length === members.length };
 }
 
 async function readSuites(project: Project, files: string[]): Promise<Map<string, Suite>> {
@@ -221,6 +231,7 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
       reportHiddenKeys(suite, project.warn);
       warnOfReplacedModels(project, suite, filter);
     }
+    const gate = gateOf(suite, entries, hasOnly);
     for (const entry of entries) {
       const runs = builders
         .filter(({ variant }) => isPicked(variant, filter))
@@ -235,6 +246,7 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
           if (skip === undefined && !filter.forgivesErrors) throw error;
           return builder.unbuilt(entry, order, skip ?? messageOf(error));
         });
+        built.gate = gate;
         built.samples = filter.samples ?? built.samples;
         built.family = familyOf(built, builder, { suite, builders, entry, filter }, model);
         warnOfIdlePassRate(project, built, entry.settings.passRate === undefined ? suite : entry);

@@ -10,8 +10,8 @@ import { Place } from "../formats/place.js";
 import { type Identity, snapshotPath } from "../snapshots/file.js";
 import type { Sibling } from "../snapshots/recordings.js";
 import { type Assembly, assembleAgent } from "./assemble.js";
-import type { Gate } from "./gate.js";
 import type { CaseEntry, Layer, Suite, Variant } from "./layers.js";
+import type { CaseGate } from "./gate.js";
 import { lastWith } from "./layers.js";
 import type { CaseSettings } from "./settings.js";
 import { ASKING_KEYS } from "./settings.js";
@@ -55,7 +55,7 @@ export interface TestCase {
   minScore: number | undefined;
   /** Why it is expected to fail. */
   knownFailure: string | undefined;
-  gate: Gate | undefined;
+  gate?: CaseGate;
   variant?: { name: string; isCompareOnly: boolean };
   family?: Family;
   parts: Part[];

@@ -1,13 +1,18 @@
 import type { PageCase } from "./data.js";
-import { element } from "./dom.js";
+import { element, lazyDetails } from "./dom.js";
 
 const MARKS = { passed: "✓", failed: "✗", errored: "!", skipped: "↓" };
 
-const mark = (status: PageCase["status"]): HTMLElement =>
-  element("span", `mark ${status}`, MARKS[status], element("span", "unseen", ` ${status} `));
+export const mark = ({ status, excused }: Pick<PageCase, "status" | "excused">): HTMLElement =>
+  element(
+    "span",
+    `mark ${excused === undefined ? status : "excused"}`,
+    MARKS[status],
+    element("span", "unseen", ` ${status} `),
+  );
 const section = (title: string, items: HTMLElement[]): HTMLElement | undefined =>
   items.length > 0 ? element("section", "", element("h3", "", title), items) : undefined;
-const labelled = (className: string, label: string, ...content: (Node | string)[]): HTMLElement =>
+export const labelled = (className: string, label: string, ...content: (Node | string)[]): HTMLElement =>
   element("div", `said ${className}`, element("div", "label", label), element("pre", "", content));
 const asJson = (value: unknown): string => (typeof value === "string" ? value : JSON.stringify(value, null, 2));
 
@@ -41,6 +46,16 @@ function figuresOf({ file, line, model, usage, finish, costUsd, latencyMs, tags,
     .join("  ·  ");
 }
 
+export function checkView({ type, status, score, message }: PageCase["checks"][number]): HTMLElement {
+  return element(
+    "div",
+    "check",
+    mark({ status }),
+    element("strong", "", type, score !== null && element("span", "label", ` score ${Number(score.toFixed(2))}`)),
+    element("pre", "", message),
+  );
+}
+
 function body(item: PageCase, instructions: string[]): HTMLElement {
   const system = instructions[item.instructions ?? -1];
   const conversation = [
@@ -50,15 +65,6 @@ function body(item: PageCase, instructions: string[]): HTMLElement {
     ...item.conversation.map(({ role, text }) => labelled(role, role, text)),
     ...(item.output === null ? [] : [labelled("assistant reply", "reply", item.output || "(empty)")]),
   ];
-  const checks = item.checks.map(({ type, status, score, message }) =>
-    element(
-      "div",
-      "check",
-      mark(status),
-      element("strong", "", type, score !== null && element("span", "label", ` score ${Number(score.toFixed(2))}`)),
-      element("pre", "", message),
-    ),
-  );
   const calls = [...item.toolCalls, ...item.hostedCalls].map(({ name, arguments: args, result, error }) =>
     labelled("tool", name, `${asJson(args)}\n→ ${error ? `error: ${error}` : asJson(result)}`),
   );
@@ -67,7 +73,7 @@ function body(item: PageCase, instructions: string[]): HTMLElement {
     "body",
     element("p", "muted", figuresOf(item)),
     item.message && element("pre", `message ${item.status}`, diffLines(item.message.split("\n"))),
-    section("Checks", checks),
+    section("Checks", item.checks.map(checkView)),
     item.change && section("What changed", changeItems(item.change)),
     section("Conversation", conversation),
     section("Tool calls", calls),
@@ -84,16 +90,10 @@ function body(item: PageCase, instructions: string[]): HTMLElement {
   );
 }
 
-/** The body is built when a case is first opened, which keeps a page of thousands quick. */
 export function caseView(item: PageCase, instructions: string[]): HTMLDetailsElement {
   const badges = [...item.remarks, ...(item.changeLabel ? [item.changeLabel] : [])].map((remark) =>
     element("span", "badge", remark),
   );
-  const view = element(
-    "details",
-    "case",
-    element("summary", "", mark(item.status), element("span", "title", item.title), badges),
-  );
-  view.addEventListener("toggle", () => view.append(body(item, instructions)), { once: true });
-  return view;
+  const summary = element("summary", "", mark(item), element("span", "title", item.title), badges);
+  return lazyDetails("case", summary, () => body(item, instructions));
 }

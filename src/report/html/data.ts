@@ -1,9 +1,12 @@
 import type { Piece } from "../../core/diff.js";
-import type { CaseResult, ModelStanding } from "../../runner/results.js";
+import type { CaseResult } from "../../runner/results.js";
+import type { GateText, Table } from "../standings.js";
 
 /** What the page's script is given for a case. */
 export interface PageCase extends Omit<CaseResult, "change" | "conversation"> {
   title: string;
+  /** Its variant or model, where its case ran on several. */
+  column?: string;
   remarks: string[];
   changeLabel?: string;
   /** Instructions repeat from case to case, so each text is stored once and named here by its number. */
@@ -14,12 +17,14 @@ export interface PageCase extends Omit<CaseResult, "change" | "conversation"> {
 
 export interface PageSummary {
   heading: string;
-  counts: Record<CaseResult["status"], number>;
+  counts: Record<CaseResult["status"], number> & { excused?: number };
   facts: [string, string][];
   base?: { heading: string; sentences: string[] };
   /** What many cases have in common: an edit of their prompt, a miss, an error. */
   shared: { title: string; lines: string[] }[];
   notes: string[];
   instructions: string[];
-  comparison?: { headings: string[]; rows: { cells: string[]; standing: ModelStanding }[]; sentences: string[] };
+  gates: GateText[];
+  comparisons: Table[];
+  measures: Table[];
 }

@@ -18,3 +18,10 @@ export function button(className: string, label: Child[], onClick: () => void): 
   node.addEventListener("click", onClick);
   return node;
 }
+
+/** The body is built when it is first opened, which keeps a page of thousands quick. */
+export function lazyDetails(className: string, summary: HTMLElement, body: () => HTMLElement): HTMLDetailsElement {
+  const view = element("details", className, summary);
+  view.addEventListener("toggle", () => view.append(body()), { once: true });
+  return view;
+}

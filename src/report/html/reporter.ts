@@ -7,17 +7,8 @@ import { changeLabel, editText, promptLines, verdictLines } from "../change-text
 import { inertJson } from "../json.js";
 import { type Problem, Problems, pointerTo } from "../problems.js";
 import type { Sink } from "../sink.js";
-import {
-  baseSentences,
-  COMPARISON_HEADINGS,
-  caseTitle,
-  comparisonRow,
-  comparisonSentence,
-  countsLine,
-  reasonsOf,
-  remarksOf,
-  summaryFacts,
-} from "../words.js";
+import { comparisonTables, gateTexts, headingOf, measureTables } from "../standings.js";
+import { baseSentences, caseColumn, caseTitle, reasonsOf, remarksOf, summaryFacts } from "../words.js";
 import type { PageCase, PageSummary } from "./data.js";
 
 const BLOCK_SIZE = 500_000;
@@ -38,6 +29,7 @@ function pageCase(result: CaseResult, instructions: Map<string, number>, pointer
     ...(pointer && { message: pointer, checks: result.checks.filter(({ message }) => message !== result.message) }),
     changeLabel: changeLabel(result),
     title: caseTitle(result),
+    column: caseColumn(result),
     remarks: remarksOf(result),
     instructions: system === undefined ? undefined : instructions.get(system),
     conversation: conversation.slice(system === undefined ? 0 : 1),
@@ -51,11 +43,12 @@ function pageCase(result: CaseResult, instructions: Map<string, number>, pointer
 }
 
 function pageSummary(
-  { summary, notes, comparison, base, interrupted }: RunOutcome,
+  outcome: RunOutcome,
   durationMs: number | null,
   instructions: string[],
   problems: Problem[],
 ): PageSummary {
+  const { summary, notes, gates = [], base, interrupted } = outcome;
   const facts = summaryFacts(summary, durationMs);
   const [counts, ...sentences] = base ? baseSentences(base) : [];
   const shared = problems
@@ -65,7 +58,7 @@ function pageSummary(
       lines: reasonsOf(first).join("\n").split("\n"),
     }));
   return {
-    heading: countsLine(summary),
+    heading: headingOf(outcome),
     counts: summary,
     facts,
     base: base && { heading: `Since ${base.ref}: ${counts}`, sentences },
@@ -76,11 +69,9 @@ function pageSummary(
       ...(base?.removed.map((title) => `Removed: ${title}`) ?? []),
     ],
     instructions,
-    comparison: comparison && {
-      headings: COMPARISON_HEADINGS,
-      rows: comparison.map((standing) => ({ cells: comparisonRow(standing), standing })),
-      sentences: comparison.flatMap((standing) => comparisonSentence(standing) ?? []),
-    },
+    gates: gateTexts(gates),
+    comparisons: comparisonTables(outcome),
+    measures: measureTables(outcome),
   };
 }
 

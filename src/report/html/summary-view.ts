@@ -1,4 +1,5 @@
 import type { Interval } from "../../statistics/intervals.js";
+import type { Table } from "../standings.js";
 import { diffLines } from "./case-view.js";
 import type { PageSummary } from "./data.js";
 import { button, element } from "./dom.js";
@@ -23,42 +24,44 @@ function intervalChart({ value, low, high }: Interval): HTMLElement {
   return chart;
 }
 
-function comparisonView({ headings, rows, sentences }: NonNullable<PageSummary["comparison"]>): HTMLElement {
-  const axis = element(
-    "th",
-    "",
-    element(
-      "div",
-      "axis",
-      ["0%", "50%", "100%"].map((label) => element("span", "", label)),
-    ),
-  );
+function tableView({ title, verdict, headings, rows, sentences }: Table): HTMLElement {
+  const marks = ["0%", "50%", "100%"].map((label) => element("span", "", label));
   const head = element(
     "tr",
     "",
     headings.map((heading) => element("th", "", heading)),
-    axis,
+    rows[0]?.passRate && element("th", "", element("div", "axis", marks)),
   );
-  const body = rows.map(({ cells, standing }) =>
+  const body = rows.map(({ cells, passRate, isBest }) =>
     element(
       "tr",
-      "",
+      isBest ? "best" : "",
       cells.map((cell) => element("td", "", cell)),
-      element("td", "", intervalChart(standing.passRate)),
+      passRate && element("td", "", intervalChart(passRate)),
     ),
   );
-  const table = element("table", "", element("thead", "", head), element("tbody", "", body));
   return element(
     "section",
-    "models",
-    element("h2", "", "Models"),
-    table,
+    "standing",
+    element("h2", "", title, verdict && element("span", "verdict", verdict)),
+    element("table", "", element("thead", "", head), element("tbody", "", body)),
     sentences.map((sentence) => element("p", "", sentence)),
   );
 }
 
-export function summaryView({ heading, counts, facts, notes, comparison, base, shared }: PageSummary): HTMLElement {
-  const bar = (["passed", "failed", "errored", "skipped"] as const).map((status) => {
+/** Many tables would push the cases off the first screen. */
+function measuresView(tables: Table[]): HTMLElement | undefined {
+  if (tables.length === 0) return undefined;
+  const view = element("details", "measures", element("summary", "", "Metrics and labels"), tables.map(tableView));
+  view.open = tables.length <= 2;
+  return view;
+}
+
+export function summaryView(summary: PageSummary): HTMLElement {
+  const { heading, facts, notes, gates, comparisons, measures, base, shared } = summary;
+  const { excused = 0, failed } = summary.counts;
+  const counts = { ...summary.counts, excused, failed: failed - excused };
+  const bar = (["passed", "excused", "failed", "errored", "skipped"] as const).map((status) => {
     const part = element("span", status);
     part.style.flexGrow = String(counts[status]);
     return part;
@@ -68,6 +71,7 @@ export function summaryView({ heading, counts, facts, notes, comparison, base, s
     "",
     element("div", "top", element("h1", "", element("span", "muted", "llmtest "), heading), themeButton()),
     element("div", "bar", bar),
+    gates.map(({ status, sentence }) => element("p", `gate ${status}`, sentence)),
     base &&
       element(
         "section",
@@ -84,6 +88,7 @@ export function summaryView({ heading, counts, facts, notes, comparison, base, s
     shared.map(({ title, lines }) =>
       element("section", "", element("h3", "", title), element("pre", "", diffLines(lines))),
     ),
-    comparison && comparisonView(comparison),
+    comparisons.map(tableView),
+    measuresView(measures),
   );
 }

@@ -1,19 +1,10 @@
 /** The longer parts of the terminal report. A run in which all passes never loads them. */
 import { clip } from "../../core/text.js";
-import type { BaseStanding, CaseResult, ModelStanding, PromptEdit } from "../../runner/results.js";
+import type { BaseStanding, CaseResult, PromptEdit } from "../../runner/results.js";
 import { changeLines, editText } from "../change-text.js";
 import { type Problem, sameForLines } from "../problems.js";
-import {
-  baseSentences,
-  COMPARISON_HEADINGS,
-  caseTitle,
-  comparisonRow,
-  comparisonSentence,
-  isProblem,
-  percent,
-  safeLine,
-} from "../words.js";
-import { prefixed, rule, table } from "./layout.js";
+import { baseSentences, caseTitle, isProblem, percent, safeLine } from "../words.js";
+import { prefixed } from "./layout.js";
 import { colourOf, mark, type Style } from "./style.js";
 
 const REPLY_LINES = 16;
@@ -76,18 +67,6 @@ export function changeDetails(result: CaseResult, label: string, style: Style): 
   return [
     ` ${mark(style, result.status)} ${style.chalk.bold(safeLine(caseTitle(result)))} ${style.chalk.dim(label)}`,
     ...diffLines(changeLines(result), style),
-    "",
-  ];
-}
-
-export function comparisonDetails(comparison: ModelStanding[], style: Style): string[] {
-  const sentences = comparison.flatMap((standing) => comparisonSentence(standing) ?? []);
-  return [
-    rule("Models", style),
-    "",
-    ...table(COMPARISON_HEADINGS, comparison.map(comparisonRow), style),
-    "",
-    ...sentences.flatMap((each) => prefixed(each, " ", style)),
     "",
   ];
 }

@@ -1,10 +1,14 @@
 /** What the terminal says after the list of suites. A run in which all passes, with no base, never loads it. */
+
+import { clip } from "../../core/text.js";
 import type { CaseResult, RunOutcome } from "../../runner/results.js";
 import type { Problems } from "../problems.js";
+import { comparisonTables, measureTables } from "../standings.js";
 import { Triage } from "../triage.js";
-import { safeLine } from "../words.js";
-import { baseHeadline, caseDetails, changeDetails, comparisonDetails, editDetails } from "./details.js";
-import { rule } from "./layout.js";
+import { caseTitle, excuseOf, reasonsOf, safeLine } from "../words.js";
+import { baseHeadline, caseDetails, changeDetails, editDetails } from "./details.js";
+import { prefixed, rule } from "./layout.js";
+import { gateLines, tableLines } from "./standings.js";
 import type { Style } from "./style.js";
 
 const MOST_DETAILED = 100;
@@ -41,15 +45,32 @@ export class Findings {
     ];
   }
 
-  lines({ base, comparison }: RunOutcome): string[] {
+  private excusedLines(): string[] {
+    const { style } = this;
+    const { excused, unshownExcused } = this.triage;
+    const lines = excused.flatMap((result) => {
+      const reason = clip(reasonsOf(result).join("\n").split("\n")[0] ?? "", 300);
+      return [
+        ` ${style.chalk.yellow("✗")} ${safeLine(caseTitle(result))} ${style.chalk.dim(`${safeLine(result.file)}:${result.line}`)}`,
+        ...prefixed([...(result.knownFailure ? [excuseOf(result)] : []), reason].join("\n"), "   ", style),
+      ];
+    });
+    const more = unshownExcused > 0 ? [` and ${unshownExcused} more. llmtest report shows them all.`] : [];
+    return this.section("Failures that do not fail the run", lines.length > 0 ? [...lines, ...more, ""] : []);
+  }
+
+  lines(outcome: RunOutcome): string[] {
+    const { base, gates = [] } = outcome;
     const { style, triage } = this;
     return [
       ...this.section("Prompts", base?.prompts.flatMap((edit) => editDetails(edit, style)) ?? []),
       ...this.problemLines("Broken", triage.broken),
       ...(base ? this.section("Replies", this.changeLines(base.removed)) : []),
+      ...this.excusedLines(),
       ...this.problemLines("Failures", triage.failures),
       ...this.problemLines("Skipped", triage.skipped),
-      ...(comparison ? comparisonDetails(comparison, style) : []),
+      ...[...measureTables(outcome), ...comparisonTables(outcome)].flatMap((table) => tableLines(table, style)),
+      ...gateLines(gates, style),
     ];
   }
 }

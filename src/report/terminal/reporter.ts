@@ -3,7 +3,7 @@ import { plural } from "../../core/text.js";
 import { isNothingChecked, NOTHING_CHECKED } from "../../runner/outcome.js";
 import type { CaseResult, Reporter, RunOutcome, Summary } from "../../runner/results.js";
 import type { Sink } from "../sink.js";
-import { caseLabel, isProblem, remarksOf, safeLine, summaryFacts } from "../words.js";
+import { caseLabel, countOf, isExcused, isProblem, remarksOf, safeLine, summaryFacts } from "../words.js";
 import type { Findings } from "./findings.js";
 import { colourOf, mark, type Style } from "./style.js";
 
@@ -11,9 +11,14 @@ import { colourOf, mark, type Style } from "./style.js";
 const MOST_LISTED = 60;
 const STATUSES: Status[] = ["failed", "errored", "skipped", "passed"];
 
-export function countsText(counts: Record<Status, number>, style: Style): string {
+type Counts = Record<Status, number> & Pick<Summary, "excused">;
+
+/** Red is for what fails the run. */
+const isAllExcused = ({ failed, excused }: Counts): boolean => failed === excused;
+
+export function countsText(counts: Counts, style: Style): string {
   const parts = STATUSES.filter((status) => counts[status] > 0).map((status) =>
-    colourOf(style, status).bold(`${counts[status]} ${status}`),
+    colourOf(style, status === "failed" && isAllExcused(counts) ? "skipped" : status).bold(countOf(counts, status)),
   );
   return parts.join(style.chalk.dim(" | ")) || "none";
 }
@@ -35,15 +40,19 @@ export function textReporter(sink: Sink, style: Style): Reporter {
   }
   let findings: Findings | undefined;
   let total = 0;
-  let suite: { name: string; counts: Record<Status, number>; lines: string[] } | undefined;
+  let suite: { name: string; counts: Counts; lines: string[]; hasFailedGate?: boolean } | undefined;
 
   function endSuite(): void {
     if (suite === undefined) return;
-    const { name, counts, lines } = suite;
-    const worst = STATUSES.find((status) => counts[status] > 0) ?? "passed";
+    const { name, counts, lines, hasFailedGate } = suite;
+    const isPresent = (status: Status): boolean => counts[status] > 0 && !(status === "failed" && isAllExcused(counts));
+    const worst = hasFailedGate ? "failed" : (STATUSES.find(isPresent) ?? "passed");
     const size = STATUSES.reduce((sum, status) => sum + counts[status], 0);
-    const tally = worst === "passed" ? chalk.dim(`(${plural(size, "case")})`) : countsText(counts, style);
-    print([` ${mark(style, worst)} ${chalk.bold(safeLine(name))} ${tally}`, ...lines]);
+    const tally = size === counts.passed ? chalk.dim(`(${plural(size, "case")})`) : countsText(counts, style);
+    print([
+      ` ${mark(style, worst)} ${chalk.bold(safeLine(name))} ${tally}${hasFailedGate ? chalk.red.bold(" gate failed") : ""}`,
+      ...lines,
+    ]);
     suite = undefined;
   }
 
@@ -58,17 +67,20 @@ export function textReporter(sink: Sink, style: Style): Reporter {
     if (suite?.name !== result.suite) endSuite();
     suite ??= { name: result.suite, counts: { passed: 0, failed: 0, errored: 0, skipped: 0 }, lines: [] };
     suite.counts[result.status]++;
-    const isNotable = isProblem(result) || (result.attempts ?? 1) > 1;
+    if (isExcused(result)) suite.counts.excused = (suite.counts.excused ?? 0) + 1;
+    suite.hasFailedGate ||= result.gate?.hasFailed;
+    const isNotable = (isProblem(result) && !isExcused(result)) || (result.attempts ?? 1) > 1;
     if (total > MOST_LISTED && !(isNotable && suite.lines.length < 20)) return;
     const remarks = [...remarksOf(result), ...(result.calls.live > 0 ? ["live"] : [])];
     suite.lines.push(
-      `   ${mark(style, result.status)} ${safeLine(caseLabel(result))}${remarks.length > 0 ? chalk.dim(` (${safeLine(remarks.join("; "))})`) : ""}`,
+      `   ${isExcused(result) ? chalk.yellow("✗") : mark(style, result.status)} ${safeLine(caseLabel(result))}${remarks.length > 0 ? chalk.dim(` (${safeLine(remarks.join("; "))})`) : ""}`,
     );
   }
 
   async function finish(outcome: RunOutcome, durationMs: number | null): Promise<void> {
     const { summary, notes, interrupted } = outcome;
-    if (outcome.base || outcome.comparison) await openFindings();
+    const { base, comparison, gates, metrics, confusion } = outcome;
+    if (base ?? comparison ?? gates ?? metrics ?? confusion) await openFindings();
     const headline = findings?.headline(outcome) ?? [];
     const details = findings?.lines(outcome) ?? [];
     release([...(isNothingChecked(summary) ? [chalk.yellow.bold(` ${NOTHING_CHECKED}`), ""] : []), ...headline]);

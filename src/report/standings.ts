@@ -1,0 +1,155 @@
+/** Gates, comparisons, metrics and confusion matrices, as words and tables that every report shows in its own way. */
+import { plural } from "../core/text.js";
+import { grouped } from "../runner/lanes.js";
+import { failsRun } from "../runner/outcome.js";
+import type { Confusion, GateResult, Lane, MetricMean, RunOutcome, Standing } from "../runner/results.js";
+import type { Interval } from "../statistics/intervals.js";
+import { countsLine, dollars, elapsed, percent, points, rateWithInterval } from "./words.js";
+
+/** Headings and first cells may be users' text. */
+export interface Table {
+  title: string;
+  /** The answer, in one sentence. */
+  verdict?: string;
+  headings: string[];
+  rows: { cells: string[]; passRate?: Interval; isBest?: boolean }[];
+  sentences: string[];
+}
+
+const nameOf = ({ variant, model }: Standing): string => variant ?? model;
+
+function comparisonSentence(standing: Standing): string[] {
+  if (standing.difference === undefined) return [];
+  const { value, low, high, baseline, cases, isClear } = standing.difference;
+  const figures = `${points(value)} points (95%: ${points(low)} to ${points(high)}) over ${plural(cases, "case")}`;
+  if (!isClear) return [`The data cannot tell ${nameOf(standing)} from ${baseline}: ${figures}.`];
+  return [`${nameOf(standing)} passes ${value > 0 ? "more" : "less"} often than ${baseline}: ${figures}.`];
+}
+
+/** Those that no other clearly beats are still in the running. */
+function verdictOf(standings: Standing[]): { verdict: string; best?: Standing } {
+  const best = standings.find(({ beats }) => beats.length === standings.length - 1);
+  if (best) return { best, verdict: `Best: ${nameOf(best)}.` };
+  const beaten = new Set(standings.flatMap(({ beats }) => beats));
+  const level = standings.map(nameOf).filter((name) => !beaten.has(name));
+  if (beaten.size === 0 || level.length < 2) return { verdict: "No clear winner." };
+  const names = `${level.slice(0, -1).join(", ")} and ${level.at(-1)}`;
+  return { verdict: `No clear winner: ${names} are still in the running.` };
+}
+
+function comparisonTable(standings: [Standing, ...Standing[]]): Table {
+  const [{ suite, on }] = standings;
+  const { best, verdict } = verdictOf(standings);
+  return {
+    title: suite === undefined ? "Models" : `Variants of ${suite}${on === undefined ? "" : ` on ${on}`}`,
+    verdict,
+    headings: [suite === undefined ? "Model" : "Variant", "Pass rate (95%)", "Score", "Cost", "Latency"],
+    rows: standings.map((standing) => {
+      const { passRate, meanScore, costUsd, meanLatencyMs } = standing;
+      const latency = meanLatencyMs === null ? "-" : elapsed(meanLatencyMs);
+      const cells = [nameOf(standing), rateWithInterval(passRate), meanScore?.toFixed(2) ?? "-", dollars(costUsd)];
+      return { cells: [...cells, latency], passRate, isBest: standing === best };
+    }),
+    sentences: standings.flatMap(comparisonSentence),
+  };
+}
+
+/** What tells a lane from the other lanes of its suite. */
+function laneLabel({ suite, model, variant }: Lane, all: Lane[]): string {
+  const isOneOfSeveral = all.some((each) => each.suite === suite && each.variant === variant && each.model !== model);
+  return [variant, isOneOfSeveral ? model : null].filter((part) => part !== null).join(", ");
+}
+
+function laneTitle(lane: Lane, all: Lane[]): string {
+  const label = laneLabel(lane, all);
+  return label ? `${lane.suite} [${label}]` : lane.suite;
+}
+
+function metricsTable(means: [MetricMean, ...MetricMean[]]): Table {
+  const lanes = [...new Set(means.map((mean) => laneLabel(mean, means)))];
+  const rows = grouped(means, ({ metric }) => metric).map((own) => {
+    const figures = lanes.map((lane) => own.find((mean) => laneLabel(mean, means) === lane)?.mean.toFixed(2) ?? "-");
+    return { cells: [own[0].metric, ...figures] };
+  });
+  const headings = ["Metric", ...lanes.map((lane) => lane || "Mean")];
+  return { title: `Metrics of ${means[0].suite}`, headings, rows, sentences: [] };
+}
+
+function confusionTable(confusion: Confusion, all: Confusion[]): Table {
+  const { labels, matrix } = confusion;
+  const hasOthers = matrix.some((row) => row.at(-1) !== 0);
+  const answers = [...labels.map(({ label }) => label), ...(hasOthers ? ["(other)"] : [])];
+  const rows = labels.map(({ label, precision, recall, f1 }, index) => {
+    const counts = (matrix[index] ?? []).slice(0, answers.length).map((count) => (count === 0 ? "·" : String(count)));
+    return { cells: [label, ...counts, ...[precision, recall, f1].map((figure) => figure.toFixed(2))] };
+  });
+  return {
+    title: `Labels of ${laneTitle(confusion, all)}`,
+    headings: ["Expected", ...answers, "Precision", "Recall", "F1"],
+    rows,
+    sentences: [`Mean F1 ${confusion.f1.toFixed(2)}. Each row counts the answers where its label was expected.`],
+  };
+}
+
+export const comparisonTables = ({ comparison = [] }: RunOutcome): Table[] =>
+  grouped(comparison, ({ suite, on }) => [suite, on]).map(comparisonTable);
+
+export const measureTables = ({ metrics = [], confusion = [] }: RunOutcome): Table[] => [
+  ...grouped(metrics, ({ suite }) => suite).map(metricsTable),
+  ...confusion.map((each) => confusionTable(each, confusion)),
+];
+
+const MEASURE_NAMES = { passRate: "pass rate", score: "score", f1: "F1" };
+
+/** With as many digits as it takes for a near miss not to read as the minimum itself. */
+function gateFigures({ measure, value, min, status }: GateResult): [string, string] {
+  const spell = (figure: number, digits: number): string =>
+    measure === "passRate" ? percent(figure, digits).replace(/\.?0+%$/, "%") : figure.toFixed(digits + 1);
+  const least = measure === "passRate" ? `${Number((min * 100).toFixed(6))}%` : String(min);
+  if (value === null) return ["unknown", least];
+  const isMisleading = (digits: number): boolean =>
+    status !== "undecided" &&
+    Number.parseFloat(spell(value, digits)) >= Number.parseFloat(least) !== (status === "passed");
+  return [spell(value, [1, 2, 3, 4, 5].find((digits) => !isMisleading(digits)) ?? 7), least];
+}
+
+export interface GateText {
+  /** Stays the same from run to run. */
+  name: string;
+  sentence: string;
+  /** A failure that does not fail the run counts as skipped, as a gate that is undecided does. */
+  status: "passed" | "failed" | "skipped";
+  suite: string;
+}
+
+export function gateTexts(gates: GateResult[]): GateText[] {
+  return gates.map((gate) => {
+    const { suite, measure, status, reason, compareOnly } = gate;
+    const [value, least] = gateFigures(gate);
+    const label = laneLabel(gate, gates);
+    const standing = {
+      passed: "held",
+      failed: compareOnly ? "missed (compareOnly)" : "failed",
+      undecided: "undecided",
+    };
+    const figures = `${MEASURE_NAMES[measure]} ${value}${status === "undecided" && gate.value !== null ? " so far" : ""}, needs ${least}`;
+    return {
+      suite,
+      name: `gate: ${measure}${label && ` [${label}]`}`,
+      sentence: `Gate of ${laneTitle(gate, gates)} ${standing[status]}: ${figures}${reason ? `; ${reason}` : ""}.`,
+      status: status === "passed" ? "passed" : failsRun(gate) ? "failed" : "skipped",
+    };
+  });
+}
+
+/** A gate can fail a run in which no case failed, and a heading must not read as green then. */
+export function headingOf({ summary, gates = [] }: RunOutcome): string {
+  const { length } = gates.filter(failsRun);
+  return `${length > 0 ? `${plural(length, "gate")} failed; ` : ""}${countsLine(summary)}`;
+}
+
+/** For reports that have no tables. */
+export function tableAsLines({ title, verdict, headings, rows, sentences }: Table): string[] {
+  const lines = [headings, ...rows.map(({ cells }) => cells)].map((cells) => cells.join(" | "));
+  return [title, ...(verdict ? [verdict] : []), ...lines, ...sentences];
+}
