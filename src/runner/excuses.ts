@@ -1,20 +1,15 @@
 /** Failures that do not fail the run whatever the other cases do, and the pass that does. */
 import type { CaseResult } from "./results.js";
 
-export function ownExcuse({ status, knownFailure, isMarkStale, compareOnly, variant }: CaseResult): string | undefined {
-  if (status !== "failed" || isMarkStale) return undefined;
-  return knownFailure ?? (compareOnly ? `The variant ${variant} is compareOnly.` : undefined);
-}
-
 /** A mark that outlives its fault would hide the fault's return. A candidate that mends it is good news, and no reason to fail. */
 export function withExcuse(result: CaseResult): CaseResult {
-  const { status, knownFailure, compareOnly } = result;
+  const { status, knownFailure, compareOnly, variant } = result;
   if (status === "passed" && knownFailure !== undefined && !compareOnly) {
     const message = `It passes now. Remove its mark, knownFailure: ${knownFailure}`;
     return { ...result, status: "failed", message, isMarkStale: true };
   }
-  const excused = ownExcuse(result);
-  return excused === undefined ? result : { ...result, excused };
+  const excused = knownFailure ?? (compareOnly ? `The variant ${variant} is compareOnly.` : undefined);
+  return status === "failed" && excused !== undefined ? { ...result, excused } : result;
 }
 
 /** Whether the run is sure to fail for it, without waiting for a gate. */

@@ -2,11 +2,13 @@
 import { plural } from "../core/text.js";
 import { meanOfKnown, reaches } from "../statistics/intervals.js";
 import { MEASURES, type Measure } from "../suites/gate.js";
-import { ownExcuse } from "./excuses.js";
 import { classificationOf, hasPassed, inLanes, isDecided, laneOf, MOST_LABELS } from "./lanes.js";
 import type { CaseResult, GateResult } from "./results.js";
 
 type Cases = [CaseResult, ...CaseResult[]];
+
+const WORST_FIRST = ["failed", "undecided", "passed"] as const;
+const UNTIL_MERGE = "Its suite has a gate, which llmtest merge decides.";
 
 /** A case that failed and still has a check with no verdict has no score. */
 const isKnown = (result: CaseResult, measure: Measure): boolean =>
@@ -46,10 +48,8 @@ function rulingOf(cases: Cases, measure: Measure, min: number, isShard: boolean)
   const value = VALUES[measure](known);
   if (!cases.every(({ gate }) => gate?.isWhole))
     return { value, status: "undecided", reason: "only part of the suite ran, so each case decides for itself" };
-  if (isShard) {
-    const excuse = "Its suite has a gate, which llmtest merge decides.";
-    return { value, status: "undecided", reason: "this is one shard, and llmtest merge decides", excuse };
-  }
+  if (isShard)
+    return { value, status: "undecided", reason: "this is one shard, and llmtest merge decides", excuse: UNTIL_MERGE };
   if (unknown.length > 0) {
     const errored = unknown.filter(({ status }) => status === "errored").length;
     const lacking = [
@@ -99,11 +99,12 @@ export class Gatekeeper {
       return [{ excuse, status }];
     });
     const excuse = rulings.every((ruling) => ruling.excuse) ? rulings[0]?.excuse : undefined;
-    const hasFailed = !compareOnly && rulings.some(({ status }) => status === "failed");
+    const worst = WORST_FIRST.find((status) => rulings.some((ruling) => ruling.status === status));
     return lane.map((result) => {
       const isExcusable = result.status === "failed" && !result.isMarkStale;
-      const excused = ownExcuse(result) ?? (isExcusable ? excuse : undefined);
-      return [result, { ...result, excused, gate: gate && { ...gate, hasFailed } }];
+      const own = result.excused === UNTIL_MERGE ? undefined : result.excused;
+      const excused = own ?? (isExcusable ? excuse : undefined);
+      return [result, { ...result, excused, gate: gate && { ...gate, status: compareOnly ? undefined : worst } }];
     });
   }
 }

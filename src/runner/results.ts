@@ -97,8 +97,8 @@ export interface CaseResult {
   isMarkStale?: boolean;
   /** Its variant's failures do not fail the run. */
   compareOnly?: boolean;
-  /** Its suite's. `hasFailed` is known once the suite has ended. */
-  gate?: CaseGate & { hasFailed?: boolean };
+  /** Its suite's. `status` is the worst of those that can fail the run. */
+  gate?: CaseGate & { status?: GateResult["status"] };
   /** Means over the samples. */
   metrics?: Record<string, number>;
   /** The label that it expects, and each sample's answer. */

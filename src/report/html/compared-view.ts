@@ -1,4 +1,4 @@
-/** One case on all its variants and models, side by side. */
+/** One case on all its variants, side by side. */
 import { caseView, checkView, labelled, mark } from "./case-view.js";
 import type { PageCase } from "./data.js";
 import { element, lazyDetails } from "./dom.js";

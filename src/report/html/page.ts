@@ -16,14 +16,14 @@ const blocks = (name: string): string[] =>
 const summary: PageSummary = JSON.parse(blocks("summary").join(""));
 const cases = blocks("cases").flatMap((block): PageCase[] => JSON.parse(block));
 
-/** A case's runs, on each of its variants and models. */
+/** A case's runs, on each of its variants. */
 type Row = [PageCase, ...PageCase[]];
 
 function rowsOf(runs: PageCase[]): Row[] {
   const rows: Row[] = [];
   for (const run of runs) {
     const last = rows.at(-1);
-    if (last?.[0].suite === run.suite && last[0].name === run.name) last.push(run);
+    if (run.variant !== undefined && last?.[0].suite === run.suite && last[0].name === run.name) last.push(run);
     else rows.push([run]);
   }
   const urgency = (row: Row): number => Math.min(...row.map(urgencyOf));

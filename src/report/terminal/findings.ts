@@ -9,7 +9,7 @@ import { caseTitle, excuseOf, reasonsOf, safeLine } from "../words.js";
 import { baseHeadline, caseDetails, changeDetails, editDetails } from "./details.js";
 import { prefixed, rule } from "./layout.js";
 import { gateLines, tableLines } from "./standings.js";
-import type { Style } from "./style.js";
+import { excusedMark, type Style } from "./style.js";
 
 const MOST_DETAILED = 100;
 
@@ -51,7 +51,7 @@ export class Findings {
     const lines = excused.flatMap((result) => {
       const reason = clip(reasonsOf(result).join("\n").split("\n")[0] ?? "", 300);
       return [
-        ` ${style.chalk.yellow("✗")} ${safeLine(caseTitle(result))} ${style.chalk.dim(`${safeLine(result.file)}:${result.line}`)}`,
+        ` ${excusedMark(style)} ${safeLine(caseTitle(result))} ${style.chalk.dim(`${safeLine(result.file)}:${result.line}`)}`,
         ...prefixed([...(result.knownFailure ? [excuseOf(result)] : []), reason].join("\n"), "   ", style),
       ];
     });

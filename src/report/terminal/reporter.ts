@@ -5,7 +5,7 @@ import type { CaseResult, Reporter, RunOutcome, Summary } from "../../runner/res
 import type { Sink } from "../sink.js";
 import { caseLabel, countOf, isExcused, isProblem, remarksOf, safeLine, summaryFacts } from "../words.js";
 import type { Findings } from "./findings.js";
-import { colourOf, mark, type Style } from "./style.js";
+import { colourOf, excusedMark, mark, type Style } from "./style.js";
 
 /** Up to this many cases are listed one by one; above it, suites are. */
 const MOST_LISTED = 60;
@@ -40,13 +40,16 @@ export function textReporter(sink: Sink, style: Style): Reporter {
   }
   let findings: Findings | undefined;
   let total = 0;
-  let suite: { name: string; counts: Counts; lines: string[]; hasFailedGate?: boolean } | undefined;
+  let suite: { name: string; counts: Counts; lines: string[]; gates: Set<string | undefined> } | undefined;
 
   function endSuite(): void {
     if (suite === undefined) return;
-    const { name, counts, lines, hasFailedGate } = suite;
-    const isPresent = (status: Status): boolean => counts[status] > 0 && !(status === "failed" && isAllExcused(counts));
-    const worst = hasFailedGate ? "failed" : (STATUSES.find(isPresent) ?? "passed");
+    const { name, counts, lines, gates } = suite;
+    const present = STATUSES.filter((status) => counts[status] > 0 && !(status === "failed" && isAllExcused(counts)));
+    const hasFailedGate = gates.has("failed");
+    if (gates.has("undecided")) present.push("skipped");
+    if (hasFailedGate) present.push("failed");
+    const worst = STATUSES.find((status) => present.includes(status)) ?? "passed";
     const size = STATUSES.reduce((sum, status) => sum + counts[status], 0);
     const tally = size === counts.passed ? chalk.dim(`(${plural(size, "case")})`) : countsText(counts, style);
     print([
@@ -65,15 +68,20 @@ export function textReporter(sink: Sink, style: Style): Reporter {
     if (result.status !== "passed" || result.change) (await openFindings()).add(result);
     if (result.status !== "skipped" && !result.sinceBase) release();
     if (suite?.name !== result.suite) endSuite();
-    suite ??= { name: result.suite, counts: { passed: 0, failed: 0, errored: 0, skipped: 0 }, lines: [] };
+    suite ??= {
+      name: result.suite,
+      counts: { passed: 0, failed: 0, errored: 0, skipped: 0 },
+      lines: [],
+      gates: new Set(),
+    };
     suite.counts[result.status]++;
     if (isExcused(result)) suite.counts.excused = (suite.counts.excused ?? 0) + 1;
-    suite.hasFailedGate ||= result.gate?.hasFailed;
+    suite.gates.add(result.gate?.status);
     const isNotable = (isProblem(result) && !isExcused(result)) || (result.attempts ?? 1) > 1;
     if (total > MOST_LISTED && !(isNotable && suite.lines.length < 20)) return;
     const remarks = [...remarksOf(result), ...(result.calls.live > 0 ? ["live"] : [])];
     suite.lines.push(
-      `   ${isExcused(result) ? chalk.yellow("✗") : mark(style, result.status)} ${safeLine(caseLabel(result))}${remarks.length > 0 ? chalk.dim(` (${safeLine(remarks.join("; "))})`) : ""}`,
+      `   ${isExcused(result) ? excusedMark(style) : mark(style, result.status)} ${safeLine(caseLabel(result))}${remarks.length > 0 ? chalk.dim(` (${safeLine(remarks.join("; "))})`) : ""}`,
     );
   }
 

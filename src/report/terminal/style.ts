@@ -23,5 +23,8 @@ export const colourOf = ({ chalk }: Style, status: Status): ChalkInstance =>
 
 export const mark = (style: Style, status: Status): string => colourOf(style, status)(MARKS[status]);
 
+/** It differs from a failure's without colour too. */
+export const excusedMark = ({ chalk }: Style): string => chalk.yellow("~");
+
 export const diffColour = ({ chalk }: Style, line: string): ((text: string) => string) =>
   line.startsWith("+ ") ? chalk.green : line.startsWith("- ") ? chalk.red : line.startsWith("@@") ? chalk.cyan : String;
