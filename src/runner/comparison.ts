@@ -74,26 +74,35 @@ function contest(contenders: Contender[], about: (first: Figures) => Partial<Sta
   return contenders.map((each) => ({ ...about(each.first), ...standingOf(each, baseline, contenders) }));
 }
 
+/** One for each model that a suite runs on. A variant that names a model of its own takes part in them all. */
+function variantContests(cases: Figures[]): Standing[] {
+  const modelOf = ({ model, isCompared }: Figures): string | undefined => (isCompared ? model : undefined);
+  const onSeveral = new Set(cases.filter(({ isCompared }) => isCompared).map(({ variant }) => variant));
+  const models = new Set(cases.filter(({ variant }) => onSeveral.has(variant)).map(modelOf));
+  return (models.size > 0 ? [...models] : [undefined]).flatMap((on) => {
+    const own = cases.filter((figures) => !onSeveral.has(figures.variant) || modelOf(figures) === on);
+    return contest(
+      contendersOf(own, ({ variant = "" }) => variant),
+      ({ suite, variant }) => ({ suite, variant, on }),
+    );
+  });
+}
+
 /** `cases` are in file order. Models are compared on each case's first variant alone, so that it counts once. */
 export function comparisonOf(cases: Figures[]): Standing[] {
   const onModels = grouped(
     cases.filter(({ isCompared }) => isCompared),
     (figures) => [caseId(figures), figures.model],
   ).map(([first]) => first);
-  const onVariants = grouped(
+  const suites = grouped(
     cases.filter(({ variant }) => variant !== undefined),
-    ({ suite, model, isCompared }) => [suite, isCompared && model],
+    ({ suite }) => suite,
   );
   return [
     ...contest(
       contendersOf(onModels, ({ model }) => model),
       () => ({}),
     ),
-    ...onVariants.flatMap((own) =>
-      contest(
-        contendersOf(own, ({ variant = "" }) => variant),
-        ({ suite, variant, model, isCompared }) => ({ suite, variant, on: isCompared ? model : undefined }),
-      ),
-    ),
+    ...suites.flatMap(variantContests),
   ];
 }

@@ -10,8 +10,8 @@ import { Place } from "../formats/place.js";
 import { type Identity, snapshotPath } from "../snapshots/file.js";
 import type { Sibling } from "../snapshots/recordings.js";
 import { type Assembly, assembleAgent } from "./assemble.js";
-import type { CaseEntry, Layer, Suite, Variant } from "./layers.js";
 import type { CaseGate } from "./gate.js";
+import type { CaseEntry, Layer, Suite, Variant } from "./layers.js";
 import { lastWith } from "./layers.js";
 import type { CaseSettings } from "./settings.js";
 import { ASKING_KEYS } from "./settings.js";
@@ -198,7 +198,6 @@ export class CaseBuilder {
       passRate: entry.settings.passRate ?? suite.settings.passRate ?? 1,
       minScore: entry.settings.minScore ?? suite.settings.minScore,
       knownFailure: (entry.settings.knownFailure ?? suite.settings.knownFailure) || undefined,
-      gate: suite.settings.gate,
       variant: variant && { name: variant.name, isCompareOnly: variant.isCompareOnly },
       ...content,
     };
