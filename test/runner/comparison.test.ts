@@ -83,7 +83,7 @@ test.skipIf(!hasBrowser)(
     await box.cli("run --reporter html=report.html");
     const { page, trouble } = await openPage(box.path("report.html"));
     expect(await page.locator("tr.best td").first().textContent()).toBe("better");
-    await page.getByLabel("Disagree on").selectOption("pass or fail");
+    await page.getByLabel("Agreement").selectOption("verdicts disagree");
     expect(await page.getByRole("status").textContent()).toBe("50 of 200 cases");
     await page.getByText("a › case 10", { exact: true }).click();
     const replies = page.locator(".columns .reply pre");

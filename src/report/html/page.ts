@@ -36,13 +36,13 @@ function disagreementsIn(row: Row): string[] {
   const decided = row.filter(({ status }) => status === "passed" || status === "failed");
   const differs = (of: (run: PageCase) => unknown): boolean => new Set(decided.map(of)).size > 1;
   return [
-    ...(differs(({ status, isMarkStale }) => status === "passed" || isMarkStale === true) ? ["pass or fail"] : []),
-    ...(differs(({ output }) => output) ? ["the reply"] : []),
+    ...(differs(({ status, isMarkStale }) => status === "passed" || isMarkStale === true) ? ["verdicts disagree"] : []),
+    ...(differs(({ output }) => output) ? ["replies differ"] : []),
   ];
 }
 
 const FACETS: Record<string, (item: PageCase, row: Row) => string[]> = {
-  "Disagree on": (_item, row) => disagreementsIn(row),
+  Agreement: (_item, row) => disagreementsIn(row),
   Status: ({ status, changeLabel, excused }) =>
     [status, changeLabel, excused && "excused"].flatMap((each) => each || []),
   Suite: ({ suite }) => [suite],
