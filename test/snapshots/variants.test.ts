@@ -101,7 +101,7 @@ test("a variant with a tool of its own never gets another's result", async () =>
     files: Object.fromEntries(
       ["one", "two"].map((name) => [
         `prompts/${name}.mjs`,
-        `export default { description: "Finds", execute: () => "${name}" };`,
+        `export default { description: "Finds", run: () => "${name}" };`,
       ]),
     ),
   });
