@@ -1,4 +1,5 @@
 import { UserError } from "../core/errors.js";
+import { runLabel } from "../core/text.js";
 import { inertJson } from "../report/json.js";
 import { table } from "../report/terminal/layout.js";
 import { dollars, percent } from "../report/words.js";
@@ -20,9 +21,9 @@ function runRow({ at, passed, failed, errored, skipped, liveCalls, costUsd }: Pa
   ];
 }
 
-function trendRow({ suite, name, model, statuses, passRate, costUsd, isFlaky }: Trend): string[] {
+function trendRow({ suite, name, variant, model, statuses, passRate, costUsd, isFlaky }: Trend): string[] {
   return [
-    `${suite} › ${name}`,
+    `${suite} › ${runLabel(name, variant)}`,
     model,
     statuses.map((status) => MARKS[status]).join(""),
     percent(passRate),

@@ -1,4 +1,4 @@
-import { plural } from "../core/text.js";
+import { plural, runLabel } from "../core/text.js";
 import { safeLine } from "../report/words.js";
 import { CACHE_FOLDER } from "../snapshots/file.js";
 import { resolveConflicts } from "../workflows/resolve.js";
@@ -9,7 +9,9 @@ const MOST_NAMED = 10;
 
 export async function resolve(flags: ProjectFlags): Promise<number> {
   const { settled, joined, toRecord } = await resolveConflicts(await openProject(flags));
-  const named = toRecord.slice(0, MOST_NAMED).map(({ identity }) => safeLine(`  ${identity.suite} › ${identity.name}`));
+  const named = toRecord
+    .slice(0, MOST_NAMED)
+    .map(({ identity, variant }) => safeLine(`  ${identity.suite} › ${runLabel(identity.name, variant?.name)}`));
   const lines = [
     settled > 0 ? `${plural(settled, "snapshot")} resolved and staged.` : "No snapshot is in conflict.",
     joined > 0 && `${joined} of them belong to no case of a plain run, and keep the calls of both sides.`,

@@ -1,5 +1,5 @@
 import { UserError } from "../core/errors.js";
-import { plural } from "../core/text.js";
+import { plural, runLabel } from "../core/text.js";
 import { loadScreens } from "../report/terminal/load-screens.js";
 import { pendingTitle, reviewLines } from "../report/terminal/review-lines.js";
 import { type PendingChange, PendingChanges } from "../workflows/drift/pending.js";
@@ -31,8 +31,8 @@ async function decideAll(changes: PendingChange[], pending: PendingChanges, acce
 export async function review(flags: ReviewFlags): Promise<number> {
   const pending = new PendingChanges(await openProject(flags));
   const all = pending.list();
-  const changes = all.filter(({ suite, name }) =>
-    `${suite} ${name}`.toLowerCase().includes(flags.name?.toLowerCase() ?? ""),
+  const changes = all.filter(({ suite, name, variantName }) =>
+    `${suite} ${runLabel(name, variantName)}`.toLowerCase().includes(flags.name?.toLowerCase() ?? ""),
   );
   if (changes.length === 0 && all.length > 0)
     throw new UserError({ what: "No pending change matches -t.", next: "Run llmtest review to see them all." });

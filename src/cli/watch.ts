@@ -4,7 +4,7 @@ import { messageOf } from "../core/errors.js";
 import { safe } from "../report/words.js";
 import { policyOf } from "../snapshots/mode.js";
 import { CaseHashes } from "../suites/case-hashes.js";
-import { selectCases } from "../suites/selection.js";
+import { caseId, selectCases } from "../suites/selection.js";
 import { forgetModules } from "../user-code/modules.js";
 import type { RunFlags } from "./flags.js";
 import { baseOf, policyFor, run, runAndReport, type Verb } from "./run.js";
@@ -46,7 +46,11 @@ async function watch(verb: Verb, paths: string[], flags: RunFlags): Promise<numb
     );
     // A gate is about its whole suite.
     const gated = new Set([...due].flatMap(({ gate, identity }) => (gate ? [identity.suite] : [])));
-    const cases = selection.cases.filter((testCase) => due.has(testCase) || gated.has(testCase.identity.suite));
+    // An edited variant is shown beside the others.
+    const compared = new Set([...due].flatMap(({ variant, identity }) => (variant ? [caseId(identity)] : [])));
+    const cases = selection.cases.filter(
+      (testCase) => due.has(testCase) || gated.has(testCase.identity.suite) || compared.has(caseId(testCase.identity)),
+    );
     if (cases.length > 0) {
       const policy =
         request === "record" ? policyOf("auto") : maySpend ? policyFor(verb, flags, project) : policyOf("replay");

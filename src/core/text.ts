@@ -88,3 +88,9 @@ export class Log {
     return tailOf(this.text, 1000).trim();
   }
 }
+
+/** A case's name, and what tells this run of it from its others: the variant and the model. */
+export function runLabel(name: string, ...traits: (string | undefined)[]): string {
+  const given = traits.filter((trait) => trait !== undefined);
+  return given.length > 0 ? `${name} [${given.join(", ")}]` : name;
+}

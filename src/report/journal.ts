@@ -38,7 +38,15 @@ export function journal(root: string): Subscriber | undefined {
           result.status !== "errored" &&
           result.samples !== undefined &&
           result.samples.passed % result.samples.total !== 0;
-        cases.push([result.suite, result.name, result.model, result.status, result.calls.spentUsd, isMixed]);
+        cases.push([
+          result.suite,
+          result.name,
+          result.model,
+          result.status,
+          result.calls.spentUsd,
+          isMixed,
+          result.variant ?? null,
+        ]);
         if (isProblem(result)) failedNow.add(caseId(result));
         else if (failedBefore.size > 0) failedBefore.delete(caseId(result));
       },

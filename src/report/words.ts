@@ -2,7 +2,7 @@
 
 import type { Status } from "../checks/check.js";
 import type { Finish } from "../core/model.js";
-import { plural, printable } from "../core/text.js";
+import { plural, printable, runLabel } from "../core/text.js";
 import { isNothingChecked } from "../runner/outcome.js";
 import type { BaseStanding, CaseResult, Summary } from "../runner/results.js";
 import type { Interval } from "../statistics/intervals.js";
@@ -20,8 +20,7 @@ export function caseColumn({ model, variant, isCompared }: CaseResult): string |
 }
 
 export function caseLabel(result: CaseResult): string {
-  const column = caseColumn(result);
-  return column === undefined ? result.name : `${result.name} [${column}]`;
+  return runLabel(result.name, caseColumn(result));
 }
 export const caseTitle = (result: CaseResult): string => `${result.suite} › ${caseLabel(result)}`;
 export const isProblem = ({ status }: CaseResult): boolean => status === "failed" || status === "errored";

@@ -62,7 +62,14 @@ export class VariantFiles {
     return couldCall && recordings.siblingLenders.length > 0;
   }
 
-  /** Before a variant's file drops a call, each variant that needs it gets a copy, whether or not it is selected. */
+  /** The variants that need a call from another's file, selected or not. They must adopt it before that is rewritten. */
+  async borrowers({ family }: TestCase): Promise<CaseRun[]> {
+    const runs: CaseRun[] = [];
+    for (const member of (await family?.build()) ?? [])
+      runs.push(await this.runner.attempt(member, policyOf("replay"), {}));
+    return runs.filter(({ snapshot }) => snapshot.recordings.siblingLenders.length > 0);
+  }
+
   save(
     testCase: TestCase,
     { snapshot, isFinished }: Pick<CaseRun, "snapshot" | "isFinished">,
@@ -71,12 +78,8 @@ export class VariantFiles {
     const { family, identity } = testCase;
     if (family === undefined) return snapshot.save({ isFinished, keeps });
     return this.inQueue(caseId(identity), async () => {
-      const borrowers: CaseRun[] = [];
-      for (const member of this.isAboutToWrite(snapshot, testCase) ? await family.build() : []) {
-        const run = await this.runner.attempt(member, policyOf("replay"), {});
-        if (run.snapshot.recordings.siblingLenders.length > 0) borrowers.push(run);
-      }
-      await adopt(borrowers, (call) => keeps?.(call) ?? false);
+      if (this.isAboutToWrite(snapshot, testCase))
+        await adopt(await this.borrowers(testCase), (call) => keeps?.(call) ?? false);
       return snapshot.save({ isFinished, keeps });
     });
   }

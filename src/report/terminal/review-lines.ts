@@ -1,6 +1,6 @@
 import wrapAnsi from "wrap-ansi";
 import { wordDiff } from "../../core/diff.js";
-import { clip } from "../../core/text.js";
+import { clip, runLabel } from "../../core/text.js";
 import type { Change } from "../../runner/results.js";
 import type { PendingChange } from "../../workflows/drift/pending.js";
 import { promptLines } from "../change-text.js";
@@ -9,8 +9,8 @@ import { driftColour } from "./drift.js";
 import { prefixed } from "./layout.js";
 import type { Style } from "./style.js";
 
-export const pendingTitle = ({ suite, name, model }: PendingChange): string =>
-  safeLine(`${suite} › ${name}${model ? ` [${model}]` : ""}`);
+export const pendingTitle = ({ suite, name, variantName, model }: PendingChange): string =>
+  safeLine(`${suite} › ${runLabel(name, variantName, model)}`);
 
 /** Without colour, the marks of git's word diff show what changed. */
 function replyDiff({ reply }: Change, style: Style): string[] {

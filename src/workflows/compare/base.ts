@@ -1,11 +1,19 @@
 import { existsSync } from "node:fs";
 import { UserError } from "../../core/errors.js";
+import { runLabel } from "../../core/text.js";
 import { statusOf } from "../../runner/case-result.js";
 import type { CaseRun, CaseRunner } from "../../runner/case-runner.js";
 import type { BaseStanding, CaseResult, Change, SinceBase } from "../../runner/results.js";
 import { ByPosition } from "../../snapshots/by-position.js";
-import { CACHE_FOLDER, type SnapshotFile, type StoredCall, tryParseSnapshot } from "../../snapshots/file.js";
+import {
+  CACHE_FOLDER,
+  type SnapshotFile,
+  type StoredCall,
+  snapshotPath,
+  tryParseSnapshot,
+} from "../../snapshots/file.js";
 import { policyOf } from "../../snapshots/mode.js";
+import { isSameCase } from "../../snapshots/recordings.js";
 import type { SharedReader } from "../../snapshots/shared-files.js";
 import type { TestCase } from "../../suites/test-case.js";
 import { Git } from "../git.js";
@@ -37,6 +45,9 @@ export class Base {
   /** Each file's blob, by its path in the cache folder. */
   private readonly blobs = new Map<string, string>();
   private readonly texts = new Map<string, string | undefined>();
+  private goneFiles: SnapshotFile[] | undefined;
+  /** The files that are gone only because a variant took their calls over. */
+  private readonly inherited = new Set<SnapshotFile>();
 
   constructor(
     private readonly runner: CaseRunner,
@@ -81,6 +92,30 @@ export class Base {
     return tryParseSnapshot(this.texts.get(path), this.parts);
   }
 
+  private isGone(path: string): boolean {
+    return !existsSync(this.runner.store.fullPath(path));
+  }
+
+  private get gone(): SnapshotFile[] {
+    this.goneFiles ??= [...this.texts.keys()]
+      .filter((path) => this.isGone(path))
+      .flatMap((path) => this.fileAt(path) ?? []);
+    return this.goneFiles;
+  }
+
+  /** Where a variant's calls were before it was named, renamed or promoted, if prune has moved them since. */
+  private formerPath({ identity }: TestCase, used: StoredCall[]): string | undefined {
+    const opening = used.find(({ kind }) => kind === "answer")?.key;
+    const former = this.gone.find(
+      (file) =>
+        isSameCase(file.identity, identity) &&
+        file.identity.variant !== identity.variant &&
+        file.calls.some(({ key }) => key === opening),
+    );
+    if (former) this.inherited.add(former);
+    return former && snapshotPath(former.identity);
+  }
+
   /** Today's checks, on the replies of then. It makes no call and writes nothing. */
   private async checkAgain(testCase: TestCase, old: StoredCall[], current: StoredCall[]): Promise<SinceBase["before"]> {
     const options = { source: old, byPosition: new ByPosition(old, current) };
@@ -90,10 +125,12 @@ export class Base {
   private async sideOf(testCase: TestCase, run: CaseRun): Promise<{ before: SinceBase["before"]; change?: Change }> {
     const { recordings, tally, used, unserved } = run.snapshot;
     // A renamed case is still served by the file of its old name.
-    const path = [testCase.path, ...recordings.lenders.map((lender) => lender.path)].find((each) =>
-      this.blobs.has(each),
+    const lent = recordings.lenders.filter(({ calls }) =>
+      calls.some((call) => call.kind === "answer" && used.includes(call)),
     );
-    const isUntouched = path === testCase.path && !this.texts.has(path) && tally.live === 0;
+    const paths = [testCase.path, ...lent.map((lender) => lender.path), this.formerPath(testCase, used)];
+    const path = paths.find((each) => each !== undefined && this.blobs.has(each));
+    const isUntouched = path === testCase.path && !this.texts.has(path) && tally.live === 0 && lent.length === 0;
     if (isUntouched) return { before: standingOf(run, testCase.passRate) };
     // A recording with --samples leaves more samples in a file than this run looks at.
     const callsOf = (file: SnapshotFile | undefined): StoredCall[] | undefined =>
@@ -116,10 +153,10 @@ export class Base {
   }
 
   summary(): BaseStanding {
-    const gone = [...this.texts.keys()]
-      .filter((path) => !existsSync(this.runner.store.fullPath(path)))
-      .flatMap((path) => this.fileAt(path) ?? []);
-    const removed = [...new Set(gone.map(({ identity }) => `${identity.suite} › ${identity.name}`))];
+    const gone = this.gone.filter((file) => !this.inherited.has(file) && this.isGone(snapshotPath(file.identity)));
+    const removed = [
+      ...new Set(gone.map(({ identity }) => `${identity.suite} › ${runLabel(identity.name, identity.variant)}`)),
+    ];
     return this.totals.standing({ ref: this.ref, removed });
   }
 }

@@ -1,4 +1,5 @@
 import { editKey, hunksOf } from "../../core/diff.js";
+import { runLabel } from "../../core/text.js";
 import type { BaseStanding, CaseResult, PromptEdit } from "../../runner/results.js";
 import { type Interval, isClear, pairedDifference, roundedInterval, wilson } from "../../statistics/intervals.js";
 
@@ -11,7 +12,7 @@ export class BaseTotals {
   private readonly pairs: { before: number; after: number }[] = [];
   private readonly edits = new Map<string, PromptEdit>();
 
-  add({ suite, name, status, change, sinceBase }: CaseResult): void {
+  add({ suite, name, variant, status, change, sinceBase }: CaseResult): void {
     // A report of the first release has the change alone.
     const kind = sinceBase?.kind ?? change?.kind ?? "same";
     if (kind !== "same") this.counts[kind]++;
@@ -20,7 +21,7 @@ export class BaseTotals {
     else this.pairs.push({ before: Number(sinceBase.before === "passed"), after: Number(status === "passed") });
     const hunks = change ? hunksOf(change.prompt.before, change.prompt.after) : [];
     for (const [key, lines] of new Map(hunks.map((hunk) => [editKey(hunk), hunk]))) {
-      const edit = this.edits.get(key) ?? { lines, cases: 0, example: `${suite} › ${name}` };
+      const edit = this.edits.get(key) ?? { lines, cases: 0, example: `${suite} › ${runLabel(name, variant)}` };
       edit.cases++;
       this.edits.set(key, edit);
     }

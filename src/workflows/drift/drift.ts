@@ -105,6 +105,7 @@ export async function driftSelection(
     }
     pending.keep({
       ...testCase.identity,
+      variantName: testCase.variant?.name,
       kind,
       before: { status: before.result.status, checks: before.result.checks },
       after: { status: result.status, checks: result.checks },

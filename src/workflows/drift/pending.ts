@@ -4,9 +4,11 @@ import { gatewayOf, type Project } from "../../config/project.js";
 import { UserError } from "../../core/errors.js";
 import { listJsonFiles, readIfPresent, stateFolder, writeAtomically } from "../../core/files.js";
 import { parseJson, sha256, stringifyJson } from "../../core/json.js";
+import { runLabel } from "../../core/text.js";
 import { list, oneOf, type Parsed, positive, struct, text } from "../../formats/shape.js";
 import { CaseRunner } from "../../runner/case-runner.js";
 import type { Change } from "../../runner/results.js";
+import { adopt, VariantFiles } from "../../runner/variant-files.js";
 import { parseSnapshot, type StoredCall, snapshotPath, tryParseSnapshot } from "../../snapshots/file.js";
 import { policyOf } from "../../snapshots/mode.js";
 import { SnapshotStore } from "../../snapshots/store.js";
@@ -35,7 +37,7 @@ const pendingShape = struct(
     /** The snapshot file that accepting writes, with no part cut out. */
     snapshot: text,
   },
-  { model: text, samples: positive, comparison: text },
+  { model: text, variant: text, variantName: text, samples: positive, comparison: text },
 );
 export type PendingChange = Parsed<typeof pendingShape>;
 
@@ -47,6 +49,8 @@ export class PendingChanges {
   private readonly store: SnapshotStore;
   private readonly selections = new Map<string, Promise<Selection>>();
   private readonly caseHashes: CaseHashes;
+  /** The files that only gained the calls which they had been borrowing: their hash now, by their path and hash before. */
+  private readonly handedOver = new Map<string, string>();
 
   constructor(private readonly project: Project) {
     this.folder = join(project.root, ".llmtest", "pending");
@@ -81,11 +85,11 @@ export class PendingChanges {
   }
 
   private selectionOn(model: string | undefined, samples?: number): Promise<Selection> {
-    const variant = `${model} ${samples}`;
+    const key = `${model} ${samples}`;
     const filter = { models: model ? [model] : undefined, samples, mayBeEmpty: true };
     const selection =
-      this.selections.get(variant) ?? selectCases(this.project, { ...filter, among: new Set(this.list().map(caseId)) });
-    this.selections.set(variant, selection);
+      this.selections.get(key) ?? selectCases(this.project, { ...filter, among: new Set(this.list().map(caseId)) });
+    this.selections.set(key, selection);
     return selection;
   }
 
@@ -108,19 +112,38 @@ export class PendingChanges {
     }
   }
 
+  /** Other variants may still be served by the file that is about to be replaced. */
+  private async handOver(testCase: TestCase): Promise<void> {
+    if (testCase.family === undefined) return;
+    const runner = new CaseRunner(this.project, await this.selectionOn(testCase.identity.model), {});
+    const hashOf = (path: string): string => hashOfSnapshot(this.store.read(path));
+    try {
+      const others = (await new VariantFiles(runner).borrowers(testCase)).filter(
+        ({ snapshot }) => snapshot.path !== testCase.path,
+      );
+      const before = others.map(({ snapshot: { path } }) => ({ path, hash: hashOf(path) }));
+      await adopt(others, () => false);
+      for (const { path, hash } of before) this.handedOver.set(path + hash, hashOf(path));
+    } finally {
+      await runner.close();
+    }
+  }
+
   /** Refuses a change that answers another question than the case now asks, or would overwrite newer work. */
   async accept(change: PendingChange): Promise<void> {
     const path = snapshotPath(change);
     const refusal = (why: string, next = "Run llmtest drift again, or reject it."): UserError =>
-      new UserError({ what: `"${change.name}" is refused: ${why}.`, next });
+      new UserError({ what: `"${runLabel(change.name, change.variantName)}" is refused: ${why}.`, next });
     const testCase = await this.caseOf(change, change.samples);
     if (testCase === undefined || this.caseHashes.of(testCase) !== change.caseHash)
       throw refusal("its case has changed since the drift run");
     const file = parseSnapshot(change.snapshot, join(this.folder, path));
     if (await this.breaksPlainReplay(change, file.calls))
       throw refusal("it lacks calls that a plain run needs", "Run llmtest drift without --judge, or reject it.");
+    await this.handOver(testCase);
+    const expected = this.handedOver.get(path + change.snapshotHash) ?? change.snapshotHash;
     await this.store.update(path, (_stored, text) => {
-      if (hashOfSnapshot(text) === change.snapshotHash) return file;
+      if (hashOfSnapshot(text) === expected) return file;
       throw refusal("its snapshot has changed since the drift run");
     });
     this.store.tidy();

@@ -8,15 +8,18 @@ import { count, list, number, type Parsed, struct, text } from "../../formats/sh
 import { loadSqlite, type Sqlite } from "../../formats/sqlite.js";
 import { journalFolder } from "./files.js";
 
-const VERSION = 1;
 const MOST_RUNS = 500;
 const MOST_RESULTS = 500_000;
 
-const TABLES = `
+/** Each leads from one version of the database to the next. */
+const UPGRADES = [
+  `
   CREATE TABLE runs (id INTEGER PRIMARY KEY, note TEXT UNIQUE, at TEXT, passed, failed, errored, skipped, liveCalls, costUsd, results);
   CREATE TABLE results (run INTEGER REFERENCES runs ON DELETE CASCADE, suite, name, model, status, costUsd, mixed);
-  CREATE INDEX results_by_run ON results (run);
-  PRAGMA user_version = ${VERSION};`;
+  CREATE INDEX results_by_run ON results (run);`,
+  "ALTER TABLE results ADD COLUMN variant;",
+];
+const VERSION = UPGRADES.length;
 
 const runsShape = list(
   struct(
@@ -25,7 +28,10 @@ const runsShape = list(
   ),
 );
 const resultsShape = list(
-  struct({ at: text, suite: text, name: text, model: text, status: text, mixed: count }, { costUsd: number() }),
+  struct(
+    { at: text, suite: text, name: text, model: text, status: text, mixed: count },
+    { costUsd: number(), variant: text },
+  ),
 );
 export type PastRun = Parsed<typeof runsShape>[number];
 export type PastResult = Parsed<typeof resultsShape>[number];
@@ -40,7 +46,7 @@ function open(sqlite: Sqlite, file: string): Database {
         where: at(file),
         next: "Upgrade llmtest.",
       });
-    if (version === 0) database.exec(TABLES);
+    if (version < VERSION) database.exec(`${UPGRADES.slice(version).join("")} PRAGMA user_version = ${VERSION};`);
   });
   try {
     prepare.immediate();
@@ -84,13 +90,14 @@ export class History {
       asNumber(costUsd) ?? null,
       asList(cases).length,
     );
-    const insertResult = this.database.prepare("INSERT INTO results VALUES (?, ?, ?, ?, ?, ?, ?)");
-    for (const [suite, name, model, status, cost, mixed] of changes > 0 ? asList(cases).map(asList) : []) {
+    const insertResult = this.database.prepare("INSERT INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?)");
+    for (const [suite, name, model, status, cost, mixed, variant] of changes > 0 ? asList(cases).map(asList) : []) {
       insertResult.run(
         lastInsertRowid,
         ...[suite, name, model, status].map(asText),
         asNumber(cost) ?? null,
         Number(mixed === true),
+        asText(variant) || null,
       );
     }
   }
@@ -117,12 +124,12 @@ export class History {
     return runsShape.parse(this.database.prepare(query).all(limit)).reverse();
   }
 
-  /** The results in the latest runs, oldest first, of the cases whose suite and name hold `part`. */
+  /** The results in the latest runs, oldest first, of the cases whose suite, name and variant hold `part`. */
   results(limit: number, part: string): PastResult[] {
     const query = `
-      SELECT at, suite, name, model, status, results.costUsd, mixed FROM results
+      SELECT at, suite, name, model, status, results.costUsd, mixed, variant FROM results
       JOIN (SELECT id, at FROM runs ORDER BY at DESC LIMIT ?) ON id = run
-      WHERE instr(lower(suite || ' ' || name), lower(?)) ORDER BY at`;
+      WHERE instr(lower(suite || ' ' || name || coalesce(' [' || variant || ']', '')), lower(?)) ORDER BY at`;
     return resultsShape.parse(this.database.prepare(query).all(limit, part));
   }
 
