@@ -48,7 +48,7 @@ export class Recordings {
     private readonly path: string,
     { source, lender, formerIdentity, siblings = [] }: RecordingsOptions,
   ) {
-    this.siblings = source ? siblings.filter((each) => each.identity.variant !== identity.variant) : siblings;
+    this.siblings = source ? siblings.filter((each) => snapshotPath(each.identity) !== path) : siblings;
     try {
       this.stored = source ?? store.load(path)?.calls ?? [];
     } catch (error) {

@@ -7,12 +7,13 @@ import type { Place } from "../formats/place.js";
 import type { Identity, StoredCall } from "../snapshots/file.js";
 import { isCi } from "../snapshots/mode.js";
 import type { Census } from "../snapshots/store.js";
+import { familyOf, runsOf } from "./family.js";
 import { findSuiteFiles, hasSuiteFile, readSuite, selectSuiteFiles, suiteNameOf } from "./file.js";
 import type { CaseGate } from "./gate.js";
 import type { CaseEntry, Layer, Suite, Variant } from "./layers.js";
 import { SharedParts } from "./shared-parts.js";
-import { CaseBuilder, type Family, type TestCase, tagsOf } from "./test-case.js";
-import { mayRedefineTools, refuseUnknownVariants, reportHiddenKeys, storedName, variantsOf } from "./variants.js";
+import { CaseBuilder, type TestCase, tagsOf } from "./test-case.js";
+import { refuseUnknownVariants, reportHiddenKeys, storedName, variantsOf } from "./variants.js";
 
 export interface Shard {
   index: number;
@@ -156,52 +157,10 @@ function noMatch(project: Project, hasSuites: boolean): UserError {
   });
 }
 
-/** The nearest of the flag, the case, the variant and the suite decides. Undefined is the agent's own model. */
-function modelsOf(
-  suite: Suite,
-  variant: Variant | undefined,
-  { settings }: CaseEntry,
-  { models }: Filter,
-): (string | undefined)[] {
-  const listed = models?.length
-    ? models
-    : (settings.models ?? (settings.model || variant?.settings.model ? undefined : suite.settings.models));
-  return listed?.length ? listed : [undefined];
-}
-
 function warnOfReplacedModels({ warn }: Project, { variants }: Suite, filter: Filter): void {
   if (!filter.models?.length || filter.forgivesErrors) return;
   for (const { name, settings, place } of variants.filter((variant) => isPicked(variant, filter)))
     if (settings.model) warn(`${place.at("model").where}: --model replaces the model of the variant "${name}".`);
-}
-
-function familyOf(
-  { identity, order, samples }: TestCase,
-  own: CaseBuilder,
-  { suite, builders, entry, filter }: { suite: Suite; builders: CaseBuilder[]; entry: CaseEntry; filter: Filter },
-  model: string | undefined,
-): Family | undefined {
-  const members = builders.filter(({ variant }) => modelsOf(suite, variant, entry, filter).includes(model));
-  if (members.length < 2) return undefined;
-  return {
-    files: members.map(({ variant }) => ({
-      identity: { ...identity, variant: storedName(suite, variant) },
-      hasSameTools: variant === own.variant || ![variant, own.variant].some(mayRedefineTools),
-    })),
-    async build() {
-      const cases: TestCase[] = [];
-      for (const builder of members) {
-        const built = await builder.build(entry, { order, model, skip: undefined }).catch(() => undefined);
-        if (built)
-          cases.push({
-            ...built,
-            samples,
-            family: familyOf(built, builder, { suite, builders, entry, filter }, model),
-          });
-      }
-      return cases;
-    },
-  };
 }
 
 /** Loads and checks everything that the chosen cases need, so that no mistake is found after a call is paid for. */
@@ -233,13 +192,12 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
     }
     const gate = gateOf(suite, entries, hasOnly);
     for (const entry of entries) {
-      const runs = builders
-        .filter(({ variant }) => isPicked(variant, filter))
-        .flatMap((builder) => modelsOf(suite, builder.variant, entry, filter).map((model) => ({ builder, model })));
+      const runs = runsOf(suite, builders, entry, filter.models);
       const isOurs = !shard || shardOf(caseId({ suite: suite.name, name: entry.name }), shard.total) === shard.index;
       const skip = skipReason(suite, entry, hasOnly);
       const first = cases.length;
-      for (const { builder, model } of runs) {
+      for (const run of runs.filter(({ builder }) => isPicked(builder.variant, filter))) {
+        const { builder, model } = run;
         order++;
         if (!isOurs) continue;
         const built = await builder.build(entry, { order, model, skip }).catch((error: unknown) => {
@@ -248,7 +206,7 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
         });
         built.gate = gate;
         built.samples = filter.samples ?? built.samples;
-        built.family = familyOf(built, builder, { suite, builders, entry, filter }, model);
+        built.family = familyOf(suite, entry, runs, run, built);
         warnOfIdlePassRate(project, built, entry.settings.passRate === undefined ? suite : entry);
         // Two spellings of one model would write the same file.
         if (!cases.slice(first).some(({ path }) => path === built.path)) cases.push(built);

@@ -68,8 +68,12 @@ function hides(own: CaseSettings, { settings }: Variant, key: VariantKey): boole
 }
 
 /** A case's own keys win, which would pass for a tie between the variants. */
-export function reportHiddenKeys({ variants, cases }: Suite, warn: (message: string) => void): void {
+export function reportHiddenKeys({ variants, cases, settings: ofSuite }: Suite, warn: (message: string) => void): void {
   for (const variant of variants) {
+    if (variant.settings.agent && variant.settings.instructions === undefined && ofSuite.instructions !== undefined)
+      warn(
+        `${variant.place.at("agent").where}: The suite's instructions replace those of this variant's agent. Move them into the variants that they are for.`,
+      );
     const hidden = keysOf(variant).map((key) => ({
       key,
       by: cases.filter(({ settings }) => hides(settings, variant, key)),

@@ -34,6 +34,13 @@ async function setUp(api, { script = echo, suite = { cases: casesOf(3) }, client
 const notesOf = (box) => readdirSync(box.path(".llmtest/batches")).map((name) => `.llmtest/batches/${name}`);
 const withoutLatency = (box) => JSON.stringify(box.snapshots()).replace(/,\\n *\\"latencyMs\\": [\d.]+/g, "");
 
+test("variants share a batch, and one that asks what another does adds nothing to it", async () => {
+  const variants = { current: {}, again: {}, short: { instructions: "Short" } };
+  const { box, vendor, standIn } = await setUp("anthropic", { suite: { prompt: "Hi", variants } });
+  expect((await box.json("record --batch")).statuses).toEqual(["passed", "passed", "passed"]);
+  expect([vendor.batches.length, standIn.requests.length, box.calls().length]).toEqual([1, 2, 3]);
+});
+
 async function stopWhen(box, args, holds, signal) {
   const running = box.start(args);
   await until(holds);

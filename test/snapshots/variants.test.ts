@@ -45,6 +45,16 @@ test("adding variants leaves the files of an unchanged one as they are", async (
   await expectTidy(box, 4);
 });
 
+test("a model that was tried with --model costs nothing as a variant", async () => {
+  const { box, standIn } = await recorded(suiteOf("Plain"));
+  await box.cli("record --model other");
+  box.write({ [SUITE]: suiteOf("Plain", { current: {}, other: { model: "other" } }) });
+  const replies = await replay(box);
+  await box.cli("record");
+  expect([await replay(box), standIn.requests.length]).toEqual([replies, 8]);
+  await expectTidy(box, 6);
+});
+
 const EDITS = [
   ["promoting, with the variants removed", suiteOf("Short"), 2],
   ["promoting, with the old wording kept", suiteOf("Short", { current: {}, old: says("Plain") }), 4],

@@ -107,3 +107,12 @@ test("--variant picks some, and a case's variants stay in one shard", async () =
   expect(code).toBe(2);
   expect(stderr).toMatch(/Unknown variant "shortr"\.\s+> Did you mean "shorter"\?/);
 });
+
+test("a variant can try another agent, and is told when the suite's instructions replace its own", async () => {
+  const config = { agents: { one: { instructions: "First" }, two: { instructions: "Second" } } };
+  const suite = { agent: "one", prompt: "Hi", variants: { current: {}, other: { agent: "two" } } };
+  const { box } = await setUp({ script, config, suite });
+  expect((await box.json()).cases.map(({ output }) => output)).toEqual(["small|First|Hi", "small|Second|Hi"]);
+  box.write({ [SUITE]: { ...suite, instructions: "Own" } });
+  expect((await box.cli()).stderr).toContain("The suite's instructions replace those of this variant's agent");
+});
