@@ -88,7 +88,7 @@ export async function driftSelection(
       ...after.result,
       ...(kind === "errored" && !signal?.aborted && { status: "errored" }),
       change,
-      excused: isOldFailure ? "The recorded reply fails too." : undefined,
+      excused: isOldFailure ? "The recorded reply fails too." : after.result.excused,
     };
     if (kind === "same") pending.discard(testCase.path);
     const snapshot = after.snapshot.render({ isFinished: after.isFinished, keeps: neededByPlainRun(filter) });
