@@ -229,3 +229,19 @@ describe("labels", () => {
     expect((await (await project({ cases })).json()).confusion).toBeUndefined();
   });
 });
+
+test("--base knows partial credit from a failure, and a mended known failure from a broken case", async () => {
+  const suite = (word) => ({
+    cases: [
+      { name: "partial", prompt: `${word} a`, minScore: 0.5, expect: [{ contains: " a" }, { contains: "z" }] },
+      { name: "marked", prompt: word, knownFailure: "Weak", expect: [{ contains: "right" }] },
+    ],
+  });
+  const box = await project(suite("wrong"));
+  await box.cli("record");
+  box.commit();
+  box.write({ [SUITE]: suite("right") });
+  const { cases, base } = await box.json("record --base HEAD");
+  expect(cases.map(({ sinceBase }) => sinceBase.kind)).toEqual(["changed", "fixed"]);
+  expect(base.passRate.after.value).toBe(1);
+});

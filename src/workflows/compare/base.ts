@@ -3,6 +3,7 @@ import { UserError } from "../../core/errors.js";
 import { runLabel } from "../../core/text.js";
 import { statusOf } from "../../runner/case-result.js";
 import type { CaseRun, CaseRunner } from "../../runner/case-runner.js";
+import { hasPassed } from "../../runner/lanes.js";
 import type { BaseStanding, CaseResult, Change, SinceBase } from "../../runner/results.js";
 import { ByPosition } from "../../snapshots/by-position.js";
 import {
@@ -20,20 +21,21 @@ import { Git } from "../git.js";
 import { changeBetween } from "./change.js";
 import { BaseTotals } from "./standing.js";
 
-/** A check that failed decides a sample, even if another has no verdict. */
-function standingOf({ samples }: CaseRun, passRate: number): SinceBase["before"] {
+/** A check that failed decides a sample, even if another has no verdict, unless the score does. */
+function standingOf({ samples }: CaseRun, { passRate, minScore }: TestCase): SinceBase["before"] {
   const decided = samples.map(({ status, checks }) => {
-    const hasFailed = status === "failed" || checks.some((check) => check.status === "failed");
+    const hasFailed =
+      status === "failed" || (minScore === undefined && checks.some((check) => check.status === "failed"));
     return { status: hasFailed ? "failed" : status === "passed" ? "passed" : "skipped" } as const;
   });
   const status = statusOf(decided, passRate);
   return status === "passed" || status === "failed" ? status : "unknown";
 }
 
-function kindOf(before: SinceBase["before"], { status }: CaseResult, change: Change | undefined): SinceBase["kind"] {
+function kindOf(before: SinceBase["before"], result: CaseResult, change: Change | undefined): SinceBase["kind"] {
   if (before === "absent") return change ? "added" : "same";
-  if (before === "passed" && status === "failed") return "broken";
-  if (before === "failed" && status === "passed") return "fixed";
+  if (before === "passed" && result.status === "failed" && !hasPassed(result)) return "broken";
+  if (before === "failed" && hasPassed(result)) return "fixed";
   return change && change.reply.before !== change.reply.after ? "changed" : "same";
 }
 
@@ -119,7 +121,7 @@ export class Base {
   /** Today's checks, on the replies of then. It makes no call and writes nothing. */
   private async checkAgain(testCase: TestCase, old: StoredCall[], current: StoredCall[]): Promise<SinceBase["before"]> {
     const options = { source: old, byPosition: new ByPosition(old, current) };
-    return standingOf(await this.runner.attempt(testCase, policyOf("replay"), options), testCase.passRate);
+    return standingOf(await this.runner.attempt(testCase, policyOf("replay"), options), testCase);
   }
 
   private async sideOf(testCase: TestCase, run: CaseRun): Promise<{ before: SinceBase["before"]; change?: Change }> {
@@ -131,7 +133,7 @@ export class Base {
     const paths = [testCase.path, ...lent.map((lender) => lender.path), this.formerPath(testCase, used)];
     const path = paths.find((each) => each !== undefined && this.blobs.has(each));
     const isUntouched = path === testCase.path && !this.texts.has(path) && tally.live === 0 && lent.length === 0;
-    if (isUntouched) return { before: standingOf(run, testCase.passRate) };
+    if (isUntouched) return { before: standingOf(run, testCase) };
     // A recording with --samples leaves more samples in a file than this run looks at.
     const callsOf = (file: SnapshotFile | undefined): StoredCall[] | undefined =>
       file?.calls.filter(({ request }) => Number(request.sample ?? 1) <= testCase.samples);

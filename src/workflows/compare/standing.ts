@@ -1,5 +1,6 @@
 import { editKey, hunksOf } from "../../core/diff.js";
 import { runLabel } from "../../core/text.js";
+import { hasPassed, isDecided } from "../../runner/lanes.js";
 import type { BaseStanding, CaseResult, PromptEdit } from "../../runner/results.js";
 import { type Interval, isClear, pairedDifference, roundedInterval, wilson } from "../../statistics/intervals.js";
 
@@ -12,13 +13,14 @@ export class BaseTotals {
   private readonly pairs: { before: number; after: number }[] = [];
   private readonly edits = new Map<string, PromptEdit>();
 
-  add({ suite, name, variant, status, change, sinceBase }: CaseResult): void {
+  add(result: CaseResult): void {
+    const { suite, name, variant, change, sinceBase } = result;
     // A report of the first release has the change alone.
     const kind = sinceBase?.kind ?? change?.kind ?? "same";
     if (kind !== "same") this.counts[kind]++;
     if (sinceBase === undefined || sinceBase.before === "absent") return;
-    if (sinceBase.before === "unknown" || (status !== "passed" && status !== "failed")) this.counts.unknown++;
-    else this.pairs.push({ before: Number(sinceBase.before === "passed"), after: Number(status === "passed") });
+    if (sinceBase.before === "unknown" || !isDecided(result)) this.counts.unknown++;
+    else this.pairs.push({ before: Number(sinceBase.before === "passed"), after: Number(hasPassed(result)) });
     const hunks = change ? hunksOf(change.prompt.before, change.prompt.after) : [];
     for (const [key, lines] of new Map(hunks.map((hunk) => [editKey(hunk), hunk]))) {
       const edit = this.edits.get(key) ?? { lines, cases: 0, example: `${suite} › ${runLabel(name, variant)}` };
