@@ -1,13 +1,11 @@
-import { existsSync, realpathSync } from "node:fs";
-import { isAbsolute, relative, sep } from "node:path";
 import { located, messageOf, UserError } from "../../core/errors.js";
 import { isRecord, type JsonObject, own } from "../../core/json.js";
-import { quote, suggest } from "../../core/text.js";
-import { readText } from "../../formats/decode.js";
+import { suggest } from "../../core/text.js";
 import type { Place } from "../../formats/place.js";
 import { unspell } from "../../formats/spelled.js";
 import { columnKey } from "../../formats/tables/table.js";
 import { renderLiquid } from "./liquid.js";
+import { readForTemplate } from "./read-file.js";
 import { forLiquid, inserted } from "./typed-value.js";
 
 /** As they were read, with each scalar's spelling. */
@@ -46,25 +44,13 @@ export class Scope {
     return lookUp(this.vars, name);
   }
 
-  /** The path may come from a table that others fill in, so it cannot lead out of the project, even by a link. */
-  private readFile(path: string): string {
-    const what = `The case at ${this.usedBy.where} reads ${quote(path)}`;
-    const file = this.suite.resolve(path);
-    if (path.trim() === "" || !existsSync(file))
-      throw new UserError({ what: `${what}, which does not exist.`, next: "Give the path from the suite's folder." });
-    const inside = relative(realpathSync(this.root), realpathSync(file));
-    if (inside.split(sep)[0] === ".." || isAbsolute(inside))
-      throw new UserError({ what: `${what}, which is outside the project.`, next: "Copy the file into it." });
-    // Editors disagree about the last line end, and it must not decide a key.
-    return readText(file).trimEnd();
-  }
-
   private failure(error: unknown, place: Place): unknown {
     if (isRecord(error) && error.originalError instanceof UserError) return located(error.originalError, place.where);
     const name = /^undefined variable: (.+?), line/.exec(messageOf(error))?.[1];
     if (name === undefined) {
+      const forCase = this.usedBy.file === this.suite.file ? "" : ` The case is at ${this.usedBy.where}.`;
       const next = "Mend it, or put {% raw %} and {% endraw %} around text that is meant as it stands.";
-      return place.error(`The template failed: ${messageOf(error)}.`, next);
+      return place.error(`The template failed: ${messageOf(error)}.${forCase}`, next);
     }
     const known = Object.keys(this.vars);
     return place.error(
@@ -79,7 +65,7 @@ export class Scope {
     try {
       return renderLiquid(template, {
         variable: (name) => this.variable(name),
-        readFile: (path) => this.readFile(path),
+        readFile: (path) => readForTemplate(path, this.root, this.suite, this.usedBy),
       });
     } catch (error) {
       throw this.failure(error, place);
