@@ -29,6 +29,7 @@ export interface SelectionFlags extends CallFlags {
 
 export interface RunFlags extends SelectionFlags {
   reporter?: string[];
+  verbose?: boolean;
   bail?: boolean;
   failed?: boolean;
   watch?: boolean;
@@ -90,11 +91,20 @@ export function withSelectionFlags(command: Command): Command {
   );
 }
 
+/** For the commands that only look at what is recorded. */
+export function withLookingFlags(command: Command): Command {
+  return command
+    .option("--tag <tag>", "only cases with this tag (repeatable)", collect)
+    .option("--variant <name>", "only this variant (repeatable)", collect)
+    .option("--model <model>", "look at what is recorded on this model (repeatable)", collect);
+}
+
 export function withRunFlags(command: Command): Command {
   return withSelectionFlags(command)
     .addOption(modeOption())
     .addOption(reporterOption())
     .option("--base <ref>", "say what broke and what was fixed since this git ref's snapshots")
+    .option("--verbose", "print each case's conversation and all its checks")
     .option("--bail", "start no case after one fails")
     .option("--failed", "only the cases that failed last time")
     .option("--watch", "run the affected cases again on each change");

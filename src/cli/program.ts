@@ -5,7 +5,15 @@ import { number, positive } from "../formats/shape.js";
 import { starterOf } from "../providers/vendors.js";
 import { isStdoutForPrograms } from "../report/reporters.js";
 import { reserveStandardOutput } from "../report/stdout.js";
-import { modeOption, parsedBy, reporterOption, withCallFlags, withRunFlags, withSelectionFlags } from "./flags.js";
+import {
+  modeOption,
+  parsedBy,
+  reporterOption,
+  withCallFlags,
+  withLookingFlags,
+  withRunFlags,
+  withSelectionFlags,
+} from "./flags.js";
 import { runOrWatch } from "./watch.js";
 
 type Action = (command: Command) => Promise<number>;
@@ -58,6 +66,7 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
         "base",
         "trace",
         "traceFile",
+        "verbose",
       ]),
     );
 
@@ -84,6 +93,27 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
     .argument("<labels>", "a table of input, output, criterion, label; or of input, output_1, output_2, label")
     .option("--encoding <name>", "the table's encoding, such as windows-1251", parsedBy(encodingShape))
     .option("--min-kappa <x>", "exit with 1 below this kappa", parsedBy(number({ min: -1, max: 1 })));
+
+  withLookingFlags(
+    add(
+      program,
+      "list",
+      "List the cases, and whether each is recorded. It calls nothing.",
+      "list support --json",
+      async (it) => (await import("./inspect.js")).list(it.args, it.optsWithGlobals()),
+    )
+      .argument("[paths...]", "suite files, folders or suite names")
+      .option("-t, --name <text>", "only cases whose name holds this"),
+  ).option("--json", "print JSON");
+  withLookingFlags(
+    add(
+      program,
+      "show",
+      "Print a case's stored conversation and all its checks. It calls nothing.",
+      'show "late parcel"',
+      async (it) => (await import("./inspect.js")).show(first(it), it.optsWithGlobals()),
+    ).argument("<name>", "part of a case's name, or of its suite's"),
+  );
 
   const agents = program
     .command("agents")

@@ -40,7 +40,8 @@ export async function runAndReport(
   flags: RunFlags,
 ): Promise<number> {
   const notes = journal(project.root);
-  const report = combine([...(await openReporters(flags.reporter ?? [], project)), ...(notes ? [notes] : [])]);
+  const context = { root: project.root, env: project.env, isVerbose: flags.verbose };
+  const report = combine([...(await openReporters(flags.reporter ?? [], context)), ...(notes ? [notes] : [])]);
   const outcome = await runSelection(project, selection, settings, report);
   if (outcome.summary.liveCalls > 0) {
     const { History } = await import("../workflows/history/database.js");

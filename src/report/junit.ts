@@ -2,6 +2,7 @@ import { clip, printable } from "../core/text.js";
 import { isNothingChecked, NOTHING_CHECKED } from "../runner/outcome.js";
 import type { BaseStanding, CaseResult, Reporter, RunOutcome } from "../runner/results.js";
 import { changeLines, editText } from "./change-text.js";
+import { passedVerdicts } from "./check-text.js";
 import { Problems, pointerTo, sameForLines } from "./problems.js";
 import type { Sink } from "./sink.js";
 import { comparisonTables, type GateText, gateTexts, measureTables, tableAsLines } from "./standings.js";
@@ -40,7 +41,12 @@ function testcase(result: CaseResult, pointer: string | undefined, sameFor: stri
     .join("\n");
   const element = status === "passed" ? undefined : ELEMENTS[status];
   const body = [`${file}:${line}`, reasons, ...sameFor].join("\n");
-  const said = [...remarksOf(result), ...changeLines(result), output ?? ""].join("\n");
+  const said = [
+    ...remarksOf(result),
+    ...changeLines(result),
+    ...passedVerdicts(result.checks).map((each) => clip(each, 500)),
+    output ?? "",
+  ].join("\n");
   const time = calls.live > 0 ? (latencyMs ?? 0) / 1000 : 0;
   return [
     `    <testcase${attributes({ classname: suite, name: caseLabel(result), file, line, time })}>\n`,

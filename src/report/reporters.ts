@@ -12,12 +12,21 @@ import { plainStyle, styleFor } from "./terminal/style.js";
 
 type Create = (sink: Sink, context: ReporterContext) => Reporter | Promise<Reporter>;
 
+async function textReporterFor({ isVerbose }: ReporterContext): Promise<typeof textReporter> {
+  if (!isVerbose) return textReporter;
+  const { withTranscripts } = await import("./terminal/transcripts.js");
+  return (sink, style) => withTranscripts(sink, style, textReporter(sink, style));
+}
+
+const plain: Create = async (sink, context) => (await textReporterFor(context))(sink, plainStyle());
+
 const REPORTERS: Record<string, Create> = {
-  ink: async (sink, { isTerminal, env }) =>
-    isTerminal
-      ? (await import("./terminal/live.js")).liveReporter(sink, styleFor(process.stdout, env))
-      : textReporter(sink, plainStyle()),
-  plain: (sink) => textReporter(sink, plainStyle()),
+  async ink(sink, context) {
+    if (!context.isTerminal) return plain(sink, context);
+    const { liveReporter } = await import("./terminal/live.js");
+    return liveReporter(sink, styleFor(process.stdout, context.env), await textReporterFor(context));
+  },
+  plain,
   json: async (sink) => (await import("./json.js")).jsonReporter(sink),
   junit: async (sink) => (await import("./junit.js")).junitReporter(sink),
   github: async (sink, context) => (await import("./github.js")).githubReporter(sink, context),
@@ -110,7 +119,7 @@ export const isStdoutForPrograms = (requests: string[]): boolean =>
 /** `requests` are `name` or `name=file`. The terminal report is added unless another has standard output. */
 export async function openReporters(
   requests: string[],
-  { root, env }: Omit<ReporterContext, "isTerminal">,
+  { root, env, isVerbose }: Omit<ReporterContext, "isTerminal">,
   { addsTerminal = true, isStdoutTaken = false }: { addsTerminal?: boolean; isStdoutTaken?: boolean } = {},
 ): Promise<Subscriber[]> {
   const wanted = requests.map(parseRequest).map((request) => ({ ...request, create: creatorOf(request.name) }));
@@ -137,7 +146,12 @@ export async function openReporters(
     const sink = file === undefined ? streamSink(stream, name === "ink" || name === "plain") : fileSink(resolve(file));
     const isTerminal = file === undefined && !givesWay && process.stdout.isTTY === true && env.TERM !== "dumb";
     hasLiveView ||= isTerminal && name === "ink";
-    subscribers.push({ report: await create(sink, { root, env, isTerminal }), close: sink.close });
+    subscribers.push({ report: await create(sink, { root, env, isTerminal, isVerbose }), close: sink.close });
+  }
+  if (isVerbose && !wanted.some(({ name }) => name === "ink" || name === "plain")) {
+    const { withTranscripts } = await import("./terminal/transcripts.js");
+    const report = withTranscripts(streamSink(process.stderr, true), styleFor(process.stderr, env));
+    subscribers.push({ report, close() {} });
   }
   if (!hasLiveView) subscribers.push({ report: progressLines(streamSink(process.stderr, true)), close() {} });
   return subscribers;

@@ -8,6 +8,8 @@ export interface ReporterContext {
   env: Environment;
   /** Whether it writes to a terminal. */
   isTerminal: boolean;
+  /** Whether the report for people holds each case's conversation. */
+  isVerbose?: boolean;
 }
 
 /** Where a reporter writes. Reports are streamed, because a large run's would not fit in one string. */

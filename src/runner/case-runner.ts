@@ -34,7 +34,7 @@ export class CaseRunner {
   constructor(
     readonly project: Project,
     readonly selection: Selection,
-    private readonly settings: CallSettings & { signal?: AbortSignal },
+    private readonly settings: CallSettings & { signal?: AbortSignal; startsNoTools?: boolean },
     private readonly batched?: BatchedRun,
   ) {
     this.store = new SnapshotStore(
@@ -75,6 +75,7 @@ export class CaseRunner {
   async attempt(testCase: TestCase, policy: Policy, options: SnapshotOptions): Promise<CaseRun> {
     const snapshot = new CaseSnapshot(this.store, testCase.identity, policy, {
       ...options,
+      startsNoTools: this.settings.startsNoTools,
       siblings: testCase.family?.files,
     });
     const batched = policy.answers === "replay" ? undefined : this.batched;

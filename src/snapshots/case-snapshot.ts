@@ -21,6 +21,8 @@ export interface SnapshotOptions extends RecordingsOptions {
   byPosition?: ByPosition;
   /** For a dry run, in the mode `replay`: stands in for the calls that are due. */
   rehearsal?: Rehearsal;
+  /** Not even those with `replay: false`, which a replay runs. */
+  startsNoTools?: boolean;
 }
 
 export interface SaveOptions {
@@ -66,6 +68,10 @@ export class CaseSnapshot {
 
   get rehearsal(): Rehearsal | undefined {
     return this.options.rehearsal;
+  }
+
+  get startsNoTools(): boolean {
+    return this.options.startsNoTools ?? this.rehearsal !== undefined;
   }
 
   private get unused(): StoredCall[] {

@@ -1,5 +1,5 @@
 import { UserError } from "../core/errors.js";
-import { canonical, type Json, type JsonObject, toJson } from "../core/json.js";
+import { canonical, type Json, type JsonObject, parseJson, toJson } from "../core/json.js";
 import { json, struct } from "../formats/shape.js";
 import { lines } from "../providers/stored-reply.js";
 import { filesMatching } from "../snapshots/fingerprint.js";
@@ -101,16 +101,19 @@ export function recorded(tool: Tool, use: ToolUse, { missingVariable, sources, h
   };
 }
 
-/** For a tool that runs each time. A dry run starts none, and takes it to give what it gave when it was recorded. */
+/** For a tool that runs each time. A dry run, `show` and `list` start none, and take it to give what it gave when it was recorded. */
 export function unlessRehearsed(tool: Tool, { recorder: { snapshot, sample } }: ToolUse): Tool {
-  if (snapshot.rehearsal === undefined) return tool;
+  if (!snapshot.startsNoTools) return tool;
   const earlier = toolMessagesIn(snapshot.recordings.stored, sample, tool.name);
   return {
     ...tool,
     run() {
       const { text, isError } = earlier.shift() ?? {};
       if (isError) throw new ToolError(storedText(text));
-      return storedText(text);
+      // The message is all that is stored, and checks may look into the value that it spells.
+      const said = storedText(text);
+      const value = parseJson(said);
+      return value !== undefined && typeof value !== "string" && canonical(value) === said ? value : said;
     },
   };
 }

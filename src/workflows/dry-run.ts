@@ -53,7 +53,11 @@ function rehearsable(testCase: TestCase, { standIns }: Rehearsal): TestCase {
   };
 }
 
-async function rehearse(runner: CaseRunner, testCase: TestCase, isForced: boolean): Promise<[CaseRun, DueCall[]]> {
+export async function rehearse(
+  runner: CaseRunner,
+  testCase: TestCase,
+  isForced: boolean,
+): Promise<[CaseRun, DueCall[]]> {
   const rehearsal = new Rehearsal(isForced);
   const staged = rehearsable(testCase, rehearsal);
   const run = await runner.runCase(staged, policyOf("replay"), undefined, rehearsal);
@@ -65,7 +69,7 @@ async function rehearse(runner: CaseRunner, testCase: TestCase, isForced: boolea
 }
 
 /** Samples lack the same for the same reason, so one speaks for all. */
-function reasonsOf(due: DueCall[]): string[] {
+export function reasonsOf(due: DueCall[]): string[] {
   const explained = due.filter(({ reason }) => reason !== undefined);
   const first = explained.reduce((least, { sample }) => Math.min(least, sample), Number.POSITIVE_INFINITY);
   return [...new Set(explained.flatMap(({ sample, reason }) => (sample === first && reason ? [reason] : [])))];

@@ -1,3 +1,4 @@
+import { checkFigures, checkText } from "../check-text.js";
 import type { PageCase } from "./data.js";
 import { element, lazyDetails } from "./dom.js";
 
@@ -46,13 +47,13 @@ function figuresOf({ file, line, model, usage, finish, costUsd, latencyMs, tags,
     .join("  ·  ");
 }
 
-export function checkView({ type, status, score, message }: PageCase["checks"][number]): HTMLElement {
+export function checkView(check: PageCase["checks"][number]): HTMLElement {
   return element(
     "div",
     "check",
-    mark({ status }),
-    element("strong", "", type, score !== null && element("span", "label", ` score ${Number(score.toFixed(2))}`)),
-    element("pre", "", message),
+    mark(check),
+    element("strong", "", check.type, element("span", "label", ` ${checkFigures(check)}`)),
+    element("pre", "", checkText(check)),
   );
 }
 

@@ -2,12 +2,14 @@
 import { clip } from "../../core/text.js";
 import type { BaseStanding, CaseResult, PromptEdit } from "../../runner/results.js";
 import { changeLines, editText } from "../change-text.js";
+import { checkFigures, checkText } from "../check-text.js";
 import { type Problem, sameForLines } from "../problems.js";
 import { baseSentences, caseTitle, isProblem, percent, safeLine } from "../words.js";
 import { prefixed } from "./layout.js";
 import { colourOf, mark, type Style } from "./style.js";
 
 const REPLY_LINES = 16;
+const BADGES = { passed: "PASS", failed: "FAIL", errored: "ERROR", skipped: "SKIP" };
 
 function replyLines(reply: string, style: Style): string[] {
   const gutter = style.chalk.dim("   │ ");
@@ -20,12 +22,18 @@ function replyLines(reply: string, style: Style): string[] {
 const diffLines = (lines: string[], style: Style): string[] =>
   lines.length > 0 ? prefixed(lines.join("\n"), "   ", style, true) : [];
 
-export function checkLines(checks: CaseResult["checks"], style: Style): string[] {
-  return checks.flatMap(({ type, status, message }) => [
-    `   ${mark(style, status)} ${style.chalk.bold(safeLine(type))}`,
-    ...prefixed(clip(message, 3000), "     ", style, true),
-  ]);
+export function checkLines(checks: CaseResult["checks"], style: Style, longest = 3000): string[] {
+  return checks.flatMap((check) => {
+    const figures = checkFigures(check);
+    return [
+      `   ${mark(style, check.status)} ${style.chalk.bold(safeLine(check.type))}${figures && style.chalk.dim(` (${safeLine(figures)})`)}`,
+      ...prefixed(clip(checkText(check), longest), "     ", style, check.status !== "passed"),
+    ];
+  });
 }
+
+export const badgeOf = ({ status, sinceBase }: CaseResult, style: Style): string =>
+  colourOf(style, status).inverse.bold(` ${sinceBase?.kind === "broken" ? "BROKEN" : BADGES[status]} `);
 
 export function caseDetails(problem: Problem, style: Style): string[] {
   const { first: result } = problem;
@@ -33,9 +41,7 @@ export function caseDetails(problem: Problem, style: Style): string[] {
   const { chalk } = style;
   const { status, message, output, checks, samples, chunks } = result;
   const unpassed = checks.filter((check) => check.status !== "passed");
-  const badge = colourOf(style, status).inverse.bold(
-    isBroken ? " BROKEN " : ` ${{ passed: "PASS", failed: "FAIL", errored: "ERROR", skipped: "SKIP" }[status]} `,
-  );
+  const badge = badgeOf(result, style);
   const k = samples?.passAtK.length ?? 0;
   const blocks = [
     [

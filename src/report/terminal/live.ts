@@ -4,20 +4,21 @@ import { safeLine } from "../words.js";
 import { loadScreens } from "./load-screens.js";
 import type { ProgressScreen } from "./progress.js";
 import { Progress } from "./progress-figures.js";
-import { textReporter } from "./reporter.js";
+import type { textReporter } from "./reporter.js";
 import type { Style } from "./style.js";
 
 const TICK_MS = 100;
 /** Loading Ink takes longer than most replays, so it is loaded only for a run that will be seen running. */
 const WORTH_SHOWING_MS = 1500;
 
-export function liveReporter(sink: Sink, style: Style): Reporter {
+/** `createText` makes the report that scrolls by above the progress. */
+export function liveReporter(sink: Sink, style: Style, createText: typeof textReporter): Reporter {
   const progress = new Progress();
   let isLoading = false;
   let screen: ProgressScreen | undefined;
   let timer: NodeJS.Timeout | undefined;
   const write = (lines: string): void => (screen ? screen.print(lines) : sink.write(lines));
-  const text = textReporter({ write, close() {} }, style);
+  const text = createText({ write, close() {} }, style);
   let [ticks, doneAtLastTick] = [0, 0];
 
   function tick(): void {
