@@ -1,4 +1,5 @@
 /** A case's whole conversation and every check: the view of `show` and of `--verbose`. */
+import stringWidth from "string-width";
 import { lineDiff } from "../../core/diff.js";
 import { sha256 } from "../../core/json.js";
 import type { CaseResult, Reporter } from "../../runner/results.js";
@@ -69,9 +70,11 @@ export class Transcripts {
     const own = checks.some((check) => check.message === message) ? null : message;
     const notes = (instead?.notes ?? [own, excused]).filter(Boolean).join("\n");
     const badge = instead ? chalk.yellow.inverse.bold(` ${instead.badge} `) : badgeOf(result, style);
+    const hang = " ".repeat(stringWidth(badge));
+    const heading = prefixed(safeLine(title), `${hang} `, style);
     const blocks = [
       [
-        `${badge} ${chalk.bold(safeLine(title))}`,
+        ...heading.map((each, index) => `${index === 0 ? badge : hang} ${chalk.bold(each.trimStart())}`),
         ...prefixed([`at ${file}:${line}`, model, ...remarks].join(", "), "   ", style).map((each) => chalk.dim(each)),
       ],
       notes ? prefixed(notes, "   ", style, true) : [],
