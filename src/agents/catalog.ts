@@ -7,26 +7,24 @@ import { shownPath } from "../core/files.js";
 import { suggest } from "../core/text.js";
 import type { Place } from "../formats/place.js";
 import { type AgentFile, agentNameOfFile, readAgentFile } from "./file.js";
-import { findAgentFiles } from "./search.js";
+import { findPluginAgents } from "./plugins.js";
+import { findAgentFiles, findPromptFiles } from "./search.js";
 
-export type AgentEntry = Entry<AgentSettings>;
+export interface AgentEntry extends Entry<AgentSettings> {
+  /** An agent, unless it says otherwise. */
+  kind?: "prompt" | "skill";
+  plugin?: string;
+}
 
 /** Every agent of a project: from its files, its config and its imports. */
 export class Catalog {
   readonly agents: AgentEntry[] = [];
   private readonly unreadable: { file: string; error: UserError }[] = [];
   private readonly ids = new Map<AgentEntry, string>();
+  private foundOthers: AgentEntry[] | undefined;
 
   constructor(private readonly project: Project) {
-    for (const file of findAgentFiles(project.root)) {
-      try {
-        this.agents.push(this.merged(readAgentFile(file)));
-      } catch (error) {
-        if (!(error instanceof UserError)) throw error;
-        this.unreadable.push({ file, error });
-        project.warn(`An agent file is left out. ${error.message}`);
-      }
-    }
+    this.agents.push(...findAgentFiles(project.root).flatMap((file) => this.readable(file)));
     const mergedIds = new Set(this.ids.values());
     this.agents.push(...project.agents.all.filter(({ name }) => !mergedIds.has(name.toLowerCase())));
     const seen = new Set<string>();
@@ -34,6 +32,34 @@ export class Catalog {
       if (seen.has(name.toLowerCase())) project.warn(this.sharedName(this.named(name)));
       seen.add(name.toLowerCase());
     }
+  }
+
+  private readable(file: string): AgentEntry[] {
+    try {
+      return [this.merged(readAgentFile(file))];
+    } catch (error) {
+      if (!(error instanceof UserError)) throw error;
+      this.unreadable.push({ file, error });
+      this.project.warn(`An agent file is left out. ${error.message}`);
+      return [];
+    }
+  }
+
+  /** Plugins' agents and prompt files. Their names give way to the project's own agents', so they are seldom searched for. */
+  get others(): AgentEntry[] {
+    if (this.foundOthers) return this.foundOthers;
+    const { root, warn } = this.project;
+    const seen = new Set([...this.agents.map(({ place }) => place.file), ...this.unreadable.map(({ file }) => file)]);
+    const readOnce = (file: string): AgentEntry[] => (seen.size < seen.add(file).size ? this.readable(file) : []);
+    this.foundOthers = [
+      ...findPluginAgents(root, warn).flatMap(({ file, plugin }) =>
+        readOnce(file).map((entry) => ({ ...entry, plugin })),
+      ),
+      ...findPromptFiles(root)
+        .flatMap(readOnce)
+        .map((entry): AgentEntry => ({ ...entry, name: entry.name.replace(/\.prompt$/i, ""), kind: "prompt" })),
+    ];
+    return this.foundOthers;
   }
 
   private merged({ id, name, settings, place }: AgentFile): AgentEntry {
@@ -47,7 +73,11 @@ export class Catalog {
   private named(name: string): AgentEntry[] {
     const wanted = name.toLowerCase().replace(/^ai\.agents\./, "");
     const byName = this.agents.filter((agent) => agent.name.toLowerCase() === wanted);
-    return byName.length > 0 ? byName : this.agents.filter((agent) => this.ids.get(agent) === wanted);
+    const own = byName.length > 0 ? byName : this.agents.filter((agent) => this.ids.get(agent) === wanted);
+    if (own.length > 0) return own;
+    return this.others.filter((other) =>
+      [other.name, `${other.plugin}:${other.name}`].some((each) => each.toLowerCase() === wanted),
+    );
   }
 
   private sharedName(agents: AgentEntry[]): string {
@@ -66,14 +96,8 @@ export class Catalog {
     if (found[0]) return found[0];
     const broken = this.unreadable.find(({ file }) => agentNameOfFile(file).toLowerCase() === nameOrPath.toLowerCase());
     if (broken) throw broken.error;
-    const next =
-      this.agents.length === 0
-        ? `Write it as ${nameOrPath}.agent.md.`
-        : suggest(
-            nameOrPath,
-            this.agents.map(({ name }) => name),
-            "agents",
-          );
+    const names = [...this.agents, ...this.others].map(({ name }) => name);
+    const next = names.length === 0 ? `Write it as ${nameOrPath}.agent.md.` : suggest(nameOrPath, names, "agents");
     throw place.error(`Unknown agent "${nameOrPath}".`, next);
   }
 }

@@ -37,11 +37,13 @@ const KNOWN_KEYS = new Set(
 );
 
 /** As the tools that write these files read them: a known key starts a value, and any other line continues it. */
-function readByLines(source: string, file: string): Document {
+function readByLines(source: string, file: string, moreKeys: string[]): Document {
   const blocks: { key: string; lines: string[]; line: number }[] = [];
   for (const [index, line] of source.split("\n").entries()) {
     const key = /^([\w-]+):(\s|$)/.exec(line)?.[1];
-    const isStart = key !== undefined && (KNOWN_KEYS.has(key.toLowerCase()) || blocks.at(-1)?.key !== "description");
+    const isStart =
+      key !== undefined &&
+      ([...KNOWN_KEYS, ...moreKeys].includes(key.toLowerCase()) || blocks.at(-1)?.key !== "description");
     if (isStart) blocks.push({ key: key.toLowerCase(), lines: [line], line: index + 2 });
     else blocks.at(-1)?.lines.push(line);
   }
@@ -61,11 +63,12 @@ function readByLines(source: string, file: string): Document {
   return { value: Object.fromEntries(entries), place: new Place(file, lineOf) };
 }
 
-function readFrontMatter(source: string, file: string): Document {
+function readFrontMatter(source: string, file: string, moreKeys: string[]): Document {
   try {
     return parseYaml(source, file, 2);
   } catch (error) {
-    const byLines = error instanceof UserError && !/^(<{7}|={7})/m.test(source) ? readByLines(source, file) : undefined;
+    const byLines =
+      error instanceof UserError && !/^(<{7}|={7})/m.test(source) ? readByLines(source, file, moreKeys) : undefined;
     if (byLines === undefined || (/duplicate|alias/.test(`${error}`) && !/^description:.*: /m.test(source)))
       throw error;
     return byLines;
@@ -74,12 +77,18 @@ function readFrontMatter(source: string, file: string): Document {
 
 export const agentNameOfFile = (file: string): string => basename(file).replace(/(\.agent|\.chatmode)?\.md$/i, "");
 
-export function readAgentFile(file: string): AgentFile {
+/** `moreKeys` are those that its kind of file has besides an agent's. */
+export function readDefinition(file: string, kind: string, moreKeys: string[] = []): { front: Document; body: string } {
   const source = readText(file).replace(/^\s+(?=---)/, "");
   const top = new Place(file);
-  if (source.trim() === "") throw top.error("The agent file is empty.", "Write its instructions, or delete it.");
+  if (source.trim() === "") throw top.error(`The ${kind} file is empty.`, "Write its instructions, or delete it.");
   const { front: written, body } = splitFrontMatter(source, top);
-  const front = written === undefined ? { value: {}, place: top } : readFrontMatter(written, file);
+  const front = written === undefined ? { value: {}, place: top } : readFrontMatter(written, file, moreKeys);
+  return { front, body };
+}
+
+export function readAgentFile(file: string): AgentFile {
+  const { front, body } = readDefinition(file, "agent");
   const { name, id: dotted, ...settings } = front.place.parse(frontMatterShape, front.value ?? {});
   const id = dotted?.split(/[.:]/).at(-1);
   const instructions = dedent(body);

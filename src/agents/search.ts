@@ -5,8 +5,12 @@ const PATTERNS = ["**/*.agent", "**/*.chatmode", ".github/agents/*", ".claude/ag
   (start) => `${start}.{md,MD}`,
 );
 
-/** The project's agent files, leaving out what its `.gitignore` files do. */
-export function findAgentFiles(root: string): string[] {
+/** Leaves out what the project's `.gitignore` files do. */
+export function findDefinitions(root: string, patterns: string[], folder = root): string[] {
   const isIgnored = ignoredUnder(root);
-  return findFiles(root, PATTERNS, true).filter((file) => !isIgnored(file));
+  return findFiles(folder, patterns, true).filter((file) => !isIgnored(file));
 }
+
+export const findAgentFiles = (root: string): string[] => findDefinitions(root, PATTERNS);
+export const findPromptFiles = (root: string): string[] => findDefinitions(root, ["**/*.prompt.{md,MD}"]);
+export const findSkillFiles = (root: string): string[] => findDefinitions(root, ["**/{SKILL,skill,Skill}.{md,MD}"]);

@@ -79,7 +79,7 @@ export interface CheckContext extends SchemaContext {
 export interface PreparingContext extends CheckContext {
   compile(written: unknown, place: Place): Promise<Check[]>;
   willAsk(criterion: Criterion): void;
-  describe(about: Pick<Check, "criterion" | "labelOf">): void;
+  describe(about: Partial<Pick<Check, "criterion" | "criteria" | "labelOf">>): void;
 }
 
 /** How text from a table's cell or a variable stands for a check's setting. Otherwise it may spell JSON. */
@@ -141,4 +141,22 @@ export function resultOfError(type: string, error: unknown): CheckResult {
     score: null,
     message: messageOf(error),
   };
+}
+
+/** A check under another, which has no weight or metric of its own. */
+export const INNER_REFERENCE: JsonObject = { $ref: "#/definitions/innerCheck" };
+
+/** Runs all of them: stopping at the first pass would hide one that errors. */
+export async function outcomesOf(checks: Check[], subject: Subject): Promise<Outcome[]> {
+  const outcomes: Outcome[] = [];
+  const errors: unknown[] = [];
+  for (const { test } of checks) {
+    try {
+      outcomes.push(await test(subject));
+    } catch (error) {
+      errors.push(error);
+    }
+  }
+  if (errors.length > 0) throw gravestOf(errors);
+  return outcomes;
 }

@@ -9,10 +9,9 @@ import {
   type CheckContext,
   type CheckKind,
   checkKind,
-  gravestOf,
-  type Outcome,
+  INNER_REFERENCE,
+  outcomesOf,
   type PreparingContext,
-  type Subject,
 } from "./check.js";
 import { customCheck } from "./custom.js";
 import { figureChecks } from "./figures.js";
@@ -22,26 +21,9 @@ import { judgedChecks } from "./judged.js";
 import { textChecks } from "./text.js";
 import { toolChecks } from "./tool-calls.js";
 import { toolkitChecks } from "./toolkits.js";
+import { workspaceChecks } from "./workspace.js";
 
 export const CHECK_REFERENCE: JsonObject = { $ref: "#/definitions/check" };
-/** A check under `not` or `any`, which has no weight or metric of its own. */
-const INNER_REFERENCE: JsonObject = { $ref: "#/definitions/innerCheck" };
-
-/** Runs all of them: stopping at the first pass would hide one that errors. */
-async function outcomesOf(checks: Check[], subject: Subject): Promise<Outcome[]> {
-  const outcomes: Outcome[] = [];
-  const errors: unknown[] = [];
-  for (const { test } of checks) {
-    try {
-      outcomes.push(await test(subject));
-    } catch (error) {
-      errors.push(error);
-    }
-  }
-  if (errors.length > 0) throw gravestOf(errors);
-  return outcomes;
-}
-
 const criterionWithin = ({ type, criterion }: Check): string | undefined =>
   criterion && type === "not" ? `not: ${criterion}` : criterion;
 
@@ -95,6 +77,7 @@ export const CHECKS: Record<string, CheckKind> = {
   ...judgedChecks,
   ...toolChecks,
   ...toolkitChecks,
+  ...workspaceChecks,
   custom: customCheck,
   not,
   any,
@@ -153,7 +136,7 @@ async function compileCheck(name: string, written: unknown, place: Place, contex
   const about: Partial<Check> = {};
   const describe: PreparingContext["describe"] = (more) => void Object.assign(about, more);
   const test = await kind.prepare(written, place.at(name), { ...noting, compile, willAsk, describe });
-  return { ...about, type, test, written, files, callsModel, criteria };
+  return { criteria, ...about, type, test, written, files, callsModel };
 }
 
 /** The checks of one item of `expect`: each of its keys is one, but for `weight` and `metric`. */

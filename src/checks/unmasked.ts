@@ -12,7 +12,7 @@ const NAMES_MASK = /\[redacted\\*\]/i;
 /** These are tried on a check's setting as JSON, so that they hold inside `not` and `any` too. */
 const CUSTOM = /"custom":/i;
 const READS_RESULTS = /"custom":|"toolCalled":.*"(result|error)":/i;
-const READS_EFFECTS = /"(navigatedTo|collection)":|"toolCalled":.*"(result|error)":/i;
+const READS_EFFECTS = /"(navigatedTo|collection|file)":|"toolCalled":.*"(result|error)":/i;
 /** It could pass only because it cannot see through a mask. */
 const SEEKS_ABSENCE = /"(not|custom)":|\(\?<?!|"(times|count)":0/i;
 

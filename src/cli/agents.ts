@@ -1,6 +1,8 @@
 import { resolve } from "node:path";
 import type { AgentEntry, Catalog } from "../agents/catalog.js";
 import { instructionPartsOf, ownInstructions } from "../agents/instructions.js";
+import type { Skill } from "../agents/skill.js";
+import type { Skills } from "../agents/skills.js";
 import type { Project } from "../config/project.js";
 import { messageOf } from "../core/errors.js";
 import { posixRelative } from "../core/files.js";
@@ -11,8 +13,9 @@ import { prefixed, rule, table } from "../report/terminal/layout.js";
 import { safeLine } from "../report/words.js";
 import { contextsOf } from "../suites/assemble.js";
 import { findSuiteFiles, readSuite } from "../suites/file.js";
-import { lastWith } from "../suites/layers.js";
+import { type Layer, lastWith } from "../suites/layers.js";
 import { SharedParts } from "../suites/shared-parts.js";
+import { layersOf, variantsOf } from "../suites/variants.js";
 import type { ProjectFlags } from "./flags.js";
 import { openProject, outputStyle, print } from "./setup.js";
 
@@ -20,6 +23,8 @@ type Flags = ProjectFlags & { json?: boolean };
 
 interface Listing {
   name: string;
+  kind: "agent" | "prompt" | "skill";
+  plugin?: string;
   description: string | null;
   file: string;
   client: string | null;
@@ -28,11 +33,13 @@ interface Listing {
   instructions: string;
 }
 
-function asWritten({ name, settings, place }: AgentEntry, root: string): Listing {
+function asWritten({ name, kind, plugin, settings, place }: AgentEntry, root: string): Listing {
   const { description, client = null, model, options, tools = [], instructions = "" } = settings;
   const file = posixRelative(root, resolve(place.file));
   return {
     name,
+    kind: kind ?? "agent",
+    plugin,
     description: description === undefined ? null : dedent(description),
     file,
     client,
@@ -42,15 +49,32 @@ function asWritten({ name, settings, place }: AgentEntry, root: string): Listing
   };
 }
 
-async function coverage(project: Project, catalog: Catalog): Promise<Map<AgentEntry, number>> {
-  const counts = new Map<AgentEntry, number>();
+const entryOf = ({ name, description, body, place }: Skill): AgentEntry => ({
+  name,
+  kind: "skill",
+  settings: { description, instructions: body },
+  place,
+});
+
+function usedBy(layers: Layer[], catalog: Catalog, skills: Skills): (AgentEntry | Skill)[] {
+  const [agent, one, several] = [lastWith(layers, "agent"), lastWith(layers, "skill"), lastWith(layers, "skills")];
+  return [
+    ...(agent ? [catalog.get(agent.value, agent.place, (path) => agent.place.resolve(path))] : []),
+    ...(one?.value ? [skills.get(one.value, one.place)] : []),
+    ...(several?.value.map((name) => skills.get(name, several.place)) ?? []),
+  ];
+}
+
+async function coverage(project: Project, catalog: Catalog, skills: Skills): Promise<Map<AgentEntry | Skill, number>> {
+  const counts = new Map<AgentEntry | Skill, number>();
   for (const file of findSuiteFiles(project)) {
     try {
       const suite = await readSuite(project, file);
       for (const entry of suite.cases) {
-        const named = lastWith([suite, entry], "agent");
-        const agent = named && catalog.get(named.value, named.place, (path) => named.place.resolve(path));
-        if (agent) counts.set(agent, (counts.get(agent) ?? 0) + 1);
+        const used = variantsOf(suite).flatMap((variant) =>
+          usedBy([...layersOf(suite, variant), entry], catalog, skills),
+        );
+        for (const each of new Set(used)) counts.set(each, (counts.get(each) ?? 0) + 1);
       }
     } catch (error) {
       project.warn(`A suite's cases are not counted. ${messageOf(error)}`);
@@ -61,17 +85,21 @@ async function coverage(project: Project, catalog: Catalog): Promise<Map<AgentEn
 
 export async function listAgents(flags: Flags): Promise<number> {
   const project = await openProject(flags);
-  const catalog = await new SharedParts(project).catalog();
-  const counts = await coverage(project, catalog);
-  const agents = catalog.agents.map((entry) => ({ ...asWritten(entry, project.root), cases: counts.get(entry) ?? 0 }));
-  const rows = agents.map(({ name, description, client, model, tools, file, cases }) =>
-    [name, description, client, [model ?? []].flat().join(", "), tools.join(", "), file, String(cases)].map(
+  const sharedParts = new SharedParts(project);
+  const [catalog, skills] = [await sharedParts.catalog(), await sharedParts.skills()];
+  const counts = await coverage(project, catalog, skills);
+  const agents = [...catalog.agents, ...catalog.others, ...skills.all].map((each) => ({
+    ...asWritten("body" in each ? entryOf(each) : each, project.root),
+    cases: counts.get(each) ?? 0,
+  }));
+  const rows = agents.map(({ name, kind, description, client, model, tools, file, cases }) =>
+    [name, kind, description, client, [model ?? []].flat().join(", "), tools.join(", "), file, String(cases)].map(
       (cell) => cell || "-",
     ),
   );
   if (flags.json) print([inertJson(agents, 2)]);
   else if (rows.length === 0) print(["No agents yet. Write one as <name>.agent.md, or run llmtest init."]);
-  else print(table(["Name", "Description", "Client", "Model", "Tools", "File", "Cases"], rows, outputStyle()));
+  else print(table(["Name", "Kind", "Description", "Client", "Model", "Tools", "File", "Cases"], rows, outputStyle()));
   return 0;
 }
 
@@ -87,7 +115,12 @@ function resolvedModel(project: Project, entry: AgentEntry): ModelRef | undefine
 
 export async function showAgent(name: string, flags: Flags): Promise<number> {
   const project = await openProject(flags);
-  const entry = await new SharedParts(project).agentNamed(name);
+  const sharedParts = new SharedParts(project);
+  const entry = await sharedParts.agentNamed(name).catch(async (error: unknown) => {
+    const skill = (await sharedParts.skills()).all.find((each) => each.name.toLowerCase() === name.toLowerCase());
+    if (skill === undefined) throw error;
+    return entryOf(skill);
+  });
   const contexts = await contextsOf(project, entry, [], {});
   const parts = instructionPartsOf(ownInstructions(entry), contexts);
   const written = asWritten(entry, project.root);

@@ -7,14 +7,14 @@ import { suggest } from "../core/text.js";
 import { issueLine } from "../formats/json-schema/wording.js";
 import type { Recorder } from "../snapshots/recorder.js";
 import type { AnswerCache, Asked } from "../tools/docs/answer-cache.js";
-import type { ToolSource } from "../tools/source.js";
+import type { FileChange, ToolSource } from "../tools/source.js";
 import { NO_ANSWER } from "../tools/wording.js";
 import type { Output } from "./output.js";
 import { admit, NO_TOOLS, notRunMessage, Toolbox, type ToolCallResult, type ToolOverride } from "./toolbox.js";
 import { emptyTurn, type Turn } from "./turn.js";
 import { repairRequest } from "./wording.js";
 
-export const DEFAULT_MAX_STEPS = 10;
+const DEFAULT_MAX_STEPS = 10;
 /** More errors than this help no model, and would swell the snapshot. */
 const MOST_REPAIR_ERRORS = 20;
 
@@ -31,6 +31,9 @@ export interface Agent {
   maxSteps?: number;
   maxHistoryTurns?: number;
 }
+
+const maxStepsOf = ({ maxSteps, tools }: Agent): number =>
+  maxSteps ?? Math.max(DEFAULT_MAX_STEPS, ...tools.map((source) => source.maxSteps ?? 0));
 
 export interface TurnHooks {
   onText?: (piece: string) => void;
@@ -63,6 +66,15 @@ export class Conversation {
 
   get messages(): Message[] {
     return this.agent.messages.concat(...this.history);
+  }
+
+  /** What has changed in its workspace so far, if it has one. Masked, since a diff shows lines that the model never read. */
+  get changes(): FileChange[] | undefined {
+    const { masker } = this.recorder.gateway.settings;
+    return this.toolbox.workspace?.changes.map((change) => ({
+      ...change,
+      diff: masker.text(change.diff.join("\n")).split("\n").filter(Boolean),
+    }));
   }
 
   /** Forgets the last turn, as after an error. */
@@ -153,7 +165,8 @@ export class Conversation {
 
   private async loop(turn: Turn, messages: Message[], instructions: string, hooks: TurnHooks): Promise<void> {
     const { agent, recorder } = this;
-    const { output, maxSteps = DEFAULT_MAX_STEPS } = agent;
+    const { output } = agent;
+    const maxSteps = maxStepsOf(agent);
     const setting = this.setting(instructions);
     let [steps, attempts, delayMs] = [0, 0, 0];
     for (;;) {

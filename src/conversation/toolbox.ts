@@ -12,6 +12,7 @@ import {
   type ToolSource,
   type Toolset,
   type ToolUse,
+  type WorkspaceState,
 } from "../tools/source.js";
 import { LOOP, NO_PARAMETERS } from "../tools/wording.js";
 
@@ -63,6 +64,14 @@ export class Toolbox {
 
   get instructions(): string[] {
     return this.toolsets.flatMap(({ instructions }) => instructions ?? []);
+  }
+
+  get workspace(): WorkspaceState | undefined {
+    return this.toolsets.find(({ workspace }) => workspace)?.workspace;
+  }
+
+  get skills(): string[] {
+    return this.toolsets.flatMap(({ skills }) => skills ?? []);
   }
 
   get navigations(): Navigation[] {

@@ -5,6 +5,12 @@ import { megabytes } from "./limits.js";
 
 export const posixRelative = (from: string, to: string): string => relative(from, to).replaceAll(sep, "/");
 
+/** A folder counts as inside itself. */
+export function isInside(folder: string, path: string): boolean {
+  const way = posixRelative(folder, path);
+  return way.split("/")[0] !== ".." && !isAbsolute(way);
+}
+
 /** A path as the user would type it here. */
 export const shownPath = (path: string): string =>
   isAbsolute(path) ? posixRelative(process.cwd(), path) || "." : path;

@@ -4,6 +4,8 @@ const MEGABYTE = 1024 * 1024;
 export const LIMITS = {
   fileBytes: 256 * MEGABYTE,
   attachmentBytes: 32 * MEGABYTE,
+  workspaceFileBytes: 16 * MEGABYTE,
+  workspaceFiles: 20_000,
   replyBytes: 64 * MEGABYTE,
   batchResultBytes: 500 * MEGABYTE,
   nesting: 100,

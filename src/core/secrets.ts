@@ -26,3 +26,11 @@ export function isHarmless(value: string): boolean {
   const digits = value.replace(/20\d\d-?[01]\d-?[0-3]\d/, "").replace(/\D/g, "");
   return digits.length <= 6 && value.split(/[\s_.,/:-]+/).every(isPlainPart);
 }
+
+const SECRET_FOLDER = /(^|\/)\.(git|ssh|aws|gnupg|llmtest)\//i;
+const SECRET_FILE = /(^|\/)(\.env\.[^/]*|[^/]*\.env|\.(envrc|npmrc|netrc|pypirc|pgpass|git-credentials|dev\.vars))$/i;
+const SAMPLE_FILE = /\.(example|sample|template)$/i;
+
+/** `path` is from the project's root. */
+export const isSecretPath = (path: string): boolean =>
+  SECRET_FOLDER.test(path) || (SECRET_FILE.test(path) && !SAMPLE_FILE.test(path));

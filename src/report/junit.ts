@@ -7,6 +7,7 @@ import { Problems, pointerTo, sameForLines } from "./problems.js";
 import type { Sink } from "./sink.js";
 import { comparisonTables, type GateText, gateTexts, measureTables, tableAsLines } from "./standings.js";
 import { baseSentences, caseLabel, excuseOf, isExcused, reasonsOf, remarksOf } from "./words.js";
+import { commandBlocks, workspaceDiff } from "./workspace-text.js";
 
 /** The counts come before the cases, so the report waits in memory, and each text in it is bounded. */
 const LONGEST = 4000;
@@ -44,6 +45,7 @@ function testcase(result: CaseResult, pointer: string | undefined, sameFor: stri
   const said = [
     ...remarksOf(result),
     ...changeLines(result),
+    ...workspaceDiff(result),
     ...passedVerdicts(result.checks).map((each) => clip(each, 500)),
     output ?? "",
   ].join("\n");
@@ -77,7 +79,8 @@ function gateCase({ suite, name, sentence, status }: GateText): Written {
 
 function runText(outcome: RunOutcome): string {
   const tables = [...comparisonTables(outcome), ...measureTables(outcome)];
-  const texts = tables.map((table) => escapeText(tableAsLines(table).join("\n")));
+  const blocks = [...tables.map(tableAsLines), ...commandBlocks(outcome).map(({ title, lines }) => [title, ...lines])];
+  const texts = blocks.map((lines) => escapeText(lines.join("\n")));
   return [...(outcome.base ? [baseText(outcome.base)] : []), ...texts].join("\n\n");
 }
 

@@ -17,6 +17,7 @@ import {
   safeLine,
   thousands,
 } from "./words.js";
+import { commandBlocks, workspaceDiff } from "./workspace-text.js";
 
 /** GitHub refuses a comment of more than 65,536 characters. Bytes are counted, which is stricter. */
 const MOST_BYTES = 64_000;
@@ -51,8 +52,9 @@ function problemSection(problem: Problem): string {
   const reply = result.output === null || isBroken ? "" : `\nReply:\n\n${block([clip(result.output, 1500)], "text")}`;
   const heading = `#### ${isBroken ? "Broken" : result.status === "failed" ? "Failed" : "Errored"}${isExcused(result) ? ", excused" : ""}: ${code(caseTitle(result))}`;
   const reasons = [clip(reasonsOf(result).join("\n"), 3000), ...sameForLines(problem)];
+  const files = workspaceDiff(result, 40);
   const diff = isBroken && changes.length > 0 ? `\n${block(changes, "diff")}` : "";
-  return `${heading}\n\n${code(`${result.file}:${result.line}`)}\n\n${block(reasons, "text")}${reply}${diff}`;
+  return `${heading}\n\n${code(`${result.file}:${result.line}`)}\n\n${block(reasons, "text")}${reply}${files.length > 0 ? `\nFiles:\n\n${block(files, "diff")}` : ""}${diff}`;
 }
 
 function skipSection({ first, count }: Problem): string {
@@ -121,6 +123,7 @@ export function markdownReporter(sink: Sink): Reporter {
       ...edits.filter(({ cases }) => cases === 1).map(editSection),
       ...[...changed].flatMap(([label, results]) => results.map((result) => changeSection(result, label))),
       ...measureTables(outcome).map(tableSection),
+      ...commandBlocks(outcome).map(({ title, lines }) => `#### ${code(title)}\n\n${block(lines, "yaml")}`),
       ...excused.map(excusedSection),
       ...skipped.list.map(skipSection),
       ...(outcome.base?.removed.map((title) => `- Removed ${code(title)}\n`) ?? []),

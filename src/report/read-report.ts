@@ -97,6 +97,14 @@ const caseShape: Shape<CaseResult> = withNulls(
         OPEN,
       ),
       gate: struct({ isWhole: flag }, { passRate: figure, score: figure, f1: figure }, OPEN),
+      workspace: struct(
+        {
+          changes: list(struct({ path: text, kind: oneOf("added", "changed"), diff: list(text) }, {}, OPEN)),
+          unknownCommands: list(text),
+        },
+        {},
+        OPEN,
+      ),
       metrics: dictionary(figure),
       label: struct(
         { expected: text, answers: list(refine(json, (answer) => (typeof answer === "string" ? answer : null))) },

@@ -83,6 +83,10 @@ function unmaskedResult(root: string, testCase: TestCase, samples: Sample[], cal
       : (shown?.message ?? null);
   const tokens = (side: "inputTokens" | "outputTokens"): number | null =>
     sumOf(samples, (sample) => totalOf(sample.turn, ({ usage }) => usage?.[side]));
+  const changes = shown?.conversation.changes;
+  const unknownCommands = samples.flatMap(({ conversation }) => [
+    ...(conversation.toolbox.workspace?.unknownCommands ?? []),
+  ]);
   const cost = meanOver(samples, (sample) => totalOf(sample.turn, ({ costUsd }) => costUsd));
   return {
     suite: testCase.identity.suite,
@@ -104,6 +108,7 @@ function unmaskedResult(root: string, testCase: TestCase, samples: Sample[], cal
     attempts: turn.typed?.attempts,
     citations: turn.citations.length > 0 ? turn.citations : undefined,
     chunks: turn.docs?.chunks,
+    workspace: changes && { changes, unknownCommands: [...new Set(unknownCommands)] },
     noAnswer: turn.docs?.noAnswer ? { url: turn.docs.url ?? null } : undefined,
     score: meanOver(samples, ({ checks, isVoid }) => scoreOf(testCase, checks, isVoid)),
     metrics: metricMeans(testCase, samples),

@@ -8,7 +8,7 @@ import type { Classification } from "../statistics/classification.js";
 import type { Interval, SampleStatistics } from "../statistics/intervals.js";
 import type { CaseGate, Measure } from "../suites/gate.js";
 import type { Shard } from "../suites/selection.js";
-import type { Chunk } from "../tools/source.js";
+import type { Chunk, FileChange } from "../tools/source.js";
 
 export const REPORT_VERSION = 1;
 
@@ -76,6 +76,8 @@ export interface CaseResult {
   chunks?: Chunk[];
   /** The documents held no answer. `url` is where the user is sent. */
   noAnswer?: { url: string | null };
+  /** What it changed there, and the commands of any sample that had no answer. */
+  workspace?: { changes: FileChange[]; unknownCommands: string[] };
   /** The next three are means over the samples, and leave the judges out. */
   score: number | null;
   costUsd: number | null;
@@ -188,6 +190,8 @@ export interface RunOutcome {
   gates?: GateResult[];
   metrics?: MetricMean[];
   confusion?: Confusion[];
+  /** By suite, the commands that models asked for and `workspace.commands` does not answer. */
+  unknownCommands?: { suite: string; commands: string[] }[];
   base?: BaseStanding;
   shard?: Shard & { selection: string };
   interrupted?: boolean;

@@ -9,7 +9,7 @@ import {
 } from "../checks/check.js";
 import { Hearing } from "../checks/judge/hearing.js";
 import { unmaskedOutcome } from "../checks/unmasked.js";
-import { Conversation, DEFAULT_MAX_STEPS } from "../conversation/conversation.js";
+import { Conversation } from "../conversation/conversation.js";
 import { type Turn, wholeOf } from "../conversation/turn.js";
 import { MissingKeyError, messageOf } from "../core/errors.js";
 import type { Finish } from "../core/model.js";
@@ -48,9 +48,9 @@ const endingOf = ({ finish, text }: Turn): string | undefined =>
   ODD_ENDINGS[finish] ?? (finish === "stop" && text.trim() === "" ? "The reply is empty." : undefined);
 
 /** What fails a case before any check does. */
-function faultOf({ isRunaway, typed }: Turn): string | undefined {
+function faultOf({ isRunaway, typed, replies }: Turn): string | undefined {
   if (isRunaway)
-    return `The agent was still calling tools after ${DEFAULT_MAX_STEPS} replies. Raise maxSteps if it needs more.`;
+    return `The agent was still calling tools after ${replies.filter(({ toolCalls }) => toolCalls).length} replies. Raise maxSteps if it needs more.`;
   if (!typed?.errors.length) return undefined;
   return [
     `The output is not valid after ${plural(typed.attempts, "attempt")}:`,

@@ -1,4 +1,6 @@
 import { roundCost } from "../core/figures.js";
+import { unlessEmpty } from "../core/json.js";
+import { remembered } from "../core/remembered.js";
 import { addTally, emptyTally } from "../snapshots/tally.js";
 import { comparisonOf } from "./comparison.js";
 import { Gatekeeper } from "./gates.js";
@@ -7,9 +9,10 @@ import { confusions, metricMeans } from "./measures.js";
 import { isNothingChecked, NOTHING_CHECKED } from "./outcome.js";
 import type { CaseResult, RunOutcome, Summary } from "./results.js";
 
-export type Worked = Pick<RunOutcome, "summary" | "notes" | "comparison" | "gates" | "metrics" | "confusion">;
-
-const unlessEmpty = <T>(list: T[]): T[] | undefined => (list.length > 0 ? list : undefined);
+export type Worked = Pick<
+  RunOutcome,
+  "summary" | "notes" | "comparison" | "gates" | "metrics" | "confusion" | "unknownCommands"
+>;
 
 /** Adds results up. A merge of shards uses it too, and so cannot disagree with one whole run. */
 export class Totals {
@@ -18,6 +21,7 @@ export class Totals {
   private excused = 0;
   private readonly tally = emptyTally();
   private readonly figures: Figures[] = [];
+  private readonly unknownCommands = new Map<string, Set<string>>();
   private readonly gatekeeper: Gatekeeper;
 
   /** `deliver` gets each result once it is settled whether it fails the run. */
@@ -40,6 +44,8 @@ export class Totals {
       // Typed output is a check of its own.
       if (status === "passed" && result.checks.length === 0 && result.attempts === undefined) this.unchecked++;
       if (status === "failed" && result.excused !== undefined) this.excused++;
+      for (const command of result.workspace?.unknownCommands ?? [])
+        remembered(this.unknownCommands, result.suite, () => new Set()).add(command);
       addTally(this.tally, result.calls);
       if (isCompared || (variant ?? metrics ?? label) !== undefined) this.figures.push(figuresOf(result));
       await this.deliver(result);
@@ -57,6 +63,9 @@ export class Totals {
       gates: unlessEmpty(this.gatekeeper.gates),
       metrics: unlessEmpty(metricMeans(this.figures)),
       confusion: unlessEmpty(confusions(this.figures)),
+      unknownCommands: unlessEmpty(
+        [...this.unknownCommands].map(([suite, all]) => ({ suite, commands: [...all].sort() })),
+      ),
       notes: isNothingChecked(summary) ? [NOTHING_CHECKED, ...others] : others,
     };
   }

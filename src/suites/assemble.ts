@@ -26,7 +26,7 @@ export interface Assembly {
   instructionParts: InstructionPart[];
   toolNames: string[];
   parts: Part[];
-  /** Whether a module computed some of it, perhaps from the vars. */
+  /** Whether a module or a template computed some of it, perhaps from the vars. */
   isComputed: boolean;
 }
 
@@ -64,15 +64,17 @@ function chooseTools(
   layers: Layer[],
   contexts: Context[],
   disallowed: DisallowedTools,
+  own: (names: string[]) => string[],
 ): { chosen: Entry<ToolEntry>[]; overrides: Map<string, ToolOverride> } {
   const chosen = new Map<string, Entry<ToolEntry>>();
   const overrides = new Map<string, ToolOverride>();
   const choose = (tool: Entry<ToolEntry> | undefined): unknown => tool && chosen.set(tool.name, tool);
   const listing = layers.findLast(({ settings }) => settings.tools?.names);
   if (listing)
-    for (const name of listing.settings.tools?.names ?? []) choose(project.tools.get(name, listing.place.at("tools")));
+    for (const name of own(listing.settings.tools?.names ?? []))
+      choose(project.tools.get(name, listing.place.at("tools")));
   else if (entry) {
-    const names = [...new Set(entry.settings.tools)];
+    const names = [...new Set(own(entry.settings.tools ?? []))];
     // Agent files name the tools of editors too, so these are no error.
     const unknown = names.filter(
       (name) =>
@@ -135,11 +137,22 @@ export async function assembleAgent(
     stated && (stated.layer.isLiteral ? dedent(stated.value) : scope.render(dedent(stated.value), stated.place));
   const own = stated ? { from: "suite", where: stated.place.where, text: text ?? "" } : entry && ownInstructions(entry);
   const contexts = await contextsOf(project, entry, layers, scope.plain);
-  const instructionParts = instructionPartsOf(own, contexts);
+  const surroundings = layers.some(({ settings }) => settings.workspace ?? settings.skill ?? settings.skills)
+    ? await (await import("./surroundings.js")).surroundingsOf(sharedParts, layers, entry, scope)
+    : undefined;
+  const instructionParts = [...instructionPartsOf(own, contexts), ...(surroundings?.instructions ?? [])];
 
   const disallowed = new DisallowedTools(entry?.settings.disallowedTools);
-  const { chosen, overrides } = chooseTools(project, entry, layers, contexts, disallowed);
+  const { chosen, overrides } = chooseTools(
+    project,
+    entry,
+    layers,
+    contexts,
+    disallowed,
+    surroundings?.others ?? ((names) => names),
+  );
   const sources = await Promise.all(chosen.map((tool) => sharedParts.source(tool)));
+  if (surroundings) sources.push(surroundings.source(chosen.map(({ name }) => name)));
   const hosted = sources.flatMap(({ value }) => value.hosted ?? []);
   if (hosted.length > 0) await here.blame(() => refuseMissingHostedTools(client, model.model, hosted));
   const outputSettings = lastWith(layers, "output");
@@ -154,7 +167,7 @@ export async function assembleAgent(
       ...(output ? [output] : []),
       { value: undefined, written: [...overrides], files: contextFiles, clients: [model.client] },
     ],
-    isComputed: contextFiles.length > 0,
+    isComputed: contextFiles.length > 0 || surroundings?.isComputed === true,
     agent: {
       model,
       instructions: instructionParts.map((part) => part.text).join("\n\n"),

@@ -35,6 +35,7 @@ import {
   text,
 } from "../formats/shape.js";
 import { isMapping } from "../formats/spelled.js";
+import { workspaceShape } from "../tools/workspace/settings.js";
 import { gateShape } from "./gate.js";
 
 /** Checks are read later, once a case's vars are filled in. */
@@ -59,6 +60,10 @@ const caseFields = {
   model: text,
   models: list(text),
   tools: toolsShape,
+  workspace: workspaceShape,
+  /** `false` takes away a suite's. */
+  skill: refine(text, (said) => (/^(false|no|none)$/i.test(said) ? false : said)),
+  skills: names,
   output: outputShape,
   prompt: text,
   promptFile: text,
@@ -87,9 +92,9 @@ const caseFields = {
 export const caseShape = struct({}, caseFields, MODEL_ID);
 export type CaseSettings = Parsed<typeof caseShape>;
 
-const { agent, instructions, prompt, promptFile, model, options, tools, use } = caseFields;
+const { agent, instructions, prompt, promptFile, model, options, tools, use, skill, skills } = caseFields;
 /** What a variant may override. */
-const variantFields = { agent, instructions, prompt, promptFile, model, options, tools, use };
+const variantFields = { agent, instructions, prompt, promptFile, model, options, tools, use, skill, skills };
 export type VariantKey = keyof typeof variantFields;
 export const VARIANT_KEYS = Object.keys(variantFields).filter((key): key is VariantKey => key in variantFields);
 export const variantShape = struct({}, { ...variantFields, compareOnly: flag }, MODEL_ID);

@@ -1,5 +1,6 @@
 import { resolve } from "node:path";
 import type { AgentEntry, Catalog } from "../agents/catalog.js";
+import type { Skills } from "../agents/skills.js";
 import type { Check, CheckContext } from "../checks/check.js";
 import type { Judge, Judging } from "../checks/judge/ask.js";
 import { compileChecks } from "../checks/kinds.js";
@@ -14,6 +15,7 @@ import { remembered } from "../core/remembered.js";
 import type { SchemaContext } from "../formats/json-schema/load.js";
 import type { Place } from "../formats/place.js";
 import type { ToolSource } from "../tools/source.js";
+import type { Files } from "../tools/workspace/folder.js";
 
 /** Something built from a user's settings, with what it depends on. */
 export interface Part<T = unknown> {
@@ -31,6 +33,9 @@ export class SharedParts {
   private readonly sources = new Map<ToolEntry, Promise<Part<ToolSource>>>();
   private readonly outputs = new Map<OutputSettings, Promise<Part<Output>>>();
   private readonly judges = new Map<string | undefined, Judge>();
+  /** The folders of workspaces and skills, each read once. */
+  readonly folders = new Map<string, Part<Files>>();
+  private loadedSkills: Promise<Skills> | undefined;
   private loadedCatalog: Promise<Catalog> | undefined;
 
   /** `judgeName` replaces the default judge. */
@@ -42,6 +47,11 @@ export class SharedParts {
   catalog(): Promise<Catalog> {
     this.loadedCatalog ??= import("../agents/catalog.js").then(({ Catalog }) => new Catalog(this.project));
     return this.loadedCatalog;
+  }
+
+  skills(): Promise<Skills> {
+    this.loadedSkills ??= import("../agents/skills.js").then(({ Skills }) => new Skills(this.project));
+    return this.loadedSkills;
   }
 
   /** An agent that a command or a program names, by its name or by a path from the working folder. */

@@ -44,6 +44,24 @@ export interface Navigation {
   relative: boolean;
 }
 
+export interface FileChange {
+  /** From the workspace's top. */
+  path: string;
+  kind: "added" | "changed";
+  diff: string[];
+}
+
+/** What checks and reports see of a workspace. Its paths are full, made-up ones. */
+export interface WorkspaceState {
+  changes: FileChange[];
+  /** Those that were asked for and have no answer. */
+  unknownCommands: ReadonlySet<string>;
+  isFile(path: string): boolean;
+  filesUnder(folder: string): string[];
+  /** Undefined for a file that is not text. */
+  textOf(path: string): string | undefined;
+}
+
 /** What a source gives to one conversation. Its state is that conversation's alone. */
 export interface Toolset {
   tools?: Tool[];
@@ -52,6 +70,9 @@ export interface Toolset {
   missingVariable?: string;
   instructions?: string;
   retrieve?(question: string): Promise<Retrieval>;
+  workspace?: WorkspaceState;
+  /** Those that the model may load. */
+  skills?: string[];
   navigations?: Navigation[];
   /** Each route's parameters, by its name. */
   routes?: Record<string, string[]>;
@@ -69,6 +90,8 @@ export interface ToolUse {
 
 export interface ToolSource {
   hosted?: HostedTool;
+  /** The step limit that its work needs, unless the case sets one. */
+  maxSteps?: number;
   /** Other clients that it calls. */
   clients?: string[];
   /** Settings for reusing answers, outside tests. */

@@ -2,7 +2,14 @@
 import type { Conversation } from "../../conversation/conversation.js";
 import type { Turn } from "../../conversation/turn.js";
 import type { Message } from "../../core/model.js";
+import { changesAsLines, FOR_JUDGE } from "../../tools/workspace/wording.js";
 import type { Setting } from "./matter.js";
+
+function workspaceEvidence({ changes }: Conversation): Message[] {
+  if (changes === undefined) return [];
+  const text = changes.length > 0 ? [FOR_JUDGE.changed, ...changesAsLines(changes)].join("\n") : FOR_JUDGE.unchanged;
+  return [{ role: "tool", callId: "", name: "workspace", text, isError: false }];
+}
 
 /** The conversation up to the reply. A reply that only calls tools has no text, and its calls stay for the judge to see. */
 export function settingOf({
@@ -19,7 +26,7 @@ export function settingOf({
   const seen = {
     instructions: [instructions, ...added].filter(Boolean).join("\n\n"),
     added: added.filter(Boolean).join("\n\n"),
-    messages: leadUp,
+    messages: [...leadUp, ...workspaceEvidence(conversation)],
     hostedCalls: turn.hostedCalls,
   };
   return { instructions, messages: leadUp, seen: hasMore ? seen : undefined };

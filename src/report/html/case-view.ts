@@ -47,6 +47,9 @@ function figuresOf({ file, line, model, usage, finish, costUsd, latencyMs, tags,
     .join("  ·  ");
 }
 
+export const filesView = ({ workspace }: PageCase): HTMLElement[] =>
+  workspace?.changes.map(({ path, kind, diff }) => labelled("", `${path} (${kind})`, ...diffLines(diff))) ?? [];
+
 export function checkView(check: PageCase["checks"][number]): HTMLElement {
   return element(
     "div",
@@ -76,6 +79,7 @@ function body(item: PageCase, instructions: string[]): HTMLElement {
     item.message && element("pre", `message ${item.status}`, diffLines(item.message.split("\n"))),
     section("Checks", item.checks.map(checkView)),
     item.change && section("What changed", changeItems(item.change)),
+    section("Files", filesView(item)),
     section("Conversation", conversation),
     section("Tool calls", calls),
     section(

@@ -1,5 +1,5 @@
 /** One case on all its variants, side by side. */
-import { caseView, checkView, labelled, mark } from "./case-view.js";
+import { caseView, checkView, filesView, labelled, mark } from "./case-view.js";
 import type { PageCase } from "./data.js";
 import { element, lazyDetails } from "./dom.js";
 
@@ -13,6 +13,7 @@ function column(run: PageCase, showsQuestion: boolean): HTMLElement {
     showsQuestion && run.conversation.map(({ role, text }) => labelled(role, role, text)),
     run.output !== null && labelled("assistant reply", "reply", run.output || "(empty)"),
     isOwnMessage && element("pre", `message ${run.status}`, run.message),
+    filesView(run),
     run.checks.map(checkView),
   );
 }

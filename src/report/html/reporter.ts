@@ -9,6 +9,7 @@ import { type Problem, Problems, pointerTo } from "../problems.js";
 import type { Sink } from "../sink.js";
 import { comparisonTables, gateTexts, headingOf, measureTables } from "../standings.js";
 import { baseSentences, caseColumn, caseTitle, reasonsOf, remarksOf, summaryFacts } from "../words.js";
+import { commandBlocks } from "../workspace-text.js";
 import type { PageCase, PageSummary } from "./data.js";
 
 const BLOCK_SIZE = 500_000;
@@ -62,7 +63,7 @@ function pageSummary(
     counts: summary,
     facts,
     base: base && { heading: `Since ${base.ref}: ${counts}`, sentences },
-    shared: [...(base?.prompts.map(editText) ?? []), ...shared],
+    shared: [...(base?.prompts.map(editText) ?? []), ...shared, ...commandBlocks(outcome)],
     notes: [
       ...(interrupted ? ["The run was interrupted."] : []),
       ...notes,

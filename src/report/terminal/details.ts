@@ -5,6 +5,7 @@ import { changeLines, editText } from "../change-text.js";
 import { checkFigures, checkText } from "../check-text.js";
 import { type Problem, sameForLines } from "../problems.js";
 import { baseSentences, caseTitle, isProblem, percent, safeLine } from "../words.js";
+import { workspaceDiff } from "../workspace-text.js";
 import { prefixed } from "./layout.js";
 import { colourOf, mark, type Style } from "./style.js";
 
@@ -63,6 +64,7 @@ export function caseDetails(problem: Problem, style: Style): string[] {
           style,
         )
       : [],
+    status === "failed" ? diffLines(workspaceDiff(result), style) : [],
     problem.count > 1 ? prefixed(sameForLines(problem).join("\n"), "   ", style).map((line) => chalk.dim(line)) : [],
     isBroken ? diffLines(changeLines(result), style) : [],
   ];

@@ -6,6 +6,7 @@ import type { Problems } from "../problems.js";
 import { comparisonTables, measureTables } from "../standings.js";
 import { Triage } from "../triage.js";
 import { caseTitle, excuseOf, reasonsOf, safeLine } from "../words.js";
+import { commandBlocks } from "../workspace-text.js";
 import { baseHeadline, caseDetails, changeDetails, editDetails } from "./details.js";
 import { prefixed, rule } from "./layout.js";
 import { gateLines, tableLines } from "./standings.js";
@@ -69,6 +70,10 @@ export class Findings {
       ...this.excusedLines(),
       ...this.problemLines("Failures", triage.failures),
       ...this.problemLines("Skipped", triage.skipped),
+      // Never wrapped, so that they can be pasted.
+      ...commandBlocks(outcome).flatMap(({ title, lines }) =>
+        this.section(safeLine(title), [...prefixed(lines.join("\n"), "  ", { ...style, width: undefined }), ""]),
+      ),
       ...[...measureTables(outcome), ...comparisonTables(outcome)].flatMap((table) => tableLines(table, style)),
       ...gateLines(gates, style),
     ];

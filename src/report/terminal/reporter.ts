@@ -87,8 +87,8 @@ export function textReporter(sink: Sink, style: Style): Reporter {
 
   async function finish(outcome: RunOutcome, durationMs: number | null): Promise<void> {
     const { summary, notes, interrupted } = outcome;
-    const { base, comparison, gates, metrics, confusion } = outcome;
-    if (base ?? comparison ?? gates ?? metrics ?? confusion) await openFindings();
+    const { base, comparison, gates, metrics, confusion, unknownCommands } = outcome;
+    if (base ?? comparison ?? gates ?? metrics ?? confusion ?? unknownCommands) await openFindings();
     const headline = findings?.headline(outcome) ?? [];
     const details = findings?.lines(outcome) ?? [];
     release([...(isNothingChecked(summary) ? [chalk.yellow.bold(` ${NOTHING_CHECKED}`), ""] : []), ...headline]);

@@ -6,6 +6,7 @@ import type { CaseResult, Reporter } from "../../runner/results.js";
 import { type Said, transcriptOf } from "../../workflows/inspect/transcript.js";
 import type { Sink } from "../sink.js";
 import { caseTitle, remarksOf, safeLine } from "../words.js";
+import { workspaceDiff } from "../workspace-text.js";
 import { badgeOf, checkLines } from "./details.js";
 import { prefixed } from "./layout.js";
 import type { Style } from "./style.js";
@@ -79,6 +80,7 @@ export class Transcripts {
       ],
       notes ? prefixed(notes, "   ", style, true) : [],
       transcript.flatMap((said) => this.saidLines(said, title)),
+      workspaceDiff(result, Number.POSITIVE_INFINITY).flatMap((each) => prefixed(each, "   ", style, true)),
       checkLines(checks, style, Number.POSITIVE_INFINITY),
     ];
     return blocks.filter((block) => block.length > 0).flatMap((block) => [...block, ""]);

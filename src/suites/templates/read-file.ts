@@ -1,20 +1,15 @@
 /** The filter `read`. Its path may come from a table that others fill in, and its text is sent and then committed. */
 import { existsSync, realpathSync, statSync } from "node:fs";
-import { isAbsolute, join } from "node:path";
+import { join } from "node:path";
 import { UserError } from "../../core/errors.js";
-import { posixRelative, readBytes } from "../../core/files.js";
+import { isInside, posixRelative, readBytes } from "../../core/files.js";
 import { LIMITS } from "../../core/limits.js";
+import { isSecretPath } from "../../core/secrets.js";
 import { quote } from "../../core/text.js";
 import { decodeText, isUtf16 } from "../../formats/decode.js";
 import type { Place } from "../../formats/place.js";
 
-const SECRET_FOLDER = /(^|\/)\.(git|ssh|aws|gnupg|llmtest)\//i;
-const SECRET_FILE = /(^|\/)(\.env\.[^/]*|[^/]*\.env|\.(envrc|npmrc|netrc|pypirc|pgpass|git-credentials|dev\.vars))$/i;
-const SAMPLE_FILE = /\.(example|sample|template)$/i;
 const PRIVATE_KEY = /-----BEGIN [A-Z ]*PRIVATE KEY[A-Z ]*-----(\s|\\n)+(Proc-Type|[\w+/]{40})/;
-
-const isSecretName = (path: string): boolean =>
-  SECRET_FOLDER.test(path) || (SECRET_FILE.test(path) && !SAMPLE_FILE.test(path));
 
 /** The project's `.env` may be a link to a file of any name. */
 function isEnvFile(real: string, root: string): boolean {
@@ -46,9 +41,8 @@ export function readForTemplate(path: string, root: string, suite: Place, usedBy
     throw refusal("does not exist", "Give the path from the suite's folder.");
   const real = realpathSync(file);
   const inside = posixRelative(realpathSync(root), real);
-  if (inside.split("/")[0] === ".." || isAbsolute(inside))
-    throw refusal("is outside the project", "Copy the file into it.");
-  if ([inside, posixRelative(root, file)].some(isSecretName) || isEnvFile(real, root)) throw secret();
+  if (!isInside(realpathSync(root), real)) throw refusal("is outside the project", "Copy the file into it.");
+  if ([inside, posixRelative(root, file)].some(isSecretPath) || isEnvFile(real, root)) throw secret();
   // Reading a pipe would never end.
   if (!statSync(real).isFile()) throw refusal("is not a file", "Name one text file.");
   const bytes = blamingCase(() => readBytes(file, LIMITS.attachmentBytes));

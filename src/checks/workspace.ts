@@ -1,0 +1,131 @@
+/** Checks on what an agent did with its workspace and its skills. */
+import { UserError } from "../core/errors.js";
+import { asObject, asText } from "../core/json.js";
+import { suggest } from "../core/text.js";
+import { flag, list, raw, refine, ShapeError, shorthand, struct } from "../formats/shape.js";
+import type { WorkspaceState } from "../tools/source.js";
+import { innerPath } from "../tools/workspace/settings.js";
+import { bareSkillName, ROOT } from "../tools/workspace/wording.js";
+import { checkKind, INNER_REFERENCE, type Outcome, outcomesOf, type Subject } from "./check.js";
+import { Hearing } from "./judge/hearing.js";
+import { filledText } from "./text.js";
+
+function workspaceOf({ conversation }: Subject): WorkspaceState {
+  const { workspace } = conversation.toolbox;
+  if (workspace) return workspace;
+  throw new UserError({
+    what: "The case has no workspace.",
+    next: "Give it one: workspace: <folder>, or workspace: {}.",
+  });
+}
+
+const pathShape = refine(filledText, innerPath);
+
+const fileShape = refine(
+  shorthand("path", struct({ path: pathShape }, { exists: flag, expect: list(raw(() => INNER_REFERENCE)) })),
+  (file) => {
+    if (file.exists === false && file.expect)
+      throw new ShapeError("A file that must not exist has no text to check.", "Keep exists or expect.");
+    // It would never be found, and so `exists: false` could not fail.
+    if (file.path.includes("*"))
+      throw new ShapeError("The path of a file is not a pattern.", "Name one file, or use changedFiles.");
+    return file;
+  },
+);
+
+const changedLine = ({ changes }: WorkspaceState): string =>
+  changes.length === 0 ? "It changed no file." : `It changed: ${changes.map(({ path }) => path).join(", ")}.`;
+
+function aboutText(path: string, text: string, outcomes: Outcome[]): Outcome {
+  const failed = outcomes.filter(({ pass }) => !pass);
+  const telling = failed.length > 0 ? failed : outcomes;
+  const details = [
+    ...telling.flatMap(({ detail }) => detail ?? []),
+    ...(failed.length > 0 ? [`The file holds:\n${text}`] : []),
+  ];
+  return {
+    pass: failed.length === 0,
+    expected: `to leave a ${path} that is ${telling.map(({ expected }) => expected).join(", and ")}`,
+    detail: details.join("\n") || undefined,
+  };
+}
+
+export const workspaceChecks = {
+  file: checkKind(
+    fileShape,
+    async ({ path, exists = true, expect = [] }, place, context) => {
+      const checks = (
+        await Promise.all(expect.map((item, index) => context.compile(item, place.at("expect", index))))
+      ).flat();
+      const criteria = checks.flatMap((check) => check.criteria);
+      const named = checks.flatMap(({ criterion }) => criterion ?? []);
+      // These are about the file, and must not be put to a judge along with those about the reply.
+      context.describe({ criteria: [], criterion: named.length > 0 ? `${path}: ${named.join("\n")}` : undefined });
+      return async (subject) => {
+        const workspace = workspaceOf(subject);
+        const full = `${ROOT}/${path}`;
+        // A file that is as it was shows nothing of what the model did.
+        const isAbsence = !workspace.changes.some((change) => change.path === path);
+        const isThere = checks.length > 0 ? workspace.isFile(full) : workspace.filesUnder(full).length > 0;
+        if (!isThere || checks.length === 0) {
+          const expected = `to leave ${exists ? "a" : "no"} file ${path}`;
+          return {
+            pass: isThere === exists,
+            expected,
+            detail: isThere === exists ? undefined : changedLine(workspace),
+            isAbsence,
+          };
+        }
+        const text = workspace.textOf(full);
+        if (text === undefined)
+          throw new UserError({ what: `${path} is not text.`, next: "Check only that it exists." });
+        const turn = { ...subject.turn, text, typed: undefined };
+        const hearing = new Hearing(subject.recorder, criteria);
+        return { ...aboutText(path, text, await outcomesOf(checks, { ...subject, turn, hearing })), isAbsence };
+      };
+    },
+    { textKeys: ["path"] },
+  ),
+  changedFiles: checkKind(
+    list(pathShape),
+    async (patterns) => {
+      const { pathPattern } = await import("../tools/workspace/path-pattern.js");
+      const matchers = patterns.map(pathPattern);
+      return (subject) => {
+        const workspace = workspaceOf(subject);
+        const changed = workspace.changes.map(({ path }) => path);
+        return {
+          pass:
+            changed.every((path) => matchers.some((fits) => fits(path))) &&
+            matchers.every((fits) => changed.some(fits)),
+          expected: patterns.length === 0 ? "to change no file" : `to change exactly ${patterns.join(", ")}`,
+          detail: changedLine(workspace),
+          isAbsence: patterns.length === 0,
+        };
+      };
+    },
+    { takes: "list" },
+  ),
+  skillUsed: checkKind(
+    filledText,
+    (name) =>
+      ({ turn, conversation }) => {
+        const { skills } = conversation.toolbox;
+        // It could never be picked, and so `not` could never fail.
+        if (!skills.some((each) => bareSkillName(each) === bareSkillName(name)))
+          throw new UserError({
+            what: `The case does not offer the skill "${name}".`,
+            next:
+              skills.length > 0
+                ? suggest(name, skills, "skills")
+                : `Offer it with skills: [${name}]. The key skill loads one unasked.`,
+          });
+        const loaded = turn.toolCalls
+          .filter((call) => call.name === "Skill")
+          .map((call) => bareSkillName(asText(asObject(call.arguments).skill)));
+        const detail = loaded.length > 0 ? `It asked for: ${loaded.join(", ")}.` : "It asked for no skill.";
+        return { pass: loaded.includes(bareSkillName(name)), expected: `to use the skill ${name}`, detail };
+      },
+    { takes: "text" },
+  ),
+};

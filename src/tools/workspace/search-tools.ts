@@ -1,0 +1,115 @@
+import { posix } from "node:path";
+import { TooSlowError, withinTime } from "../../core/deadline.js";
+import { type JsonObject, own } from "../../core/json.js";
+import { LIMITS } from "../../core/limits.js";
+import { clip } from "../../core/text.js";
+import { ToolError } from "../source.js";
+import { countArgument, flagArgument, textArgument } from "./arguments.js";
+import { LONGEST_LINE, linesOf, page } from "./file-tools.js";
+import { pathPattern } from "./path-pattern.js";
+import { SAYS } from "./wording.js";
+import type { Workspace } from "./workspace.js";
+
+/** PART OF THE SNAPSHOT FORMAT. Any other type is its own extension. */
+const EXTENSIONS: Record<string, string> = {
+  ...{ js: "js,jsx,mjs,cjs,vue", javascript: "js,jsx,mjs,cjs", ts: "ts,tsx,mts,cts", typescript: "ts,tsx,mts,cts" },
+  ...{ py: "py,pyi", python: "py,pyi", rust: "rs", ruby: "rb", c: "c,h", cpp: "cpp,cc,cxx,hpp,h", csharp: "cs" },
+  ...{ kotlin: "kt,kts", sh: "sh,bash,zsh", yaml: "yaml,yml", markdown: "md,mdx", html: "html,htm", css: "css,scss" },
+};
+const MOST_RESULTS = 250;
+
+/** The patterns are a model's, and one can take for ever. */
+function bounded<T>(search: () => T): T {
+  try {
+    return withinTime("The search", LIMITS.regexMs, search);
+  } catch (error) {
+    if (error instanceof TooSlowError || error instanceof SyntaxError) throw new ToolError(SAYS.badPattern);
+    throw error;
+  }
+}
+
+const folderOf = (workspace: Workspace, args: JsonObject): string =>
+  workspace.find(textArgument(args, "path", "") || ".");
+
+export function glob(workspace: Workspace, args: JsonObject): string {
+  const folder = folderOf(workspace, args);
+  const pattern = textArgument(args, "pattern").replace(/^(\.\/)+/, "");
+  const isFull = pattern.startsWith("/");
+  const files = workspace.filesUnder(isFull ? "" : folder);
+  const found = bounded(() => {
+    const matches = pathPattern(pattern);
+    return files.filter((path) => matches(isFull ? path : posix.relative(folder, path)));
+  });
+  return found.length === 0 ? SAYS.noFiles : page(found, 0, MOST_RESULTS);
+}
+
+/** As with ripgrep, a pattern with no slash is about the file's name, at any depth. */
+function fileFilter(folder: string, args: JsonObject): (path: string) => boolean {
+  const [written, type] = [textArgument(args, "glob", ""), textArgument(args, "type", "").toLowerCase()];
+  const isNegated = written.startsWith("!");
+  const pattern = written.slice(Number(isNegated));
+  const matches = pathPattern(pattern.includes("/") ? pattern : `**/${pattern || "*"}`);
+  const extensions = (own(EXTENSIONS, type) ?? type).split(",");
+  return (path) =>
+    matches(posix.relative(folder, path) || posix.basename(path)) !== isNegated &&
+    (type === "" || extensions.includes(posix.extname(path).slice(1)));
+}
+
+function regexOf(args: JsonObject): RegExp {
+  const [, inline = "", source = ""] = /^(?:\(\?([ims]+)\))?(.*)$/s.exec(textArgument(args, "pattern")) ?? [];
+  const flags = ["g", "m", ...inline, flagArgument(args, "-i") ? "i" : "", flagArgument(args, "multiline") ? "s" : ""];
+  return new RegExp(source, [...new Set(flags)].join(""));
+}
+
+/** Counted from 0. */
+function matchingLines(text: string, regex: RegExp, isMultiline: boolean): number[] {
+  const lines = linesOf(text);
+  if (!isMultiline) return lines.flatMap((line, index) => (line.search(regex) === -1 ? [] : [index]));
+  const found = new Set<number>();
+  let [line, position] = [0, 0];
+  for (const { index, 0: match } of text.matchAll(regex)) {
+    line += text.slice(position, index).split("\n").length - 1;
+    position = index;
+    for (let more = 0; more < Math.max(1, linesOf(match).length); more++) found.add(line + more);
+  }
+  return [...found].filter((index) => index < lines.length);
+}
+
+function withContext(path: string, text: string, found: number[], args: JsonObject): string[] {
+  const around = countArgument(args, "-C") ?? 0;
+  const [before, after] = [countArgument(args, "-B") ?? around, countArgument(args, "-A") ?? around];
+  const [lines, matching] = [linesOf(text), new Set(found)];
+  const shown: string[] = [];
+  let next = 0;
+  for (const match of found) {
+    if (before + after > 0 && shown.length > 0 && match - before > next) shown.push("--");
+    for (next = Math.max(next, match - before); next <= match + after && next < lines.length; next++) {
+      const mark = matching.has(next) ? ":" : "-";
+      const number = flagArgument(args, "-n", true) ? `${next + 1}${mark}` : "";
+      shown.push(`${path}${mark}${number}${clip(lines[next] ?? "", LONGEST_LINE)}`);
+    }
+  }
+  return shown;
+}
+
+export function grep(workspace: Workspace, args: JsonObject): string {
+  const folder = folderOf(workspace, args);
+  const mode = textArgument(args, "output_mode", "files_with_matches");
+  if (!["content", "files_with_matches", "count"].includes(mode))
+    throw new ToolError(SAYS.needs("output_mode", "content, files_with_matches or count"));
+  // Read first, so that a slow disk does not count against the time limit.
+  const files = workspace.filesUnder(folder).map((path) => ({ path, text: workspace.textOf(path) ?? "" }));
+  const lines = bounded(() => {
+    const [regex, isWanted] = [regexOf(args), fileFilter(folder, args)];
+    return files.flatMap(({ path, text }) => {
+      const found = isWanted(path) ? matchingLines(text, regex, flagArgument(args, "multiline")) : [];
+      if (found.length === 0) return [];
+      return mode === "content"
+        ? withContext(path, text, found, args)
+        : [mode === "count" ? `${path}:${found.length}` : path];
+    });
+  });
+  return (
+    page(lines, countArgument(args, "offset") ?? 0, countArgument(args, "head_limit") || MOST_RESULTS) || SAYS.noMatches
+  );
+}
