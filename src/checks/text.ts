@@ -1,3 +1,4 @@
+import { searchedText, type Turn } from "../conversation/turn.js";
 import { Pattern, regex } from "../formats/pattern.js";
 import { count, list, oneOf, refine, ShapeError, struct, text } from "../formats/shape.js";
 import { type CheckKind, checkKind, inFull } from "./check.js";
@@ -21,24 +22,26 @@ const comparable = (value: string): string => value.normalize("NFC").replaceAll(
 /** A YAML block ends in a line end that nobody means to compare. */
 const asWhole = (value: string): string => comparable(value).trim();
 
-function textCheck(verb: string, holds: (reply: string, wanted: string) => boolean): CheckKind {
+function textCheck(verb: string, holds: (reply: string, wanted: string) => boolean, textOf = searchedText): CheckKind {
   return checkKind(
     filledText,
     (written) => {
       const wanted = comparable(written);
       const expected = `to ${verb} ${inFull(written)}`;
-      return ({ turn }) => ({ pass: holds(comparable(turn.text), wanted), expected });
+      return ({ turn }) => ({ pass: holds(comparable(textOf(turn)), wanted), expected });
     },
     { takes: "text" },
   );
 }
+
+const lastReply = (turn: Turn): string => turn.text;
 
 function listCheck(quantity: "all" | "any"): CheckKind {
   return checkKind(
     filledTexts,
     (wanted) =>
       ({ turn }) => {
-        const missing = wanted.filter((each) => !comparable(turn.text).includes(comparable(each)));
+        const missing = wanted.filter((each) => !comparable(searchedText(turn)).includes(comparable(each)));
         const pass = quantity === "all" ? missing.length === 0 : missing.length < wanted.length;
         const detail = !pass && quantity === "all" ? `Missing: ${inFull(missing)}` : undefined;
         return { pass, expected: `to contain ${quantity} of ${inFull(wanted)}`, detail };
@@ -71,14 +74,18 @@ export const textChecks = {
   ),
   containsAll: listCheck("all"),
   containsAny: listCheck("any"),
-  startsWith: textCheck("start with", (reply, wanted) => reply.trimStart().startsWith(wanted.trimStart() || wanted)),
-  endsWith: textCheck("end with", (reply, wanted) => reply.trimEnd().endsWith(wanted.trimEnd() || wanted)),
+  startsWith: textCheck(
+    "start with",
+    (reply, wanted) => reply.trimStart().startsWith(wanted.trimStart() || wanted),
+    lastReply,
+  ),
+  endsWith: textCheck("end with", (reply, wanted) => reply.trimEnd().endsWith(wanted.trimEnd() || wanted), lastReply),
   regex: checkKind(
     refine(filledText, (written) => new Pattern(regex.parse(written))),
     (pattern) => {
       const expected = `to match ${pattern}`;
       const isAbsence = pattern.test("");
-      return ({ turn }) => ({ pass: pattern.test(turn.text), expected, isAbsence });
+      return ({ turn }) => ({ pass: pattern.test(searchedText(turn)), expected, isAbsence });
     },
     { takes: "text" },
   ),

@@ -22,8 +22,8 @@ const mayBeMasked = ({ masked, text, toolCalls }: Reply): boolean => masked ?? h
 const allReplies = ({ conversation }: Subject): Reply[] => conversation.turns.flatMap(({ replies }) => replies);
 
 /** Most checks read the last reply's text, and the calls of all. */
-const turnReplies = ({ turn: { replies } }: Subject): Reply[] =>
-  replies.filter((reply) => reply === replies.at(-1) || reply.toolCalls || reply.hostedCalls);
+const turnReplies = ({ turn: { replies, isDialogue } }: Subject): Reply[] =>
+  replies.filter((reply) => isDialogue || reply === replies.at(-1) || reply.toolCalls || reply.hostedCalls);
 
 function unmaskedSubject(subject: Subject): Subject {
   const { turn, recorder, conversation } = subject;

@@ -45,7 +45,7 @@ function aboutText(path: string, text: string, outcomes: Outcome[]): Outcome {
   ];
   return {
     pass: failed.length === 0,
-    expected: `to leave a ${path} that is ${telling.map(({ expected }) => expected).join(", and ")}`,
+    expected: `to leave ${path}, and that file ${telling.map(({ expected }) => expected).join(", and ")}`,
     detail: details.join("\n") || undefined,
   };
 }
@@ -79,7 +79,7 @@ export const workspaceChecks = {
         const text = workspace.textOf(full);
         if (text === undefined)
           throw new UserError({ what: `${path} is not text.`, next: "Check only that it exists." });
-        const turn = { ...subject.turn, text, typed: undefined };
+        const turn = { ...subject.turn, text, typed: undefined, isDialogue: false };
         const hearing = new Hearing(subject.recorder, criteria);
         return { ...aboutText(path, text, await outcomesOf(checks, { ...subject, turn, hearing })), isAbsence };
       };

@@ -19,6 +19,8 @@ export interface Turn {
   typed?: { value: Json | undefined; errors: SchemaIssue[]; attempts: number };
   /** With documents: the chunks that were sent, and whether the agent found no answer in them. */
   docs?: { chunks: Chunk[]; noAnswer: boolean; url?: string };
+  /** It stands for a conversation that a simulated user led, in which nobody knows which reply will be the last. */
+  isDialogue?: boolean;
   /** The agent was still calling tools at the default step limit. */
   isRunaway?: boolean;
   /** The answer came from the answer cache, for the same question or a similar one. */
@@ -46,6 +48,15 @@ export function wholeOf(turns: Turn[]): Turn {
     navigations: turns.flatMap(({ navigations }) => navigations),
   };
 }
+
+/** Where a check looks for words. */
+export const searchedText = ({ isDialogue, replies, text }: Turn): string =>
+  isDialogue
+    ? replies
+        .map((reply) => reply.text)
+        .filter(Boolean)
+        .join("\n\n")
+    : text;
 
 /** A recorded figure summed over a turn's replies; null if any of them lacks it. */
 export const totalOf = (turn: Turn, figure: (reply: Reply) => number | undefined): number | null =>

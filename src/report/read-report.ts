@@ -105,6 +105,7 @@ const caseShape: Shape<CaseResult> = withNulls(
         {},
         OPEN,
       ),
+      simulatedUser: struct({ ended: oneOf("done", "maxTurns"), turns: count }, {}, OPEN),
       metrics: dictionary(figure),
       label: struct(
         { expected: text, answers: list(refine(json, (answer) => (typeof answer === "string" ? answer : null))) },

@@ -53,7 +53,7 @@ const ODD_ENDINGS: Partial<Record<Finish, string>> = {
 
 /** What is worth knowing about a case even when it passes. */
 export function remarksOf(result: CaseResult): string[] {
-  const { status, samples, attempts = 1, noAnswer, finish, checks, score, knownFailure } = result;
+  const { status, samples, attempts = 1, noAnswer, finish, checks, score, knownFailure, simulatedUser: user } = result;
   return [
     isExcused(result) && (knownFailure === undefined ? "excused" : `known failure: ${knownFailure}`),
     status === "passed" &&
@@ -63,6 +63,10 @@ export function remarksOf(result: CaseResult): string[] {
     samples &&
       (status === "passed" || status === "failed") &&
       `${samples.passed}/${samples.total} samples, 95%: ${Math.round(samples.low * 100)}–${percent(samples.high)}`,
+    user &&
+      (user.ended === "done"
+        ? `the user was done after ${plural(user.turns, "turn")}`
+        : `the user ran out of turns after ${user.turns}`),
     attempts > 1 && `took ${attempts} attempts`,
     noAnswer && `no answer${noAnswer.url ? `, see ${noAnswer.url}` : ""}`,
   ].filter((remark) => typeof remark === "string");

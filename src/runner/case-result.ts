@@ -109,6 +109,7 @@ function unmaskedResult(root: string, testCase: TestCase, samples: Sample[], cal
     citations: turn.citations.length > 0 ? turn.citations : undefined,
     chunks: turn.docs?.chunks,
     workspace: changes && { changes, unknownCommands: [...new Set(unknownCommands)] },
+    simulatedUser: shown?.simulation,
     noAnswer: turn.docs?.noAnswer ? { url: turn.docs.url ?? null } : undefined,
     score: meanOver(samples, ({ checks, isVoid }) => scoreOf(testCase, checks, isVoid)),
     metrics: metricMeans(testCase, samples),

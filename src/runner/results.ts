@@ -76,6 +76,8 @@ export interface CaseResult {
   chunks?: Chunk[];
   /** The documents held no answer. `url` is where the user is sent. */
   noAnswer?: { url: string | null };
+  /** Whether the user said that they were done, or the turns ran out. */
+  simulatedUser?: { ended: "done" | "maxTurns"; turns: number };
   /** What it changed there, and the commands of any sample that had no answer. */
   workspace?: { changes: FileChange[]; unknownCommands: string[] };
   /** The next three are means over the samples, and leave the judges out. */

@@ -12,13 +12,15 @@ import { unmaskedOutcome } from "../checks/unmasked.js";
 import { Conversation } from "../conversation/conversation.js";
 import { type Turn, wholeOf } from "../conversation/turn.js";
 import { MissingKeyError, messageOf } from "../core/errors.js";
-import type { Finish } from "../core/model.js";
+import type { Finish, Message } from "../core/model.js";
 import { plural } from "../core/text.js";
 import { issueLine } from "../formats/json-schema/wording.js";
 import type { Recorder } from "../snapshots/recorder.js";
 import { reaches } from "../statistics/intervals.js";
 import type { TestCase } from "../suites/test-case.js";
+import type { CaseResult } from "./results.js";
 import { weightedScore } from "./score.js";
+import { linesOf, nextMessage } from "./simulated-user.js";
 
 export interface Sample {
   status: Status;
@@ -30,6 +32,7 @@ export interface Sample {
   isFinished: boolean;
   /** It failed whatever its checks say: it ran away, or gave no valid or no whole answer. */
   isVoid: boolean;
+  simulation: CaseResult["simulatedUser"];
   /** What skipped it, or one of its checks. */
   missingKey: MissingKeyError | undefined;
 }
@@ -113,34 +116,44 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
   /** Set where the last turn's checks and the case's own show a judge the same. */
   let lastHearing: Hearing | undefined;
   let stop: { status: Status; message: string } | undefined;
+  const { simulatedUser: user } = testCase;
+  let simulation: Sample["simulation"];
+  const lines = linesOf(user?.leadIn ?? []);
+
+  /** Undefined if the turn failed its case. */
+  async function take(messages: Message[]): Promise<Turn | undefined> {
+    const turn = await conversation.send(messages);
+    const fault = faultOf(turn);
+    if (fault) stop = { status: "failed", message: fault };
+    return fault ? undefined : turn;
+  }
+
   try {
     for (const [index, { messages, checks: own }] of testCase.turns.entries()) {
-      const isLast = index === testCase.turns.length - 1;
+      const isLast = index === testCase.turns.length - 1 && !user;
       recorder.hasTurnsAhead = !isLast;
-      const turn = await conversation.send(messages);
-      const fault = faultOf(turn);
-      if (fault) {
-        stop = { status: "failed", message: fault };
-        break;
-      }
+      const turn = await take(messages);
+      if (turn === undefined) break;
+      if (user) lines.push(...linesOf(messages, turn));
       if (isLast && conversation.turns.every((each) => each === turn || each.hostedCalls.length === 0))
         lastHearing = hearingOf([...own, ...testCase.checks]);
-      await check(
-        own,
-        turn,
-        index,
-        testCase.turns.length > 1 ? `Turn ${index + 1}: ` : "",
-        lastHearing ?? hearingOf(own),
-      );
+      await check(own, turn, index, index > 0 || !isLast ? `Turn ${index + 1}: ` : "", lastHearing ?? hearingOf(own));
     }
-    if (stop === undefined)
-      await check(
-        testCase.checks,
-        wholeOf(conversation.turns),
-        testCase.turns.length - 1,
-        "",
-        lastHearing ?? hearingOf(testCase.checks),
-      );
+    while (user && !stop && !simulation) {
+      const { length: turns } = conversation.turns;
+      // Asked after the last turn too, or one who got their way just in time would count as cut off.
+      const text = await nextMessage(user, lines, turns + 1, recorder);
+      if (text === null || turns >= user.maxTurns) simulation = { ended: text === null ? "done" : "maxTurns", turns };
+      else {
+        const said: Message = { role: "user", text };
+        recorder.hasTurnsAhead = true;
+        lines.push(...linesOf([said], await take(turns === 0 ? [...user.leadIn, said] : [said])));
+      }
+    }
+    if (stop === undefined) {
+      const whole = { ...wholeOf(conversation.turns), isDialogue: user !== undefined };
+      await check(testCase.checks, whole, conversation.turns.length - 1, "", lastHearing ?? hearingOf(testCase.checks));
+    }
     const isHollow = (turn: Turn, index: number): boolean =>
       endingOf(turn) !== undefined && checked.has(index) && !answered.has(index);
     if (standingOf(testCase, checks).status === "passed" && conversation.turns.some(isHollow))
@@ -163,6 +176,7 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
     turn: wholeOf(conversation.turns),
     isFinished: !stop || stop.status === "failed",
     isVoid: stop?.status === "failed",
+    simulation,
     missingKey,
   };
 }

@@ -27,7 +27,7 @@ export interface Identity {
   variant?: string;
 }
 
-export type CallKind = "answer" | "verdict" | "embedding" | "tool" | "toolList" | "http" | "check";
+export type CallKind = "answer" | "user" | "verdict" | "embedding" | "tool" | "toolList" | "http" | "check";
 
 export interface StoredCall {
   kind: string;

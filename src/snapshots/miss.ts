@@ -8,7 +8,13 @@ type Asked = Omit<StoredCall, "reply">;
 
 const MOST_LINES = 16;
 const MOST_CANDIDATES = 200;
-const NOUNS: Record<string, string> = { answer: "reply", tool: "tool result", toolList: "tool list", http: "request" };
+const NOUNS: Record<string, string> = {
+  answer: "reply",
+  user: "user's turn",
+  tool: "tool result",
+  toolList: "tool list",
+  http: "request",
+};
 
 const firstOf = (lines: string[]): string[] =>
   lines.length > MOST_LINES ? [...lines.slice(0, MOST_LINES), `… and ${lines.length - MOST_LINES} more lines`] : lines;

@@ -16,6 +16,8 @@ export interface Plan {
 }
 
 export interface Question<T> {
+  /** A simulated user is asked as a judge is. Its turns shape the answers, so they are replayed whenever those are. */
+  kind?: "user";
   /** What is judged. It gives the key, whatever is sent. */
   keyed: Request;
   formerlyKeyed?: Request;

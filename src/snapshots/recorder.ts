@@ -186,11 +186,11 @@ export class Recorder {
   private verdictCall<T>(ref: ModelRef, question: Question<T>): Call<T> {
     const { snapshot, gateway, sample } = this;
     return {
-      kind: "verdict",
+      kind: question.kind ?? "verdict",
       key: requestKey(ref, question.keyed, sample),
       former: question.formerlyKeyed && { key: requestKey(ref, question.formerlyKeyed, sample) },
       fingerprint: this.fingerprintOf(ref, evidenceMarks(question.evidence)),
-      mode: snapshot.policy.verdicts,
+      mode: question.kind && snapshot.policy.answers === "replay" ? "replay" : snapshot.policy.verdicts,
       missingVariable: gateway.missingVariable(ref.client),
       describe: () => ({
         request: { ...ref, sample: this.sampleNote, ...question.about },

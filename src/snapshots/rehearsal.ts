@@ -56,8 +56,8 @@ export class Rehearsal {
     const due: DueCall = { kind, sample, request, former, reason: this.isForced ? FORCED : undefined };
     this.due.push(due);
     if (this.mayReplay(sample)) due.reason = await explain();
-    if (kind === "answer" || kind === "tool") this.diverged.add(sample);
-    const reply = former && ["answer", "tool", "toolList"].includes(kind) ? former.reply : blankReply(asked);
+    if (["answer", "user", "tool"].includes(kind)) this.diverged.add(sample);
+    const reply = former && ["answer", "user", "tool", "toolList"].includes(kind) ? former.reply : blankReply(asked);
     if (kind === "answer") this.standIns.add(storedText(reply.text));
     return reply;
   }

@@ -10,7 +10,16 @@ import { insertable, plainVars } from "./templates/scope.js";
 const LONGEST = 60;
 
 /** Values alone, by their sorted keys: neither a table's headings nor the order of its columns moves a snapshot. */
-function contentOf({ vars: written = {}, prompt, promptFile, messages, turns, image, file }: CaseSettings): string {
+function contentOf({
+  vars: written = {},
+  prompt,
+  promptFile,
+  messages,
+  turns,
+  image,
+  file,
+  simulatedUser,
+}: CaseSettings): string {
   const vars = plainVars(written);
   const keys = Object.keys(vars);
   if (keys.length > 1) keys.sort((a, b) => (columnKey(a) < columnKey(b) ? -1 : 1));
@@ -18,7 +27,7 @@ function contentOf({ vars: written = {}, prompt, promptFile, messages, turns, im
   parts.push(prompt, promptFile);
   for (const { role, text } of messages ?? []) if (role === "user") parts.push(text);
   for (const { message } of turns ?? []) parts.push(message.text);
-  parts.push(...(image ?? []), ...(file ?? []));
+  parts.push(...(image ?? []), ...(file ?? []), simulatedUser?.goal);
   return parts.filter(Boolean).join(", ");
 }
 
@@ -33,6 +42,8 @@ function distinction({
   tags: _tags,
   skip: _skip,
   only: _only,
+  knownFailure: _knownFailure,
+  minScore: _minScore,
   tools,
   vars = {},
   ...rest

@@ -66,8 +66,17 @@ function isWholeCase({ cells }: Row, suiteAsks: boolean): boolean {
 
 function wordsUsedBy({ settings, place }: Layer): Set<string> {
   const file = settings.promptFile === undefined ? undefined : place.resolve(settings.promptFile);
-  const { prompt, instructions, messages, turns, expect } = settings;
-  return templateWords([prompt, instructions, messages, turns, expect, file && existsSync(file) && readText(file)]);
+  const { prompt, instructions, messages, turns, expect, simulatedUser, workspace } = settings;
+  return templateWords([
+    prompt,
+    instructions,
+    messages,
+    turns,
+    expect,
+    simulatedUser,
+    workspace,
+    file && existsSync(file) && readText(file),
+  ]);
 }
 
 const hasChecks = (settings: CaseSettings): boolean =>
@@ -125,7 +134,9 @@ export async function readCaseTable(
   const warn = (doubt: Problem): void => onWarning(problemText(doubt));
   const { variants } = suite;
   const suiteAsks =
-    ASKING_KEYS.some((key) => suite.settings[key] !== undefined) || (variants.length > 0 && variants.every(hasPrompt));
+    suite.settings.simulatedUser?.goal !== undefined ||
+    ASKING_KEYS.some((key) => suite.settings[key] !== undefined) ||
+    (variants.length > 0 && variants.every(hasPrompt));
   const used = new Set([suite, ...variants].flatMap((layer) => [...wordsUsedBy(layer)]));
   const isPrompt = (heading: string): boolean => !suiteAsks && columnKey(heading) === "prompt";
   const wants = (heading: string): boolean =>

@@ -16,6 +16,7 @@ import { lastWith } from "./layers.js";
 import type { CaseSettings } from "./settings.js";
 import { ASKING_KEYS } from "./settings.js";
 import type { Part, SharedParts } from "./shared-parts.js";
+import { type SimulatedUser, simulatedUserOf } from "./simulated-user.js";
 import { fillCheck, holdsTemplate } from "./templates/checks.js";
 import { isTemplate, Scope } from "./templates/scope.js";
 import { hasPrompt, layersOf, storedName } from "./variants.js";
@@ -45,6 +46,8 @@ export interface TestCase {
   agent: Agent;
   vars: JsonObject;
   turns: TestTurn[];
+  /** Goes on where `turns` end. */
+  simulatedUser?: SimulatedUser;
   /** For the last reply, and the calls of the whole conversation. */
   checks: Check[];
   /** What its suite says of how judges are asked. */
@@ -61,7 +64,7 @@ export interface TestCase {
   parts: Part[];
 }
 
-type Content = Pick<TestCase, "agent" | "vars" | "turns" | "checks" | "parts">;
+type Content = Pick<TestCase, "agent" | "vars" | "turns" | "simulatedUser" | "checks" | "parts">;
 
 const AGENT_KEYS: (keyof CaseSettings)[] = [
   "agent",
@@ -151,7 +154,11 @@ export class CaseBuilder {
   }
 
   /** `messages` set the scene, `prompt` follows them, and each of `turns` gets a reply of its own. */
-  private async turns(entry: CaseEntry, scope: Scope, parts: Part[]): Promise<TestTurn[]> {
+  private async turns(
+    entry: CaseEntry,
+    scope: Scope,
+    parts: Part[],
+  ): Promise<Pick<TestCase, "turns" | "simulatedUser">> {
     const layers = [this.suite, entry];
     const layer = ASKING_KEYS.some((key) => entry.settings[key] !== undefined) ? entry : this.suite;
     const build = (message: WrittenMessage, place: Place, from: Layer): Promise<Message> =>
@@ -168,7 +175,8 @@ export class CaseBuilder {
     const prompt = await this.prompt(layer === entry ? entry : prompter, layers);
     const turns: TestTurn[] = [];
     if (prompt) messages.push(await build(prompt.message, prompt.place, layer));
-    if (prompt || (messages.length > 0 && !layer.settings.turns?.length)) {
+    const isLeftToUser = lastWith(layers, "simulatedUser") !== undefined && messages.at(-1)?.role !== "user";
+    if (prompt || (messages.length > 0 && !layer.settings.turns?.length && !isLeftToUser)) {
       turns.push({ messages, checks: [] });
       messages = [];
     }
@@ -180,9 +188,11 @@ export class CaseBuilder {
       });
       messages = [];
     }
-    if (turns.length === 0)
+    const user = simulatedUserOf(this.sharedParts, layers, scope, messages);
+    if (user) parts.push(user);
+    else if (turns.length === 0)
       throw entry.place.error("The case has nothing to ask.", "Add prompt, promptFile, messages or turns.");
-    return turns;
+    return { turns, simulatedUser: user?.value };
   }
 
   private testCase(entry: CaseEntry, { order, model, skip }: Slot, content: Content): TestCase {
@@ -212,12 +222,12 @@ export class CaseBuilder {
     const scope = new Scope(vars, this.sharedParts.project.root, suite.place, entry.place);
     const assembly = await this.assembly(entry, scope, slot.model);
     const parts = [...assembly.parts];
-    const turns = await this.turns(entry, scope, parts);
+    const asked = await this.turns(entry, scope, parts);
     const checks = [
       ...(await this.checks(suite.settings.expect ?? [], suite, suite.place, scope, parts)),
       ...(await this.checks(entry.settings.expect ?? [], entry, entry.place, scope, parts)),
     ];
-    return this.testCase(entry, slot, { agent: assembly.agent, vars: scope.plain, turns, checks, parts });
+    return this.testCase(entry, slot, { agent: assembly.agent, vars: scope.plain, ...asked, checks, parts });
   }
 
   /** Stands in for a skipped case that cannot be built, which is often why it is skipped. */

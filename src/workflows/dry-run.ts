@@ -84,11 +84,11 @@ export async function dryRun(project: Project, selection: Selection, settings: D
 
   async function count(testCase: TestCase, { snapshot }: CaseRun, due: DueCall): Promise<void> {
     const { kind, request } = due;
-    if (kind !== "answer" && kind !== "verdict") {
+    if (!["answer", "user", "verdict"].includes(kind)) {
       others++;
       return;
     }
-    total[kind === "answer" ? "answers" : "verdicts"]++;
+    total[kind === "verdict" ? "verdicts" : "answers"]++;
     const ref: ModelRef =
       kind === "answer" ? testCase.agent.model : { client: asText(request.client), model: asText(request.model) };
     const suite = { name: testCase.identity.suite, folder: dirname(testCase.path) };

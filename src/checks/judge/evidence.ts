@@ -5,6 +5,12 @@ import type { Message } from "../../core/model.js";
 import { changesAsLines, FOR_JUDGE } from "../../tools/workspace/wording.js";
 import type { Setting } from "./matter.js";
 
+/** PART OF THE SNAPSHOT FORMAT, as all evidence is. */
+const WHOLE_DIALOGUE: Message = {
+  ...{ role: "tool", callId: "", name: "test", isError: false },
+  text: "The criterion is about all that the assistant said and did in this conversation, which its reply ends.",
+};
+
 function workspaceEvidence({ changes }: Conversation): Message[] {
   if (changes === undefined) return [];
   const text = changes.length > 0 ? [FOR_JUDGE.changed, ...changesAsLines(changes)].join("\n") : FOR_JUDGE.unchanged;
@@ -22,11 +28,11 @@ export function settingOf({
   const { messages, agent, added } = conversation;
   const leadUp = messages.at(-1)?.role === "assistant" ? messages.slice(0, -1) : messages;
   const { instructions } = agent;
-  const hasMore = added.length > 0 || turn.hostedCalls.length > 0;
+  const hasMore = turn.isDialogue || added.length > 0 || turn.hostedCalls.length > 0;
   const seen = {
     instructions: [instructions, ...added].filter(Boolean).join("\n\n"),
     added: added.filter(Boolean).join("\n\n"),
-    messages: [...leadUp, ...workspaceEvidence(conversation)],
+    messages: [...leadUp, ...workspaceEvidence(conversation), ...(turn.isDialogue ? [WHOLE_DIALOGUE] : [])],
     hostedCalls: turn.hostedCalls,
   };
   return { instructions, messages: leadUp, seen: hasMore ? seen : undefined };

@@ -77,7 +77,10 @@ export function textReporter(sink: Sink, style: Style): Reporter {
     suite.counts[result.status]++;
     if (isExcused(result)) suite.counts.excused = (suite.counts.excused ?? 0) + 1;
     suite.gates.add(result.gate?.status);
-    const isNotable = (isProblem(result) && !isExcused(result)) || (result.attempts ?? 1) > 1;
+    const isNotable =
+      (isProblem(result) && !isExcused(result)) ||
+      (result.attempts ?? 1) > 1 ||
+      result.simulatedUser?.ended === "maxTurns";
     if (total > MOST_LISTED && !(isNotable && suite.lines.length < 20)) return;
     const remarks = [...remarksOf(result), ...(result.calls.live > 0 ? ["live"] : [])];
     suite.lines.push(

@@ -29,7 +29,8 @@ export interface Inspected extends Standing {
 
 /** `former` holds the stored calls where they are of a conversation that the case no longer has. */
 async function standingOf(runner: CaseRunner, testCase: TestCase): Promise<Standing & { former?: StoredCall[] }> {
-  if (testCase.turns.length === 0) return { recording: "unusable", reasons: ["The case cannot be built."] };
+  if (testCase.turns.length === 0 && !testCase.simulatedUser)
+    return { recording: "unusable", reasons: ["The case cannot be built."] };
   try {
     const [{ snapshot, samples }, due] = await rehearse(runner, testCase, false);
     const { stored, lenders } = snapshot.recordings;
