@@ -43,6 +43,16 @@ export const REPLIES = {
   "descale the kettle?": [
     "Fill it to the lower mark with equal parts of water and white vinegar, boil, and leave it for an hour. Then rinse it three times.",
   ],
+  "last commit in the changelog.": [
+    call("Bash", { command: "git log -1 --oneline" }),
+    call("Read", { file_path: "/skills/changelog/references/style.md" }),
+    call("Edit", {
+      file_path: "CHANGELOG.md",
+      old_string: "## Unreleased\n",
+      new_string: "## Unreleased\n\n- Fixed basket totals that were off by a cent.\n",
+    }),
+    "I added the fix to basket totals under Unreleased.",
+  ],
   "kettle sold in?": ["[NO_ANSWER]"],
 };
 
@@ -53,6 +63,7 @@ export const VERDICTS = {
   "cannot check order 23": [true, "It says that the order could not be checked, and makes no guess."],
   "stays as it is": [true, "It says that order 23 stays."],
   "white vinegar": [true, "Each step stands in the section on descaling."],
+  "under Unreleased": [true, "It speaks of totals that were off by a cent, not of rounding in the code."],
   "by Friday": [true, "It names an action and a day."],
   "post a new lid": [true, "It asks for a photo and says what follows."],
   "value your custom": [false, "It regrets the delay but offers nothing."],

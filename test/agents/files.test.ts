@@ -154,5 +154,5 @@ test("imports, front matter and contexts compose one agent, and show says where 
   expect((await box.cli("agents show notes")).stdout).toMatch(
     /agent notes, notes\.agent\.md:\d[\s\S]*context tone, agents\.toml:1/,
   );
-  expect((await box.cli("agents")).stdout).toMatch(/Cases\n notes +From JSON .* notes\.agent\.md +1\n$/);
+  expect((await box.cli("agents")).stdout).toMatch(/Cases\n notes +agent +From JSON .* notes\.agent\.md +1\n$/);
 });
