@@ -87,7 +87,8 @@ export const toolkitChecks = {
       const matter = { criterion: GROUNDED, reference, messages: conversation.messages.slice(0, -1), reply: turn.text };
       const { pass, score, reasoning } = await askJudge(recorder, judge, matter);
       const expected = wanted ? "to be grounded in the chunks" : "to go beyond the chunks";
-      return { pass: pass === wanted, score: score ?? undefined, expected, detail: reasoning };
+      const earned = score === null ? undefined : wanted ? score : 1 - score;
+      return { pass: pass === wanted, score: earned, expected, detail: reasoning };
     };
   }),
 };

@@ -100,8 +100,11 @@ export class Gatekeeper {
     });
     const excuse = rulings.every((ruling) => ruling.excuse) ? rulings[0]?.excuse : undefined;
     const worst = WORST_FIRST.find((status) => rulings.some((ruling) => ruling.status === status));
+    const countsAll = (gate?.passRate ?? gate?.score) !== undefined;
     return lane.map((result) => {
-      const isExcusable = result.status === "failed" && !result.isMarkStale;
+      // F1 knows nothing of a case that expects no label, which could otherwise never fail.
+      const isCounted = countsAll || result.label !== undefined;
+      const isExcusable = result.status === "failed" && !result.isMarkStale && isCounted;
       const own = result.excused === UNTIL_MERGE ? undefined : result.excused;
       const excused = own ?? (isExcusable ? excuse : undefined);
       return [result, { ...result, excused, gate: gate && { ...gate, status: compareOnly ? undefined : worst } }];

@@ -73,7 +73,9 @@ function standingOf({ minScore }: TestCase, checks: CheckResult[]): { status: St
   const undecided = checks.filter(({ status }) => status !== "failed");
   if (score === null) return { status: worstOf(worstOf(undecided) === "passed" ? checks : undecided) };
   if (reaches(score, minScore)) return { status: "passed" };
-  return { status: "failed", message: `The score is ${Math.floor(score * 1000) / 1000}; minScore is ${minScore}.` };
+  // Rounded down, so that it never reads as the minimum.
+  const shown = Math.floor(Number((score * 1000).toFixed(6))) / 1000;
+  return { status: "failed", message: `The score is ${shown}; minScore is ${minScore}.` };
 }
 
 function messageFor(status: Status, stopped: string | undefined, checks: CheckResult[], turns: Turn[]): string | null {

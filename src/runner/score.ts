@@ -3,9 +3,9 @@ import type { CheckResult } from "../checks/check.js";
 import { meanOfKnown } from "../statistics/intervals.js";
 import type { TestCase } from "../suites/test-case.js";
 
-/** A judge's or a function's own score, or else 1 for a pass and 0 for a failure. */
+/** A judge's or a function's own score, or else 1 for a pass and 0 for a failure. On another scale than 0 to 1, a score may be a poor one however high. */
 function creditOf({ score, status }: CheckResult): number {
-  return score !== null && Number.isFinite(score) ? Math.min(1, Math.max(0, score)) : Number(status === "passed");
+  return score !== null && score >= 0 && score <= 1 ? score : Number(status === "passed");
 }
 
 /** Null where a check is undecided, or none has any weight. */

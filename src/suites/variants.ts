@@ -2,7 +2,7 @@
 import { UserError } from "../core/errors.js";
 import { plural, suggest } from "../core/text.js";
 import type { Place } from "../formats/place.js";
-import { keysAsWritten } from "../formats/spelled.js";
+import { keysAsWritten, unspell } from "../formats/spelled.js";
 import type { Layer, Suite, Variant } from "./layers.js";
 import { ASKING_KEYS, type CaseSettings, VARIANT_KEYS, type VariantKey, variantShape } from "./settings.js";
 
@@ -13,7 +13,8 @@ export function readVariants(written: Record<string, unknown>, place: Place): Va
   const variants = names.map((name): Variant => {
     const at = place.at(name);
     if (name.trim() === "") throw at.error("A variant has no name.", "Give it one.");
-    const { compareOnly = false, ...settings } = at.parse(variantShape, written[name] ?? {});
+    const given = unspell(written[name], "value") === null ? {} : written[name];
+    const { compareOnly = false, ...settings } = at.parse(variantShape, given);
     return { name, isCompareOnly: compareOnly, settings, place: at };
   });
   if (variants.length === 0)

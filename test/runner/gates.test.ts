@@ -56,6 +56,15 @@ describe("a gate", () => {
     expect(run.markdown).toContain("### llmtest: 1 gate failed; 2 passed");
   });
 
+  test("on F1 alone does not excuse a case that expects no label, which it never counted", async () => {
+    const labelled = ["a", "a", "b", "b"].map((label, n) => ({ name: `${n}`, prompt: label, expect: [{ equals: label }] }));
+    const cases = [...labelled, { prompt: "wrong", expect: [{ contains: "right" }] }];
+    const box = await project({ gate: { f1: 0.9 }, cases });
+    expect(await everywhere(box)).toMatchObject({ code: 1, gates: [{ status: "passed" }] });
+    box.write({ [SUITE]: { gate: { f1: 0.9, passRate: 0.8 }, cases } });
+    expect((await everywhere(box)).code).toBe(0);
+  });
+
   test("excuses neither an error nor another suite's failure", async () => {
     const box = await project(gated({ passRate: 0.5 }, [...rows(8, 1), { prompt: "boom" }]));
     const run = await everywhere(box);
@@ -200,6 +209,27 @@ describe("a score", () => {
     const script = ({ question }) => (question === "empty" ? " " : question);
     const { box } = await setUp({ script, suite: { minScore: 0.7, cases }, files });
     expect((await box.json()).statuses).toEqual(["errored", "failed", "failed"]);
+  });
+
+  test("takes a score that is not from 0 to 1 as its check's pass or failure", async () => {
+    const files = {
+      "c.mjs": `export const poor = () => ({ pass: false, score: 2 });
+        export const close = () => ({ pass: true, score: -3 });
+        export const high = () => ({ pass: true, score: 0.9 });`,
+    };
+    const [poor, close, high] = ["poor", "close", "high"].map((name) => ({ custom: `../c.mjs#${name}` }));
+    const cases = [poor, close, { not: close }, { not: high }].map((check, n) => ({ name: `${n}`, expect: [check] }));
+    const run = await (await project({ prompt: "a", minScore: 0.7, cases }, files)).json();
+    expect(run.statuses).toEqual(["failed", "passed", "failed", "failed"]);
+    expect(run.cases[3].message).toBe("The score is 0.1; minScore is 0.7.");
+  });
+
+  test("gives grounded: false no credit for a reply that is grounded", async () => {
+    const script = ({ isJudge }) => (isJudge ? verdict(true, "It is.", 1) : "We open at nine.");
+    const suite = { agent: "guide", prompt: "When do we open?", minScore: 0.7, expect: [{ grounded: false }] };
+    const config = { tools: { shop: { docs: { files: ["docs/*.md"] } } }, agents: { guide: { tools: ["shop"] } } };
+    const { box } = await setUp({ script, suite, config, files: { "docs/hours.md": "We open at nine." } });
+    expect((await box.json()).first).toMatchObject({ status: "failed", score: 0 });
   });
 });
 

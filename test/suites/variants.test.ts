@@ -116,3 +116,8 @@ test("a variant can try another agent, and is told when the suite's instructions
   box.write({ [SUITE]: { ...suite, instructions: "Own" } });
   expect((await box.cli()).stderr).toContain("The suite's instructions replace those of this variant's agent");
 });
+
+test("a variant with no value is the suite as it stands, however that is spelled", async () => {
+  const { box } = await setUp({ suite: "prompt: Hi\nvariants:\n  a:\n  b: null\n  c: ~\n" });
+  expect((await box.json()).cases.map(({ variant }) => variant)).toEqual(["a", "b", "c"]);
+});

@@ -93,3 +93,13 @@ test("--watch runs an edited variant beside the others", async () => {
   await until(() => rounds() === 2);
   expect(watching.stdout).toContain("1 replayed, 1 live");
 });
+
+test("drift calls a known failure that passes now fixed", async () => {
+  let reply = "wrong";
+  const suite = { prompt: "Hi", knownFailure: "It is wrong.", expect: [{ contains: "right" }] };
+  const { box } = await setUp({ script: () => reply, suite });
+  await box.cli("record");
+  reply = "right";
+  const { code, stdout } = await box.cli("drift --json");
+  expect([code, JSON.parse(stdout).cases[0].drift]).toEqual([0, "fixed"]);
+});

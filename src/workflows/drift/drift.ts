@@ -3,6 +3,7 @@ import type { Project } from "../../config/project.js";
 import { messageOf } from "../../core/errors.js";
 import { notRun } from "../../runner/case-result.js";
 import { type CaseRun, CaseRunner } from "../../runner/case-runner.js";
+import { hasPassed } from "../../runner/lanes.js";
 import { inOrder } from "../../runner/pool.js";
 import type { CaseResult } from "../../runner/results.js";
 import type { RunSettings } from "../../runner/run.js";
@@ -31,7 +32,7 @@ export type DriftSettings = Omit<RunSettings, "policy"> & { compare?: boolean };
 const FRESH_ANSWERS = { answers: "live", verdicts: "auto", needsKeys: true } as const;
 
 function kindOf(before: CaseRun, after: CaseRun, differs: boolean): DriftKind {
-  const [was, now] = [before.result.status, after.result.status];
+  const [was, now] = [before, after].map(({ result }) => (hasPassed(result) ? "passed" : result.status));
   if (now === "errored" || now === "skipped") return "errored";
   if (!differs) return "same";
   if (now === "failed") return was === "failed" ? "reworded" : "regressed";
