@@ -21,6 +21,7 @@ export interface SelectionFlags extends CallFlags {
   tag?: string[];
   model?: string[];
   variant?: string[];
+  baseline?: boolean;
   samples?: number;
   shard?: Shard;
   allowOnly?: boolean;
@@ -79,10 +80,11 @@ export function withCallFlags(command: Command): Command {
 export function withSelectionFlags(command: Command): Command {
   return withCallFlags(
     command
-      .argument("[paths...]", "suite files, folders or suite names")
+      .argument("[paths...]", "suite files, folders, suite names or skills")
       .option("-t, --name <text>", "only cases whose name holds this")
       .option("--tag <tag>", "only cases with this tag (repeatable)", collect)
       .option("--variant <name>", "only this variant (repeatable)", collect)
+      .option("--baseline", "also run without the skill, and say what it adds")
       .option("--model <model>", "run each case on this model (repeatable)", collect)
       .option("--judge <model>", "judge with this model", collect)
       .option("--samples <n>", "ask this many times", parsedBy(number({ min: 1, max: LIMITS.samples, whole: true })))
@@ -96,6 +98,7 @@ export function withLookingFlags(command: Command): Command {
   return command
     .option("--tag <tag>", "only cases with this tag (repeatable)", collect)
     .option("--variant <name>", "only this variant (repeatable)", collect)
+    .option("--baseline", "also look at the runs without the skill")
     .option("--model <model>", "look at what is recorded on this model (repeatable)", collect);
 }
 

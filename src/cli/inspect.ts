@@ -7,6 +7,7 @@ import { table } from "../report/terminal/layout.js";
 import { Transcripts } from "../report/terminal/transcripts.js";
 import { safeLine } from "../report/words.js";
 import { selectCases } from "../suites/selection.js";
+import { evalFilesUnder } from "../suites/skill-evals/find.js";
 import { type Inspected, inspect, RECORDINGS, type Standing } from "../workflows/inspect/inspect.js";
 import type { SelectionFlags } from "./flags.js";
 import { filterOf, openProject, outputStyle, print } from "./setup.js";
@@ -30,7 +31,10 @@ export async function show(name: string, flags: SelectionFlags): Promise<number>
   const project = await openProject(flags);
   // A title may be pasted from a report.
   const filter = { ...filterOf([], flags), name: name.replace(" › ", " "), mayBeEmpty: true };
-  const selection = await selectCases(project, filter);
+  let selection = await selectCases(project, filter);
+  // Eval files are found only by a path, and this command takes none.
+  const paths = selection.cases.length === 0 ? evalFilesUnder(project.root, project.root) : [];
+  if (paths.length > 0) selection = await selectCases(project, { ...filter, paths });
   if (selection.cases.length === 0)
     throw new UserError({ what: `No case matches ${quote(name)}.`, next: "llmtest list names them all." });
   const transcripts = new Transcripts(outputStyle());

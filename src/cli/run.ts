@@ -6,6 +6,7 @@ import { combine, openReporters } from "../report/reporters.js";
 import { exitCodeOf } from "../runner/outcome.js";
 import { type RunSettings, runSelection } from "../runner/run.js";
 import { chooseMode, isForcedLive, type Policy, policyOf } from "../snapshots/mode.js";
+import { WITHOUT_SKILL } from "../suites/baseline.js";
 import { type Selection, selectCases } from "../suites/selection.js";
 import { readFailed } from "../workflows/history/files.js";
 import type { RunFlags } from "./flags.js";
@@ -72,6 +73,8 @@ export async function run(verb: Verb, paths: string[], flags: RunFlags): Promise
       throw new UserError({ what: "No case matches --failed: none failed last time.", next: "Run without --failed." });
   }
   const selection = await selectCases(project, filter);
+  if (flags.baseline && !flags.shard && !selection.cases.some(({ variant }) => variant?.name === WITHOUT_SKILL))
+    warn("--baseline adds nothing: no case has a skill to leave out.");
   if (verb === "record" && (!flags.batch || flags.dryRun)) await mentionBatches(project);
   if (flags.dryRun) {
     const asked = { filter, isForced: policy.answers === "live", isBatch: flags.batch === true };

@@ -64,6 +64,7 @@ export function filterOf(paths: string[], flags: SelectionFlags): Filter {
     tags: tag,
     models: model,
     variants: variant,
+    baseline: flags.baseline,
     samples,
     shard,
     allowOnly,

@@ -1,4 +1,4 @@
-import { existsSync, statSync } from "node:fs";
+import { existsSync, readdirSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { parse as parseEnv } from "dotenv";
 import type { Environment } from "../core/variables.js";
@@ -31,11 +31,21 @@ export async function findConfigFile(cwd: string): Promise<string | undefined> {
   return (await import("./search.js")).searchForConfig(ancestorsOf(cwd));
 }
 
+/** A skill may keep prompts of its own, which make no project of it. */
+function hasPromptsFolder(folder: string): boolean {
+  const prompts = join(folder, "prompts");
+  if (!existsSync(prompts) || !existsSync(join(folder, "SKILL.md"))) return existsSync(prompts);
+  return (
+    statSync(prompts).isDirectory() &&
+    readdirSync(prompts, { recursive: true }).some((name) => /\.test\./i.test(String(name)))
+  );
+}
+
 export async function loadConfigFile(cwd: string, given: string | undefined): Promise<Document & { root: string }> {
   const file = given === undefined ? await findConfigFile(cwd) : resolve(cwd, given);
   if (file !== undefined) return { ...(await readConfig(file)), root: dirname(file) };
   const isRoot = (folder: string): boolean =>
-    [CACHE_FOLDER, "prompts", ".git"].some((name) => existsSync(join(folder, name)));
+    [CACHE_FOLDER, ".git"].some((name) => existsSync(join(folder, name))) || hasPromptsFolder(folder);
   const root = ancestorsOf(cwd).find(isRoot) ?? cwd;
   return { value: {}, place: new Place(join(root, CONFIG_NAME)), root };
 }

@@ -108,10 +108,15 @@ export class Models {
     return (client ?? model) !== undefined;
   }
 
+  /** Whether there is a model for those who name none. */
+  get hasDefault(): boolean {
+    const client = this.defaultClient === undefined ? undefined : this.clients.get(this.defaultClient);
+    return Boolean(client?.model) || client?.api === "command";
+  }
+
   judge(name: string | undefined, place: Place): Judge {
     const { judge = {} } = this.config;
-    const fallback = this.defaultClient === undefined ? undefined : this.clients.get(this.defaultClient);
-    if (name === undefined && !this.namesJudge && !fallback?.model && fallback?.api !== "command") {
+    if (name === undefined && !this.namesJudge && !this.hasDefault) {
       throw place.error("No model is set to judge.", "Add judge: client:model to the config.");
     }
     const usual = { ...judge, ...(judge.model && this.choiceOf(judge.model)) };

@@ -1,10 +1,19 @@
 /** Gates, comparisons, metrics and confusion matrices, as words and tables that every report shows in its own way. */
-import { plural } from "../core/text.js";
+import { clip, oneLine, plural } from "../core/text.js";
 import { grouped } from "../runner/lanes.js";
 import { failsRun } from "../runner/outcome.js";
-import type { Confusion, GateResult, Lane, MetricMean, RunOutcome, Standing } from "../runner/results.js";
+import type {
+  Confusion,
+  GateResult,
+  Lane,
+  MetricMean,
+  RunOutcome,
+  SkillEffect,
+  SkillSide,
+  Standing,
+} from "../runner/results.js";
 import type { Interval } from "../statistics/intervals.js";
-import { countsLine, dollars, elapsed, percent, points, rateWithInterval } from "./words.js";
+import { countsLine, dollars, elapsed, percent, points, rateWithInterval, thousands } from "./words.js";
 
 /** Headings and first cells may be users' text. */
 export interface Table {
@@ -91,8 +100,67 @@ function confusionTable(confusion: Confusion, all: Confusion[]): Table {
   };
 }
 
-export const comparisonTables = ({ comparison = [] }: RunOutcome): Table[] =>
-  grouped(comparison, ({ suite, on }) => [suite, on]).map(comparisonTable);
+const MOST_LISTED = 10;
+
+function assertionLines(heading: string, assertions: SkillEffect["passEitherWay"]): string[] {
+  if (assertions.length === 0) return [];
+  const more = assertions.length - MOST_LISTED;
+  return [
+    `${heading} (${assertions.length}):`,
+    ...assertions.slice(0, MOST_LISTED).map((each) => `· ${each.case}: ${clip(oneLine(each.assertion), 160)}`),
+    ...(more > 0 ? [`· and ${more} more, which the JSON report lists under skillEffects.`] : []),
+  ];
+}
+
+function skillVerdict({ cases, assertions, with: own, without }: SkillEffect): string {
+  if (cases === 0) return "Nothing can be said: no case has a result both with and without the skill.";
+  const gain = own.assertionsPassed - without.assertionsPassed;
+  const change = gain === 0 ? "no more" : `${Math.abs(gain)} ${gain > 0 ? "more" : "fewer"}`;
+  const extra = (key: "tokens" | "costUsd", spell: (amount: number) => string): string[] => {
+    const [a, b] = [own[key], without[key]];
+    return a === null || b === null ? [] : [`${spell(Math.abs(a - b))} ${a < b ? "less" : "more"}`];
+  };
+  const costs = [...extra("tokens", (count) => `${thousands(count)} tokens`), ...extra("costUsd", dollars)];
+  const price = costs.length > 0 ? `, for ${costs.join(" and ")}` : "";
+  return `With the skill, ${change} of ${plural(assertions, "assertion")} passed${price}.`;
+}
+
+function skillTable(effect: SkillEffect, standings: Standing[]): Table {
+  const { suite, model, cases, assertions, undecided } = effect;
+  const row = (name: string, { casesPassed, assertionsPassed, tokens, costUsd }: SkillSide): Table["rows"][number] => ({
+    cells: [
+      name,
+      `${casesPassed}/${cases}`,
+      `${assertionsPassed}/${assertions}`,
+      tokens === null ? "-" : thousands(tokens),
+      dollars(costUsd),
+    ],
+  });
+  return {
+    title: `What the skill adds: ${suite} on ${model}`,
+    verdict: skillVerdict(effect),
+    headings: ["Run", "Cases", "Assertions", "Tokens", "Cost"],
+    rows: cases > 0 ? [row("with the skill", effect.with), row("without", effect.without)] : [],
+    sentences: [
+      ...standings.flatMap(comparisonSentence),
+      ...(undecided > 0 ? [`Left out: ${plural(undecided, "case")} with an error or a skip on either side.`] : []),
+      ...assertionLines("These pass only without the skill", effect.passOnlyWithout),
+      ...assertionLines("These pass without the skill too, and so prove nothing about it", effect.passEitherWay),
+    ],
+  };
+}
+
+/** A skill's table takes the place of a contest between just its two sides. */
+export function comparisonTables({ comparison = [], skillEffects = [] }: RunOutcome): Table[] {
+  const contests = grouped(comparison, ({ suite, on }) => [suite, on]);
+  const replaced = skillEffects.map(({ suite, model }) =>
+    contests.find(([first, ...others]) => others.length === 1 && first.suite === suite && first.model === model),
+  );
+  return [
+    ...contests.filter((each) => !replaced.includes(each)).map(comparisonTable),
+    ...skillEffects.map((effect, index) => skillTable(effect, replaced[index] ?? [])),
+  ];
+}
 
 export const measureTables = ({ metrics = [], confusion = [] }: RunOutcome): Table[] => [
   ...grouped(metrics, ({ suite }) => suite).map(metricsTable),

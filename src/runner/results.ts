@@ -150,6 +150,28 @@ export interface Standing {
   beats: string[];
 }
 
+export interface SkillSide {
+  casesPassed: number;
+  assertionsPassed: number;
+  /** These two are for one sample of each case, and leave the judges out. */
+  tokens: number | null;
+  costUsd: number | null;
+}
+
+/** What `--baseline` shows of one suite on one model, over the cases that passed or failed on both sides. */
+export interface SkillEffect {
+  suite: string;
+  model: string;
+  cases: number;
+  /** The cases that are left out. */
+  undecided: number;
+  assertions: number;
+  with: SkillSide;
+  without: SkillSide;
+  passEitherWay: { case: string; assertion: string }[];
+  passOnlyWithout: { case: string; assertion: string }[];
+}
+
 export interface Lane {
   suite: string;
   /** Null where its cases name different models. */
@@ -189,6 +211,7 @@ export interface RunOutcome {
   summary: Summary;
   notes: string[];
   comparison?: Standing[];
+  skillEffects?: SkillEffect[];
   gates?: GateResult[];
   metrics?: MetricMean[];
   confusion?: Confusion[];

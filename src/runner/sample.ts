@@ -131,6 +131,7 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
   }
 
   try {
+    if (testCase.problem) throw testCase.problem;
     for (const [index, { messages, checks: own }] of testCase.turns.entries()) {
       const isLast = index === testCase.turns.length - 1 && !user;
       recorder.hasTurnsAhead = !isLast;

@@ -8,10 +8,11 @@ import { type Figures, figuresOf } from "./lanes.js";
 import { confusions, metricMeans } from "./measures.js";
 import { isNothingChecked, NOTHING_CHECKED } from "./outcome.js";
 import type { CaseResult, RunOutcome, Summary } from "./results.js";
+import { SkillEffects } from "./skill-effect.js";
 
 export type Worked = Pick<
   RunOutcome,
-  "summary" | "notes" | "comparison" | "gates" | "metrics" | "confusion" | "unknownCommands"
+  "summary" | "notes" | "comparison" | "skillEffects" | "gates" | "metrics" | "confusion" | "unknownCommands"
 >;
 
 /** Adds results up. A merge of shards uses it too, and so cannot disagree with one whole run. */
@@ -22,6 +23,7 @@ export class Totals {
   private readonly tally = emptyTally();
   private readonly figures: Figures[] = [];
   private readonly unknownCommands = new Map<string, Set<string>>();
+  private readonly skillEffects = new SkillEffects();
   private readonly gatekeeper: Gatekeeper;
 
   /** `deliver` gets each result once it is settled whether it fails the run. */
@@ -46,6 +48,7 @@ export class Totals {
       if (status === "failed" && result.excused !== undefined) this.excused++;
       for (const command of result.workspace?.unknownCommands ?? [])
         remembered(this.unknownCommands, result.suite, () => new Set()).add(command);
+      this.skillEffects.add(result);
       addTally(this.tally, result.calls);
       if (isCompared || (variant ?? metrics ?? label) !== undefined) this.figures.push(figuresOf(result));
       await this.deliver(result);
@@ -60,6 +63,7 @@ export class Totals {
     return {
       summary,
       comparison: unlessEmpty(comparisonOf(this.figures)),
+      skillEffects: unlessEmpty(this.skillEffects.all),
       gates: unlessEmpty(this.gatekeeper.gates),
       metrics: unlessEmpty(metricMeans(this.figures)),
       confusion: unlessEmpty(confusions(this.figures)),

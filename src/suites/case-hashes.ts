@@ -62,6 +62,7 @@ export class CaseHashes {
       config: [isJudged && [judge, embeddings], redact.map(String)],
       ...{ skip, passRate, samples, vars, judging, minScore, knownFailure, gate },
       variant: testCase.variant,
+      problem: testCase.problem?.message,
     });
   }
 }

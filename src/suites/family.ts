@@ -23,7 +23,9 @@ function modelsOf(
 }
 
 export const runsOf = (suite: Suite, builders: CaseBuilder[], entry: CaseEntry, forced: string[] = []): Run[] =>
-  builders.flatMap((builder) => modelsOf(suite, builder.variant, entry, forced).map((model) => ({ builder, model })));
+  builders
+    .filter(({ variant }) => !variant?.isWithoutSkill || entry.withoutSkill)
+    .flatMap((builder) => modelsOf(suite, builder.variant, entry, forced).map((model) => ({ builder, model })));
 
 export function familyOf(suite: Suite, entry: CaseEntry, runs: Run[], own: Run, built: TestCase): Family | undefined {
   const members = runs.filter(({ model }) => model === own.model);

@@ -2,15 +2,16 @@ import { existsSync, readdirSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve, sep } from "node:path";
 import type { Project } from "../config/project.js";
 import { UserError } from "../core/errors.js";
-import { posixRelative, shownPath } from "../core/files.js";
+import { isInside, posixRelative, shownPath } from "../core/files.js";
 import { findFiles } from "../core/glob.js";
-import { suggest } from "../core/text.js";
+import { plural, suggest } from "../core/text.js";
 import { readDataFile } from "../formats/data-file.js";
 import { readText } from "../formats/decode.js";
 import { field } from "../formats/shape.js";
 import { nameCases } from "./case-names.js";
 import type { Layer, Suite } from "./layers.js";
 import { caseShape, SUITE_KEYS, suiteShape, tableShape } from "./settings.js";
+import { evalFilesAbove, evalFilesUnder, isEvalFile } from "./skill-evals/find.js";
 import { readVariants } from "./variants.js";
 
 // A suite that was saved as .YAML must not quietly go unrun.
@@ -24,7 +25,7 @@ export const suiteNameOf = (root: string, file: string): string =>
 
 /** Without `.test` in its name, a file may just as well be a table or a schema. In doubt it is a suite, whose snapshots stay. */
 function mayBeSuite(file: string): boolean {
-  if (/\.test\.\w+$/i.test(file)) return true;
+  if (/\.test\.\w+$/i.test(file) || isEvalFile(file)) return true;
   try {
     const text = readText(file);
     const topKeys = [...text.matchAll(/^["']?(\w+)["']?\s*[:=]/gm)].map(([, key = ""]) => key.toLowerCase());
@@ -53,24 +54,60 @@ export function findSuiteFiles({ root, config }: Project): string[] {
   );
 }
 
-/** Each path is a suite's file, a folder of them, or a suite's name. */
-export function selectSuiteFiles(project: Project, all: string[], paths: string[]): string[] {
-  if (paths.length === 0) return all;
-  const chosen = paths.flatMap((path) => {
-    const full = resolve(project.cwd, path);
-    if (existsSync(full) && statSync(full).isFile()) return [full];
-    const found = all.filter(
-      (file) => file.startsWith(full.endsWith(sep) ? full : full + sep) || suiteNameOf(project.root, file) === path,
+/** The eval file that has this suite name, whether or not `include` names it. */
+export const evalFilesNamed = (root: string, name: string): string[] =>
+  [resolve(root, `${name}.json`)].filter((file) => existsSync(file) && isEvalFile(file));
+
+async function evalFilesAt(project: Project, folder: string): Promise<string[]> {
+  const inside = evalFilesUnder(project.root, folder);
+  if (inside.length > 0 || !existsSync(folder)) return inside;
+  const about: string[] = [];
+  for (const file of evalFilesAbove(project.root, folder)) {
+    const { cases } = await readSuite({ ...project, warn: () => {} }, file);
+    const skills = cases.flatMap(({ settings }) => settings.skill || (settings.skills?.[0] ?? []));
+    if (skills.some((skill) => isInside(folder, skill))) about.push(file);
+  }
+  return about;
+}
+
+async function filesAt(project: Project, all: string[], path: string): Promise<string[]> {
+  const full = resolve(project.cwd, path);
+  const isSkill = basename(full).toLowerCase() === "skill.md";
+  if (existsSync(full) && statSync(full).isFile()) return isSkill ? evalFilesAt(project, dirname(full)) : [full];
+  const included = all.filter(
+    (file) => file.startsWith(full.endsWith(sep) ? full : full + sep) || suiteNameOf(project.root, file) === path,
+  );
+  if (included.every(isEvalFile))
+    return [...included, ...(await evalFilesAt(project, full)), ...evalFilesNamed(project.root, path)];
+  // A command that runs a project's suites must not start to pay for, or fail on, the skills that lie near them.
+  const [first, ...more] = evalFilesUnder(project.root, full).filter((file) => !included.includes(file));
+  if (first)
+    project.warn(
+      `"${path}" holds suites, so it leaves out ${plural(more.length + 1, "eval file")}, such as ${shownPath(first)}. Name the skills' folder too, or add them to include.`,
     );
-    if (found.length > 0) return found;
-    throw new UserError({ what: `No suite matches "${path}".`, next: suggest(path, all.map(shownPath), "suites") });
-  });
+  return included;
+}
+
+/** Each path is a suite's file or name, a skill, or a folder of either. */
+export async function selectSuiteFiles(project: Project, all: string[], paths: string[]): Promise<string[]> {
+  if (paths.length === 0) return all;
+  const chosen: string[] = [];
+  for (const path of paths) {
+    const found = await filesAt(project, all, path);
+    chosen.push(...found);
+    if (found.length > 0) continue;
+    const isSkill = basename(path).toLowerCase() === "skill.md" || existsSync(resolve(project.cwd, path, "SKILL.md"));
+    const next = isSkill ? "Give the skill an evals/evals.json." : suggest(path, all.map(shownPath), "suites");
+    throw new UserError({ what: `No suite matches "${path}".`, next });
+  }
   return [...new Set(chosen)].sort();
 }
 
 export async function readSuite(project: Project, file: string): Promise<Suite> {
   if (!SUITE_EXTENSION.test(file))
     throw new UserError({ what: `${shownPath(file)} is not a suite.`, next: "Name the .test.yaml file that uses it." });
+  if (isEvalFile(file))
+    return (await import("./skill-evals/read.js")).readEvalFile(project, file, suiteNameOf(project.root, file));
   const { value, place } = await readDataFile(file);
   if (value === undefined || value === null)
     throw place.error("The suite is empty.", "Give it a prompt, or delete it.");

@@ -1,4 +1,5 @@
 import type { Judging } from "../checks/judge/ask.js";
+import type { UserError } from "../core/errors.js";
 import type { Place } from "../formats/place.js";
 import type { Gate } from "./gate.js";
 import type { CaseSettings } from "./settings.js";
@@ -13,11 +14,17 @@ export interface Layer {
 
 export interface CaseEntry extends Layer {
   name: string;
+  /** What it is under `--baseline`, if it takes part. */
+  withoutSkill?: CaseSettings;
+  /** Why it cannot be run. It errors, and the other cases go on. */
+  problem?: UserError;
 }
 
 export interface Variant extends Layer {
   name: string;
   isCompareOnly: boolean;
+  /** The one that `--baseline` adds. */
+  isWithoutSkill?: boolean;
 }
 
 export interface Suite extends Layer {
@@ -28,6 +35,7 @@ export interface Suite extends Layer {
   cases: CaseEntry[];
   /** The first is the baseline. */
   variants: Variant[];
+  isEvalFile?: boolean;
 }
 
 export function lastWith<K extends keyof CaseSettings>(

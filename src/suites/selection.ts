@@ -1,14 +1,15 @@
 import type { Project } from "../config/project.js";
 import { messageOf, UserError } from "../core/errors.js";
 import { at } from "../core/files.js";
-import { digest, sha256 } from "../core/json.js";
+import { asList, asText, digest, parseJson, sha256 } from "../core/json.js";
 import { remembered } from "../core/remembered.js";
 import type { Place } from "../formats/place.js";
 import type { Identity, StoredCall } from "../snapshots/file.js";
 import { isCi } from "../snapshots/mode.js";
 import type { Census } from "../snapshots/store.js";
+import { WITHOUT_SKILL, withBaseline } from "./baseline.js";
 import { familyOf, runsOf } from "./family.js";
-import { findSuiteFiles, hasSuiteFile, readSuite, selectSuiteFiles, suiteNameOf } from "./file.js";
+import { evalFilesNamed, findSuiteFiles, hasSuiteFile, readSuite, selectSuiteFiles, suiteNameOf } from "./file.js";
 import type { CaseGate } from "./gate.js";
 import type { CaseEntry, Layer, Suite, Variant } from "./layers.js";
 import { SharedParts } from "./shared-parts.js";
@@ -32,6 +33,8 @@ export interface Filter {
   models?: string[];
   /** Only the variants with these names. */
   variants?: string[];
+  /** Also runs each case that has a skill without it. */
+  baseline?: boolean;
   samples?: number;
   /** Replaces the default judge. */
   judge?: string;
@@ -110,6 +113,25 @@ async function readSuites(project: Project, files: string[]): Promise<Map<string
   return suites;
 }
 
+/** Cases that are asked for by id may be of eval files that only a path would find. */
+function evalFilesAmong({ root }: Project, { among = new Set(), paths }: Filter): string[] {
+  const names = paths?.length ? [] : [...among].map((id) => asText(asList(parseJson(id))[0]));
+  return [...new Set(names)].flatMap((name) => evalFilesNamed(root, name));
+}
+
+/** The suites as this run has them: on which models, and with which variants. */
+async function suitesToRun(project: Project, read: Suite[], filter: Filter): Promise<Suite[]> {
+  const lacksModel = !filter.models?.length && !project.models.hasDefault && read.some((suite) => suite.isEvalFile);
+  const suites = lacksModel
+    ? (await import("./skill-evals/models.js")).onRecordedModels(
+        project,
+        read,
+        !filter.paths?.length || filter.forgivesErrors === true,
+      )
+    : read;
+  return filter.baseline || filter.variants?.includes(WITHOUT_SKILL) ? suites.map(withBaseline) : suites;
+}
+
 /** A suite that does not load, or that `include` leaves out, may hold any case, so none of its snapshots counts as left behind. */
 async function takeCensus(
   project: Project,
@@ -123,12 +145,17 @@ async function takeCensus(
     if (!suites.has(name)) suites.set(name, await readSuite(project, file).catch(() => undefined));
   }
   const names = new Map<Suite, Set<string>>();
+  const baselines = new Map<Suite, boolean>();
   return {
     paths: new Set(cases.map(({ path }) => path)),
     has(identity) {
       const suite = suites.get(identity.suite);
       if (suite === undefined) return suites.has(identity.suite) || hasSuiteFile(project.root, identity.suite);
-      if (!variantsOf(suite).some((variant) => storedName(suite, variant) === identity.variant)) return false;
+      if (suite.cases.some(({ problem }) => problem)) return true;
+      const isBaseline =
+        identity.variant === WITHOUT_SKILL && remembered(baselines, suite, () => withBaseline(suite) !== suite);
+      if (!isBaseline && !variantsOf(suite).some((variant) => storedName(suite, variant) === identity.variant))
+        return false;
       return remembered(names, suite, () => new Set(suite.cases.map(({ name }) => name))).has(identity.name);
     },
   };
@@ -148,12 +175,15 @@ function warnOfIdlePassRate({ warn }: Project, { passRate, samples }: TestCase, 
     );
 }
 
-function noMatch(project: Project, hasSuites: boolean): UserError {
-  if (hasSuites) return new UserError({ what: "No case matches the filters.", next: "Check -t, --tag and --variant." });
+function noMatch(project: Project, suites: Suite[]): UserError {
+  if (suites.length > 0 && suites.every(({ cases }) => cases.length === 0))
+    return new UserError({ what: "The eval files have no cases.", next: "Add one, with a prompt and assertions." });
+  if (suites.length > 0)
+    return new UserError({ what: "No case matches the filters.", next: "Check -t, --tag and --variant." });
   const patterns = project.config.include?.join(", ") ?? "prompts/**/*.test.yaml";
   return new UserError({
     what: `No suites found: nothing matches ${patterns}.`,
-    next: "Run llmtest init to write a first one.",
+    next: "Run llmtest init to write a first one. To run skills' eval files, name their folder.",
   });
 }
 
@@ -166,15 +196,16 @@ function warnOfReplacedModels({ warn }: Project, { variants }: Suite, filter: Fi
 /** Loads and checks everything that the chosen cases need, so that no mistake is found after a call is paid for. */
 export async function selectCases(project: Project, filter: Filter = {}): Promise<Selection> {
   const files = findSuiteFiles(project);
-  const suites = await readSuites(project, selectSuiteFiles(project, files, filter.paths ?? []));
-  refuseUnknownVariants([...suites.values()], filter.variants ?? []);
+  const named = await selectSuiteFiles(project, files, filter.paths ?? []);
+  const suites = await readSuites(project, [...new Set([...named, ...evalFilesAmong(project, filter)])]);
+  const toRun = await suitesToRun(project, [...suites.values()], filter);
+  refuseUnknownVariants(toRun, filter.variants ?? []);
   const sharedParts = new SharedParts(project, filter.judge);
-  const chosen = [...suites.values()].map((suite) => ({
+  const chosen = toRun.map((suite) => ({
     suite,
     entries: suite.cases.filter((entry) => matches(suite, entry, filter)),
   }));
-  if (!filter.mayBeEmpty && chosen.every(({ entries }) => entries.length === 0))
-    throw noMatch(project, suites.size > 0);
+  if (!filter.mayBeEmpty && chosen.every(({ entries }) => entries.length === 0)) throw noMatch(project, toRun);
   const [only] = chosen.flatMap(({ suite, entries }) =>
     entries
       .filter((entry) => isOnly(suite, entry))
@@ -201,8 +232,12 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
         order++;
         if (!isOurs) continue;
         const built = await builder.build(entry, { order, model, skip }).catch((error: unknown) => {
-          if (skip === undefined && !filter.forgivesErrors) throw error;
-          return builder.unbuilt(entry, order, skip ?? messageOf(error));
+          if (skip !== undefined || filter.forgivesErrors)
+            return builder.unbuilt(entry, order, skip ?? messageOf(error));
+          // A mistake in --model or the config is no fault of one file among many.
+          if (!suite.isEvalFile || !(error instanceof UserError)) throw error;
+          if (model !== undefined) project.models.resolve([project.models.choiceOf(model)], project.configPlace);
+          return { ...builder.unbuilt(entry, order, undefined), problem: error };
         });
         built.gate = gate;
         built.samples = filter.samples ?? built.samples;

@@ -26,6 +26,11 @@ export interface Part<T = unknown> {
   clients: string[];
 }
 
+interface SuiteJudging extends Judging {
+  /** The model that judges where the config has none to offer. */
+  lastResort?: string;
+}
+
 /** Builds the parts that cases share, each once, and stops the servers that they start. */
 export class SharedParts {
   /** What a reader of the report should know about how the run was set up. */
@@ -64,10 +69,12 @@ export class SharedParts {
     return { root: this.project.root, keywords: this.project.keywords, uses: (file) => files.push(file) };
   }
 
-  judge(name: string | undefined, place: Place, ofSuite: Judging = {}): Judge {
+  judge(name: string | undefined, place: Place, ofSuite: SuiteJudging = {}): Judge {
     const chosen = name ?? this.judgeName;
-    const judge = remembered(this.judges, chosen, () => this.project.models.judge(chosen, place));
-    if (chosen === undefined && !this.project.models.namesJudge) {
+    const { models } = this.project;
+    const used = chosen ?? (models.namesJudge || models.hasDefault ? undefined : ofSuite.lastResort);
+    const judge = remembered(this.judges, used, () => models.judge(used, place));
+    if (chosen === undefined && !models.namesJudge) {
       this.notes.add(`No judge is configured, so the default model ${modelLabel(judge.model)} judges.`);
     }
     const { together = judge.together, instructions = judge.instructions } = ofSuite;
@@ -99,7 +106,7 @@ export class SharedParts {
     );
   }
 
-  async checks(written: unknown, place: Place, ofSuite?: Judging): Promise<Part<Check[]>> {
+  async checks(written: unknown, place: Place, ofSuite?: SuiteJudging): Promise<Part<Check[]>> {
     const [files, clients]: [string[], string[]] = [[], []];
     const context: CheckContext = {
       ...this.schemaContext(files),

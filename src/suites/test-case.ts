@@ -3,6 +3,7 @@ import type { Check } from "../checks/check.js";
 import type { Judging } from "../checks/judge/ask.js";
 import type { WrittenMessage } from "../config/settings.js";
 import type { Agent } from "../conversation/conversation.js";
+import type { UserError } from "../core/errors.js";
 import type { JsonObject } from "../core/json.js";
 import { type Message, modelLabel } from "../core/model.js";
 import { readText } from "../formats/decode.js";
@@ -17,6 +18,7 @@ import type { CaseSettings } from "./settings.js";
 import { ASKING_KEYS } from "./settings.js";
 import type { Part, SharedParts } from "./shared-parts.js";
 import { type SimulatedUser, simulatedUserOf } from "./simulated-user.js";
+import { fittedToClient } from "./skill-evals/tools.js";
 import { fillCheck, holdsTemplate } from "./templates/checks.js";
 import { isTemplate, Scope } from "./templates/scope.js";
 import { hasPrompt, layersOf, storedName } from "./variants.js";
@@ -43,6 +45,8 @@ export interface TestCase {
   tags: string[];
   /** Why it is not run. */
   skip: string | undefined;
+  /** Why it errors without being run. */
+  problem?: UserError;
   agent: Agent;
   vars: JsonObject;
   turns: TestTurn[];
@@ -114,18 +118,24 @@ export class CaseBuilder {
     return assembly;
   }
 
-  private async checks(expect: unknown[], layer: Layer, place: Place, scope: Scope, parts: Part[]): Promise<Check[]> {
+  private async checks(
+    expect: unknown[],
+    layer: Layer,
+    place: Place,
+    scope: Scope,
+    parts: Part[],
+    lastResort?: string,
+  ): Promise<Check[]> {
     const checks: Check[] = [];
     for (const [index, written] of expect.entries()) {
       let part = this.plainChecks.get(written);
       if (part === undefined) {
         const at = place.at("expect", index);
         const isPlain = layer.isLiteral || !holdsTemplate(written);
-        part = await this.sharedParts.checks(
-          isPlain ? written : fillCheck(written, "", scope, at),
-          at,
-          this.suite.settings.judge,
-        );
+        part = await this.sharedParts.checks(isPlain ? written : fillCheck(written, "", scope, at), at, {
+          ...this.suite.settings.judge,
+          lastResort,
+        });
         if (isPlain && layer === this.suite) this.plainChecks.set(written, part);
       }
       parts.push(part);
@@ -216,8 +226,10 @@ export class CaseBuilder {
     };
   }
 
-  async build(entry: CaseEntry, slot: Slot): Promise<TestCase> {
+  async build(given: CaseEntry, slot: Slot): Promise<TestCase> {
     const { suite } = this;
+    if (given.problem) throw given.problem;
+    const entry = { ...given, settings: (this.variant?.isWithoutSkill && given.withoutSkill) || given.settings };
     const vars = { ...suite.settings.vars, ...entry.settings.vars };
     const scope = new Scope(vars, this.sharedParts.project.root, suite.place, entry.place);
     const assembly = await this.assembly(entry, scope, slot.model);
@@ -225,13 +237,21 @@ export class CaseBuilder {
     const asked = await this.turns(entry, scope, parts);
     const checks = [
       ...(await this.checks(suite.settings.expect ?? [], suite, suite.place, scope, parts)),
-      ...(await this.checks(entry.settings.expect ?? [], entry, entry.place, scope, parts)),
+      ...(await this.checks(
+        entry.settings.expect ?? [],
+        entry,
+        entry.place,
+        scope,
+        parts,
+        suite.isEvalFile ? slot.model : undefined,
+      )),
     ];
-    return this.testCase(entry, slot, { agent: assembly.agent, vars: scope.plain, ...asked, checks, parts });
+    const agent = suite.isEvalFile ? fittedToClient(assembly.agent, entry) : assembly.agent;
+    return this.testCase(entry, slot, { agent, vars: scope.plain, ...asked, checks, parts });
   }
 
-  /** Stands in for a skipped case that cannot be built, which is often why it is skipped. */
-  unbuilt(entry: CaseEntry, order: number, skip: string): TestCase {
+  /** Stands in for a case that cannot be built, which is often why it is skipped. */
+  unbuilt(entry: CaseEntry, order: number, skip: string | undefined): TestCase {
     const agent = { model: { client: "", model: "" }, instructions: "", messages: [], options: {}, tools: [] };
     return this.testCase(
       entry,

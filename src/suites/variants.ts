@@ -70,7 +70,7 @@ function hides(own: CaseSettings, { settings }: Variant, key: VariantKey): boole
 
 /** A case's own keys win, which would pass for a tie between the variants. */
 export function reportHiddenKeys({ variants, cases, settings: ofSuite }: Suite, warn: (message: string) => void): void {
-  for (const variant of variants) {
+  for (const variant of variants.filter(({ isWithoutSkill }) => !isWithoutSkill)) {
     if (variant.settings.agent && variant.settings.instructions === undefined && ofSuite.instructions !== undefined)
       warn(
         `${variant.place.at("agent").where}: The suite's instructions replace those of this variant's agent. Move them into the variants that they are for.`,

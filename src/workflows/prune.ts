@@ -54,14 +54,14 @@ function destinationsOf({ identity }: LeftBehind, loans: Loan[]): Identity[] {
 
 /** Throws if any suite fails to load, since its cases could be the ones that need a file. */
 export async function planPrune(project: Project): Promise<PrunePlan> {
-  const selection = await selectCases(project);
+  const selection = await selectCases(project, { baseline: true });
   const runner = new CaseRunner(project, selection, {});
   const { store } = runner;
   const leftBehind = await store.leftBehind();
   let loans = leftBehind.length > 0 ? await findLoans(runner) : [];
   // A case may have been recorded only under --model.
   for (const model of new Set(leftBehind.flatMap(({ identity }) => identity.model ?? []))) {
-    const onModel = await selectCases(project, { models: [model], forgivesErrors: true });
+    const onModel = await selectCases(project, { models: [model], baseline: true, forgivesErrors: true });
     loans = loans.concat(await findLoans(new CaseRunner(project, onModel, {})));
   }
   const byLender = new Map<string, Loan[]>();

@@ -86,7 +86,7 @@ export class PendingChanges {
 
   private selectionOn(model: string | undefined, samples?: number): Promise<Selection> {
     const key = `${model} ${samples}`;
-    const filter = { models: model ? [model] : undefined, samples, mayBeEmpty: true };
+    const filter = { models: model ? [model] : undefined, samples, baseline: true, mayBeEmpty: true };
     const selection =
       this.selections.get(key) ?? selectCases(this.project, { ...filter, among: new Set(this.list().map(caseId)) });
     this.selections.set(key, selection);

@@ -1,0 +1,98 @@
+/** Turns a case's assertions into checks. PART OF THE SNAPSHOT FORMAT: the wording of criteria is in verdicts' keys. */
+import { isRecord, jsonText } from "../../core/json.js";
+import { quote } from "../../core/text.js";
+import { regex } from "../../formats/pattern.js";
+import type { Place } from "../../formats/place.js";
+import { text } from "../../formats/shape.js";
+import { Fields, type Found } from "./fields.js";
+
+type Written = Record<string, unknown>;
+
+const SENTENCES = ["assertions", "expectations", "expected_behavior", "expected_behaviors", "success_criteria"];
+const OTHER_SENTENCES = ["criteria", "checks", "rubric", "scorers", "must", "should"];
+const FORBIDDEN = ["must_not", "should_not", "forbidden_behavior", "forbidden_behaviors"];
+const PHRASES = ["must_include", "must_contain", "should_contain"];
+const FORBIDDEN_PHRASES = ["must_not_include", "must_not_contain", "should_not_contain", "must_avoid"];
+const REFERENCES = ["expected_output", "ground_truth", "expected_outcome", "expected_result", "expected"];
+
+const JUDGED =
+  /^(semantic|llm|llm_?(judge|rubric|graded)|judge|rubric|qualitative|quality|behaviou?r(al)?|content|structur(e|al)|format|process|output|correctness)$/;
+const PATTERN = /^(regex|pattern|matches|match_regex|regex_match|(contains|matches)_(pattern|regex))$/;
+const PHRASE = /^(i?contains?|includes?|contains_(phrase|text|string)|string_match)$/;
+const NEGATION = /^(does_)?not_/;
+
+const judged = (criterion: string, reference: string | undefined): Written => ({
+  judge: reference === undefined ? criterion : { criterion, reference },
+});
+
+/** Patterns are mostly written for Python, whose flags stand at the start. */
+function patternCheck(pattern: string, isCaseless: boolean, place: Place): Written {
+  const [, flags = "", source = pattern] = /^\(\?([ims]+)\)(.+)$/s.exec(pattern) ?? [];
+  // JavaScript would read these as plain letters.
+  if (/(?<!\\)(\\\\)*\\[AZz]/.test(source))
+    throw place.error("The pattern has \\A or \\Z, which JavaScript lacks.", "Write ^ or $.");
+  const written = `/${source.replaceAll("(?P<", "(?<")}/${[...new Set(flags + (isCaseless ? "i" : ""))].join("")}`;
+  place.parse(regex, written);
+  return { regex: written };
+}
+
+function checkOf(item: Found, judge: (sentence: string) => Written, isForbidden: boolean): Written {
+  const { value, place } = item;
+  if (typeof value === "string" && value.trim() !== "") return judge(value);
+  if (!isRecord(value)) throw place.error(`${quote(value)} is not an assertion.`, "Write a sentence.");
+  const fields = new Fields(item);
+  const sentence = fields.text("text", "assertion", "criterion", "check", "expectation", "description", "name");
+  const pattern = fields.text("pattern", "regex");
+  const phrase = fields.text("phrase", "value", "substring");
+  const isCaseless = fields.flag("case_sensitive") === false || fields.flag("ignore_case") === true;
+  const stated = fields.text("type", "kind");
+  const type = stated?.toLowerCase().replace(/[- ]/g, "_") ?? (pattern ? "regex" : phrase ? "contains" : "judge");
+  const kind = type.replace(NEGATION, "");
+  if (!JUDGED.test(type) && !PATTERN.test(kind) && !PHRASE.test(kind))
+    throw place.error(
+      `llmtest cannot honour an assertion of the type "${stated}".`,
+      'Remove "type" to have its text judged, or use contains, not_contains, contains_pattern or not_contains_pattern.',
+    );
+  fields.all("required");
+  const aim = fields.leftOver().find((key) => /^(file|path|target|command|script|field)/i.test(key));
+  if (aim !== undefined)
+    throw place.at(aim).error(`llmtest cannot honour "${aim}" in an assertion.`, "Say it in the assertion's text.");
+  const operand = pattern ?? phrase;
+  if (JUDGED.test(type)) {
+    const criterion = [sentence, phrase].filter(Boolean).join("\n");
+    if (pattern !== undefined) throw place.error(`A pattern does not go with "${stated}".`, "Use contains_pattern.");
+    if (criterion) return judge(criterion);
+    throw place.error("The assertion has no text.", 'Give it a "text".');
+  }
+  if (operand === undefined) {
+    // Some use the type as a mere label on a sentence.
+    if (kind === type && sentence?.trim().includes(" ")) return judge(sentence);
+    throw place.error(`The ${stated} assertion has nothing to look for.`, 'Give it a "pattern" or a "phrase".');
+  }
+  const check = PATTERN.test(kind)
+    ? patternCheck(operand, isCaseless, place)
+    : { [isCaseless || kind === "icontains" ? "icontains" : "contains"]: operand };
+  return kind !== type || isForbidden ? { not: check } : check;
+}
+
+export function checksOf(fields: Fields): Written[] {
+  const reference =
+    fields
+      .all(...REFERENCES)
+      .map(({ value }) => jsonText(value))
+      .join("\n\n") || undefined;
+  const required = (sentence: string): Written => judged(sentence, reference);
+  const forbidden = (sentence: string): Written => required(`The response does not do this: ${sentence}`);
+  const phrase = ({ value, place }: Found): Written => ({ icontains: place.parse(text, value) });
+  const assertions = fields.items(...SENTENCES, ...OTHER_SENTENCES).map((item) => checkOf(item, required, false));
+  if (assertions.length === 0 && reference !== undefined) assertions.push(judged(reference, undefined));
+  return [
+    ...assertions,
+    ...fields.items(...FORBIDDEN).map((item) => checkOf(item, forbidden, true)),
+    ...fields.items(...PHRASES).map(phrase),
+    ...fields.items(...FORBIDDEN_PHRASES).map((item) => ({ not: phrase(item) })),
+    ...fields
+      .items("expected_script")
+      .map(({ value, place }) => required(`The agent runs, or tries to run, the script ${place.parse(text, value)}.`)),
+  ];
+}

@@ -1,0 +1,75 @@
+import { isRecord } from "../../core/json.js";
+import type { Place } from "../../formats/place.js";
+import { flag, text } from "../../formats/shape.js";
+
+export interface Found {
+  value: unknown;
+  place: Place;
+}
+
+/** A key of this kind says what must hold, or what is asked. Without it, a pass would be of another test. */
+const WEIGHTY =
+  /expect|assert|must|should|forbid|prohibit|check|criteri|rubric|scorer|grade|require|verif|validat|threshold|contain|match|regex|pattern|negat|^(min|max|not|anti)|^(turns|messages|conversation|followups?|system|systemprompt)$/;
+
+const plain = (key: string): string => key.toLowerCase().replace(/[-_ ]/g, "").replace("behaviour", "behavior");
+
+const isBlank = (value: unknown): boolean =>
+  value === null ||
+  value === undefined ||
+  (typeof value === "string" ? value.trim() === "" : typeof value === "object" && Object.keys(value).length === 0);
+
+export const itemsOf = ({ value, place }: Found): Found[] =>
+  Array.isArray(value) ? value.map((item, index) => ({ value: item, place: place.at(index) })) : [{ value, place }];
+
+/** An object of an eval file, whose keys have many spellings. It knows which of them nobody has asked for. */
+export class Fields {
+  private readonly entries: [string, unknown][];
+  private readonly asked = new Set<string>();
+  readonly place: Place;
+
+  constructor({ value, place }: Found) {
+    this.entries = isRecord(value) ? Object.entries(value) : [];
+    this.place = place;
+  }
+
+  /** Even with an empty value. */
+  has(...names: string[]): boolean {
+    return this.entries.some(([key]) => names.map(plain).includes(plain(key)));
+  }
+
+  /** Those that have a value, in the order of `names`. */
+  all(...names: string[]): Found[] {
+    return names.map(plain).flatMap((name) => {
+      this.asked.add(name);
+      return this.entries
+        .filter(([key, value]) => plain(key) === name && !isBlank(value))
+        .map(([key, value]) => ({ value, place: this.place.at(key) }));
+    });
+  }
+
+  items(...names: string[]): Found[] {
+    return this.all(...names).flatMap(itemsOf);
+  }
+
+  text(...names: string[]): string | undefined {
+    const [found] = this.all(...names);
+    return found?.place.parse(text, found.value);
+  }
+
+  flag(...names: string[]): boolean | undefined {
+    const [found] = this.all(...names);
+    return found?.place.parse(flag, found.value);
+  }
+
+  /** The keys that were not read. Throws for one that would change the test. */
+  leftOver(): string[] {
+    const keys = this.entries
+      .filter(([key, value]) => !this.asked.has(plain(key)) && !isBlank(value) && !/^[_$]/.test(key))
+      .map(([key]) => key);
+    const weighty = keys.find((key) => WEIGHTY.test(plain(key)));
+    if (weighty === undefined) return keys;
+    throw this.place
+      .at(weighty)
+      .error(`llmtest cannot honour "${weighty}".`, 'Say it as a sentence under "assertions", or remove it.');
+  }
+}

@@ -1,0 +1,36 @@
+/** An eval file names no model, and its project may have no config. */
+import { dirname, join } from "node:path";
+import type { Project } from "../../config/project.js";
+import { UserError } from "../../core/errors.js";
+import { listJsonFiles, readIfPresent } from "../../core/files.js";
+import { asObject, asText, parseJson } from "../../core/json.js";
+import { starterOf } from "../../providers/vendors.js";
+import { CACHE_FOLDER, snapshotPath } from "../../snapshots/file.js";
+import type { Suite } from "../layers.js";
+
+/** Only files of today's cases count, or one that was left behind would bring back a model that is no longer in use. */
+function recordedModels(root: string, { name: suite, cases }: Suite): string[] {
+  const folder = join(root, CACHE_FOLDER, dirname(snapshotPath({ suite, name: "any" })));
+  const names = new Set(cases.map(({ name }) => name));
+  const models = listJsonFiles(folder).flatMap((path) => {
+    const file = asObject(parseJson(readIfPresent(join(folder, path)) ?? ""));
+    return file.suite === suite && names.has(asText(file.case)) ? asText(file.model) || [] : [];
+  });
+  return [...new Set(models)].sort();
+}
+
+/** Each runs on the models that it was recorded on, and one that is new on those of the others. */
+export function onRecordedModels({ root }: Project, suites: Suite[], mayLack: boolean): Suite[] {
+  const recorded = new Map(suites.filter((each) => each.isEvalFile).map((each) => [each, recordedModels(root, each)]));
+  const all = [...new Set([...recorded.values()].flat())].sort();
+  const hasWork = [...recorded.keys()].some(({ cases }) => cases.some(({ problem }) => !problem));
+  if (all.length === 0 && hasWork && !mayLack)
+    throw new UserError({
+      what: "No model is chosen for the eval files, and nothing is recorded for them.",
+      next: `Run llmtest record with the same paths and a model, such as --model ${starterOf("anthropic")}. Then commit ${CACHE_FOLDER}/.`,
+    });
+  return suites.map((suite) => {
+    const own = recorded.get(suite);
+    return own ? { ...suite, settings: { ...suite.settings, models: own.length > 0 ? own : all } } : suite;
+  });
+}
