@@ -7,7 +7,10 @@ import { observerOf } from "./hooks.js";
 import type { Hooks } from "./types.js";
 
 export interface RunOptions
-  extends Pick<Filter, "paths" | "name" | "tags" | "models" | "variants" | "samples" | "shard" | "judge" | "allowOnly"> {
+  extends Pick<
+    Filter,
+    "paths" | "name" | "tags" | "models" | "variants" | "samples" | "shard" | "judge" | "allowOnly"
+  > {
   mode?: Mode;
   concurrency?: number;
   budgetUsd?: number;

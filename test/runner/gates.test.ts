@@ -57,7 +57,11 @@ describe("a gate", () => {
   });
 
   test("on F1 alone does not excuse a case that expects no label, which it never counted", async () => {
-    const labelled = ["a", "a", "b", "b"].map((label, n) => ({ name: `${n}`, prompt: label, expect: [{ equals: label }] }));
+    const labelled = ["a", "a", "b", "b"].map((label, n) => ({
+      name: `${n}`,
+      prompt: label,
+      expect: [{ equals: label }],
+    }));
     const cases = [...labelled, { prompt: "wrong", expect: [{ contains: "right" }] }];
     const box = await project({ gate: { f1: 0.9 }, cases });
     expect(await everywhere(box)).toMatchObject({ code: 1, gates: [{ status: "passed" }] });

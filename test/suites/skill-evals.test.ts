@@ -168,7 +168,9 @@ describe("the CLI", () => {
         passEitherWay: [{ case: "eval 1", assertion: "Is short" }],
       },
     ]);
-    expect((await box.cli("report --reporter plain")).stdout).toContain("With the skill, 1 more of 2 assertions passed");
+    expect((await box.cli("report --reporter plain")).stdout).toContain(
+      "With the skill, 1 more of 2 assertions passed",
+    );
     for (const index of [1, 2]) await box.cli(`run . --baseline --shard ${index}/2 --reporter json=${index}.json`);
     expect((await box.json("merge 1.json 2.json")).skillEffects).toEqual(skillEffects);
   });
