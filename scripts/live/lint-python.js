@@ -3,12 +3,13 @@ import { REQUIREMENTS } from "./model.js";
 import { run } from "./programs.js";
 import { pythonWith } from "./python.js";
 
-process.chdir(import.meta.dirname);
+process.chdir(join(import.meta.dirname, "../.."));
+const FOLDERS = ["scripts", "src"];
 try {
   const python = pythonWith([REQUIREMENTS, join(import.meta.dirname, "requirements-lint.txt")]);
-  run("pass the linter", python, ["-m", "ruff", "check", "--no-cache"]);
-  run("pass the format check", python, ["-m", "ruff", "format", "--no-cache", "--diff"]);
-  run("pass the type check", python, ["-m", "mypy", "--strict", "--cache-dir=/dev/null", "."]);
+  run("pass the linter", python, ["-m", "ruff", "check", "--no-cache", ...FOLDERS, "test"]);
+  run("pass the format check", python, ["-m", "ruff", "format", "--no-cache", "--diff", ...FOLDERS, "test"]);
+  run("pass the type check", python, ["-m", "mypy", "--strict", "--cache-dir=/dev/null", ...FOLDERS]);
 } catch (error) {
   console.error(error.message);
   process.exitCode = 1;

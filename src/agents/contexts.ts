@@ -1,7 +1,6 @@
 /** Loads a context: instructions, messages and tools that agents share. */
 import type { Entry } from "../config/named.js";
 import { type ContextSettings, contextShape, type ToolEntry } from "../config/settings.js";
-import { withDeadline } from "../core/deadline.js";
 import { messageOf } from "../core/errors.js";
 import { isRecord, type JsonObject } from "../core/json.js";
 import { LIMITS } from "../core/limits.js";
@@ -10,7 +9,7 @@ import { dedent } from "../core/text.js";
 import type { Place } from "../formats/place.js";
 import { referenceOf } from "../formats/place.js";
 import { codeSource } from "../tools/module.js";
-import { loadExport } from "../user-code/modules.js";
+import { type CodeHome, callWithin, loadCode } from "../user-code/functions.js";
 import { buildMessage } from "./messages.js";
 
 export interface Context {
@@ -36,10 +35,11 @@ async function compute(
   name: string | undefined,
   given: { agent: string | undefined; vars: JsonObject },
   place: Place,
+  home: CodeHome,
 ): Promise<unknown> {
-  const exported = await place.blame(() => loadExport({ file, name }));
+  const exported = await place.blame(() => loadCode({ file, name }, home));
   if (typeof exported !== "function") return exported;
-  return withDeadline("The context's module", LIMITS.toolMs, (): unknown => exported(structuredClone(given))).catch(
+  return callWithin("The context's module", LIMITS.toolMs, exported, [structuredClone(given)]).catch(
     (error: unknown) => {
       throw place.error(`The context's module threw: ${messageOf(error)}`, "Mend the module and run again.");
     },
@@ -50,9 +50,11 @@ export async function loadContext(
   { name, settings, place }: Entry<ContextSettings>,
   agent: string | undefined,
   vars: JsonObject,
+  home: CodeHome,
 ): Promise<Context> {
   const reference = settings.module === undefined ? undefined : referenceOf(settings.module, place);
-  const result = reference && (await compute(reference.file, reference.name, { agent, vars }, place.at("module")));
+  const result =
+    reference && (await compute(reference.file, reference.name, { agent, vars }, place.at("module"), home));
   const made = isRecord(result) && isRecord(result.tools) ? result.tools : undefined;
   const computed = place
     .at("module")

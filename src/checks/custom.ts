@@ -1,11 +1,10 @@
-import { TooSlowError, withDeadline } from "../core/deadline.js";
 import { messageOf, UserError } from "../core/errors.js";
 import { isRecord, toJson } from "../core/json.js";
 import { LIMITS } from "../core/limits.js";
 import { quote } from "../core/text.js";
 import { referenceOf } from "../formats/place.js";
 import { json, shorthand, struct, text } from "../formats/shape.js";
-import { loadExport } from "../user-code/modules.js";
+import { callWithin, loadCode, wasStopped } from "../user-code/functions.js";
 import { checkKind, type Outcome } from "./check.js";
 
 function outcomeOf(returned: unknown, name: string): Outcome {
@@ -32,7 +31,7 @@ export const customCheck = checkKind(
     const name = setting.module;
     const reference = referenceOf(name, place);
     context.uses(reference.file);
-    const check = await place.blame(() => loadExport(reference));
+    const check = await place.blame(() => loadCode(reference, context));
     if (typeof check !== "function")
       throw place.error(`${name} is not a function.`, "Export a function that takes the reply's text.");
     return async ({ turn, vars, conversation, messages: all = conversation.messages }) => {
@@ -51,9 +50,9 @@ export const customCheck = checkKind(
         vars,
         with: setting.with,
       });
-      const returned = await withDeadline(name, LIMITS.customCheckMs, (): unknown => check(output, details)).catch(
+      const returned = await callWithin(name, LIMITS.customCheckMs, check, [output, details]).catch(
         (error: unknown) => {
-          throw error instanceof TooSlowError
+          throw wasStopped(error)
             ? error
             : new UserError({ what: `${name} threw: ${messageOf(error)}`, where: place.where });
         },

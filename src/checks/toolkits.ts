@@ -13,7 +13,10 @@ import { filledText } from "./text.js";
 
 function docsOf({ docs }: Turn): NonNullable<Turn["docs"]> {
   if (docs) return docs;
-  throw new UserError({ what: "The case has no documents.", next: "Add a docs tool to its tools." });
+  throw new UserError({
+    what: "The case has no documents.",
+    next: "Add a docs tool to its tools, or have the application report its chunks.",
+  });
 }
 
 function refuseUnknownRoute(

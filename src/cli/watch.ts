@@ -5,7 +5,7 @@ import { safe } from "../report/words.js";
 import { policyOf } from "../snapshots/mode.js";
 import { CaseHashes } from "../suites/case-hashes.js";
 import { caseId, selectCases } from "../suites/selection.js";
-import { forgetModules } from "../user-code/modules.js";
+import { forgetCode } from "../user-code/functions.js";
 import type { RunFlags } from "./flags.js";
 import { baseOf, policyFor, run, runAndReport, type Verb } from "./run.js";
 import { callSettings, filterOf, interruptSignal, openProject, outputStyle } from "./setup.js";
@@ -35,7 +35,7 @@ async function watch(verb: Verb, paths: string[], flags: RunFlags): Promise<numb
   let lastProblem: string | undefined;
 
   async function runOnce(request: Request): Promise<boolean> {
-    forgetModules();
+    forgetCode();
     const project = await openProject(flags);
     const selection = await selectCases(project, filter);
     const caseHashes = new CaseHashes(project);

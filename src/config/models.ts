@@ -3,6 +3,7 @@ import type { ModelRef } from "../core/model.js";
 import { mergeOptions, type OptionsWithModel } from "../core/options.js";
 import { suggest } from "../core/text.js";
 import type { Place } from "../formats/place.js";
+import { isOwnCode } from "../providers/adapters.js";
 import type { Client } from "../providers/client.js";
 import { VENDORS } from "../providers/vendors.js";
 import type { ConfigSettings } from "./settings.js";
@@ -85,7 +86,7 @@ export class Models {
       );
     }
     const client = this.client(name, place);
-    const model = named.model ?? client.model ?? (client.api === "command" ? "" : undefined);
+    const model = named.model ?? client.model ?? (isOwnCode(client.api) ? "" : undefined);
     if (model === undefined)
       throw place.error(`No model is chosen for the client "${client.name}".`, "Set model: here, or on the client.");
     return { client: client.name, model };
@@ -96,9 +97,7 @@ export class Models {
     const client = this.find(name);
     return {
       model:
-        client && (client.model || client.api === "command") && this.split(name).model === name
-          ? `${client.name}:`
-          : name,
+        client && (client.model || isOwnCode(client.api)) && this.split(name).model === name ? `${client.name}:` : name,
     };
   }
 
@@ -111,12 +110,13 @@ export class Models {
   /** Whether there is a model for those who name none. */
   get hasDefault(): boolean {
     const client = this.defaultClient === undefined ? undefined : this.clients.get(this.defaultClient);
-    return Boolean(client?.model) || client?.api === "command";
+    return Boolean(client?.model) || client?.api === "command" || client?.api === "http";
   }
 
   judge(name: string | undefined, place: Place): Judge {
     const { judge = {} } = this.config;
-    if (name === undefined && !this.namesJudge && !this.hasDefault) {
+    const isApplication = this.clients.get(this.defaultClient ?? "")?.api === "http";
+    if (name === undefined && !this.namesJudge && (!this.hasDefault || isApplication)) {
       throw place.error("No model is set to judge.", "Add judge: client:model to the config.");
     }
     const usual = { ...judge, ...(judge.model && this.choiceOf(judge.model)) };

@@ -38,6 +38,8 @@ export interface Project extends Definitions {
   resolvedClients: Map<string, Client>;
   tools: Named<ToolEntry>;
   keywords: Keywords | undefined;
+  /** The config's interpreter. */
+  python: string[] | undefined;
   /** The files that the config was read from. */
   files: string[];
   warn(message: string): void;
@@ -122,6 +124,7 @@ export async function readProject(options: ProjectOptions = {}, extra?: unknown)
     tools,
     models: new Models(config, resolvedClients, configured, place),
     keywords: config.keywords === undefined ? undefined : await loadKeywords(config.keywords, place.at("keywords")),
+    python: config.python,
     files: [place.file, ...imported],
     warn(message) {
       if (!warned.has(message)) onWarning(masker.textOrFailure(message));

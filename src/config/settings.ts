@@ -122,6 +122,7 @@ export const configShape = struct(
     import: list(text),
     redact: list(regex),
     keywords: text,
+    python: list(text),
   },
 );
 export type ConfigSettings = Parsed<typeof configShape>;

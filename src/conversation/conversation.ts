@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { UserError } from "../core/errors.js";
-import { digest, unlessEmpty } from "../core/json.js";
+import { digest, type JsonObject, unlessEmpty } from "../core/json.js";
 import type { Message, ModelRef, Reply, Request } from "../core/model.js";
 import { forcedToolName, type Options } from "../core/options.js";
 import { suggest } from "../core/text.js";
@@ -8,7 +8,7 @@ import { issueLine } from "../formats/json-schema/wording.js";
 import type { Recorder } from "../snapshots/recorder.js";
 import type { AnswerCache, Asked } from "../tools/docs/answer-cache.js";
 import type { FileChange, ToolSource } from "../tools/source.js";
-import { NO_ANSWER } from "../tools/wording.js";
+import { NO_ANSWER, retrievedByApplication } from "../tools/wording.js";
 import type { Output } from "./output.js";
 import { admit, NO_TOOLS, notRunMessage, Toolbox, type ToolCallResult, type ToolOverride } from "./toolbox.js";
 import { emptyTurn, type Turn } from "./turn.js";
@@ -29,6 +29,8 @@ export interface Agent {
   overrides?: ReadonlyMap<string, ToolOverride>;
   output?: Output;
   maxSteps?: number;
+  /** For an application's templates. */
+  vars?: JsonObject;
   maxHistoryTurns?: number;
 }
 
@@ -126,6 +128,7 @@ export class Conversation {
       tools: unlessEmpty(toolbox.definitions),
       hostedTools: unlessEmpty(toolbox.hosted),
       schema: agent.output?.schema,
+      vars: agent.vars,
       options: isReleased ? { ...agent.options, toolChoice: undefined } : agent.options,
     };
   }
@@ -210,6 +213,14 @@ export class Conversation {
     };
   }
 
+  /** An application's own retrieval counts as a toolkit's does, for checks and for the judge. */
+  private noteReportedChunks(turn: Turn): void {
+    if (!turn.replies.some(({ chunks }) => chunks)) return;
+    const chunks = turn.replies.flatMap((reply) => reply.chunks ?? []);
+    turn.docs = { noAnswer: false, ...turn.docs, chunks: [...(turn.docs?.chunks ?? []), ...chunks] };
+    this.added.push(retrievedByApplication(chunks));
+  }
+
   async send(said: Message[], hooks: TurnHooks = {}): Promise<Turn> {
     const { agent } = this;
     const turn = emptyTurn();
@@ -234,6 +245,7 @@ export class Conversation {
     const parts = [agent.instructions || agent.output?.instructions, ...this.added];
     await this.loop(turn, messages, parts.filter(Boolean).join("\n\n"), hooks);
     turn.navigations = this.toolbox.navigations.slice(earlierNavigations);
+    this.noteReportedChunks(turn);
     if (turn.docs) turn.docs.noAnswer = turn.text.includes(NO_ANSWER);
     // An answer that took tool calls did something, or may be different next time.
     if (asked && turn.finish === "stop" && turn.toolCalls.length === 0) hooks.answerCache?.keep(asked, turn);

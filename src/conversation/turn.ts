@@ -1,8 +1,8 @@
 import { sumOf } from "../core/figures.js";
 import type { Json } from "../core/json.js";
-import type { Citation, Finish, HostedCall, Reply } from "../core/model.js";
+import type { Chunk, Citation, Finish, HostedCall, Reply } from "../core/model.js";
 import type { SchemaIssue } from "../formats/json-schema/wording.js";
-import type { Chunk, Navigation } from "../tools/source.js";
+import type { Navigation } from "../tools/source.js";
 import type { ToolCallResult } from "./toolbox.js";
 
 /** All that happened between a user's message and the agent's answer. */

@@ -5,7 +5,7 @@ let watchdog: { context: Context; script: Script } | undefined;
 
 export class TooSlowError extends UserError {}
 
-const tooSlow = (what: string, ms: number): UserError =>
+export const tooSlow = (what: string, ms: number): UserError =>
   new TooSlowError({ what: `${what} took longer than ${ms / 1000} s and was stopped.`, next: "Make it do less work." });
 
 /** Stops code that never yields, which no timer could. */

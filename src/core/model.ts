@@ -53,13 +53,15 @@ export interface Request {
   /** Asks for JSON that fits this schema. */
   schema?: JsonObject;
   options?: Options;
+  /** Those of the case's vars that an application's templates use. */
+  vars?: JsonObject;
 }
 
 export const FINISHES = ["stop", "length", "tool-calls", "refusal", "filtered", "other"] as const;
 export type Finish = (typeof FINISHES)[number];
 
 export interface HostedCall {
-  /** `web_search`, `web_fetch`, `x_search`, `code_execution`, `file_search`, `tool_search` or `mcp`. */
+  /** `web_search`, `web_fetch`, `x_search`, `code_execution`, `file_search`, `tool_search` or `mcp`; or `application`, for one that a user's own ran. */
   tool: string;
   /** The vendor's own name for it, or the MCP tool's. */
   name: string;
@@ -73,6 +75,12 @@ export interface Citation {
   title?: string;
 }
 
+export interface Chunk {
+  file: string;
+  text: string;
+  score: number | null;
+}
+
 export interface Reply {
   text: string;
   finish: Finish;
@@ -80,6 +88,8 @@ export interface Reply {
   toolCalls?: ToolCall[];
   hostedCalls?: HostedCall[];
   citations?: Citation[];
+  /** What an application says that it retrieved. */
+  chunks?: Chunk[];
   usage?: Usage;
   costUsd?: number;
   latencyMs?: number;

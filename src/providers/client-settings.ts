@@ -11,10 +11,11 @@ import {
   text,
 } from "../formats/shape.js";
 import { HTTP_APIS } from "./adapters.js";
+import { applicationFields } from "./application/settings.js";
 import { optionsShape } from "./option-settings.js";
 
 export const clientFields = {
-  api: oneOf(...HTTP_APIS, "command"),
+  api: oneOf(...HTTP_APIS, "command", "http"),
   endpoint: text,
   region: text,
   project: text,
@@ -35,5 +36,9 @@ export const clientFields = {
   command: list(text),
   sources: list(text),
 };
-export const clientShape = struct({}, clientFields, { synonyms: { modelId: "model", location: "region" } });
+export const clientShape = struct(
+  {},
+  { ...clientFields, ...applicationFields },
+  { synonyms: { modelId: "model", location: "region" } },
+);
 export type ClientSettings = Parsed<typeof clientShape>;

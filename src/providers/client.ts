@@ -3,7 +3,8 @@ import type { OptionsWithModel } from "../core/options.js";
 import { isHarmless, isSecretName } from "../core/secrets.js";
 import { type Environment, expandVariables, secretsIn } from "../core/variables.js";
 import type { Place } from "../formats/place.js";
-import type { Api, HttpApi } from "./adapters.js";
+import { type Api, type HttpApi, isOwnCode } from "./adapters.js";
+import { type Application, applicationOf } from "./application/settings.js";
 import type { ClientSettings } from "./client-settings.js";
 import { cloudEndpoint, cloudPaths, isSelfContained, keyHeadersOf } from "./cloud.js";
 import { habitsOf } from "./habits.js";
@@ -43,6 +44,8 @@ export interface Client {
   charsPerMinute: number | undefined;
   structuredOutput: ClientSettings["structuredOutput"];
   command: string[];
+  /** With `api: http`. */
+  application: Application | undefined;
   /** Globs for the files that decide its replies. */
   sources: string[];
   /** Where a command runs, and where `sources` start. */
@@ -108,7 +111,12 @@ export function resolveClient(name: string, settings: ClientSettings, place: Pla
   const namesake = VENDORS.get(name.toLowerCase());
   const builtIn = namesake && !isSelfContained(settings, namesake, env) ? namesake : undefined;
   const api = apiOf(name, settings, builtIn, place);
-  const vendor = api === "command" ? undefined : builtIn;
+  const vendor = isOwnCode(api) ? undefined : builtIn;
+  const application = api === "http" ? applicationOf(settings, place, env) : undefined;
+  const stray = application
+    ? undefined
+    : (["method", "body", "reply"] as const).find((key) => settings[key] !== undefined);
+  if (stray) throw place.at(stray).error(`${stray} is for a client with api: http.`, "Add that, or remove it.");
   refuseOddSettings(settings, vendor, place);
   const { keyVariable, keyCommand } = keySource(settings, vendor, env);
   const key = expandVariables(settings.apiKey ?? (keyVariable ? `\${${keyVariable}}` : ""), env);
@@ -134,8 +142,10 @@ export function resolveClient(name: string, settings: ClientSettings, place: Pla
     keyCommand,
     keyHeaders: keyHeadersOf(vendor, VENDORS.get(host ?? ""), keyCommand !== undefined),
     keyVariable,
-    missingVariable: [key, endpoint, ...headers].find(({ missing }) => missing)?.missing,
+    missingVariable:
+      [key, endpoint, ...headers].find(({ missing }) => missing)?.missing ?? application?.missingVariable,
     secrets: [
+      ...(application?.secrets ?? []),
       key.text,
       url?.password ?? "",
       ...endpoint.values.filter(([variable]) => isSecretName(variable)).map(([, value]) => value),
@@ -155,6 +165,7 @@ export function resolveClient(name: string, settings: ClientSettings, place: Pla
     charsPerMinute: settings.charsPerMinute,
     structuredOutput: settings.structuredOutput,
     command: settings.command ?? [],
+    application,
     sources: settings.sources ?? [],
     folder: place.resolve("."),
   };

@@ -3,12 +3,13 @@ import { FINISHES, type Message, type Request, withoutFormerText } from "../core
 import type { Environment } from "../core/variables.js";
 import { runProgram } from "../user-code/program.js";
 import { readArguments, type WireReply } from "./adapter.js";
+import { hasRunAlready, reportedCall, reportedChunk } from "./application/reported.js";
 import type { Client } from "./client.js";
 import type { Connection } from "./connection.js";
 import type { Pacer } from "./pacing.js";
 import { usageShape } from "./stored-reply.js";
 
-const REPLY_KEYS = ["text", "toolCalls", "finish", "usage", "reasoning", "costUsd"];
+const REPLY_KEYS = ["text", "toolCalls", "finish", "usage", "reasoning", "costUsd", "chunks"];
 
 function withData(message: Message): object {
   if (message.role !== "user" || !message.attachments) return withoutFormerText(message);
@@ -28,11 +29,15 @@ function readOutput(output: string): WireReply {
   return {
     text: asText(body.text),
     reasoning: asText(body.reasoning),
-    toolCalls: asObjects(body.toolCalls).map((call) => ({
-      id: asText(call.id),
-      name: asText(call.name),
-      arguments: readArguments(call.arguments),
-    })),
+    toolCalls: asObjects(body.toolCalls)
+      .filter((call) => !hasRunAlready(call))
+      .map((call) => ({
+        id: asText(call.id),
+        name: asText(call.name),
+        arguments: readArguments(call.arguments),
+      })),
+    hostedCalls: asObjects(body.toolCalls).filter(hasRunAlready).map(reportedCall),
+    chunks: Array.isArray(body.chunks) ? body.chunks.map(reportedChunk) : undefined,
     finish: body.finish === undefined ? "stop" : (FINISHES.find((finish) => finish === body.finish) ?? "other"),
     usage: usageShape.parse(body.usage ?? {}),
     costUsd: typeof body.costUsd === "number" ? body.costUsd : undefined,

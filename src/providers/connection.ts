@@ -14,6 +14,8 @@ export interface ReplyOptions extends CallOptions {
   /** Hashes of the files that decide the reply besides the request. A batch sent under others cannot serve. */
   sources?: object;
   marks?: CacheMarks;
+  /** New for each live conversation, and in no key. */
+  conversationId?: string;
   /** Told of each reply that the vendor counted, but that cannot be used. */
   onWaste?(usage: Usage): Promise<void>;
 }

@@ -15,12 +15,13 @@ import { remembered } from "../core/remembered.js";
 import { suggest } from "../core/text.js";
 import type { Usage } from "../core/usage.js";
 import type { HttpApi } from "./adapters.js";
-import { ADAPTERS } from "./adapters.js";
+import { ADAPTERS, isOwnCode } from "./adapters.js";
 import { NoBatchApiError } from "./batch/offer.js";
 import type { Rounds } from "./batch/rounds.js";
 import { apiFor, type Client } from "./client.js";
 import type { Connection, ConnectionContext, Embedded, ReplyOptions } from "./connection.js";
 import { habitsOf } from "./habits.js";
+import type { HttpParts } from "./http-client.js";
 import type { HttpConnection } from "./http-connection.js";
 import type { KeySource } from "./key-source.js";
 import { refuseNickname } from "./nicknames.js";
@@ -46,6 +47,7 @@ export interface GatewayOptions extends CallOptions {
   /** Without it, nothing is done for the vendor's prompt cache. */
   reuse?: Reuse;
   sources?: ReplyOptions["sources"];
+  conversationId?: string;
   onCached?(saving: CacheSaving): void;
   /** Told of each reply that was paid for and could not be used. */
   onWaste?(waste: Pick<Reply, "usage" | "costUsd">): void;
@@ -78,7 +80,7 @@ export function refuseMissingHostedTools(
   tools: Pick<HostedTool, "hosted" | "name">[],
 ): void {
   const api = apiFor(client, model);
-  const offered = api === "command" ? [] : habitsOf(api, client.vendor, model).hostedKinds;
+  const offered = isOwnCode(api) ? [] : habitsOf(api, client.vendor, model).hostedKinds;
   const lacking = tools.find(({ hosted }) => !offered.includes(hosted));
   if (lacking === undefined) return;
   throw new UserError({
@@ -118,7 +120,11 @@ export class Gateway {
 
   /** Lets a model written in code answer under a client's name. */
   register(client: string, model: Model): void {
-    const reply: Connection["reply"] = async (_model, request, { marks: _marks, sources: _sources, ...options }) => {
+    const reply: Connection["reply"] = async (
+      _model,
+      request,
+      { marks: _marks, sources: _sources, conversationId: _id, ...options },
+    ) => {
       const { state, ...rest } = await model.reply(request, options);
       return { ...rest, state: state?.data };
     };
@@ -151,19 +157,26 @@ export class Gateway {
     return batch?.takes(client) ? batch : undefined;
   }
 
+  private async networkFor(
+    client: Client,
+  ): Promise<Pick<HttpParts, "client" | "transport" | "pacer" | "keys" | "context">> {
+    this.transport ??= import("./transport.js").then(({ Transport }) => new Transport(this.settings.env));
+    const { transport } = this;
+    const { KeySource } = await import("./key-source.js");
+    const keys = remembered(this.keySources, client.name, () => new KeySource(client, this.settings));
+    return { client, transport: await transport, pacer: this.pacer(client), keys, context: this.settings };
+  }
+
   /** The connection that speaks `api` to a client. The proxy may speak another than the client's own. */
   http(client: Client, api: HttpApi): Promise<HttpConnection> {
     const batch = this.batchFor(client);
     return remembered(this.httpConnections, `${api} ${batch ? "batch" : "direct"} ${client.name}`, async () => {
-      this.transport ??= import("./transport.js").then(({ Transport }) => new Transport(this.settings.env));
-      const [{ HttpConnection }, { KeySource }] = await Promise.all([
+      const [{ HttpConnection }, network] = await Promise.all([
         import("./http-connection.js"),
-        import("./key-source.js"),
+        this.networkFor(client),
       ]);
-      const keys = remembered(this.keySources, client.name, () => new KeySource(client, this.settings));
-      const shared = { transport: await this.transport, pacer: this.pacer(client), keys, context: this.settings };
       const over = (other: HttpApi): Promise<Connection> => this.http(client, other);
-      const parts = { client, api, adapter: ADAPTERS[api], server: {}, over, ...shared };
+      const parts = { ...network, api, adapter: ADAPTERS[api], server: {}, over };
       return batch?.connect(parts) ?? new HttpConnection(parts);
     });
   }
@@ -173,7 +186,12 @@ export class Gateway {
     if (registered) return registered;
     const client = this.client(name);
     const api = apiFor(client, model);
-    if (api !== "command") return this.http(client, api);
+    if (!isOwnCode(api)) return this.http(client, api);
+    if (client.application)
+      return (await import("./application/connection.js")).applicationConnection(
+        client.application,
+        await this.networkFor(client),
+      );
     return (await import("./command.js")).commandConnection(client, this.pacer(client), this.settings.env);
   }
 
@@ -192,7 +210,7 @@ export class Gateway {
     const client = this.settings.clients.get(ref.client);
     if (!client || !reuse || !(client.promptCache ?? this.settings.promptCache ?? true)) return {};
     const api = apiFor(client, ref.model);
-    if (api === "command") return {};
+    if (isOwnCode(api)) return {};
     const { cachesFrom: leastTokens, needsCacheMarks: needsMarks } = habitsOf(api, client.vendor, ref.model);
     return this.promptCache.admit(
       ref,
@@ -230,6 +248,7 @@ export class Gateway {
       signal: options.signal,
       marks,
       sources: options.sources,
+      conversationId: options.conversationId,
       onText: stream || (release && client?.stream) ? onText : undefined,
       onWaste: async (usage) => {
         const costUsd = await this.charge(ref, usage);

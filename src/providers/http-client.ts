@@ -69,6 +69,28 @@ export function headersOf(
   };
 }
 
+const shown = (text: string): Json => parseIfJson(text) ?? text;
+
+export function observeRequest(
+  { observe }: ConnectionContext,
+  url: URL,
+  headers: Record<string, string>,
+  body = "null",
+): void {
+  observe?.({
+    kind: "http-request",
+    url: url.href,
+    headers: Object.fromEntries(
+      Object.entries(headers).map(([name, value]) => [name, isSecretName(name) ? MASK : value]),
+    ),
+    body: shown(body),
+  });
+}
+
+export function observeResponse({ observe }: ConnectionContext, url: URL, status: number, text: string): void {
+  observe?.({ kind: "http-response", url: url.href, status, body: shown(withoutStarredKeys(text)) });
+}
+
 /** One request, with its client's key, limits and retries. */
 export function exchange(
   parts: HttpParts,
@@ -79,18 +101,10 @@ export function exchange(
   const { observe } = context;
   const { method = "POST", body } = call;
   const url = urlOf(parts, call.path);
-  const shown = (text: string): Json => parseIfJson(text) ?? text;
 
   async function attempt(key: string | undefined): Promise<HttpResult> {
     const sent = headersOf(parts, call, key);
-    observe?.({
-      kind: "http-request",
-      url: url.href,
-      headers: Object.fromEntries(
-        Object.entries(sent).map(([name, value]) => [name, isSecretName(name) ? MASK : value]),
-      ),
-      body: shown(body ?? "null"),
-    });
+    observeRequest(context, url, sent, body);
     const reader = new BodyReader(adapter.assembler(), onText);
     const started = performance.now();
     const { status, text, headers } = await transport.send({
@@ -100,7 +114,7 @@ export function exchange(
     parts.server.name ??= SELF_NAMING_SERVERS.find((name) => name === headers.server);
     const latencyMs = performance.now() - started;
     if (status >= 300) {
-      observe?.({ kind: "http-response", url: url.href, status, body: shown(withoutStarredKeys(text)) });
+      observeResponse(context, url, status, text);
       throw failureOf(status, headers, text);
     }
     const whole = reader.finish();

@@ -53,6 +53,10 @@ function adviceFor({ failure }: ProviderError, client: Client): string {
   if (failure.cause === "timeout") return `Raise timeout: on the client "${client.name}", or check the endpoint.`;
   if (failure.cause === "bad-call")
     return "The model wrote a tool call that is not valid. Simplify the tool's parameters, or use another model.";
+  if (client.api === "http")
+    return failure.status === undefined
+      ? "Start the application, or check the endpoint."
+      : "Look at the application's log; --trace shows the request.";
   if (failure.retryable) return "Check the endpoint and run again: what was recorded is kept.";
   if (client.api === "command") return "Run the command by hand to see what is wrong.";
   return "Check the model's name, its options and the endpoint; --trace shows the request.";

@@ -3,7 +3,19 @@ import { type JsonObject, toJsonObject } from "../core/json.js";
 import type { Reply } from "../core/model.js";
 import { FINISHES } from "../core/model.js";
 import type { Usage } from "../core/usage.js";
-import { count, flag, json, list, mismatch, number, oneOf, type Shape, struct, text } from "../formats/shape.js";
+import {
+  count,
+  flag,
+  json,
+  list,
+  mismatch,
+  number,
+  oneOf,
+  refine,
+  type Shape,
+  struct,
+  text,
+} from "../formats/shape.js";
 
 /** One line of text to a line of the file, so that git shows the sentence that changed. */
 export const toLines = (value: string): string | string[] => (value.includes("\n") ? value.split("\n") : value);
@@ -31,6 +43,12 @@ export const replyShape: Shape<Reply> = struct(
     toolCalls: list(struct({ id: text, name: text, arguments: json }, {})),
     hostedCalls: list(struct({ tool: text, name: text, arguments: json, result: json }, { error: text })),
     citations: list(struct({ source: text }, { title: text })),
+    chunks: list(
+      refine(struct({ file: text, text: lines }, { score: number() }), (chunk) => ({
+        ...chunk,
+        score: chunk.score ?? null,
+      })),
+    ),
     usage: usageShape,
     costUsd: number({ min: 0 }),
     latencyMs: number({ min: 0 }),
@@ -42,6 +60,23 @@ export const replyShape: Shape<Reply> = struct(
 /** The other way round. Members are named one by one, since their order is the file's. */
 export function storedReply(reply: Reply): JsonObject {
   const { toolCalls, hostedCalls, citations, finish, usage, costUsd, latencyMs, masked, state } = reply;
+  const chunks = reply.chunks?.map(({ file, text: passage, score }) => ({
+    file,
+    text: toLines(passage),
+    score: score ?? undefined,
+  }));
   const said = { text: toLines(reply.text), reasoning: reply.reasoning && toLines(reply.reasoning) };
-  return toJsonObject({ ...said, toolCalls, hostedCalls, citations, finish, usage, costUsd, latencyMs, masked, state });
+  return toJsonObject({
+    ...said,
+    toolCalls,
+    hostedCalls,
+    citations,
+    chunks,
+    finish,
+    usage,
+    costUsd,
+    latencyMs,
+    masked,
+    state,
+  });
 }

@@ -3,10 +3,11 @@ import { Agent, type Dispatcher, EnvHttpProxyAgent } from "undici";
 import { codeOf, messageOf, ProviderError, UserError } from "../core/errors.js";
 import { LIMITS, megabytes } from "../core/limits.js";
 import type { Environment } from "../core/variables.js";
+import type { Method } from "./application/settings.js";
 import type { ResponseHeaders } from "./failures.js";
 
 export interface HttpRequest {
-  method: "GET" | "POST";
+  method: Method;
   url: URL;
   headers: Record<string, string>;
   body: string | undefined;

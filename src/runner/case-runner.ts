@@ -108,8 +108,25 @@ export class CaseRunner {
     return candidates.length > 1 ? lender : undefined;
   }
 
+  /** An application that keeps a session never heard the turns that were replayed, so one miss has them all asked again. */
+  private async policyFor(testCase: TestCase, policy: Policy, source?: StoredCall[]): Promise<Policy> {
+    const { agent, turns, simulatedUser } = testCase;
+    const client = this.project.resolvedClients.get(agent.model.client);
+    const isLong = turns.length > 1 || simulatedUser || agent.tools.length > 0 || agent.output;
+    if (
+      policy.answers !== "auto" ||
+      !isLong ||
+      !client?.application?.uses.includes("conversationId") ||
+      client.missingVariable
+    )
+      return policy;
+    const { isFinished } = await this.runCase(testCase, policyOf("replay"), source);
+    return isFinished ? policy : { ...policy, answers: "live" };
+  }
+
   /** Writes nothing: the caller decides what becomes of the snapshot. `source` stands in for the file. */
-  async runCase(testCase: TestCase, policy: Policy, source?: StoredCall[], rehearsal?: Rehearsal): Promise<CaseRun> {
+  async runCase(testCase: TestCase, asked: Policy, source?: StoredCall[], rehearsal?: Rehearsal): Promise<CaseRun> {
+    const policy = await this.policyFor(testCase, asked, source);
     const mayBorrow = policy.answers !== "live" && !existsSync(this.store.fullPath(testCase.path));
     if (!mayBorrow) return this.attempt(testCase, policy, { source, rehearsal });
     // One after another, so that the choice does not depend on which case is quicker.

@@ -1,14 +1,14 @@
 import type { CheckResult, Status } from "../checks/check.js";
 import type { ToolCallResult } from "../conversation/toolbox.js";
 import type { Json } from "../core/json.js";
-import type { Citation, Finish, HostedCall } from "../core/model.js";
+import type { Chunk, Citation, Finish, HostedCall } from "../core/model.js";
 import type { Mode } from "../snapshots/mode.js";
 import type { Tally } from "../snapshots/tally.js";
 import type { Classification } from "../statistics/classification.js";
 import type { Interval, SampleStatistics } from "../statistics/intervals.js";
 import type { CaseGate, Measure } from "../suites/gate.js";
 import type { Shard } from "../suites/selection.js";
-import type { Chunk, FileChange } from "../tools/source.js";
+import type { FileChange } from "../tools/source.js";
 
 export const REPORT_VERSION = 1;
 

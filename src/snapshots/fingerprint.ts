@@ -19,7 +19,7 @@ export interface Fingerprint {
   marks: Marks;
   /** Files that a command names. Any that it turns out to write to are its output, and are not stored. */
   named?: string[];
-  /** The name of the client, if it is a command. */
+  /** The name of the client, if it is a command or an application. */
   program?: string;
   /** Facts that cannot be known here, as when a replay has no endpoint. */
   unknown?: string[];
@@ -27,6 +27,7 @@ export interface Fingerprint {
 
 const FACTS = {
   "(command)": "the client's command changed",
+  "(application)": "the client's route, body or reply changed",
   "(deployment)": "the deployment changed",
   "(schema order)": "the order of the output's properties changed",
   "(evidence)": "the files, passages or calls behind the reply changed",
@@ -112,6 +113,8 @@ export class Fingerprinter {
   private takeOf(client: Client): Fingerprint {
     const sources = this.ofFiles(filesMatching(client.folder, client.sources, `the client "${client.name}"`));
     if (client.api === "command") return withMarks(this.commandOf(client), sources);
+    if (client.application)
+      return { marks: { "(application)": client.application.mark, ...sources }, program: client.name };
     const deployment = /\/deployments\/([^/?]+)/.exec(client.endpoint)?.[1];
     if (deployment) return { marks: { "(deployment)": deployment, ...sources } };
     return { marks: sources, unknown: client.missingVariable ? ["(deployment)"] : [] };
@@ -130,7 +133,7 @@ export class Fingerprinter {
     const entries = Object.entries({ ...marks, ...this.ofFiles(unwritten.map((name) => resolve(this.root, name))) });
     if (program !== undefined && entries.every(([name]) => own(FACTS, name)))
       this.warn?.(
-        `The command of the client "${program}" names no file of the project, so its recordings will replay after its code changes. List that code under the client's sources.`,
+        `${"(command)" in marks ? "The command of the" : "The"} client "${program}" names no file of the project, so its recordings will replay after its code changes. List that code under the client's sources.`,
       );
     return entries.length === 0 ? undefined : Object.fromEntries(entries.sort(([a], [b]) => (a < b ? -1 : 1)));
   }

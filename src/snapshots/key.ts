@@ -41,6 +41,7 @@ export function neutralRequest(ref: ModelRef, request: Request, sample: number):
     tools: unlessEmpty(request.tools)?.map(({ name, description, parameters }) => ({ name, description, parameters })),
     hostedTools: unlessEmpty(request.hostedTools)?.map(withoutCredentials),
     schema: request.schema,
+    vars: unlessEmpty(request.vars),
     messages: request.messages.map(neutralMessage),
   };
 }

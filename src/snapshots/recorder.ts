@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import { SnapshotMissError } from "../core/errors.js";
 import { asObject, digest, exactDigest, type Json, type JsonObject, toJsonObject } from "../core/json.js";
 import type { ModelRef, Reply, Request } from "../core/model.js";
@@ -60,6 +61,7 @@ export class Recorder {
   readonly unmasked = new WeakMap<Reply, Reply>();
   /** Whether the conversation will go on after the turn that is under way. */
   hasTurnsAhead = false;
+  private conversationId: string | undefined;
   private lastAnswer: (EarlierAnswer & { file: string | undefined }) | undefined;
 
   constructor(
@@ -138,7 +140,8 @@ export class Recorder {
         make: async () => {
           await beforeLive?.();
           const live = { ...options, sources: this.fingerprintOf(ref).marks, reuse: this.reuseOf(request) };
-          return storedReply(await gateway.reply(ref, request, live));
+          this.conversationId ??= randomUUID();
+          return storedReply(await gateway.reply(ref, request, { ...live, conversationId: this.conversationId }));
         },
         read: (stored, from) => {
           const read = this.readReply(ref, stored);

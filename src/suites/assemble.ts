@@ -12,13 +12,15 @@ import type { ToolOverride } from "../conversation/toolbox.js";
 import type { JsonObject } from "../core/json.js";
 import { mergeOptions } from "../core/options.js";
 import { dedent } from "../core/text.js";
-import { isMapping } from "../formats/spelled.js";
+import type { Place } from "../formats/place.js";
+import { isMapping, Spelled } from "../formats/spelled.js";
+import type { Client } from "../providers/client.js";
 import { refuseMissingHostedTools } from "../providers/gateway.js";
 import { fixedShape } from "../tools/fixed.js";
 import type { Layer } from "./layers.js";
 import { lastWith } from "./layers.js";
 import type { Part, SharedParts } from "./shared-parts.js";
-import { Scope } from "./templates/scope.js";
+import { lookUp, Scope } from "./templates/scope.js";
 
 export interface Assembly {
   agent: Agent;
@@ -49,7 +51,7 @@ export async function contextsOf(
   const named = use?.value.map((name) => project.contexts.get(name.replace(/^ai\.contexts?\./i, ""), use.place)) ?? [];
   const namesake = entry && project.contexts.find(entry.name);
   const all = new Set(namesake && !named.includes(namesake) ? [namesake, ...named] : named);
-  return Promise.all([...all].map((context) => loadContext(context, entry?.name, vars)));
+  return Promise.all([...all].map((context) => loadContext(context, entry?.name, vars, project)));
 }
 
 /** Only `returns` or `throws`: the tool keeps its definition and gets another outcome. */
@@ -112,6 +114,20 @@ function chooseTools(
   };
 }
 
+/** Only those that its templates use, so that no other is in a key. */
+function varsFor({ name, application }: Client, scope: Scope, place: Place): JsonObject | undefined {
+  const entries = application?.vars.map((variable) => {
+    const value = lookUp(scope.plain, variable);
+    const written = scope.variable(variable);
+    if (value !== undefined) return [variable, written instanceof Spelled && written.value === null ? null : value];
+    throw place.error(
+      `The client "${name}" sends {{${variable}}}, which this case lacks.`,
+      "Add it to the case's vars.",
+    );
+  });
+  return entries?.length ? Object.fromEntries(entries) : undefined;
+}
+
 /** Puts an agent together from its definition and what a suite, a case or a caller lays over it. */
 export async function assembleAgent(
   sharedParts: SharedParts,
@@ -157,6 +173,14 @@ export async function assembleAgent(
   if (hosted.length > 0) await here.blame(() => refuseMissingHostedTools(client, model.model, hosted));
   const outputSettings = lastWith(layers, "output");
   const output = outputSettings && (await sharedParts.output(outputSettings.value, outputSettings.place));
+  const vars = varsFor(client, scope, here);
+  if (
+    instructionParts.length > 0 &&
+    client.application?.uses.every((name) => name !== "messages" && name !== "instructions")
+  )
+    project.warn(
+      `${instructionParts[0]?.where}: the client "${client.name}" sends no instructions, so these only reach the judge.`,
+    );
   const contextFiles = contexts.flatMap(({ file }) => file ?? []);
   return {
     entry,
@@ -167,7 +191,7 @@ export async function assembleAgent(
       ...(output ? [output] : []),
       { value: undefined, written: [...overrides], files: contextFiles, clients: [model.client] },
     ],
-    isComputed: contextFiles.length > 0 || surroundings?.isComputed === true,
+    isComputed: contextFiles.length > 0 || vars !== undefined || surroundings?.isComputed === true,
     agent: {
       model,
       instructions: instructionParts.map((part) => part.text).join("\n\n"),
@@ -176,6 +200,7 @@ export async function assembleAgent(
       tools: sources.map(({ value }, index) => disallowed.withheldFrom(value, chosen[index]?.name ?? "")),
       overrides: overrides.size > 0 ? overrides : undefined,
       output: output?.value,
+      vars,
       maxSteps: levels.findLast(({ maxSteps }) => maxSteps !== undefined)?.maxSteps,
       maxHistoryTurns: levels.findLast(({ maxHistoryTurns }) => maxHistoryTurns !== undefined)?.maxHistoryTurns,
     },

@@ -14,6 +14,7 @@ function contentOf({
   vars: written = {},
   prompt,
   promptFile,
+  promptFrom,
   messages,
   turns,
   image,
@@ -24,7 +25,7 @@ function contentOf({
   const keys = Object.keys(vars);
   if (keys.length > 1) keys.sort((a, b) => (columnKey(a) < columnKey(b) ? -1 : 1));
   const parts: (string | undefined)[] = keys.map((key) => insertable(vars[key]));
-  parts.push(prompt, promptFile);
+  parts.push(prompt, promptFile, promptFrom);
   for (const { role, text } of messages ?? []) if (role === "user") parts.push(text);
   for (const { message } of turns ?? []) parts.push(message.text);
   parts.push(...(image ?? []), ...(file ?? []), simulatedUser?.goal);

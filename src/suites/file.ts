@@ -29,7 +29,7 @@ function mayBeSuite(file: string): boolean {
   try {
     const text = readText(file);
     const topKeys = [...text.matchAll(/^["']?(\w+)["']?\s*[:=]/gm)].map(([, key = ""]) => key.toLowerCase());
-    const asks = /(^[^\w\n]*|[{,]\s*["']?)(prompt|promptFile|messages|turns|agent|cases)["']?\s*[:=\]]/im;
+    const asks = /(^[^\w\n]*|[{,]\s*["']?)(prompt|promptFile|promptFrom|messages|turns|agent|cases)["']?\s*[:=\]]/im;
     return topKeys.some((key) => SUITE_KEYS.has(key)) || asks.test(text);
   } catch {
     return true;

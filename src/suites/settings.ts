@@ -69,6 +69,7 @@ const caseFields = {
   output: outputShape,
   prompt: text,
   promptFile: text,
+  promptFrom: text,
   ...attachmentFields,
   messages: list(messageShape),
   turns: list(turnShape),
@@ -107,9 +108,21 @@ const caseFields = {
 export const caseShape = struct({}, caseFields, MODEL_ID);
 export type CaseSettings = Parsed<typeof caseShape>;
 
-const { agent, instructions, prompt, promptFile, model, options, tools, use, skill, skills } = caseFields;
+const { agent, instructions, prompt, promptFile, promptFrom, model, options, tools, use, skill, skills } = caseFields;
 /** What a variant may override. */
-const variantFields = { agent, instructions, prompt, promptFile, model, options, tools, use, skill, skills };
+const variantFields = {
+  agent,
+  instructions,
+  prompt,
+  promptFile,
+  promptFrom,
+  model,
+  options,
+  tools,
+  use,
+  skill,
+  skills,
+};
 export type VariantKey = keyof typeof variantFields;
 export const VARIANT_KEYS = Object.keys(variantFields).filter((key): key is VariantKey => key in variantFields);
 export const variantShape = struct({}, { ...variantFields, compareOnly: flag }, MODEL_ID);
@@ -159,4 +172,6 @@ export function formatSchema(format: "config" | "suite"): JsonObject {
   });
 }
 
-export const ASKING_KEYS = ["prompt", "promptFile", "messages", "turns"] as const;
+/** A layer has at most one of these. */
+export const PROMPT_KEYS = ["prompt", "promptFile", "promptFrom"] as const;
+export const ASKING_KEYS = [...PROMPT_KEYS, "messages", "turns"] as const;

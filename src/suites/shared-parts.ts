@@ -66,7 +66,8 @@ export class SharedParts {
   }
 
   private schemaContext(files: string[]): SchemaContext {
-    return { root: this.project.root, keywords: this.project.keywords, uses: (file) => files.push(file) };
+    const { root, python, keywords } = this.project;
+    return { root, python, keywords, uses: (file) => files.push(file) };
   }
 
   judge(name: string | undefined, place: Place, ofSuite: SuiteJudging = {}): Judge {

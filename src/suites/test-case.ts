@@ -15,7 +15,7 @@ import type { CaseGate } from "./gate.js";
 import type { CaseEntry, Layer, Suite, Variant } from "./layers.js";
 import { lastWith } from "./layers.js";
 import type { CaseSettings } from "./settings.js";
-import { ASKING_KEYS } from "./settings.js";
+import { ASKING_KEYS, PROMPT_KEYS } from "./settings.js";
 import type { Part, SharedParts } from "./shared-parts.js";
 import { type SimulatedUser, simulatedUserOf } from "./simulated-user.js";
 import { fittedToClient } from "./skill-evals/tools.js";
@@ -66,6 +66,12 @@ export interface TestCase {
   variant?: { name: string; isCompareOnly: boolean };
   family?: Family;
   parts: Part[];
+}
+
+interface Prompt {
+  messages: WrittenMessage[];
+  place: Place;
+  isLiteral?: boolean;
 }
 
 type Content = Pick<TestCase, "agent" | "vars" | "turns" | "simulatedUser" | "checks" | "parts">;
@@ -144,14 +150,29 @@ export class CaseBuilder {
     return checks;
   }
 
-  private async prompt(layer: Layer, layers: Layer[]): Promise<{ message: WrittenMessage; place: Place } | undefined> {
-    const { prompt, promptFile } = layer.settings;
-    if (prompt !== undefined && promptFile !== undefined)
-      throw layer.place.error("Both prompt and promptFile are given.", "Keep one of them.");
-    const attached = [lastWith(layers, "image"), lastWith(layers, "file")];
+  private async prompt(layer: Layer, entry: CaseEntry, scope: Scope): Promise<Prompt | undefined> {
+    const { prompt, promptFile, promptFrom } = layer.settings;
+    const [one, other] = PROMPT_KEYS.filter((key) => layer.settings[key] !== undefined);
+    if (other) throw layer.place.error(`Both ${one} and ${other} are given.`, "Keep one of them.");
+    const attached = [lastWith([this.suite, entry], "image"), lastWith([this.suite, entry], "file")];
     const files = attached.flatMap((found) => found?.value.map((path) => found.place.resolve(path)) ?? []);
     if (prompt !== undefined)
-      return { message: { role: "user", text: prompt, files }, place: layer.place.at("prompt") };
+      return { messages: [{ role: "user", text: prompt, files }], place: layer.place.at("prompt") };
+    if (promptFrom !== undefined) {
+      const place = layer.place.at("promptFrom");
+      const made = await (await import("./prompt-function.js")).promptFrom(
+        promptFrom,
+        scope.plain,
+        this.sharedParts.project,
+        place,
+        entry.place,
+      );
+      const rendered = files.map((file) => scope.render(file, place));
+      const messages = made.map((each) =>
+        each === made.at(-1) ? { ...each, files: [...each.files, ...rendered] } : each,
+      );
+      return { messages, place, isLiteral: true };
+    }
     if (promptFile === undefined) {
       if (files.length > 0)
         throw layer.place.error("image and file belong to a prompt.", "Move them into the user's message or turn.");
@@ -160,7 +181,7 @@ export class CaseBuilder {
     const file = layer.place.resolve(promptFile);
     // Editors disagree about the last line end, and it must not decide a key.
     const text = await layer.place.at("promptFile").blame(() => readText(file).trimEnd());
-    return { message: { role: "user", text, files }, place: new Place(file) };
+    return { messages: [{ role: "user", text, files }], place: new Place(file) };
   }
 
   /** `messages` set the scene, `prompt` follows them, and each of `turns` gets a reply of its own. */
@@ -171,7 +192,7 @@ export class CaseBuilder {
   ): Promise<Pick<TestCase, "turns" | "simulatedUser">> {
     const layers = [this.suite, entry];
     const layer = ASKING_KEYS.some((key) => entry.settings[key] !== undefined) ? entry : this.suite;
-    const build = (message: WrittenMessage, place: Place, from: Layer): Promise<Message> =>
+    const build = (message: WrittenMessage, place: Place, from: Pick<Layer, "isLiteral">): Promise<Message> =>
       buildMessage(message, place, (text) => (from.isLiteral ? text : scope.render(text, place)));
     const { suite, variant } = this;
     const prompter = variant && hasPrompt(variant) ? variant : suite;
@@ -182,9 +203,11 @@ export class CaseBuilder {
     for (const [index, message] of (scene.settings.messages ?? []).entries()) {
       messages.push(await build(message, scene.place.at("messages", index), scene));
     }
-    const prompt = await this.prompt(layer === entry ? entry : prompter, layers);
+    const prompt = await this.prompt(layer === entry ? entry : prompter, entry, scope);
     const turns: TestTurn[] = [];
-    if (prompt) messages.push(await build(prompt.message, prompt.place, layer));
+    if (prompt)
+      for (const message of prompt.messages)
+        messages.push(await build(message, prompt.place, prompt.isLiteral ? prompt : layer));
     const isLeftToUser = lastWith(layers, "simulatedUser") !== undefined && messages.at(-1)?.role !== "user";
     if (prompt || (messages.length > 0 && !layer.settings.turns?.length && !isLeftToUser)) {
       turns.push({ messages, checks: [] });
@@ -201,7 +224,7 @@ export class CaseBuilder {
     const user = simulatedUserOf(this.sharedParts, layers, scope, messages);
     if (user) parts.push(user);
     else if (turns.length === 0)
-      throw entry.place.error("The case has nothing to ask.", "Add prompt, promptFile, messages or turns.");
+      throw entry.place.error("The case has nothing to ask.", "Add prompt, promptFile, promptFrom, messages or turns.");
     return { turns, simulatedUser: user?.value };
   }
 

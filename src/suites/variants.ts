@@ -4,7 +4,14 @@ import { plural, suggest } from "../core/text.js";
 import type { Place } from "../formats/place.js";
 import { keysAsWritten, unspell } from "../formats/spelled.js";
 import type { Layer, Suite, Variant } from "./layers.js";
-import { ASKING_KEYS, type CaseSettings, VARIANT_KEYS, type VariantKey, variantShape } from "./settings.js";
+import {
+  ASKING_KEYS,
+  type CaseSettings,
+  PROMPT_KEYS,
+  VARIANT_KEYS,
+  type VariantKey,
+  variantShape,
+} from "./settings.js";
 
 export function readVariants(written: Record<string, unknown>, place: Place): Variant[] {
   const names = keysAsWritten(written);
@@ -29,8 +36,7 @@ export function readVariants(written: Record<string, unknown>, place: Place): Va
 
 const keysOf = ({ settings }: Layer): VariantKey[] => VARIANT_KEYS.filter((key) => settings[key] !== undefined);
 
-export const hasPrompt = ({ settings }: Layer): boolean =>
-  settings.prompt !== undefined || settings.promptFile !== undefined;
+export const hasPrompt = ({ settings }: Layer): boolean => PROMPT_KEYS.some((key) => settings[key] !== undefined);
 
 /** PART OF THE SNAPSHOT FORMAT. The first variant that changes nothing is the suite itself, and keeps the suite's files. */
 export function storedName({ variants }: Suite, variant: Variant | undefined): string | undefined {
@@ -61,7 +67,7 @@ export function layersOf(suite: Suite, variant: Variant | undefined): Layer[] {
 
 /** Whether a case's own settings leave nothing of what a variant says under this key. */
 function hides(own: CaseSettings, { settings }: Variant, key: VariantKey): boolean {
-  if (key === "prompt" || key === "promptFile") return ASKING_KEYS.some((each) => own[each] !== undefined);
+  if (PROMPT_KEYS.some((each) => each === key)) return ASKING_KEYS.some((each) => own[each] !== undefined);
   if (key === "model") return (own.model ?? own.models ?? own.options?.model) !== undefined;
   if (key === "options") return Object.keys(settings.options ?? {}).every((option) => option in (own.options ?? {}));
   if (key === "tools") return own.tools?.names !== undefined && settings.tools?.defined.length === 0;

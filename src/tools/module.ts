@@ -1,4 +1,3 @@
-import { TooSlowError, withDeadline } from "../core/deadline.js";
 import { messageOf, UserError } from "../core/errors.js";
 import { isRecord, toJson } from "../core/json.js";
 import { LIMITS } from "../core/limits.js";
@@ -6,7 +5,7 @@ import { loadSchema, schemaSource } from "../formats/json-schema/load.js";
 import { referenceOf } from "../formats/place.js";
 import type { Parsed } from "../formats/shape.js";
 import { duration, flag, list, struct, text } from "../formats/shape.js";
-import { loadExport } from "../user-code/modules.js";
+import { callWithin, loadCode, wasStopped } from "../user-code/functions.js";
 import { recorded, sourcesOf, unlessRehearsed, unrecorded } from "./recorded.js";
 
 import { type SourceContext, type Tool, ToolError, type ToolSource, type ToolUse } from "./source.js";
@@ -42,10 +41,17 @@ export async function codeSource(
     async run(args) {
       try {
         // A copy, because the arguments are in the next request's key.
-        const call = (): unknown => run.call(given, structuredClone(args));
-        return toJson(await withDeadline(`The tool "${name}"`, settings.timeout ?? LIMITS.toolMs, call));
+        return toJson(
+          await callWithin(
+            `The tool "${name}"`,
+            settings.timeout ?? LIMITS.toolMs,
+            run,
+            [structuredClone(args)],
+            given,
+          ),
+        );
       } catch (error) {
-        throw error instanceof TooSlowError ? error : new ToolError(messageOf(error));
+        throw wasStopped(error) ? error : new ToolError(messageOf(error));
       }
     },
   };
@@ -60,5 +66,5 @@ export async function codeSource(
 export async function moduleSource(settings: ModuleSettings, context: SourceContext): Promise<ToolSource> {
   const reference = referenceOf(settings.module, context.place);
   context.uses(reference.file);
-  return codeSource(await loadExport(reference), settings, context, reference.file);
+  return codeSource(await loadCode(reference, context, "tool"), settings, context, reference.file);
 }

@@ -3,7 +3,7 @@ import { UserError } from "../core/errors.js";
 import type { HostedTool } from "../core/hosted.js";
 import type { Json, JsonObject } from "../core/json.js";
 import type { Masker } from "../core/mask.js";
-import type { ModelRef, ToolDefinition } from "../core/model.js";
+import type { Chunk, ModelRef, ToolDefinition } from "../core/model.js";
 import type { Environment } from "../core/variables.js";
 import type { SchemaContext } from "../formats/json-schema/load.js";
 import type { Validator } from "../formats/json-schema/validator.js";
@@ -22,12 +22,6 @@ export interface Tool extends ToolDefinition {
   /** Left out by tools that check their own arguments. */
   validate?: Validator;
   run(args: JsonObject): Json | Promise<Json>;
-}
-
-export interface Chunk {
-  file: string;
-  text: string;
-  score: number | null;
 }
 
 export interface Retrieval {

@@ -32,11 +32,18 @@ async function importFile(file: string): Promise<unknown> {
   return jiti.evalModule(readText(file), { filename: file, async: true, forceTranspile: true });
 }
 
+export const isPython = (file: string): boolean => /\.py$/i.test(file);
+
 /** The named export of a user's JavaScript or TypeScript module, or its default one. */
 export async function loadExport({ file, name = "default" }: Reference): Promise<unknown> {
   if (!existsSync(file)) {
     throw new UserError({ what: `The module ${shownPath(file)} does not exist.`, next: "Check the path." });
   }
+  if (isPython(file))
+    throw new UserError({
+      what: `${shownPath(file)} is Python, which cannot be used here.`,
+      next: "Write it in JavaScript.",
+    });
   const loading = loaded.get(file) ?? importFile(file);
   loaded.set(file, loading);
   const exports = await loading.catch((error: unknown) => {

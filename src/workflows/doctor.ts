@@ -7,6 +7,7 @@ import type { CallOptions, ModelRef, Reply, Request } from "../core/model.js";
 import { mergeOptions } from "../core/options.js";
 import { quote } from "../core/text.js";
 import { findJson } from "../formats/find-json.js";
+import { isOwnCode } from "../providers/adapters.js";
 import type { Client } from "../providers/client.js";
 import { isListed, unknownModelAdvice } from "../providers/model-names.js";
 import { VENDORS } from "../providers/vendors.js";
@@ -64,7 +65,7 @@ function findingOf(error: unknown, cure?: string): Finding {
 
 function modelFor({ models, configPlace }: Project, client: Client): string | undefined {
   const judge = models.namesJudge ? models.judge(undefined, configPlace).model : undefined;
-  if (client.api === "command") return client.model ?? "";
+  if (isOwnCode(client.api)) return client.model ?? "";
   return client.model ?? (judge?.client === client.name ? judge.model : VENDORS.get(client.name)?.starter);
 }
 
@@ -118,7 +119,7 @@ function usageFinding({ usage: { inputTokens, outputTokens } = {} }: Reply, clie
   if (inputTokens !== undefined && outputTokens !== undefined)
     return passed(`${inputTokens} tokens in, ${outputTokens} out.`);
   const message = "The reply has no token counts.";
-  if (client.api === "command") return skipped(message);
+  if (isOwnCode(client.api)) return skipped(message);
   return failed(message, "Have the server report usage, or do without maxTokens, maxCost and --budget.");
 }
 
@@ -150,7 +151,12 @@ export async function diagnose(project: Project, asked: ClientToTry, signal: Abo
     const ask: Ask = (text, more, callOptions) => {
       const limit = { maxOutputTokens: TOKEN_LIMIT };
       const options = mergeOptions(limit, client.options, { toolChoice: undefined }, more?.options);
-      return gateway.reply(ref, { messages: [{ role: "user", text }], ...more, options }, { signal, ...callOptions });
+      const vars = client.application && Object.fromEntries(client.application.vars.map((name) => [name, "test"]));
+      return gateway.reply(
+        ref,
+        { messages: [{ role: "user", text }], ...more, options, vars },
+        { signal, ...callOptions },
+      );
     };
     const first = await ask("Say hello in one word.");
     if (first.text.trim() === "") {
@@ -164,7 +170,7 @@ export async function diagnose(project: Project, asked: ClientToTry, signal: Abo
       ? ` The server does not list it, so another may have. ${unknownModelAdvice(model, listed, undefined)}`
       : "";
     findings.set("model", passed(`It answered.${note}`)).set("usage", usageFinding(first, client));
-    if (client.api === "command") return;
+    if (isOwnCode(client.api)) return;
     const noStream = "Leave stream off on this client.";
     findings.set("streaming", await tryStreaming(ask).catch((error: unknown) => findingOf(error, noStream)));
     findings.set("toolCall", await tryToolCall(ask).catch((error: unknown) => findingOf(error, TOOL_CURE)));

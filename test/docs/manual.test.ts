@@ -5,6 +5,7 @@ import { CHECKS } from "../../src/checks/kinds.js";
 import { buildProgram } from "../../src/cli/program.js";
 import { formatSchema } from "../../src/suites/settings.js";
 import { CLI, KEY, provider, REPO, Sandbox, verdict } from "../support/project.js";
+import { hasPython } from "../support/python.js";
 
 const PAGES = readdirSync(join(REPO, "docs"))
   .filter((name) => name.endsWith(".md"))
@@ -22,9 +23,10 @@ function script({ isJudge, system, question }) {
   return system.includes("two outputs") ? '{"winner": "tie"}' : verdict(!question.includes("pity"));
 }
 
-test.each(PAGES.filter((page) => blocksOf(page).some(({ language }) => language === "sh")))(
+test.for(PAGES.filter((page) => blocksOf(page).some(({ language }) => language === "sh")))(
   "the examples of %s run",
-  async (page) => {
+  async (page, { skip }) => {
+    skip(!hasPython && blocksOf(page).some(({ title }) => title?.endsWith(".py")), "It needs Python.");
     const { url } = await provider(script);
     const box = new Sandbox();
     const vendors = ["ANTHROPIC", "OPENAI", "GEMINI"].flatMap((name) => [

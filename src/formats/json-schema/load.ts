@@ -20,6 +20,8 @@ export interface LoadedSchema {
 
 export interface SchemaContext {
   root: string;
+  /** The interpreter for the Python modules that checks and tools name. */
+  python?: string[];
   keywords?: Keywords;
   /** Told of each file that is read, for watch mode. */
   uses(file: string): void;

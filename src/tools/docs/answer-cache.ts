@@ -1,7 +1,8 @@
 import { digest } from "../../core/json.js";
+import type { Chunk } from "../../core/model.js";
 import { oneLine } from "../../core/text.js";
 import { cosine } from "../../formats/vectors.js";
-import type { AnswerCacheSettings, Chunk } from "../source.js";
+import type { AnswerCacheSettings } from "../source.js";
 
 export interface Asked {
   /** Everything besides the question and its chunks that shapes the answer. */

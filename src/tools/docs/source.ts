@@ -1,14 +1,9 @@
 import { existsSync, statSync } from "node:fs";
 import { posixRelative } from "../../core/files.js";
 import { findFiles } from "../../core/glob.js";
+import type { Chunk } from "../../core/model.js";
 import { readText } from "../../formats/decode.js";
-import {
-  type AnswerCacheSettings,
-  type Chunk,
-  DocumentsError,
-  type SourceContext,
-  type ToolSource,
-} from "../source.js";
+import { type AnswerCacheSettings, DocumentsError, type SourceContext, type ToolSource } from "../source.js";
 import { docsInstructions } from "../wording.js";
 import { chooseChunking, chunkText } from "./chunks.js";
 import { embeddingRanking, keywordRanking } from "./ranking.js";

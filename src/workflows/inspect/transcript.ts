@@ -1,6 +1,7 @@
 /** A conversation as a list to be read from top to bottom, from a case's result or from its snapshot. */
 import { readVerdict } from "../../checks/judge/verdict.js";
 import { asObjects, asText, canonical, type Json, type JsonObject } from "../../core/json.js";
+import { APPLICATION_TOOL } from "../../providers/application/reported.js";
 import type { CaseResult } from "../../runner/results.js";
 import type { StoredCall } from "../../snapshots/file.js";
 import { messageText, storedText } from "../../snapshots/readable.js";
@@ -13,10 +14,13 @@ export interface Said {
 
 const callText = (name: string, args: Json | undefined): string => `${name}(${canonical(args)})`;
 
-function hostedCall({ name, arguments: args, result, error }: JsonObject): Said[] {
+function hostedCall({ tool, name, arguments: args, result, error }: JsonObject): Said[] {
   const outcome = typeof result === "string" ? result : canonical(result);
   return [
-    { role: "call", text: `${callText(asText(name), args)}, run by the vendor` },
+    {
+      role: "call",
+      text: `${callText(asText(name), args)}, run by the ${tool === APPLICATION_TOOL ? tool : "vendor"}`,
+    },
     error ? { role: "error", text: asText(error) } : { role: "result", text: outcome },
   ];
 }
