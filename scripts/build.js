@@ -3,7 +3,6 @@ import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
-import { basename } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 
@@ -142,7 +141,7 @@ writeFileSync(
   `import library from "./index.cjs";\n\nexport const { ${names.join(", ")} } = library;\n`,
 );
 for (const path of readdirSync("src", { recursive: true }).filter((name) => name.endsWith(".py")))
-  cpSync(`src/${path}`, `dist/python/${basename(path)}`);
+  cpSync(`src/${path}`, `dist/python/${path}`);
 writeNotices(results);
 
 mkdirSync("schemas", { recursive: true });

@@ -187,7 +187,8 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
       "the port on 127.0.0.1 (default: any free one)",
       parsedBy(number({ min: 0, max: 65_535, whole: true })),
     )
-    .option("--name <label>", "names the snapshot file", "default")
+    .option("--name <label>", "names the snapshots' folder", "default")
+    .option("--pytest", "load the pytest plugin, though the command does not name pytest")
     .option("--prune", "if the command passes, drop the stored calls that it did not make")
     .option("--azure", "set the variables that Azure's SDKs read, in place of OPENAI_BASE_URL")
     .addOption(modeOption());

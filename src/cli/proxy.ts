@@ -6,10 +6,11 @@ import { messageOf, UserError } from "../core/errors.js";
 import { plural } from "../core/text.js";
 import type { Environment } from "../core/variables.js";
 import { baseUrlVariables, childEnvironment } from "../proxy/environment.js";
+import { pytestVariables, runsPytest } from "../proxy/pytest.js";
 import { RecordingProxy } from "../proxy/server.js";
+import { ProxiedTests } from "../proxy/tests.js";
 import { exitCodeOf } from "../runner/outcome.js";
-import { CaseSnapshot } from "../snapshots/case-snapshot.js";
-import { chooseMode, policyOf } from "../snapshots/mode.js";
+import { chooseMode, isCi, policyOf } from "../snapshots/mode.js";
 import { SnapshotStore } from "../snapshots/store.js";
 import type { CallFlags } from "./flags.js";
 import { callSettings, interruptSignal, openProject, print, warn } from "./setup.js";
@@ -29,7 +30,7 @@ function runCommand([program = "", ...args]: string[], env: Environment, signal:
 
 export async function proxy(
   command: string[],
-  flags: CallFlags & { port?: number; azure?: boolean; prune?: boolean; name: string },
+  flags: CallFlags & { port?: number; azure?: boolean; prune?: boolean; pytest?: boolean; name: string },
 ): Promise<number> {
   const project = await openProject(flags);
   const mode = chooseMode(flags.mode, project.env, project.config.ci?.mode);
@@ -38,9 +39,9 @@ export async function proxy(
     const what = "--prune needs a command that runs to its end, and a mode that may write.";
     throw new UserError({ what, next: "Put the command after --, and leave out --mode replay." });
   }
-  const identity = { owner: "proxy", suite: flags.name, name: "calls" };
-  const snapshot = new CaseSnapshot(store, identity, policyOf(mode), { savesEachCall: true });
-  const server = new RecordingProxy(project, snapshot, {
+  const tidies = mode !== "replay" && (flags.prune === true || !isCi(project.env));
+  const tests = new ProxiedTests(store, { label: flags.name, policy: policyOf(mode), tidies });
+  const server = new RecordingProxy(project, tests, {
     port: flags.port ?? 0,
     repeats: command.length === 0,
     onMiss: (message) => warn(project.masker.textOrFailure(message)),
@@ -58,15 +59,14 @@ export async function proxy(
       await once(signal, "abort");
       return 130;
     }
-    const code = await runCommand(command, childEnvironment(project, address, process.env), signal);
-    await server.finished();
-    const { replayed, live } = snapshot.tally;
-    const misses = snapshot.unserved.size;
+    const plugin = flags.pytest || runsPytest(command) ? pytestVariables(project.root, process.env) : {};
+    const code = await runCommand(command, { ...childEnvironment(project, address, process.env), ...plugin }, signal);
+    const { replayed, live, misses } = await tests.totals();
     process.stderr.write(
       `llmtest proxy: ${replayed} replayed, ${live} live${misses > 0 ? `, ${plural(misses, "request")} not served` : ""}\n`,
     );
     const outcome = code || exitCodeOf({ summary: { errored: misses }, interrupted: signal.aborted });
-    if (flags.prune && outcome === 0) await snapshot.dropUnused({ evenAfterReplay: true });
+    if (flags.prune && outcome === 0) await tests.prune();
     return outcome;
   } finally {
     await server.close();

@@ -181,7 +181,7 @@ export class Masker {
   }
 
   /** How much of the text's end could be the start of a secret. */
-  private openEnd(text: string): number {
+  openEnd(text: string): number {
     const longest = Math.min(text.length, (this.secrets[0]?.length ?? 1) - 1);
     for (let length = longest; length > 0; length--) {
       const end = text.slice(-length);

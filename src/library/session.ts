@@ -1,5 +1,6 @@
 import { askJudge, type Judge } from "../checks/judge/ask.js";
 import type { Verdict } from "../checks/judge/verdict.js";
+import { byThreshold } from "../checks/judge/verdict.js";
 import type { Turn } from "../conversation/turn.js";
 import { messageOf, UserError } from "../core/errors.js";
 import type { Message, Model, ModelRef, Reply, Request } from "../core/model.js";
@@ -183,7 +184,7 @@ export class Session {
     const verdict = await opened.recording(async () =>
       askJudge(new Recorder(opened.snapshot), judge(), matter, threshold !== undefined),
     );
-    return threshold === undefined ? verdict : { ...verdict, pass: (verdict.score ?? 0) >= threshold };
+    return byThreshold(verdict, threshold);
   }
 
   /** @internal What was asked for so far and not served. */

@@ -13,7 +13,16 @@ import type { KeySource } from "./key-source.js";
 import type { Pacer } from "./pacing.js";
 import { joinUrl, type Transport } from "./transport.js";
 
+/** Gets a successful response's text as it arrives. */
+export interface Listener {
+  /** Called for each attempt. */
+  listen(): (piece: string) => void;
+  /** From then on, another attempt would say things twice. */
+  hasPassedOn: boolean;
+}
+
 export interface HttpCall {
+  listener?: Listener;
   method?: "GET" | "POST";
   /** Below the API's version. */
   path: string;
@@ -106,10 +115,14 @@ export function exchange(
     const sent = headersOf(parts, call, key);
     observeRequest(context, url, sent, body);
     const reader = new BodyReader(adapter.assembler(), onText);
+    const hear = call.listener?.listen();
     const started = performance.now();
     const { status, text, headers } = await transport.send({
       ...{ method, url, headers: sent, body, timeoutMs: client.timeoutMs, signal },
-      onPiece: (piece) => reader.feed(piece),
+      onPiece(piece) {
+        reader.feed(piece);
+        hear?.(piece);
+      },
     });
     parts.server.name ??= SELF_NAMING_SERVERS.find((name) => name === headers.server);
     const latencyMs = performance.now() - started;
@@ -127,7 +140,8 @@ export function exchange(
   return pacer.run(body?.length ?? 0, signal, () =>
     keys.use(signal, attempt).catch(async (error: unknown) => {
       if (error instanceof ProviderError && error.failure.usage) await onWaste?.(error.failure.usage);
-      throw error;
+      if (!(error instanceof ProviderError) || !call.listener?.hasPassedOn) throw error;
+      throw new ProviderError({ ...error.failure, retryable: false, advice: "Nothing was stored. Run again." });
     }),
   );
 }

@@ -1,5 +1,5 @@
 /** Masks a vendor's response so that its SDK can still read it. */
-import { createParser } from "eventsource-parser";
+import { createParser, type EventSourceMessage } from "eventsource-parser";
 import {
   canonical,
   isJsonObject,
@@ -45,7 +45,7 @@ function emptied(value: Json, names: RegExp): Json {
   return Object.fromEntries(Object.entries(value).map(([name, item]) => [name, member(name, item)]));
 }
 
-function saysSecret(value: Json, masker: Masker): boolean {
+export function saysSecret(value: Json, masker: Masker): boolean {
   const said = emptied(emptied(value, TOKENS), ECHOES);
   return canonical(maskedValue(said, masker)) !== canonical(said);
 }
@@ -70,31 +70,49 @@ function collect(value: Json | undefined, path: string, texts: Map<string, Piece
   }
 }
 
-/**
- * A stream's events, one to a line. A secret can be cut in two by the events, so where a whole text needs masking,
- * its first piece carries all of it and the others none.
- */
-export function maskedEvents(source: string, masker: Masker): string[] {
-  const events: { name: string | undefined; data: string; value: Json | undefined }[] = [];
-  const parser = createParser({
-    onEvent: ({ event, data }) => events.push({ name: event, data, value: parseJson(data) }),
-  });
-  parser.feed(`${source}\n\n`);
+export interface StreamEvent {
+  name: string | undefined;
+  data: string;
+  value: Json | undefined;
+}
+
+export const eventOf = ({ event, data }: EventSourceMessage): StreamEvent => ({
+  name: event,
+  data,
+  value: parseJson(data),
+});
+
+/** By the text that they belong to. */
+export function piecesOf(events: StreamEvent[]): Map<string, Piece[]> {
   const texts = new Map<string, Piece[]>();
   for (const { value } of events) collect(value, isJsonObject(value) ? String(value.type ?? "") : "", texts);
+  return texts;
+}
+
+export const spelledEvent = ({ name, data, value }: StreamEvent, masker: Masker, dropsTokens: boolean): string =>
+  `${name ? `event: ${name}\n` : ""}data: ${value === undefined ? masker.text(data) : stringifyJson(maskedWire(value, masker, dropsTokens))}`;
+
+const joined = (pieces: Piece[]): string => pieces.map(({ text }) => text).join("");
+
+/**
+ * A stream's events, one to a line. A secret can be cut in two by the events, so where a whole text needs masking,
+ * one piece carries all of it and the later ones none. The first `passed` events, which the program has, stay as they are.
+ */
+export function maskedEvents(source: string, masker: Masker, passed = 0): string[] {
+  const events: StreamEvent[] = [];
+  createParser({ onEvent: (message) => events.push(eventOf(message)) }).feed(`${source}\n\n`);
   let dropsTokens = saysSecret(
     events.map(({ value }) => value ?? null),
     masker,
   );
-  for (const [path, pieces] of texts) {
-    const whole = pieces.map(({ text }) => text).join("");
-    const masked = /arguments|partial_json/.test(path) ? maskedArguments(whole, masker) : masker.text(whole);
-    if (masked === whole) continue;
+  const gone = piecesOf(events.slice(0, passed));
+  for (const [path, pieces] of piecesOf(events.slice(passed))) {
+    const [start, rest] = [joined(gone.get(path) ?? []), joined(pieces)];
+    const masked =
+      start === "" && /arguments|partial_json/.test(path) ? maskedArguments(rest, masker) : masker.text(rest);
+    if (masked === rest) continue;
     dropsTokens = true;
     for (const [index, { holder, key }] of pieces.entries()) holder[key] = index === 0 ? masked : "";
   }
-  return events.map(
-    ({ name, data, value }) =>
-      `${name ? `event: ${name}\n` : ""}data: ${value === undefined ? masker.text(data) : stringifyJson(maskedWire(value, masker, dropsTokens))}`,
-  );
+  return events.map((event) => spelledEvent(event, masker, dropsTokens));
 }

@@ -18,6 +18,8 @@ import { countCall } from "../snapshots/tally.js";
 import type { Route } from "./routes.js";
 import { storedResponseShape, storeResponse } from "./stored-response.js";
 
+export const STREAM_HEADERS = { "content-type": "text/event-stream" };
+
 export interface WireResponse {
   status: number;
   headers: Record<string, string>;
@@ -32,6 +34,8 @@ export interface WireCall {
   missingVariable: string | undefined;
   /** Gives a successful response's text, and throws on any other. */
   send(): Promise<string>;
+  /** It has given the program the first events of a live stream, so the response holds only the others. */
+  relay?: { passed: number };
 }
 
 /** PART OF THE SNAPSHOT FORMAT. Credentials for remote MCP servers travel in the body, and stay out of the key. */
@@ -73,7 +77,7 @@ function filterResponse(error: unknown): { status: number; body: Json } {
 /** Replays an application's HTTP call, or makes and records it, under the same policy as every other call. */
 export function recordedCall(
   snapshot: CaseSnapshot,
-  { route, client, missingVariable, ...call }: WireCall,
+  { route, client, missingVariable, relay, ...call }: WireCall,
   options = { repeats: false },
 ): Promise<WireResponse> {
   const { gateway } = snapshot.store;
@@ -90,11 +94,12 @@ export function recordedCall(
     mode: snapshot.policy.answers,
     missingVariable,
     describe: () => ({ request: { client, path: route.path, body: withoutFiles(body) } }),
+    hasStreamed: () => Boolean(relay?.passed),
     async make() {
       refuseBackgroundJob(route, body);
       const sent = await call.send().catch(filterResponse);
       if (typeof sent !== "string") return { ...sent, body: masker.json(sent.body), costUsd: 0 };
-      const stored = storeResponse(sent, route, ADAPTERS[route.api], masker);
+      const stored = storeResponse(sent, route, ADAPTERS[route.api], masker, relay?.passed);
       if (isLookup) return { ...stored, costUsd: 0 };
       const ref = { client: client ?? "", model: route.model ?? asText(body.model) };
       const { usage, costUsd } = storedResponseShape.parse(stored);
@@ -104,8 +109,12 @@ export function recordedCall(
       const { status = 200, events, body: whole, usage, costUsd } = storedResponseShape.parse(stored);
       if (events === undefined && whole === undefined) return undefined;
       countCall(snapshot.tally, file === undefined, usage, costUsd);
-      const headers = { "content-type": events ? "text/event-stream" : "application/json" };
-      return { status, headers, chunks: events?.map((event) => `${event}\n\n`) ?? [jsonText(whole)] };
+      const headers = events ? STREAM_HEADERS : { "content-type": "application/json" };
+      return {
+        status,
+        headers,
+        chunks: events?.slice(relay?.passed).map((event) => `${event}\n\n`) ?? [jsonText(whole)],
+      };
     },
   });
 }

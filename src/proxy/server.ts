@@ -4,16 +4,19 @@ import type { Project } from "../config/project.js";
 import { codeOf, messageOf, ProviderError, UserError } from "../core/errors.js";
 import { isJsonObject, type JsonObject, parseJson, stringifyJson } from "../core/json.js";
 import { LIMITS, megabytes } from "../core/limits.js";
-import { UnderWay } from "../core/under-way.js";
 import { ADAPTERS } from "../providers/adapters.js";
 import type { Client } from "../providers/client.js";
 import type { CaseSnapshot } from "../snapshots/case-snapshot.js";
 import { speaks, usualClient } from "./clients.js";
-import { errorResponse, recordedCall, type WireResponse } from "./recorded-call.js";
+import { errorResponse, recordedCall, STREAM_HEADERS, type WireResponse } from "./recorded-call.js";
+import { Relay } from "./relay.js";
 import { type Route, routeOf } from "./routes.js";
+import type { ProxiedTests } from "./tests.js";
 
 /** These switch features on. Every other header stays behind, the program's credentials among them. */
 const FORWARDED_HEADERS = ["anthropic-version", "anthropic-beta", "openai-beta"];
+
+const TEST_HEADER = "x-llmtest-test";
 
 export interface ProxySettings {
   port: number;
@@ -54,52 +57,91 @@ function withDeployment(client: Client, { model }: Route, body: JsonObject): str
   return isMoved ? stringifyJson({ ...body, model: decodeURIComponent(model) }) : undefined;
 }
 
+async function readObject(request: IncomingMessage): Promise<{ text: string; body: JsonObject }> {
+  const text = await readBody(request);
+  const body = parseJson(text);
+  if (isJsonObject(body)) return { text, body };
+  throw new UserError({ what: "The request's body is not a JSON object." });
+}
+
+/** Node reads a header's bytes as Latin-1. A name that is not valid as percent-encoded is taken as it stands. */
+function testName(written: string): string {
+  const name = Buffer.from(written, "latin1").toString();
+  try {
+    return decodeURIComponent(name);
+  } catch {
+    return name;
+  }
+}
+
 export class RecordingProxy {
-  private readonly underWay = new UnderWay();
-  private readonly server: Server = createServer((request, response) => {
-    this.underWay.track(this.answer(request)).then(({ status, headers, chunks }) => {
-      response.writeHead(status, headers);
+  // pytest's plugin keeps one connection for its whole run.
+  private readonly server: Server = createServer({ keepAliveTimeout: 0 }, (request, response) => {
+    const relay = (event: string): void => {
+      if (!response.headersSent) response.writeHead(200, STREAM_HEADERS);
+      response.write(event);
+    };
+    this.answer(request, relay).then(({ status, headers, chunks }) => {
+      if (!response.headersSent) response.writeHead(status, headers);
+      // Too late for a status. An SDK takes a stream that merely ends for a whole one.
+      else if (status !== 200)
+        return response.write(`event: error\ndata: ${chunks.join("")}\n\n`, () => response.destroy());
       for (const chunk of chunks) response.write(chunk);
-      response.end();
+      return response.end();
     });
   });
 
   constructor(
     private readonly project: Project,
-    private readonly snapshot: CaseSnapshot,
+    private readonly tests: ProxiedTests,
     private readonly settings: ProxySettings,
   ) {}
 
-  private async record(request: IncomingMessage, url: URL, route: Route): Promise<WireResponse> {
+  private async record(
+    request: IncomingMessage,
+    url: URL,
+    route: Route,
+    snapshot: CaseSnapshot,
+    onEvent: (event: string) => void,
+  ): Promise<WireResponse> {
     const client = clientFor(this.project, url, route);
-    const text = route.method === "POST" ? await readBody(request) : undefined;
-    const body = text === undefined ? {} : parseJson(text);
-    if (!isJsonObject(body)) throw new UserError({ what: "The request's body is not a JSON object." });
+    const { text, body } = route.method === "POST" ? await readObject(request) : { text: undefined, body: {} };
     const headers = Object.fromEntries(
       FORWARDED_HEADERS.filter((name) => request.headers[name]).map((name) => [name, String(request.headers[name])]),
     );
+    const relay = new Relay(this.project.masker, onEvent);
     const send = async (): Promise<string> => {
-      const connection = await this.snapshot.store.gateway.http(client, route.api);
+      const connection = await snapshot.store.gateway.http(client, route.api);
       const { method, path } = route;
       const check = route.kind === "reply" ? ADAPTERS[route.api].read : undefined;
       const sent = withDeployment(client, route, body) ?? text;
-      return (await connection.exchange({ method, path, body: sent, headers, check }, {})).text;
+      return (await connection.exchange({ method, path, body: sent, headers, check, listener: relay }, {})).text;
     };
-    const call = { route, body, client: client.name, missingVariable: client.missingVariable, send };
-    return recordedCall(this.snapshot, call, this.settings);
+    const call = { route, body, client: client.name, missingVariable: client.missingVariable, send, relay };
+    return recordedCall(snapshot, call, this.settings);
   }
 
-  private async answer(request: IncomingMessage): Promise<WireResponse> {
+  private async answer(request: IncomingMessage, onEvent: (event: string) => void): Promise<WireResponse> {
     if (isFromWebPage(request)) return errorResponse(undefined, "Requests from web pages are refused.", 403);
-    const url = new URL(`http://127.0.0.1${request.url?.startsWith("/") ? request.url : "/"}`);
+    const [, kind, id = "", path = "/"] = /^(?:\/_(test|lane)\/([^/?]+))?(\/.*)$/.exec(request.url ?? "") ?? [];
+    const url = new URL(`http://127.0.0.1${path}`);
+    const name = kind === "test" ? id : request.headers[TEST_HEADER];
+    const lane = kind === "lane" ? id : undefined;
+    const test = name ? this.tests.named(testName(String(name))) : this.tests.inLane(lane ?? "");
     const route = routeOf(request.method, url, Object.keys(request.headers));
     try {
-      if (route) return await this.record(request, url, route);
-      throw new UserError({ what: `${request.method} ${url.pathname} is not a call that the proxy records.` });
+      if (route) return await test.underWay.track(this.record(request, url, route, test.snapshot, onEvent));
+      if (request.method !== "POST" || !/^\/_\w+$/.test(path))
+        throw new UserError({ what: `${request.method} ${url.pathname} is not a call that the proxy records.` });
+      const action = { name: path.slice(1), body: (await readObject(request)).body, test, lane };
+      const answer = await (await import("./test-actions.js")).act(this.project, this.tests, action);
+      return { status: 200, headers: { "content-type": "application/json" }, chunks: [stringifyJson(answer)] };
     } catch (error) {
-      const { unserved } = this.snapshot;
+      const { unserved } = test.snapshot;
       if (![...unserved.values()].includes(error)) unserved.set(messageOf(error), error);
-      if (!(error instanceof ProviderError)) this.settings.onMiss(messageOf(error));
+      // pytest shows a miss with the test that it fails.
+      const isShown = lane !== undefined && test !== this.tests.unnamed;
+      if (!(error instanceof ProviderError) && !isShown) this.settings.onMiss(messageOf(error));
       return errorResponse(route, error, route ? 400 : 404);
     }
   }
@@ -115,14 +157,9 @@ export class RecordingProxy {
     return `http://127.0.0.1:${typeof address === "object" ? address?.port : port}`;
   }
 
-  /** A program may end without waiting for a call, which is paid for all the same. */
-  finished(): Promise<void> {
-    return this.underWay.finished();
-  }
-
   async close(): Promise<void> {
     this.server.close();
     this.server.closeAllConnections();
-    await this.snapshot.store.close();
+    await this.tests.store.close();
   }
 }

@@ -15,7 +15,7 @@ export const storedResponseShape = struct(
 );
 
 /** What a successful response becomes in a snapshot. Throws if it is an error in disguise, or incomplete. */
-export function storeResponse(source: string, route: Route, adapter: Adapter, masker: Masker): JsonObject {
+export function storeResponse(source: string, route: Route, adapter: Adapter, masker: Masker, passed = 0): JsonObject {
   const reader = new BodyReader(adapter.assembler());
   reader.feed(source);
   const whole = reader.finish();
@@ -35,7 +35,7 @@ export function storeResponse(source: string, route: Route, adapter: Adapter, ma
     costUsd: reply ? reply.costUsd : adapter.embeddings?.read(whole).costUsd,
     // An embedding's numbers would take a line each.
     ...(body === undefined
-      ? { events: maskedEvents(source, masker) }
+      ? { events: maskedEvents(source, masker, passed) }
       : { body: isEmbedding ? masker.withoutSecrets(stringifyJson(body)) : maskedWire(body, masker) }),
   });
 }

@@ -307,7 +307,9 @@ export class CaseSnapshot {
   async dropUnused({ evenAfterReplay = false } = {}): Promise<void> {
     if (this.unserved.size > 0 || (this.newCalls === 0 && !evenAfterReplay)) return;
     const options = { isFinished: true, keeps: this.isFromElsewhere() };
-    await this.store.update(this.path, (file) => file && this.fileAfter(file, options));
+    await this.store.update(this.path, (file) =>
+      file || this.used.length > 0 ? this.fileAfter(file, options) : undefined,
+    );
     this.store.tidy();
   }
 }

@@ -41,7 +41,7 @@ export class PythonWorker {
   private start(): Running {
     const [program = "", ...args] = this.command;
     // The build puts it beside the bundle.
-    const script = fileURLToPath(new URL("./python/worker.py", import.meta.url));
+    const script = fileURLToPath(new URL("./python/user-code/worker.py", import.meta.url));
     const env = { ...process.env, PYTHONDONTWRITEBYTECODE: "1", PYTHONUNBUFFERED: "1", PYTHONUTF8: "1" };
     const options = { cwd: this.root, env, detached: process.platform !== "win32" };
     const child = spawn(program, [...args, script], { ...options, stdio: ["pipe", "pipe", "inherit"] });

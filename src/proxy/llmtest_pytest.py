@@ -1,0 +1,164 @@
+"""The pytest plugin of `llmtest proxy`, which loads it. It tells the proxy which test this process is running."""
+
+from __future__ import annotations
+
+import http.client
+import json
+import os
+import re
+import threading
+import uuid
+from collections.abc import Generator
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
+
+import pytest
+
+if TYPE_CHECKING:
+    from pluggy import Result
+
+
+class LlmtestError(Exception):
+    """The proxy could not do what it was asked."""
+
+
+class Lane:
+    """This process's own way through the proxy, so that clients made on import and xdist's workers need no care."""
+
+    def __init__(self, origin: str) -> None:
+        self.prefix = f"/_lane/{uuid.uuid4().hex}"
+        for name, value in list(os.environ.items()):
+            if name != "LLMTEST_PROXY_URL" and value.startswith(f"{origin}/"):
+                os.environ[name] = origin + self.prefix + re.sub(r"^/_lane/\w+", "", value[len(origin) :])
+        # Opened now and kept, before any test can forbid or mock sockets.
+        self.connection = http.client.HTTPConnection(urlsplit(origin).netloc)
+        self.connection.connect()
+        self.lock = threading.Lock()
+
+    def send(self, action: str, **fields: object) -> dict[str, object]:
+        with self.lock:
+            self.connection.request("POST", f"{self.prefix}/{action}", json.dumps(fields).encode())
+            answer: dict[str, object] = json.loads(self.connection.getresponse().read())
+        error = answer.get("error")
+        if isinstance(error, dict):
+            raise LlmtestError(error.get("message"))
+        return answer
+
+
+class Verdict:
+    """True if the text meets the criterion."""
+
+    def __init__(self, criterion: str, answer: dict[str, object]) -> None:
+        score = answer.get("score")
+        self.criterion = criterion
+        self.reasoning = str(answer.get("reasoning"))
+        self.score = float(score) if isinstance(score, (int, float)) else None
+        self._passed = answer.get("pass") is True
+        self._is_heeded = False
+
+    @property
+    def passed(self) -> bool:
+        self._is_heeded = True
+        return self._passed
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        return f"<{'passed' if self._passed else 'failed'}: {self.criterion} {self.reasoning}>"
+
+
+class Judge:
+    def __init__(self) -> None:
+        self.verdicts: list[Verdict] = []
+
+    def __call__(
+        self,
+        text: str,
+        criterion: str,
+        *,
+        input: str | None = None,
+        reference: str | None = None,
+        threshold: float | None = None,
+    ) -> Verdict:
+        __tracebackhide__ = True
+        if not isinstance(text, str):
+            raise TypeError(f"judge takes the reply's text, not a {type(text).__name__}.")
+        fields = {"input": input, "reference": reference, "threshold": threshold}
+        self.verdicts.append(Verdict(criterion, LANE.send("_judge", text=text, criterion=criterion, **fields)))
+        return self.verdicts[-1]
+
+
+LANE = Lane(os.environ["LLMTEST_PROXY_URL"])
+ROOT = Path(os.environ["LLMTEST_ROOT"])
+JUDGE = pytest.StashKey[Judge]()
+PHASES = pytest.StashKey[list[bool]]()
+FIXTURE_PROBLEMS: list[str] = []
+
+
+def name_of(path: Path, *names: str) -> str:
+    """From the project's root, since pytest's own ids change with the folder that it is started in."""
+    return "::".join([Path(os.path.relpath(path.resolve(), ROOT)).as_posix(), *names])
+
+
+def names_in_file(node: pytest.Item | pytest.Collector) -> list[str]:
+    return [each.name for each in node.listchain() if isinstance(each, (pytest.Class, pytest.Item))]
+
+
+@pytest.fixture
+def judge(request: pytest.FixtureRequest) -> Judge:
+    """Asks the config's judge, and records its verdict: `assert judge(text, criterion)`."""
+    request.node.stash[JUDGE] = Judge()
+    judging: Judge = request.node.stash[JUDGE]
+    return judging
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_protocol(item: pytest.Item) -> Generator[None, object, None]:
+    phases = item.stash[PHASES] = []
+    LANE.send("_begin", name=name_of(item.path, *names_in_file(item)))
+    yield
+    # Setup, call and teardown. With fewer, as under --setup-only, the test has not made its calls.
+    LANE.send("_end", passed=len(phases) == 3 and all(phases))
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_fixture_setup(fixturedef: pytest.FixtureDef[object], request: pytest.FixtureRequest) -> Generator[None, Result[object], None]:
+    """A fixture that tests share has a file of its own, or its calls would move with whichever test runs first."""
+    code = getattr(fixturedef.func, "__code__", None)
+    if fixturedef.scope == "function" or code is None:
+        yield
+        return
+    is_local = fixturedef.scope in ("module", "class")
+    index = getattr(request, "param_index", 0)
+    label = f"fixture {fixturedef.argname}{f'[{index}]' if index else ''}"
+    home = Path(code.co_filename).resolve()
+    # A plugin's file lies elsewhere on each machine.
+    is_installed = "site-packages" in home.parts or ROOT not in home.parents
+    if is_local:
+        LANE.send("_begin", name=name_of(request.node.path, *names_in_file(request.node), label))
+    else:
+        LANE.send("_begin", name=label if is_installed else name_of(home, label))
+    outcome = yield
+    problem = LANE.send("_end", passed=outcome.excinfo is None).get("problem")
+    if problem:
+        FIXTURE_PROBLEMS.append(str(problem))
+
+
+@pytest.hookimpl(hookwrapper=True, tryfirst=True)
+def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Result[pytest.TestReport], None]:
+    """Fails the test that missed, even if it caught the error or was expected to fail."""
+    report = (yield).get_result()
+    problems = [*FIXTURE_PROBLEMS, LANE.send("_problem").get("problem")]
+    FIXTURE_PROBLEMS.clear()
+    if report.when == "call" and report.passed and JUDGE in item.stash:
+        unheeded = [each for each in item.stash[JUDGE].verdicts if not (each._passed or each._is_heeded)]
+        problems += [f"The judge failed this: {each.criterion}\n{each.reasoning}" for each in unheeded]
+    message = "\n".join(f"llmtest: {problem}" for problem in problems if problem)
+    if message and report.failed:
+        report.sections.append(("llmtest", message))
+    elif message:
+        report.outcome, report.longrepr = "failed", message
+        vars(report).pop("wasxfail", None)
+    item.stash.setdefault(PHASES, []).append(report.passed)

@@ -1,0 +1,46 @@
+/** What a test framework can ask of the proxy, besides a model's reply. */
+import { askJudge } from "../checks/judge/ask.js";
+import { byThreshold } from "../checks/judge/verdict.js";
+import type { Project } from "../config/project.js";
+import { UserError } from "../core/errors.js";
+import type { JsonObject } from "../core/json.js";
+import type { Message } from "../core/model.js";
+import { flag, ShapeError, share, struct, text } from "../formats/shape.js";
+import { Recorder } from "../snapshots/recorder.js";
+import { SharedParts } from "../suites/shared-parts.js";
+import type { ProxiedTest, ProxiedTests } from "./tests.js";
+
+export interface Action {
+  name: string;
+  body: JsonObject;
+  test: ProxiedTest;
+  lane: string | undefined;
+}
+
+const judgingShape = struct({ text, criterion: text }, { input: text, reference: text, threshold: share });
+
+async function judge(project: Project, { body, test }: Action): Promise<object> {
+  const { text: reply, criterion, input, reference, threshold } = judgingShape.parse(body);
+  if (criterion.trim() === "") throw new ShapeError("There is no criterion to judge by.");
+  const sharedParts = new SharedParts(project);
+  const chosen = sharedParts.judge(undefined, project.configPlace);
+  for (const note of sharedParts.notes) project.warn(note);
+  const messages: Message[] = input ? [{ role: "user", text: input }] : [];
+  const matter = { criterion, reference, reply, messages };
+  return byThreshold(
+    await test.underWay.track(askJudge(new Recorder(test.snapshot), chosen, matter, threshold !== undefined)),
+    threshold,
+  );
+}
+
+export async function act(project: Project, tests: ProxiedTests, action: Action): Promise<object> {
+  const { name, body, test, lane } = action;
+  if (name === "_judge") return judge(project, action);
+  if (name === "_begin" && lane !== undefined) {
+    tests.beginInLane(lane, struct({ name: text }, {}).parse(body).name);
+    return {};
+  }
+  if (name === "_end") await tests.end(test, struct({ passed: flag }, {}).parse(body).passed);
+  else if (name !== "_problem") throw new UserError({ what: `The proxy has no action ${name}.` });
+  return { problem: (await test.problem()) ?? null };
+}
