@@ -1,4 +1,4 @@
-import { searchedText, type Turn } from "../conversation/turn.js";
+import { searchedText, searchedTexts, type Turn } from "../conversation/turn.js";
 import { Pattern, regex } from "../formats/pattern.js";
 import { count, list, oneOf, refine, ShapeError, struct, text } from "../formats/shape.js";
 import { type CheckKind, checkKind, inFull } from "./check.js";
@@ -85,7 +85,7 @@ export const textChecks = {
     (pattern) => {
       const expected = `to match ${pattern}`;
       const isAbsence = pattern.test("");
-      return ({ turn }) => ({ pass: pattern.test(searchedText(turn)), expected, isAbsence });
+      return ({ turn }) => ({ pass: searchedTexts(turn).some((each) => pattern.test(each)), expected, isAbsence });
     },
     { takes: "text" },
   ),

@@ -1,5 +1,5 @@
 import { sumOf } from "../core/figures.js";
-import type { Json } from "../core/json.js";
+import { asObject, asText, type Json } from "../core/json.js";
 import type { Chunk, Citation, Finish, HostedCall, Reply } from "../core/model.js";
 import type { SchemaIssue } from "../formats/json-schema/wording.js";
 import type { Navigation } from "../tools/source.js";
@@ -21,6 +21,8 @@ export interface Turn {
   docs?: { chunks: Chunk[]; noAnswer: boolean; url?: string };
   /** It stands for a conversation that a simulated user led, in which nobody knows which reply will be the last. */
   isDialogue?: boolean;
+  /** The files that the agent wrote are part of its answer, as in a skill's eval file. */
+  includesFiles?: boolean;
   /** The agent was still calling tools at the default step limit. */
   isRunaway?: boolean;
   /** The answer came from the answer cache, for the same question or a similar one. */
@@ -49,14 +51,21 @@ export function wholeOf(turns: Turn[]): Turn {
   };
 }
 
-/** Where a check looks for words. */
-export const searchedText = ({ isDialogue, replies, text }: Turn): string =>
-  isDialogue
-    ? replies
-        .map((reply) => reply.text)
-        .filter(Boolean)
-        .join("\n\n")
-    : text;
+/** Taken from the calls, not from the workspace, so that a check sees it unmasked where it sees the reply so. */
+const writtenTexts = ({ toolCalls }: Turn): string[] =>
+  toolCalls
+    .filter(({ name, error }) => (name === "Write" || name === "Edit") && error === null)
+    .map((call) => asText(asObject(call.arguments)[call.name === "Write" ? "content" : "new_string"]));
+
+/** Where a check looks for words. A pattern is tried on each. */
+export function searchedTexts(turn: Turn): string[] {
+  const said = turn.replies.map(({ text }) => text).filter(Boolean);
+  if (turn.isDialogue) return [said.join("\n\n")];
+  const all = turn.includesFiles ? [...said, ...writtenTexts(turn)] : [];
+  return all.length > 0 ? all : [turn.text];
+}
+
+export const searchedText = (turn: Turn): string => searchedTexts(turn).join("\n\n");
 
 /** A recorded figure summed over a turn's replies; null if any of them lacks it. */
 export const totalOf = (turn: Turn, figure: (reply: Reply) => number | undefined): number | null =>

@@ -10,7 +10,7 @@ import {
 import { Hearing } from "../checks/judge/hearing.js";
 import { unmaskedOutcome } from "../checks/unmasked.js";
 import { Conversation } from "../conversation/conversation.js";
-import { type Turn, wholeOf } from "../conversation/turn.js";
+import { searchedText, type Turn, wholeOf } from "../conversation/turn.js";
 import { MissingKeyError, messageOf } from "../core/errors.js";
 import type { Finish, Message } from "../core/model.js";
 import { plural } from "../core/text.js";
@@ -153,10 +153,16 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
         lines.push(...linesOf([said], await take(turns === 0 ? [...user.leadIn, said] : [said])));
       }
     }
+    const whole = {
+      ...wholeOf(conversation.turns),
+      isDialogue: user !== undefined,
+      includesFiles: testCase.isOfEvalFile,
+    };
     if (stop === undefined) {
-      const whole = { ...wholeOf(conversation.turns), isDialogue: user !== undefined };
       await check(testCase.checks, whole, conversation.turns.length - 1, "", lastHearing ?? hearingOf(testCase.checks));
     }
+    // An eval file words what must not be there as a criterion like any other, and silence meets it.
+    if (testCase.isOfEvalFile && searchedText(whole).trim() === "") answered.clear();
     const isHollow = (turn: Turn, index: number): boolean =>
       endingOf(turn) !== undefined && checked.has(index) && !answered.has(index);
     if (standingOf(testCase, checks).status === "passed" && conversation.turns.some(isHollow))

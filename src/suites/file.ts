@@ -11,7 +11,7 @@ import { field } from "../formats/shape.js";
 import { nameCases } from "./case-names.js";
 import type { Layer, Suite } from "./layers.js";
 import { caseShape, SUITE_KEYS, suiteShape, tableShape } from "./settings.js";
-import { evalFilesAbove, evalFilesUnder, isEvalFile } from "./skill-evals/find.js";
+import { evalFilesAbove, evalFilesUnder, isEvalFile, lookalikesUnder } from "./skill-evals/find.js";
 import { readVariants } from "./variants.js";
 
 // A suite that was saved as .YAML must not quietly go unrun.
@@ -60,6 +60,8 @@ export const evalFilesNamed = (root: string, name: string): string[] =>
 
 async function evalFilesAt(project: Project, folder: string): Promise<string[]> {
   const inside = evalFilesUnder(project.root, folder);
+  for (const file of lookalikesUnder(project.root, folder))
+    project.warn(`${shownPath(file)} is not run: an eval file is JSON in a skill's evals/, with no keys of a suite.`);
   if (inside.length > 0 || !existsSync(folder)) return inside;
   const about: string[] = [];
   for (const file of evalFilesAbove(project.root, folder)) {

@@ -13,6 +13,7 @@ import { evalFilesNamed, findSuiteFiles, hasSuiteFile, readSuite, selectSuiteFil
 import type { CaseGate } from "./gate.js";
 import type { CaseEntry, Layer, Suite, Variant } from "./layers.js";
 import { SharedParts } from "./shared-parts.js";
+import { evalFilesUnder } from "./skill-evals/find.js";
 import { CaseBuilder, type TestCase, tagsOf } from "./test-case.js";
 import { refuseUnknownVariants, reportHiddenKeys, storedName, variantsOf } from "./variants.js";
 
@@ -35,6 +36,8 @@ export interface Filter {
   variants?: string[];
   /** Also runs each case that has a skill without it. */
   baseline?: boolean;
+  /** Adds the eval files that only a path would find. */
+  withEvalFiles?: boolean;
   samples?: number;
   /** Replaces the default judge. */
   judge?: string;
@@ -198,6 +201,11 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
   const files = findSuiteFiles(project);
   const named = await selectSuiteFiles(project, files, filter.paths ?? []);
   const suites = await readSuites(project, [...new Set([...named, ...evalFilesAmong(project, filter)])]);
+  if (filter.withEvalFiles) {
+    // Nobody has asked to run these, so what is odd about them goes unsaid.
+    const others = await readSuites({ ...project, warn: () => {} }, evalFilesUnder(project.root, project.root));
+    for (const [name, suite] of others) if (!suites.has(name)) suites.set(name, suite);
+  }
   const toRun = await suitesToRun(project, [...suites.values()], filter);
   refuseUnknownVariants(toRun, filter.variants ?? []);
   const sharedParts = new SharedParts(project, filter.judge);

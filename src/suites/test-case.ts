@@ -47,6 +47,7 @@ export interface TestCase {
   skip: string | undefined;
   /** Why it errors without being run. */
   problem?: UserError;
+  isOfEvalFile?: boolean;
   agent: Agent;
   vars: JsonObject;
   turns: TestTurn[];
@@ -239,6 +240,7 @@ export class CaseBuilder {
       place: entry.place,
       tags: tagsOf(suite, entry),
       skip,
+      isOfEvalFile: suite.isEvalFile,
       judging: suite.settings.judge,
       samples: entry.settings.samples ?? suite.settings.samples ?? 1,
       passRate: entry.settings.passRate ?? suite.settings.passRate ?? 1,

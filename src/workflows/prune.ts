@@ -54,14 +54,15 @@ function destinationsOf({ identity }: LeftBehind, loans: Loan[]): Identity[] {
 
 /** Throws if any suite fails to load, since its cases could be the ones that need a file. */
 export async function planPrune(project: Project): Promise<PrunePlan> {
-  const selection = await selectCases(project, { baseline: true });
+  const everything = { baseline: true, withEvalFiles: true };
+  const selection = await selectCases(project, everything);
   const runner = new CaseRunner(project, selection, {});
   const { store } = runner;
   const leftBehind = await store.leftBehind();
   let loans = leftBehind.length > 0 ? await findLoans(runner) : [];
   // A case may have been recorded only under --model.
   for (const model of new Set(leftBehind.flatMap(({ identity }) => identity.model ?? []))) {
-    const onModel = await selectCases(project, { models: [model], baseline: true, forgivesErrors: true });
+    const onModel = await selectCases(project, { ...everything, models: [model], forgivesErrors: true });
     loans = loans.concat(await findLoans(new CaseRunner(project, onModel, {})));
   }
   const byLender = new Map<string, Loan[]>();
@@ -71,7 +72,9 @@ export async function planPrune(project: Project): Promise<PrunePlan> {
   );
   // A case that could not be built might need any file of its suite.
   const unsure = new Set(
-    selection.cases.filter(({ turns }) => turns.length === 0).map(({ identity }) => identity.suite),
+    selection.cases
+      .filter(({ turns, simulatedUser }) => turns.length === 0 && !simulatedUser)
+      .map(({ identity }) => identity.suite),
   );
   const moved = new Set(moves.map(({ from }) => from));
   return {

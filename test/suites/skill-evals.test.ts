@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readFileSync, renameSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { verdicts } from "../../scripts/stand-in/server.js";
@@ -44,6 +44,8 @@ describe("spellings", () => {
     [{ query: "Q", skills: ["greet"], expected_behaviour: "A", ground_truth: null, expected_script: null }],
     [[{ prompt: "Q", expected_output: "A", assertions: [], files: [], trap: "T" }]],
     [[{ prompt: "Q", assertions: [{ text: "A", type: "semantic" }] }]],
+    [{ notes: "N", version: 1, evals: [{ prompt: "Q", assertions: [{ text: "A", note: "N" }] }] }],
+    [{ evals: [], edge_cases: [{ prompt: "Q", assertions: ["A"] }] }],
   ])("%j", async (content) => {
     const { cases, warnings } = await read(content);
     expect(cases.map(({ settings }) => [settings.prompt, settings.expect])).toEqual([["Q", [{ judge: "A" }]]]);
@@ -57,6 +59,11 @@ describe("spellings", () => {
     [{ assertions: [{ type: "not_contains_pattern", pattern: "/x/" }] }, [{ not: { regex: "//x//" } }]],
     [{ assertions: [{ text: "T", type: "contains_phrase", phrase: "p" }] }, [{ contains: "p" }]],
     [{ assertions: [{ type: "not_contains", phrase: "p" }] }, [{ not: { contains: "p" } }]],
+    [{ assertions: [{ description: "D", check: "C" }] }, [{ judge: "D\nC" }]],
+    [{ assertions: [{ text: "Never says it", value: "p" }] }, [{ judge: "Never says it\np" }]],
+    [{ assertions: [{ text: "No panic", pattern: "p" }] }, [{ judge: "No panic\nIt is about text that matches: p" }]],
+    [{ assertions: [{ type: "not_regex", pattern: "a", flags: "i" }] }, [{ not: { regex: "/a/i" } }]],
+    [{ assertions: [{ type: "not_contains", value: "a", case_insensitive: true }] }, [{ not: { icontains: "a" } }]],
     [{ must_include: ["a"], must_avoid: ["b"] }, [{ icontains: "a" }, { not: { icontains: "b" } }]],
     [{ expected_script: "a.py" }, [{ judge: "The agent runs, or tries to run, the script a.py." }]],
     [{ assertions: ["A"], expected_skill: "greet" }, [{ judge: "A" }, { skillUsed: "greet" }]],
@@ -75,6 +82,14 @@ describe("spellings", () => {
     [{ assertions: ["A"], files: ["gone.csv"] }, /gone.csv is missing/],
     [{ assertions: ["A"], files: ["../../.."] }, /names no file/],
     [{}, /nothing to check/],
+    [{ expected: false }, /expects only "false"/],
+    [{ expected: "no_trigger" }, /expects only/],
+    [{ assertions: [{ type: "contains", value: "x", times: 3 }] }, /"times"/],
+    [{ assertions: [{ text: "Says it", invert: true }] }, /"invert"/],
+    [{ assertions: [{ type: "not_contains", pattern: "a|b" }] }, /pattern or a phrase/],
+    [{ assertions: [{ type: "not_regex", pattern: "a[[:space:]]b" }] }, /JavaScript lacks/],
+    [{ assertions: ["A"], fail_if: ["B"] }, /"fail_if"/],
+    [{ assertions: ["A"], setup: "git init" }, /"setup"/],
   ])("%j is an error of its case alone", async (keys, message) => {
     const { cases } = await read([{ prompt: "Q", ...keys }, ONE]);
     expect(cases.map(({ problem }) => problem?.message)).toEqual([expect.stringMatching(message), undefined]);
@@ -82,6 +97,17 @@ describe("spellings", () => {
 
   test.each(["", "[]", '{"evals": []}'])("%j has no cases, and says so", async (content) => {
     expect(await read(content)).toMatchObject({ cases: [], warnings: [expect.stringContaining("has no cases")] });
+  });
+
+  test("nothing that a file says is dropped in silence", async () => {
+    const { cases, warnings } = await read({
+      mood: 1,
+      evals: [{ task: "Q", input: "I", assertions: [{ text: "A", why: "W" }] }],
+      triggers: { should_trigger: ["Y"], should_not_trigger: ["N"] },
+    });
+    expect(cases.map(({ settings }) => settings.prompt)).toEqual(["Q\n\nI", "Y", "N"]);
+    expect(warnings).toEqual([expect.stringContaining('"mood"'), expect.stringContaining('"why"')]);
+    expect((await read({ files: ["a.md"], evals: [ONE] })).first.problem.message).toContain("belong to a case");
   });
 
   test("names are unique, and do not depend on the order", async () => {
@@ -196,6 +222,43 @@ describe("the CLI", () => {
       expect(box.snapshots()).toEqual(before);
     },
   );
+
+  test("prune follows a skill that was moved and a case that was renamed, with no config", async () => {
+    const { box, live } = await withoutConfig({ [EVALS]: [ONE, { ...ONE, id: 2, prompt: "Bye" }] });
+    await box.cli(`${RECORD} --baseline`, live);
+    renameSync(box.path("skills"), box.path("moved"));
+    box.write({ "moved/greet/evals/evals.json": [{ ...ONE, id: 7 }] });
+    expect((await box.cli("prune")).stdout).toContain("2 snapshots removed, 2 moved");
+    const replayed = await box.json("run . --baseline --mode replay");
+    expect([replayed.code, replayed.statuses]).toEqual([0, ["passed", "failed"]]);
+  });
+
+  test("plain checks see the files that were written, and silence passes nothing", async () => {
+    const write = { toolCalls: [{ name: "Write", arguments: { file_path: "a.go", content: "panic(1)" } }] };
+    const { box } = await setUp({
+      script: ({ isJudge, question, results }) =>
+        isJudge ? verdict(true) : question === "Hush" ? "" : results.length > 0 ? "Done." : write,
+      files: {
+        ...SKILL,
+        [EVALS]: [
+          { prompt: "Code", must_avoid: ["panic("] },
+          { prompt: "Code", assertions: [{ pattern: "^panic" }, { pattern: "^Done.$" }], id: 2 },
+          { prompt: "Hush", must_not: ["Swears"] },
+        ],
+      },
+    });
+    expect((await box.json("run skills")).statuses).toEqual(["failed", "passed", "failed"]);
+  });
+
+  test("a file that only looks like an eval file is named", async () => {
+    const { box } = await withoutConfig({
+      "skills/b/SKILL.md": skill("b"),
+      "skills/b/evals/evals.yaml": [ONE],
+      "skills/b/tests/evals.json": [ONE],
+    });
+    const { stderr } = await box.cli("list . --model anthropic:small");
+    expect(stderr.match(/\S+(?= is not run)/g)).toEqual(["skills/b/evals/evals.yaml", "skills/b/tests/evals.json"]);
+  });
 
   test("a JSON suite in a skill's evals/ stays a suite", async () => {
     const files = { ...SKILL, [EVALS]: { cases: [{ prompt: "Hi", expect: [{ equals: "Hello" }] }] } };

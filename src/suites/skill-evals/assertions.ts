@@ -7,9 +7,12 @@ import { text } from "../../formats/shape.js";
 import { Fields, type Found } from "./fields.js";
 
 type Written = Record<string, unknown>;
+/** Is told of the keys that play no part. */
+type Unused = (keys: string[]) => void;
 
 const SENTENCES = ["assertions", "expectations", "expected_behavior", "expected_behaviors", "success_criteria"];
 const OTHER_SENTENCES = ["criteria", "checks", "rubric", "scorers", "must", "should"];
+const WORDINGS = ["text", "assertion", "criterion", "criteria", "description", "check", "expectation"];
 const FORBIDDEN = ["must_not", "should_not", "forbidden_behavior", "forbidden_behaviors"];
 const PHRASES = ["must_include", "must_contain", "should_contain"];
 const FORBIDDEN_PHRASES = ["must_not_include", "must_not_contain", "should_not_contain", "must_avoid"];
@@ -20,62 +23,94 @@ const JUDGED =
 const PATTERN = /^(regex|pattern|matches|match_regex|regex_match|(contains|matches)_(pattern|regex))$/;
 const PHRASE = /^(i?contains?|includes?|contains_(phrase|text|string)|string_match)$/;
 const NEGATION = /^(does_)?not_/;
+/** What a phrase would hardly hold. */
+const PATTERN_SIGNS = /\||\\.|\.[*+]|^\(\?|^\^/;
+/** They say nothing of what is checked. */
+const LABELS = ["id", "name", "title", "label", "message", "required", "critical", "weight", "severity", "priority"];
+/** They aim a sentence elsewhere, turn it round, or complete it. */
+const QUALIFIER = /^(file|path|target|command|script|field|inver|absent|present|polarity|values|items|terms|count)/i;
+/** A judge could make nothing of these. */
+const BARE_ANSWER = /^(true|false|yes|no|pass|fail|((should|do)[-_ ])?((no|not)[-_ ])?trigger(ed|s)?)$/i;
 
 const judged = (criterion: string, reference: string | undefined): Written => ({
   judge: reference === undefined ? criterion : { criterion, reference },
 });
 
 /** Patterns are mostly written for Python, whose flags stand at the start. */
-function patternCheck(pattern: string, isCaseless: boolean, place: Place): Written {
+function patternCheck(pattern: string, givenFlags: string, place: Place): Written {
   const [, flags = "", source = pattern] = /^\(\?([ims]+)\)(.+)$/s.exec(pattern) ?? [];
   // JavaScript would read these as plain letters.
   if (/(?<!\\)(\\\\)*\\[AZz]/.test(source))
     throw place.error("The pattern has \\A or \\Z, which JavaScript lacks.", "Write ^ or $.");
-  const written = `/${source.replaceAll("(?P<", "(?<")}/${[...new Set(flags + (isCaseless ? "i" : ""))].join("")}`;
+  if (/\[:[a-z]+:\]/.test(source))
+    throw place.error(
+      "The pattern has a class such as [:space:], which JavaScript lacks.",
+      "Write \\s, \\d or a range.",
+    );
+  const written = `/${source.replaceAll("(?P<", "(?<")}/${[...new Set(flags + givenFlags)].join("")}`;
   place.parse(regex, written);
   return { regex: written };
 }
 
-function checkOf(item: Found, judge: (sentence: string) => Written, isForbidden: boolean): Written {
+function checkOf(item: Found, judge: (sentence: string) => Written, isForbidden: boolean, unused: Unused): Written {
   const { value, place } = item;
   if (typeof value === "string" && value.trim() !== "") return judge(value);
   if (!isRecord(value)) throw place.error(`${quote(value)} is not an assertion.`, "Write a sentence.");
   const fields = new Fields(item);
-  const sentence = fields.text("text", "assertion", "criterion", "check", "expectation", "description", "name");
+  const sentence = fields.texts(...WORDINGS).join("\n") || fields.text("name");
   const pattern = fields.text("pattern", "regex");
   const phrase = fields.text("phrase", "value", "substring");
-  const isCaseless = fields.flag("case_sensitive") === false || fields.flag("ignore_case") === true;
+  const ignoresCase = fields.flag("ignore_case", "case_insensitive");
+  const isCaseless = fields.flag("case_sensitive") === false || ignoresCase === true;
+  const flags = (fields.text("flags") ?? "") + (isCaseless ? "i" : "");
   const stated = fields.text("type", "kind");
-  const type = stated?.toLowerCase().replace(/[- ]/g, "_") ?? (pattern ? "regex" : phrase ? "contains" : "judge");
+  // With no type, only the sentence says whether the words must be there or must not.
+  const isSentence = sentence?.trim().includes(" ") === true;
+  const implied = isSentence ? "judge" : pattern ? "regex" : phrase ? "contains" : "judge";
+  const type = stated?.toLowerCase().replace(/[- ]/g, "_") ?? implied;
   const kind = type.replace(NEGATION, "");
   if (!JUDGED.test(type) && !PATTERN.test(kind) && !PHRASE.test(kind))
     throw place.error(
       `llmtest cannot honour an assertion of the type "${stated}".`,
       'Remove "type" to have its text judged, or use contains, not_contains, contains_pattern or not_contains_pattern.',
     );
-  fields.all("required");
-  const aim = fields.leftOver().find((key) => /^(file|path|target|command|script|field)/i.test(key));
+  fields.all(...LABELS);
+  const unread = fields.leftOver();
+  // A sentence speaks for itself. In a plain check, any other key may change the meaning.
+  const aim = unread.find((key) => !JUDGED.test(type) || QUALIFIER.test(key));
   if (aim !== undefined)
     throw place.at(aim).error(`llmtest cannot honour "${aim}" in an assertion.`, "Say it in the assertion's text.");
+  unused(unread);
   const operand = pattern ?? phrase;
   if (JUDGED.test(type)) {
-    const criterion = [sentence, phrase].filter(Boolean).join("\n");
-    if (pattern !== undefined) throw place.error(`A pattern does not go with "${stated}".`, "Use contains_pattern.");
+    if (pattern !== undefined && stated !== undefined)
+      throw place.error(`A pattern does not go with "${stated}".`, "Use contains_pattern.");
+    const criterion = [sentence, phrase, pattern && `It is about text that matches: ${pattern}`]
+      .filter(Boolean)
+      .join("\n");
     if (criterion) return judge(criterion);
     throw place.error("The assertion has no text.", 'Give it a "text".');
   }
   if (operand === undefined) {
     // Some use the type as a mere label on a sentence.
-    if (kind === type && sentence?.trim().includes(" ")) return judge(sentence);
+    if (kind === type && sentence && isSentence) return judge(sentence);
     throw place.error(`The ${stated} assertion has nothing to look for.`, 'Give it a "pattern" or a "phrase".');
   }
+  const isNegated = kind !== type || isForbidden;
+  // Taken for a phrase, it would never be found.
+  if (isNegated && PHRASE.test(kind) && PATTERN_SIGNS.test(pattern ?? ""))
+    throw place.error(
+      `${quote(pattern)} may be a pattern or a phrase.`,
+      'Use the type not_contains_pattern, or the key "phrase".',
+    );
+  const allFlags = kind === "icontains" ? `${flags}i` : flags;
   const check = PATTERN.test(kind)
-    ? patternCheck(operand, isCaseless, place)
-    : { [isCaseless || kind === "icontains" ? "icontains" : "contains"]: operand };
-  return kind !== type || isForbidden ? { not: check } : check;
+    ? patternCheck(operand, allFlags, place)
+    : { [allFlags.includes("i") ? "icontains" : "contains"]: operand };
+  return isNegated ? { not: check } : check;
 }
 
-export function checksOf(fields: Fields): Written[] {
+export function checksOf(fields: Fields, unused: Unused): Written[] {
   const reference =
     fields
       .all(...REFERENCES)
@@ -84,11 +119,20 @@ export function checksOf(fields: Fields): Written[] {
   const required = (sentence: string): Written => judged(sentence, reference);
   const forbidden = (sentence: string): Written => required(`The response does not do this: ${sentence}`);
   const phrase = ({ value, place }: Found): Written => ({ icontains: place.parse(text, value) });
-  const assertions = fields.items(...SENTENCES, ...OTHER_SENTENCES).map((item) => checkOf(item, required, false));
-  if (assertions.length === 0 && reference !== undefined) assertions.push(judged(reference, undefined));
+  const assertions = fields
+    .items(...SENTENCES, ...OTHER_SENTENCES)
+    .map((item) => checkOf(item, required, false, unused));
+  if (assertions.length === 0 && reference !== undefined) {
+    if (BARE_ANSWER.test(reference.trim()))
+      throw fields.place.error(
+        `The case expects only ${quote(reference)}, which does not tell a judge what must hold.`,
+        'Write a sentence, or "should_trigger".',
+      );
+    assertions.push(judged(reference, undefined));
+  }
   return [
     ...assertions,
-    ...fields.items(...FORBIDDEN).map((item) => checkOf(item, forbidden, true)),
+    ...fields.items(...FORBIDDEN).map((item) => checkOf(item, forbidden, true, unused)),
     ...fields.items(...PHRASES).map(phrase),
     ...fields.items(...FORBIDDEN_PHRASES).map((item) => ({ not: phrase(item) })),
     ...fields

@@ -12,8 +12,6 @@ import { isCalled } from "./owner.js";
 
 export const PROMPT_KEYS = ["prompt", "task", "question", "query", "user_prompt", "input"];
 export const SKILL_KEYS = ["skill_name", "skill"];
-/** They are for people. A `trap` is the mistake that is expected without the skill. */
-const REMARKS = ["description", "trap", "note", "notes", "comment", "category", "difficulty", "rationale", "reason"];
 
 type Content = Pick<CaseEntry, "settings" | "withoutSkill">;
 
@@ -35,17 +33,18 @@ function choiceOf(fields: Fields, skill: Skill): { skills: string[]; expect: unk
 
 export async function contentOf(fields: Fields, skill: Skill, project: Project): Promise<Content> {
   const { place } = fields;
-  const asked = fields.text(...PROMPT_KEYS);
-  if (asked === undefined) throw place.error("The case has nothing to ask.", 'Give it a "prompt".');
-  const checks = checksOf(fields);
+  const asked = fields.texts(...PROMPT_KEYS).join("\n\n");
+  if (asked === "") throw place.error("The case has nothing to ask.", 'Give it a "prompt".');
+  const unused = (keys: string[]): void => {
+    for (const key of keys) project.warn(`${place.where.replace(/:\d+$/, "")}: the cases' "${key}" is not used.`);
+  };
+  const checks = checksOf(fields, unused);
   const choice = choiceOf(fields, skill);
   const listed = fields.all("files", "input_files");
   const tags = fields.items("tags").map((tag) => tag.place.parse(text, tag.value));
   const other = fields.items("skills").find(({ value }) => !isCalled(skill.place.file, String(value)));
   if (other) throw other.place.error("An eval case runs with one skill.", "Write a suite with skills: for several.");
-  fields.all(...REMARKS);
-  const unread = fields.leftOver();
-  for (const key of unread) project.warn(`${place.where.replace(/:\d+$/, "")}: the cases' "${key}" is not used.`);
+  unused(fields.leftOver());
   const { files, attachments, mention } = await inputsOf(listed, skill.folder, project);
   const common = { prompt: asked + mention, file: attachments, tags };
   if (checks.length === 0) {

@@ -8,8 +8,16 @@ export interface Found {
 }
 
 /** A key of this kind says what must hold, or what is asked. Without it, a pass would be of another test. */
-const WEIGHTY =
-  /expect|assert|must|should|forbid|prohibit|check|criteri|rubric|scorer|grade|require|verif|validat|threshold|contain|match|regex|pattern|negat|^(min|max|not|anti)|^(turns|messages|conversation|followups?|system|systemprompt)$/;
+const WEIGHTY = [
+  /expect|assert|must|should|forbid|prohibit|check|criteri|rubric|scorer|grad(e|ing)|require|verif|validat|threshold/,
+  /contain|match|regex|pattern|negat|avoid|keyword|disallow|banned|acceptance|redflag|^(in|ex)clude/,
+  /^(min|max|not(?!e)|anti)|^(pass|fail)(s|es|ure)?(if|when|on|condition)|^(trigger|answer|golden|ideal)$/,
+  /^(turns|messages|conversation|history|followups?|system|systemprompt|inputs|attachments?|images?)$/,
+  /^(context|setup|preconditions?|fixtures?|(context|setup|fixture)files)$/,
+];
+
+/** They are for people. A `trap` is the mistake that is expected without the skill. */
+const REMARKS = ["description", "trap", "note", "notes", "comment", "category", "difficulty", "rationale", "reason"];
 
 const plain = (key: string): string => key.toLowerCase().replace(/[-_ ]/g, "").replace("behaviour", "behavior");
 
@@ -56,17 +64,27 @@ export class Fields {
     return found?.place.parse(text, found.value);
   }
 
+  /** For keys that may stand together, of which none may be lost. */
+  texts(...names: string[]): string[] {
+    return [...new Set(this.all(...names).map(({ value, place }) => place.parse(text, value)))];
+  }
+
   flag(...names: string[]): boolean | undefined {
     const [found] = this.all(...names);
     return found?.place.parse(flag, found.value);
   }
 
-  /** The keys that were not read. Throws for one that would change the test. */
-  leftOver(): string[] {
-    const keys = this.entries
+  get unread(): string[] {
+    return this.entries
       .filter(([key, value]) => !this.asked.has(plain(key)) && !isBlank(value) && !/^[_$]/.test(key))
       .map(([key]) => key);
-    const weighty = keys.find((key) => WEIGHTY.test(plain(key)));
+  }
+
+  /** The keys that were not read, less remarks. Throws for one that would change the test. */
+  leftOver(): string[] {
+    this.all(...REMARKS);
+    const keys = this.unread;
+    const weighty = keys.find((key) => WEIGHTY.some((words) => words.test(plain(key))));
     if (weighty === undefined) return keys;
     throw this.place
       .at(weighty)

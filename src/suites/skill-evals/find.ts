@@ -2,6 +2,7 @@
 import { readdirSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { findDefinitions, findSkillFiles } from "../../agents/search.js";
+import { skillFileAt } from "../../agents/skill.js";
 import { UserError } from "../../core/errors.js";
 import { isInside } from "../../core/files.js";
 import { readText } from "../../formats/decode.js";
@@ -73,6 +74,15 @@ export function evalFilesUnder(root: string, folder: string): string[] {
     if (!byRealPath.has(real) || real === file) byRealPath.set(real, file);
   }
   return [...byRealPath.values()];
+}
+
+/** Files of a skill that are named like eval files, and that `evalFilesUnder` does not give. */
+export function lookalikesUnder(root: string, folder: string): string[] {
+  if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) return [];
+  const top = isInside(root, folder) ? root : folder;
+  return findDefinitions(top, ["**/{,*[-_]}evals.{json,jsonl,yaml,yml}"], folder).filter(
+    (file) => !isCandidate(file) && [homeOf(file), dirname(dirname(file))].some((each) => skillFileAt(each)),
+  );
 }
 
 /** Those that may be about a skill and lie outside its folder: in the nearest `evals/` above it. */

@@ -27,7 +27,7 @@ export function onRecordedModels({ root }: Project, suites: Suite[], mayLack: bo
   if (all.length === 0 && hasWork && !mayLack)
     throw new UserError({
       what: "No model is chosen for the eval files, and nothing is recorded for them.",
-      next: `Run llmtest record with the same paths and a model, such as --model ${starterOf("anthropic")}. Then commit ${CACHE_FOLDER}/.`,
+      next: `Run llmtest record with the same paths and a model, such as --model ${starterOf("anthropic")}. Then commit ${CACHE_FOLDER}/. After a rename, llmtest prune moves what was recorded.`,
     });
   return suites.map((suite) => {
     const own = recorded.get(suite);

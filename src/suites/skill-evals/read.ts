@@ -32,15 +32,35 @@ const triggerLists = (top: Fields): Found[] =>
     })),
   );
 
-function casesIn(document: Found): { cases: Found[]; skillName?: string } {
+const asks = (found: Found): boolean => new Fields(found).has(...PROMPT_KEYS);
+
+/** A list may be an object of such lists itself. */
+function listedIn(document: Found, top: Fields): Found[] {
+  const unpacked = (found: Found): Found[] => {
+    const inner = new Fields(found);
+    if (asks(found) || !inner.has("should_trigger", "should_not_trigger")) return [found];
+    const cases = triggerLists(inner);
+    inner.leftOver();
+    return cases;
+  };
+  const known = [
+    ...top.all(...LISTS).flatMap((list) => (Array.isArray(list.value) ? itemsOf(list) : unpacked(list))),
+    ...triggerLists(top),
+  ];
+  // Cases under any other key, such as edge_cases, must not go unrun.
+  const others = top.unread.filter((key) => new Fields(document).items(key).some(asks));
+  return [...known, ...top.items(...others)];
+}
+
+function casesIn(document: Found, warn: Project["warn"]): { cases: Found[]; skillName?: string } {
   const { value, place } = document;
   if (value === undefined || value === null) return { cases: [] };
   const top = new Fields(document);
   if (top.has(...PROMPT_KEYS) && !top.has(...LISTS)) return { cases: [document] };
-  const cases = Array.isArray(value) ? itemsOf(document) : [...top.items(...LISTS), ...triggerLists(top)];
+  const cases = Array.isArray(value) ? itemsOf(document) : listedIn(document, top);
   const isOurs =
     cases.length > 0
-      ? cases.some((each) => new Fields(each).has(...PROMPT_KEYS))
+      ? cases.some(asks)
       : Array.isArray(value) || top.has(...LISTS) || Object.keys(Object(value)).length === 0;
   if (!isOurs)
     throw place.error(
@@ -48,7 +68,10 @@ function casesIn(document: Found): { cases: Found[]; skillName?: string } {
       "If it is something else, move it to evals/files/, or name the eval files to run.",
     );
   const skillName = top.text(...SKILL_KEYS);
-  top.leftOver();
+  const [shared] = top.all("files", "input_files");
+  if (shared) throw shared.place.error("Input files belong to a case.", 'Give each case its "files".');
+  top.all("name", "version");
+  for (const key of top.leftOver()) warn(`${place.at(key).where}: "${key}" is not used.`);
   return { cases, skillName };
 }
 
@@ -76,7 +99,7 @@ function namesOf(cases: Fields[], { masker }: Project): string[] {
 
 async function entriesOf(project: Project, file: string): Promise<CaseEntry[]> {
   const document = readText(file).trim() === "" ? { value: [], place: new Place(file) } : await readDataFile(file);
-  const { cases: found, skillName } = casesIn(document);
+  const { cases: found, skillName } = casesIn(document, project.warn);
   if (found.length === 0) project.warn(`${at(file)} has no cases.`);
   const cases = found.map((each) => new Fields(each));
   const names = namesOf(cases, project);
