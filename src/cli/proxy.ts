@@ -66,7 +66,8 @@ export async function proxy(
       `llmtest proxy: ${replayed} replayed, ${live} live${misses > 0 ? `, ${plural(misses, "request")} not served` : ""}\n`,
     );
     const outcome = code || exitCodeOf({ summary: { errored: misses }, interrupted: signal.aborted });
-    if (flags.prune && outcome === 0) await tests.prune();
+    if (flags.prune && tests.isPartial) warn("Nothing was pruned, since the run left tests out.");
+    else if (flags.prune && outcome === 0) await tests.prune();
     return outcome;
   } finally {
     await server.close();

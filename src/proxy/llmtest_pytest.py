@@ -8,7 +8,7 @@ import os
 import re
 import threading
 import uuid
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
@@ -114,6 +114,16 @@ def judge(request: pytest.FixtureRequest) -> Judge:
     return judging
 
 
+def pytest_deselected(items: Sequence[pytest.Item]) -> None:
+    if items:
+        LANE.send("_partial")
+
+
+def pytest_collection_finish(session: pytest.Session) -> None:
+    if session.config.getoption("lf", False) or any("::" in argument for argument in session.config.args):
+        LANE.send("_partial")
+
+
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_protocol(item: pytest.Item) -> Generator[None, object, None]:
     phases = item.stash[PHASES] = []
@@ -124,7 +134,9 @@ def pytest_runtest_protocol(item: pytest.Item) -> Generator[None, object, None]:
 
 
 @pytest.hookimpl(hookwrapper=True)
-def pytest_fixture_setup(fixturedef: pytest.FixtureDef[object], request: pytest.FixtureRequest) -> Generator[None, Result[object], None]:
+def pytest_fixture_setup(
+    fixturedef: pytest.FixtureDef[object], request: pytest.FixtureRequest
+) -> Generator[None, Result[object], None]:
     """A fixture that tests share has a file of its own, or its calls would move with whichever test runs first."""
     code = getattr(fixturedef.func, "__code__", None)
     if fixturedef.scope == "function" or code is None:

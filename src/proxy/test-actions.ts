@@ -40,6 +40,10 @@ export async function act(project: Project, tests: ProxiedTests, action: Action)
     tests.beginInLane(lane, struct({ name: text }, {}).parse(body).name);
     return {};
   }
+  if (name === "_partial") {
+    tests.isPartial = true;
+    return {};
+  }
   if (name === "_end") await tests.end(test, struct({ passed: flag }, {}).parse(body).passed);
   else if (name !== "_problem") throw new UserError({ what: `The proxy has no action ${name}.` });
   return { problem: (await test.problem()) ?? null };

@@ -1,6 +1,6 @@
 /** The snapshots of one run of the proxy: one for each test that names itself, and one for all other calls. */
-import { rmSync } from "node:fs";
-import { dirname } from "node:path";
+import { existsSync, rmSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { messageOf } from "../core/errors.js";
 import { listJsonFiles } from "../core/files.js";
 import { remembered } from "../core/remembered.js";
@@ -11,6 +11,7 @@ import type { Policy } from "../snapshots/mode.js";
 import type { SnapshotStore } from "../snapshots/store.js";
 
 const UNNAMED = "calls";
+const NO_FILE = "tests";
 
 export class ProxiedTest {
   readonly underWay = new UnderWay();
@@ -38,11 +39,14 @@ export interface TestsSettings {
 
 export class ProxiedTests {
   readonly unnamed: ProxiedTest;
+  /** Whether the framework has said that it leaves tests out. */
+  isPartial = false;
   private readonly open = new Set<ProxiedTest>();
   private readonly byName = new Map<string, ProxiedTest>();
   /** What each process of pytest is running: a test, and perhaps a fixture within it. */
   private readonly lanes = new Map<string, ProxiedTest[]>();
   private readonly seenPaths = new Set<string>();
+  private readonly seenSuites = new Set<string>();
   private readonly ended = { replayed: 0, live: 0, misses: 0 };
   /** What was recorded before the tests had names. Each test takes the next reply to a request, as it did then. */
   private readonly earlier: StoredCall[];
@@ -59,7 +63,7 @@ export class ProxiedTests {
   /** What stands before `::` is the test's file, and gives a folder. */
   private identityOf(written: string): Identity {
     const name = this.store.gateway.settings.masker.text(written);
-    const [, file = "tests", rest = name] = /^(.+?)::(.+)$/s.exec(name) ?? [];
+    const [, file = NO_FILE, rest = name] = /^(.+?)::(.+)$/s.exec(name) ?? [];
     return { owner: "proxy", suite: `${this.settings.label}/${file}`, name: rest };
   }
 
@@ -69,6 +73,7 @@ export class ProxiedTests {
     const test = new ProxiedTest(new CaseSnapshot(this.store, this.identityOf(name), this.settings.policy, options));
     this.open.add(test);
     this.seenPaths.add(test.snapshot.path.toLowerCase());
+    this.seenSuites.add(test.snapshot.identity.suite);
     return test;
   }
 
@@ -118,6 +123,14 @@ export class ProxiedTests {
     return total;
   }
 
+  /** A run says nothing of a test file that it did not look at, nor of a fixture that other files may use. */
+  private isGone({ suite, name }: Identity): boolean {
+    if (name === UNNAMED || this.seenPaths.size === 0) return false;
+    const file = suite.slice(this.settings.label.length + 1);
+    if (file !== NO_FILE && !existsSync(join(this.store.root, file))) return true;
+    return this.seenSuites.has(suite) && !/(^|::)fixture /.test(name);
+  }
+
   /** After a run of all the tests that passed. Those that borrowed calls have copies of their own first. */
   async prune(): Promise<void> {
     for (const test of [...this.open]) await this.end(test, true);
@@ -126,9 +139,8 @@ export class ProxiedTests {
     await snapshot.dropUnused({ evenAfterReplay: true });
     const folder = dirname(snapshot.path);
     for (const path of listJsonFiles(store.fullPath(folder)).map((name) => `${folder}/${name}`)) {
-      const isOfTest = (store.tryLoad(path)?.identity.name ?? UNNAMED) !== UNNAMED;
-      // A run in which no test named itself says nothing of those that do.
-      if (isOfTest && seenPaths.size > 0 && !seenPaths.has(path.toLowerCase())) rmSync(store.fullPath(path));
+      const identity = seenPaths.has(path.toLowerCase()) ? undefined : store.tryLoad(path)?.identity;
+      if (identity && this.isGone(identity)) rmSync(store.fullPath(path));
     }
   }
 }

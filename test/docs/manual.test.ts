@@ -5,7 +5,7 @@ import { CHECKS } from "../../src/checks/kinds.js";
 import { buildProgram } from "../../src/cli/program.js";
 import { formatSchema } from "../../src/suites/settings.js";
 import { CLI, KEY, provider, REPO, Sandbox, verdict } from "../support/project.js";
-import { hasPython } from "../support/python.js";
+import { hasPython, TEST_PYTHON } from "../support/python.js";
 
 const PAGES = readdirSync(join(REPO, "docs"))
   .filter((name) => name.endsWith(".md"))
@@ -27,6 +27,7 @@ test.for(PAGES.filter((page) => blocksOf(page).some(({ language }) => language =
   "the examples of %s run",
   async (page, { skip }) => {
     skip(!hasPython && blocksOf(page).some(({ title }) => title?.endsWith(".py")), "It needs Python.");
+    skip(!TEST_PYTHON && blocksOf(page).some(({ title }) => title?.startsWith("test_")), "It needs pytest.");
     const { url } = await provider(script);
     const box = new Sandbox();
     const vendors = ["ANTHROPIC", "OPENAI", "GEMINI"].flatMap((name) => [
@@ -37,7 +38,9 @@ test.for(PAGES.filter((page) => blocksOf(page).some(({ language }) => language =
       ...Object.fromEntries(vendors),
       LOCAL_URL: url,
       LOCAL_KEY: KEY,
-      PATH: `${box.path("node_modules/.bin")}:${process.env.PATH}`,
+      PATH: [box.path("node_modules/.bin"), TEST_PYTHON && dirname(TEST_PYTHON), process.env.PATH]
+        .filter(Boolean)
+        .join(":"),
     };
     mkdirSync(box.path("node_modules/.bin"), { recursive: true });
     symlinkSync(CLI, box.path("node_modules/.bin/llmtest"));

@@ -1,13 +1,12 @@
-import { spawnSync } from "node:child_process";
 import { request } from "node:http";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { expect, test } from "vitest";
 import { recordingFetch } from "../../src/index.js";
 import { inTurn, KEY, NO_KEY, provider, REPO, Sandbox, setUp, until } from "../support/project.js";
+import { hasPython } from "../support/python.js";
 
 const SDKS = join(REPO, "test/fixtures/apps/sdks.mjs");
-const hasPython = spawnSync("python3", ["--version"]).status === 0;
 
 test.each(["proxy", "fetch"])(
   "the real SDKs record and replay through %s, streamed and not, with tools",

@@ -1,0 +1,174 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, test } from "vitest";
+import { KEY, NO_KEY, provider, REPO, Sandbox, setUp, verdict } from "../support/project.js";
+import { TEST_PYTHON } from "../support/python.js";
+
+const ASK = `
+import json, os, urllib.error, urllib.request
+import pytest
+
+def ask(question):
+    body = json.dumps({"model": "small", "messages": [{"role": "user", "content": question}]}).encode()
+    with urllib.request.urlopen(os.environ["OPENAI_BASE_URL"] + "/chat/completions", body) as response:
+        return json.load(response)["choices"][0]["message"]["content"]
+`;
+const FOLDER = ".llm-cache/_proxy/default";
+
+const pytest = (box, args = [], options = {}, flags = []) =>
+  box.cli(["proxy", ...flags, "--", TEST_PYTHON, "-m", "pytest", "-q", "-p", "no:cacheprovider", ...args], options);
+
+const project = (
+  tests,
+  script = ({ isJudge, question, number }) => (isJudge ? verdict(!question.includes("rude")) : `${question} ${number}`),
+) => setUp({ suite: null, script, files: { "test_a.py": ASK + tests } });
+
+/** The questions in each test's file. */
+const recorded = (box) =>
+  Object.fromEntries(
+    Object.values(box.snapshots())
+      .map((text) => JSON.parse(text))
+      .filter(({ calls }) => calls)
+      .map((file) => [file.case, file.calls.map(({ request }) => request.body?.messages[0].content ?? "judge")]),
+  );
+
+describe.skipIf(!TEST_PYTHON)("pytest", () => {
+  test("the vendors' packages record under xdist, a file for each test, and replay without it", async () => {
+    const standIn = await provider();
+    const box = new Sandbox({ "sdks_test.py": readFileSync(join(REPO, "test/fixtures/apps/sdks_test.py"), "utf8") });
+    const env = {
+      ...{ OPENAI_BASE_URL: standIn.url, ANTHROPIC_BASE_URL: standIn.url, GOOGLE_GEMINI_BASE_URL: standIn.url },
+      ...{ OPENAI_API_KEY: KEY, ANTHROPIC_API_KEY: KEY, GEMINI_API_KEY: KEY },
+    };
+    const live = await pytest(box, ["-n", "2"], { env });
+    expect(live.all).toMatch(/14 passed[\s\S]*0 replayed, 14 live/);
+    const snapshots = box.snapshots();
+    expect(Object.keys(snapshots).filter((path) => path.startsWith(FOLDER))).toHaveLength(14);
+    expect(JSON.stringify(snapshots)).not.toContain(KEY);
+
+    standIn.stop();
+    expect(await pytest(box)).toMatchObject({
+      code: 0,
+      all: expect.stringMatching(/14 passed[\s\S]*14 replayed, 0 live/),
+    });
+    expect(box.snapshots()).toEqual(snapshots);
+  });
+
+  test("a miss fails the very test that missed, even one that catches it or is expected to fail", async () => {
+    const { box } = await project(`
+def test_same(): ask("same")
+def test_catches():
+    try: ask("first")
+    except urllib.error.HTTPError: pass
+@pytest.mark.xfail
+def test_expected(): assert ask("second") == ""
+`);
+    expect((await pytest(box)).code).toBe(0);
+    const snapshots = box.snapshots();
+    box.edit("test_a.py", '"first"', '"changed"');
+    box.edit("test_a.py", '"second"', '"other"');
+    const { code, all } = await pytest(box, [], NO_KEY);
+    expect(code).toBe(1);
+    expect(all).toMatch(/-.*first[\s\S]*\+.*changed/);
+    expect(all).toMatch(/FAILED test_a.py::test_catches.*\nFAILED test_a.py::test_expected.*\n2 failed, 1 passed/);
+    expect(box.snapshots()).toEqual(snapshots);
+  });
+
+  test("a passing test drops the calls that it no longer makes; one that fails, skips or is left out keeps them", async () => {
+    const names = ["passes", "fails", "skips", "left_out", "silent"];
+    const { box } = await project(names.map((name) => `def test_${name}(): ask("a"); ask("b")\n`).join(""));
+    await pytest(box);
+    box.write({
+      "test_a.py": `${ASK}
+def test_passes(): ask("a")
+def test_fails(): ask("a"); assert False
+def test_skips(): ask("a"); pytest.skip()
+def test_left_out(): ask("a")
+def test_silent(): pass
+`,
+    });
+    const before = box.snapshots();
+    await pytest(box, [], {}, ["--mode", "replay"]);
+    await pytest(box, ["--setup-only"]);
+    await pytest(box, ["--collect-only"]);
+    expect(box.snapshots()).toEqual(before);
+    await pytest(box, ["-k", "not left_out"]);
+    expect(recorded(box)).toEqual({
+      test_passes: ["a"],
+      test_fails: ["a", "b"],
+      test_skips: ["a", "b"],
+      test_left_out: ["a", "b"],
+    });
+  });
+
+  test("--prune removes the files of tests that are gone, and of no test that was skipped or left out", async () => {
+    const { box } = await project(["kept", "gone", "skipped"].map((name) => `def test_${name}(): ask("a")\n`).join(""));
+    box.write({
+      "test_b.py": `${ASK}def test_left_out(): ask("a")`,
+      "test_c.py": `${ASK}def test_deleted(): ask("a")`,
+    });
+    await pytest(box);
+    const before = box.snapshots();
+    box.edit("test_a.py", 'def test_gone(): ask("a")\n', "@pytest.mark.skip\n");
+    box.remove("test_c.py");
+    for (const args of [["-k", "kept"], ["test_a.py::test_kept"]])
+      expect((await pytest(box, args, {}, ["--prune"])).all).toContain("Nothing was pruned");
+    expect(box.snapshots()).toEqual(before);
+    expect((await pytest(box, ["test_a.py"], {}, ["--prune"])).code).toBe(0);
+    expect(Object.keys(recorded(box)).sort()).toEqual(["test_kept", "test_left_out", "test_skipped"]);
+  });
+
+  test("a shared fixture has its own file, so any test can run alone, from any folder", async () => {
+    const { box } = await project(`
+@pytest.fixture(scope="session")
+def greeting(): return ask("shared")
+def test_one(greeting): assert greeting == "shared 1"
+class TestMore:
+    @pytest.mark.parametrize("word", ["a/b", "A/B"])
+    def test_two(self, greeting, word): assert ask(word).startswith(word) and greeting == "shared 1"
+`);
+    expect((await pytest(box)).code).toBe(0);
+    expect(recorded(box)).toEqual({
+      "fixture greeting": ["shared"],
+      "TestMore::test_two[a/b]": ["a/b"],
+      "TestMore::test_two[A/B]": ["A/B"],
+    });
+    box.write({ "inner/.keep": "" });
+    expect((await pytest(box, ["../test_a.py::TestMore"], { ...NO_KEY, cwd: "inner" })).code).toBe(0);
+  });
+
+  test("the judge's verdicts are recorded, and a failed one fails its test unless the test looks at it", async () => {
+    const { box, standIn } = await project(`
+def test_passes(judge): assert judge("kind words", "Is polite")
+def test_fails(judge): assert judge("rude words", "Is polite")
+def test_forgets_assert(judge): judge("rude words", "Is polite")
+def test_wants_no(judge): assert not judge("rude words", "Is polite")
+def test_no_criterion(judge): judge("kind words", " ")
+`);
+    for (const options of [{}, NO_KEY]) {
+      const { all } = await pytest(box, [], options);
+      expect([...all.matchAll(/^FAILED \S+::(\w+)/gm)].map(([, name]) => name)).toEqual([
+        "test_fails",
+        "test_forgets_assert",
+        "test_no_criterion",
+      ]);
+      expect(all).toContain("Is polite It does not.");
+    }
+    expect(standIn.count).toBeLessThanOrEqual(4);
+  });
+
+  test("what was recorded before tests had names still replays, each repeat in its turn", async () => {
+    const { box, standIn } = await project(`
+def test_one(): assert ask("same") == "same 1"
+def test_two(): assert ask("same") == "same 2"
+`);
+    box.write({ "all.py": "import pytest, sys\nsys.exit(pytest.main(['-q']))" });
+    expect((await box.cli(["proxy", "--", TEST_PYTHON, "all.py"])).code).toBe(0);
+    expect(recorded(box)).toEqual({ calls: ["same", "same"] });
+    expect((await pytest(box, [], NO_KEY, ["--mode", "replay"])).code).toBe(0);
+    expect((await box.cli(["proxy", "--pytest", "--prune", "--", TEST_PYTHON, "all.py"])).code).toBe(0);
+    expect(recorded(box)).toMatchObject({ test_one: ["same"], test_two: ["same"] });
+    expect((await pytest(box, ["-k", "two"], NO_KEY)).code).toBe(0);
+    expect(standIn.count).toBe(2);
+  });
+});
