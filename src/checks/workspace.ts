@@ -27,7 +27,7 @@ const fileShape = refine(
     if (file.exists === false && file.expect)
       throw new ShapeError("A file that must not exist has no text to check.", "Keep exists or expect.");
     // It would never be found, and so `exists: false` could not fail.
-    if (file.path.includes("*"))
+    if (/[*?]|\{.*,.*\}/.test(file.path))
       throw new ShapeError("The path of a file is not a pattern.", "Name one file, or use changedFiles.");
     return file;
   },

@@ -10,7 +10,7 @@ import { type Problem, sameForLines, trimmed } from "./problems.js";
 import type { ReporterContext, Sink } from "./sink.js";
 import { comparisonTables, gateTexts, tableAsLines } from "./standings.js";
 import { Triage } from "./triage.js";
-import { baseSentences, caseTitle, excuseOf, isExcused, reasonsOf, safe } from "./words.js";
+import { baseSentences, caseTitle, excuseOf, isExcused, reasonsOf, safe, stopOf } from "./words.js";
 
 /** GitHub shows only the first few of each level; the job summary lists the rest. */
 const MOST_PER_LEVEL = 50;
@@ -62,6 +62,8 @@ export function githubReporter(sink: Sink, { root, env }: ReporterContext): Repo
 
   function finish(outcome: RunOutcome): void {
     const { summary: counts, base, gates = [] } = outcome;
+    const stop = stopOf(outcome);
+    if (stop) announce("error", "llmtest", [stop]);
     for (const { name, sentence, status } of gateTexts(gates)) announce(GATE_LEVELS[status], name, [sentence]);
     for (const table of comparisonTables(outcome)) announce("notice", table.title, tableAsLines(table).slice(1));
     if (base) announce("notice", `Since ${base.ref}`, baseSentences(base));

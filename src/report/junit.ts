@@ -6,7 +6,7 @@ import { passedVerdicts } from "./check-text.js";
 import { Problems, pointerTo, sameForLines } from "./problems.js";
 import type { Sink } from "./sink.js";
 import { comparisonTables, type GateText, gateTexts, measureTables, tableAsLines } from "./standings.js";
-import { baseSentences, caseLabel, excuseOf, isExcused, reasonsOf, remarksOf } from "./words.js";
+import { baseSentences, caseLabel, excuseOf, isExcused, reasonsOf, remarksOf, stopOf } from "./words.js";
 import { commandBlocks, workspaceDiff } from "./workspace-text.js";
 
 /** The counts come before the cases, so the report waits in memory, and each text in it is bounded. */
@@ -67,7 +67,8 @@ function baseText(base: BaseStanding): string {
 
 type Written = { status: CaseResult["status"]; xml(): string };
 
-function gateCase({ suite, name, sentence, status }: GateText): Written {
+/** A test that stands for no case: a gate, or the run itself. */
+function extraCase({ suite, name, sentence, status }: Omit<GateText, "status"> & Pick<Written, "status">): Written {
   const element = status === "passed" ? "system-out" : ELEMENTS[status];
   const message = status === "passed" ? "" : attributes({ message: sentence });
   const body = `      <${element}${message}>${escapeText(sentence)}</${element}>\n`;
@@ -107,7 +108,12 @@ export function junitReporter(sink: Sink): Reporter {
       cases.push(written(event.result));
       suites.set(event.result.suite, cases);
     } else if (event.kind === "run-finished") {
-      for (const gate of gateTexts(event.outcome.gates ?? [])) suites.get(gate.suite)?.push(gateCase(gate));
+      for (const gate of gateTexts(event.outcome.gates ?? [])) suites.get(gate.suite)?.push(extraCase(gate));
+      const stop = stopOf(event.outcome);
+      if (stop) {
+        const test = extraCase({ suite: "llmtest", name: "the run ends", sentence: stop, status: "errored" });
+        suites.set("llmtest", [...(suites.get("llmtest") ?? []), test]);
+      }
       const time = ((event.durationMs ?? 0) / 1000).toFixed(3);
       sink.write(
         `<?xml version="1.0" encoding="UTF-8"?>\n<testsuites${attributes({ name: "llmtest", ...counts([...suites.values()].flat()), time })}>\n`,

@@ -15,6 +15,7 @@ import {
   reasonsOf,
   safe,
   safeLine,
+  stopOf,
   thousands,
 } from "./words.js";
 import { commandBlocks, workspaceDiff } from "./workspace-text.js";
@@ -97,10 +98,12 @@ function gateSections({ gates = [] }: RunOutcome): string[] {
 
 function opening(outcome: RunOutcome): string {
   const { summary, notes, base, interrupted } = outcome;
+  const stop = stopOf(outcome);
   const calls = `${summary.replayedCalls} replayed and ${summary.liveCalls} live calls, ${thousands(summary.inputTokens + summary.outputTokens)} tokens`;
   const [counts, ...sentences] = base ? baseSentences(base) : [];
   const paragraphs = [
     `### llmtest: ${headingOf(outcome)}${interrupted ? " (interrupted)" : ""}`,
+    stop && `❌ ${code(stop)}`,
     base && `**Since ${code(base.ref)}: ${counts}.**`,
     ...sentences,
     `${calls}; cost: ${costLine(summary)}.`,

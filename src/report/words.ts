@@ -4,7 +4,7 @@ import type { Status } from "../checks/check.js";
 import type { Finish } from "../core/model.js";
 import { plural, printable, runLabel } from "../core/text.js";
 import { isNothingChecked } from "../runner/outcome.js";
-import type { BaseStanding, CaseResult, Summary } from "../runner/results.js";
+import type { BaseStanding, CaseResult, RunOutcome, Summary } from "../runner/results.js";
 import type { Interval } from "../statistics/intervals.js";
 
 /** Text for a log. CI systems read commands from logs, so their markers are broken up too. */
@@ -141,3 +141,7 @@ export function baseSentences({
     ...lacking,
   ];
 }
+
+/** Why a run that may have no failed case is not green. */
+export const stopOf = ({ interrupted, refusal }: RunOutcome): string | undefined =>
+  interrupted ? "The run was interrupted." : refusal && `The run was stopped. ${refusal}`;

@@ -30,7 +30,7 @@ export interface Surroundings {
 
 /** A skill's tests hold the expected answers, and the rest is about the repository when a skill is one. */
 const NOT_OF_A_SKILL =
-  /^(evals?|skill\.md|llmtest\.config\..*)$|(^|\/)(\.[^/]*|[^/]*evals?\.json|[^/]*\.test\.(ya?ml|json))$/i;
+  /^(evals?|skill\.md|([^/]*[-_.])?(eval|trigger)s?([-_.][^/]*)?\.json|llmtest\.config\..*)$|(^|\/)(\.[^/]*|[^/]*evals?\.json|[^/]*\.test\.(ya?ml|json))$/i;
 /** Source code is full of braces, so a file's text is a template only if it is one tag and nothing else. */
 const LONE_TAG = /^\{\{[^{}]*\}\}\s*$/;
 

@@ -134,8 +134,9 @@ test("the example replays with no key, and its script records the same again", a
   const withoutLatency = () => JSON.stringify(box.snapshots()).replace(/latencyMs\\": \d+/g, "");
   const committed = withoutLatency();
   expect((await box.json("run --mode replay")).summary).toMatchObject({
-    passed: 15,
-    failed: 0,
+    passed: 44,
+    failed: 20,
+    excused: 20,
     errored: 0,
     skipped: 0,
   });

@@ -225,3 +225,14 @@ test.skipIf(!hasTmux)(
     expect(plain.screen("-e")).not.toContain("\x1b[");
   },
 );
+
+test("a run that stops for want of a key is red in every report", async () => {
+  const { box } = await setUp({ suite: { cases: [{ prompt: "One" }] } });
+  await box.cli("record");
+  box.write({ "prompts/a.test.yaml": { cases: [{ prompt: "One" }, { prompt: "Two" }] } });
+  const reporters = ["junit", "github", "markdown", "html"].map((name) => `--reporter ${name}=${name}.out`).join(" ");
+  expect((await box.cli(`record ${reporters}`, { env: { TEST_KEY: undefined } })).code).toBe(2);
+  expect(box.read("junit.out")).toMatch(/<testsuites [^>]*errors="1"/);
+  expect(box.read("github.out")).toContain("::error title=llmtest::The run was stopped.");
+  for (const name of ["markdown", "html"]) expect(box.read(`${name}.out`)).toContain("The run was stopped.");
+});

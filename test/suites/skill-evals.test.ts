@@ -260,6 +260,16 @@ describe("the CLI", () => {
     expect(stderr.match(/\S+(?= is not run)/g)).toEqual(["skills/b/evals/evals.yaml", "skills/b/tests/evals.json"]);
   });
 
+  test("the model cannot read the skill's eval files", async () => {
+    const glob = { toolCalls: [{ name: "Glob", arguments: { pattern: "**", path: "/skills/greet" } }] };
+    const { box } = await setUp({
+      script: ({ results }) => results[0] ?? glob,
+      suite: { skill: "greet", prompt: "Hi" },
+      files: { ...SKILL, [EVALS]: [ONE], "skills/greet/eval_set.json": [ONE], "skills/greet/data/triggers.json": [] },
+    });
+    expect((await box.json()).first.output).toBe("/skills/greet/data/triggers.json");
+  });
+
   test("a JSON suite in a skill's evals/ stays a suite", async () => {
     const files = { ...SKILL, [EVALS]: { cases: [{ prompt: "Hi", expect: [{ equals: "Hello" }] }] } };
     const { box } = await setUp({ script, files });

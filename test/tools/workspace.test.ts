@@ -254,3 +254,13 @@ test("a table can choose the folder and fill a file, but code with braces stays 
     "# Shop\nTwo\n<a style={{ top: 0 }} />",
   ]);
 });
+
+test.each(["*.md", "{a,b}.md", "a?.md"])(
+  "a file's path cannot be the pattern %s, which would never exist",
+  async (path) => {
+    const { box } = await setUp({
+      suite: { prompt: "Hi", workspace: {}, expect: [{ file: { path, exists: false } }] },
+    });
+    expect(await box.cli()).toMatchObject({ code: 2, stderr: expect.stringContaining("not a pattern") });
+  },
+);

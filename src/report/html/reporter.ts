@@ -8,7 +8,7 @@ import { inertJson } from "../json.js";
 import { type Problem, Problems, pointerTo } from "../problems.js";
 import type { Sink } from "../sink.js";
 import { comparisonTables, gateTexts, headingOf, measureTables } from "../standings.js";
-import { baseSentences, caseColumn, caseTitle, reasonsOf, remarksOf, summaryFacts } from "../words.js";
+import { baseSentences, caseColumn, caseTitle, reasonsOf, remarksOf, stopOf, summaryFacts } from "../words.js";
 import { commandBlocks } from "../workspace-text.js";
 import type { PageCase, PageSummary } from "./data.js";
 
@@ -49,7 +49,8 @@ function pageSummary(
   instructions: string[],
   problems: Problem[],
 ): PageSummary {
-  const { summary, notes, gates = [], base, interrupted } = outcome;
+  const { summary, notes, gates = [], base } = outcome;
+  const stop = stopOf(outcome);
   const facts = summaryFacts(summary, durationMs);
   const [counts, ...sentences] = base ? baseSentences(base) : [];
   const shared = problems
@@ -64,11 +65,7 @@ function pageSummary(
     facts,
     base: base && { heading: `Since ${base.ref}: ${counts}`, sentences },
     shared: [...(base?.prompts.map(editText) ?? []), ...shared, ...commandBlocks(outcome)],
-    notes: [
-      ...(interrupted ? ["The run was interrupted."] : []),
-      ...notes,
-      ...(base?.removed.map((title) => `Removed: ${title}`) ?? []),
-    ],
+    notes: [...(stop ? [stop] : []), ...notes, ...(base?.removed.map((title) => `Removed: ${title}`) ?? [])],
     instructions,
     gates: gateTexts(gates),
     comparisons: comparisonTables(outcome),

@@ -67,7 +67,7 @@ function checkOf(item: Found, judge: (sentence: string) => Written, isForbidden:
   // With no type, only the sentence says whether the words must be there or must not.
   const isSentence = sentence?.trim().includes(" ") === true;
   const implied = isSentence ? "judge" : pattern ? "regex" : phrase ? "contains" : "judge";
-  const type = stated?.toLowerCase().replace(/[- ]/g, "_") ?? implied;
+  const type = stated?.trim().toLowerCase().replace(/[- ]/g, "_") ?? implied;
   const kind = type.replace(NEGATION, "");
   if (!JUDGED.test(type) && !PATTERN.test(kind) && !PHRASE.test(kind))
     throw place.error(
