@@ -2,7 +2,6 @@
 import { readdirSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { findDefinitions, findSkillFiles } from "../../agents/search.js";
-import { skillFileAt } from "../../agents/skill.js";
 import { UserError } from "../../core/errors.js";
 import { isInside } from "../../core/files.js";
 import { readText } from "../../formats/decode.js";
@@ -33,6 +32,9 @@ export function homeOf(file: string): string {
 const standsLikeOne = (file: string): boolean =>
   JSON_FILE.test(file) && (EVALS_FOLDER.test(basename(dirname(file))) || EVALS_NAME.test(basename(file)));
 
+const isSkillFolder = (folder: string): boolean =>
+  readdirSync(folder).some((name) => name.toLowerCase() === "skill.md");
+
 const hasSkillNear = (file: string): boolean => findSkillFiles(homeOf(file)).length > 0;
 
 /** A suite may be called evals/support.json too, and stays one. */
@@ -60,7 +62,7 @@ function isCandidate(file: string): boolean {
   if (!standsLikeOne(file) || isInput(file)) return false;
   if (/^(files|fixtures|inputs|results|outputs)$/i.test(basename(dirname(file)))) return false;
   const isInEvals = home !== dirname(file);
-  if (!isInEvals && !readdirSync(home).some((name) => name.toLowerCase() === "skill.md")) return false;
+  if (!isInEvals && !isSkillFolder(home)) return false;
   return isEvalFile(file) && (hasSkillNear(file) || /"skill_name"\s*:/.test(textOf(file)));
 }
 
@@ -81,7 +83,7 @@ export function lookalikesUnder(root: string, folder: string): string[] {
   if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) return [];
   const top = isInside(root, folder) ? root : folder;
   return findDefinitions(top, ["**/{,*[-_]}evals.{json,jsonl,yaml,yml}"], folder).filter(
-    (file) => !isCandidate(file) && [homeOf(file), dirname(dirname(file))].some((each) => skillFileAt(each)),
+    (file) => !isCandidate(file) && [homeOf(file), dirname(dirname(file))].some(isSkillFolder),
   );
 }
 
