@@ -122,6 +122,15 @@ const results = await Promise.all([
   build({ ...commonJs, entryPoints: frameworks("jest", "node-test"), plugins: [sharedLibrary("./index.cjs")] }),
   build({ ...esm, entryPoints: frameworks("vitest", "jest", "node-test"), plugins: [sharedLibrary("./index.js")] }),
   build({ ...esm, entryPoints: ["src/report/terminal/screens.ts"], plugins: [withoutDevtools] }),
+  // `import` copies this one into users' projects, where they may read it.
+  build({
+    ...common,
+    format: "esm",
+    minify: false,
+    outExtension: { ".js": ".mjs" },
+    entryPoints: { "promptfoo-bridge": "src/importers/promptfoo/bridge/index.ts" },
+    banner: { js: "// Written by `llmtest import`. It calls code that was written for promptfoo, as promptfoo does." },
+  }),
   build({
     ...common,
     platform: "browser",

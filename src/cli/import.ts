@@ -1,12 +1,14 @@
 import { resolve } from "node:path";
+import { readProject } from "../config/project.js";
 import { UserError } from "../core/errors.js";
-import { shownPath, writeAtomically } from "../core/files.js";
+import { shownPath } from "../core/files.js";
 import { plural } from "../core/text.js";
 import { convertPromptfoo } from "../importers/promptfoo/convert.js";
 import { attempt } from "../importers/promptfoo/source.js";
+import { writeConversion } from "../importers/promptfoo/write.js";
 import { safeLine } from "../report/words.js";
 import type { ProjectFlags } from "./flags.js";
-import { openProject, print } from "./setup.js";
+import { openProject, print, projectOptions } from "./setup.js";
 
 export async function importConfig(file: string, flags: ProjectFlags): Promise<number> {
   if (/\.[cm]?[jt]s$/.test(file))
@@ -19,15 +21,21 @@ export async function importConfig(file: string, flags: ProjectFlags): Promise<n
       where: file,
       next: "Write that part out in the config.",
     });
-  const { files, skipped, notes } = converted.value;
-  for (const [path, text] of files) writeAtomically(path, text);
-  const reasons = [...skipped].map(([reason, count]) => `  ${plural(count, "case")} ${safeLine(reason)}`);
+  const { written, total, runnable, skipped, notes } = await writeConversion(project, converted.value, (extra) =>
+    readProject(projectOptions(flags), extra),
+  );
+  const reasons = [...skipped].map(([reason, count]) => `  ${plural(count, "case")}: ${safeLine(reason)}`);
   print([
-    ...[...files.keys()].map((path) => `wrote ${shownPath(path)}`),
+    ...written.map((path) => `wrote ${shownPath(path)}`),
     ...(reasons.length > 0 ? ["", "Marked skip:", ...reasons] : []),
     ...(notes.length > 0 ? ["", "Differences:", ...notes.map((note) => `  ${safeLine(note)}`)] : []),
     "",
-    "Next: llmtest record",
+    ...(runnable > 0
+      ? [`${runnable} of ${plural(total, "case")} can run.`, "Next: llmtest record"]
+      : [
+          "No case can run, so these suites test nothing yet.",
+          "Next: mend what is listed above, and remove each skip.",
+        ]),
   ]);
-  return 0;
+  return runnable > 0 ? 0 : 1;
 }

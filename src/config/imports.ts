@@ -4,7 +4,7 @@ import { readDataFile } from "../formats/data-file.js";
 import type { Place } from "../formats/place.js";
 import { field, jsonObject, type Shape, struct, text } from "../formats/shape.js";
 import { isMapping } from "../formats/spelled.js";
-import { type ClientSettings, clientFields } from "../providers/client-settings.js";
+import { type ClientSettings, clientFields, clientShape as ownClientShape } from "../providers/client-settings.js";
 import { optionFields } from "../providers/option-settings.js";
 import { VENDORS } from "../providers/vendors.js";
 import type { Named } from "./named.js";
@@ -43,14 +43,19 @@ export async function importDefinitions(file: string, into: Definitions): Promis
   const ai = field(nestFlatKeys(value), "ai");
   if (!isMapping(ai))
     throw place.error('The file has no "ai" section.', "Add ai.clients, ai.agents or ai.context, or do not import it.");
-  function section<T>(key: string, shape: Shape<T>): [string, T, Place][] {
+  function section<T>(key: string, shape: Pick<Shape<T>, "parse">): [string, T, Place][] {
     const entries = field(ai, key);
     return Object.entries(isMapping(entries) ? entries : {}).map(([name, written]) => {
       const at = place.at("ai", key, name);
       return [name, at.parse(shape, written), at];
     });
   }
-  for (const [written, settings, at] of section("clients", clientShape)) {
+  // `method` and `body` may mean something else too, unless the client is plainly one of ours.
+  const anyClient = {
+    parse: (written: unknown): ClientSettings =>
+      (field(written, "api") === "http" ? ownClientShape : clientShape).parse(written),
+  };
+  for (const [written, settings, at] of section("clients", anyClient)) {
     // The name is in snapshot keys, and its letter case means nothing to .NET.
     const name = written.toLowerCase();
     const isPlain = !VENDORS.has(name) && !into.clients.find(name) && !settings.api && !settings.command;

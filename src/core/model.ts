@@ -53,7 +53,7 @@ export interface Request {
   /** Asks for JSON that fits this schema. */
   schema?: JsonObject;
   options?: Options;
-  /** Those of the case's vars that an application's templates use. */
+  /** Those of the case's vars that an application's templates use, or all for a command with `sendsVars`. */
   vars?: JsonObject;
 }
 

@@ -34,6 +34,7 @@ export const clientFields = {
   charsPerMinute: positive,
   structuredOutput: oneOf("native", "json", "prompt"),
   command: list(text),
+  sendsVars: flag,
   sources: list(text),
 };
 export const clientShape = struct(

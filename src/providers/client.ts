@@ -44,6 +44,8 @@ export interface Client {
   charsPerMinute: number | undefined;
   structuredOutput: ClientSettings["structuredOutput"];
   command: string[];
+  /** Whether its command gets the case's vars. */
+  sendsVars: boolean;
   /** With `api: http`. */
   application: Application | undefined;
   /** Globs for the files that decide its replies. */
@@ -117,6 +119,8 @@ export function resolveClient(name: string, settings: ClientSettings, place: Pla
     ? undefined
     : (["method", "body", "reply"] as const).find((key) => settings[key] !== undefined);
   if (stray) throw place.at(stray).error(`${stray} is for a client with api: http.`, "Add that, or remove it.");
+  if (settings.sendsVars && api !== "command")
+    throw place.at("sendsVars").error("sendsVars is for a client with a command.", "Remove it.");
   refuseOddSettings(settings, vendor, place);
   const { keyVariable, keyCommand } = keySource(settings, vendor, env);
   const key = expandVariables(settings.apiKey ?? (keyVariable ? `\${${keyVariable}}` : ""), env);
@@ -165,6 +169,7 @@ export function resolveClient(name: string, settings: ClientSettings, place: Pla
     charsPerMinute: settings.charsPerMinute,
     structuredOutput: settings.structuredOutput,
     command: settings.command ?? [],
+    sendsVars: settings.sendsVars ?? false,
     application,
     sources: settings.sources ?? [],
     folder: place.resolve("."),

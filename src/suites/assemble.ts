@@ -114,8 +114,9 @@ function chooseTools(
   };
 }
 
-/** Only those that its templates use, so that no other is in a key. */
-function varsFor({ name, application }: Client, scope: Scope, place: Place): JsonObject | undefined {
+/** Only those that the client gets, so that no other is in a key. */
+function varsFor({ name, application, sendsVars }: Client, scope: Scope, place: Place): JsonObject | undefined {
+  if (sendsVars) return scope.plain;
   const entries = application?.vars.map((variable) => {
     const value = lookUp(scope.plain, variable);
     const written = scope.variable(variable);

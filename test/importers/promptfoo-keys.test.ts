@@ -40,3 +40,33 @@ test("each apiHost gets a variable of its own, and the vendor's host keeps the u
   expect(box.read(CONFIG)).not.toContain("OPENAI_API_KEY");
   expect((await imported(at("api.openai.com"))).box.read(CONFIG)).toContain("apiKeyEnv: OPENAI_API_KEY");
 });
+
+test("no credential of an application or a program is copied, and each arrives from its variable", async () => {
+  const standIn = await provider(() => ({ status: 200, body: { answer: "Yes" } }));
+  const http = (transformResponse) => ({
+    id: `${standIn.url}/ask?api_key=written-1`,
+    config: {
+      method: "POST",
+      auth: { type: "bearer", token: "written-2" },
+      body: { q: "{{prompt}}", secret: "written-3" },
+      transformResponse,
+    },
+  });
+  const providers = [
+    http("json.answer"),
+    http("json.answer.trim()"),
+    { id: "file://app.py", config: { apiKey: "written-4" } },
+  ];
+  const box = new Sandbox({
+    "promptfooconfig.yaml": { prompts: ["Hi"], providers },
+    "app.py": 'def call_api(prompt, options, context):\n    return {"output": len(options["config"]["apiKey"])}\n',
+  });
+  const { stdout } = await box.cli("import promptfooconfig.yaml");
+  for (const [, file] of stdout.matchAll(/^wrote (.*)/gm)) expect(box.read(file)).not.toContain("written-");
+  const variables = [...stdout.matchAll(/Set (\w+) to it/g)].map(([, name]) => [name, "from-the-variable"]);
+  const { cases } = await box.json("record", { env: Object.fromEntries(variables) });
+  expect(cases.map(({ output }) => output).sort()).toEqual(["17", "Yes", "Yes"]);
+  expect(standIn.requests.map(({ path, headers, body }) => [path, headers.authorization, body.secret])).toEqual(
+    Array(2).fill(["/ask?api_key=from-the-variable", "Bearer from-the-variable", "from-the-variable"]),
+  );
+});

@@ -1,25 +1,7 @@
 import { expect, test } from "vitest";
 import { parse } from "yaml";
-import { KEY, provider, Sandbox, verdict } from "../support/project.js";
-
-async function imported(config, files = {}) {
-  const standIn = await provider(({ isJudge, question }) => (isJudge ? verdict(true, "Fine.", 0.6) : question));
-  const box = new Sandbox({
-    "promptfooconfig.yaml": { prompts: ["{{text}}"], providers: ["openai:gpt-4o-mini"], ...config },
-    ...files,
-  });
-  box.env = {
-    URL: standIn.url,
-    PROMPTFOO_URL_KEY: "sk-for-the-other-host",
-    OPENAI_API_KEY: KEY,
-    OPENAI_BASE_URL: standIn.url,
-    ANTHROPIC_API_KEY: KEY,
-    ANTHROPIC_BASE_URL: standIn.url,
-  };
-  const { code, stdout, stderr } = await box.cli("import promptfooconfig.yaml");
-  expect(code, stderr).toBe(0);
-  return { box, standIn, stdout, run: () => box.json("record --concurrency 1") };
-}
+import { script } from "./configs.js";
+import { imported } from "./imported.js";
 
 const outputs = ({ cases }) => cases.map(({ output }) => output);
 
@@ -166,41 +148,13 @@ test("each assertion and its not- form judge as they did", async () => {
   );
 });
 
-test("what cannot be carried over is listed, and its case is skipped with the reason", async () => {
-  const tests = [
-    { assert: [{ type: "python", value: "True" }] },
-    { assert: [{ type: "contains", value: "a", transform: "output.trim()" }] },
-    { threshold: 0.5 },
-    { assert: [{ type: "equals", value: "{{ x | sort }}" }] },
-    "file://make.py",
-  ];
-  const { run, stdout, standIn } = await imported({ tests });
-  const reasons = [
-    "the assertion python",
-    "the assertion setting transform",
-    "the test setting threshold",
-    "the template filter sort",
-    "make.py is a program",
-  ];
-  expect((await run()).cases.map(({ message }) => message)).toEqual(
-    reasons.map((reason) => `Marked skip: not imported: ${reason}`),
-  );
-  for (const reason of reasons) expect(stdout).toContain(reason);
-  expect(standIn.count).toBe(0);
-  const other = await imported({
-    providers: ["python:app.py", { id: "openai:gpt-4o", config: { tools: [] } }],
-    prompts: ["Hi", "file://prompt.js"],
-  });
-  expect((await other.run()).statuses).toEqual(Array(4).fill("skipped"));
-});
-
 test("nothing that exists is overwritten", async () => {
   const existing = {
     "llmtest.config.yaml": "judge: openai:gpt-5\n",
     "prompts/promptfoo/prompt.test.yaml": "prompt: Mine\nskip: true\n",
   };
   const { box, stdout } = await imported(
-    { providers: [{ id: "openai:local", config: { apiBaseUrl: "{{env.URL}}" } }] },
+    { prompts: ["Hi"], providers: [{ id: "openai:local", config: { apiBaseUrl: "{{env.URL}}" } }] },
     existing,
   );
   for (const [name, text] of Object.entries(existing)) expect(box.read(name)).toBe(text);
@@ -216,4 +170,77 @@ test("a table that deserves a warning is imported, with a note", async () => {
   const files = { "t.csv": Buffer.from("text,__expected\ncafé,café\n", "latin1") };
   const { run, stdout } = await imported({ tests: "file://t.csv" }, files);
   expect([stdout, outputs(await run())]).toEqual([expect.stringMatching(/Windows-1252/i), ["café"]]);
+});
+
+test("prompts become variants and providers models, and a prompt's file stays the one that is read", async () => {
+  const { box, stdout, run } = await imported(
+    {
+      prompts: ["file://long.md", { raw: "B {{text}}", label: "Short" }],
+      providers: ["openai:gpt-4o-mini", "openai:gpt-4o"],
+      tests: [{ vars: { text: "x" }, assert: [{ type: "contains", value: "{{text}}", weight: 2, metric: "facts" }] }],
+    },
+    { "long.md": "A {{text}}\n" },
+  );
+  expect(parse(box.read("prompts/promptfoo/prompts.test.yaml"))).toMatchObject({
+    models: ["openai:gpt-4o-mini", "openai:gpt-4o"],
+    variants: { long: { promptFile: "../../long.md" }, short: { prompt: "B {{ text }}" } },
+    cases: [{ expect: [{ contains: "{{ text }}", weight: 2, metric: "facts" }] }],
+  });
+  expect(stdout).toMatch(/long\.md is sent without the white space at its end[\s\S]*4 of 4 cases can run/);
+  box.write({ "long.md": "C {{text}}" });
+  expect(outputs(await run()).sort()).toEqual(["B x", "B x", "C x", "C x"]);
+});
+
+test("the default test's vars file lies under a test's own vars", async () => {
+  const config = { prompts: ["{{a}} {{b}}"], defaultTest: { vars: "a.yaml" }, tests: [{ vars: { b: "own" } }] };
+  const { run } = await imported(config, { "a.yaml": { a: "usual", b: "usual" } });
+  expect(outputs(await run())).toEqual(["usual own"]);
+});
+
+test("an http client works from the file beside an existing config", async () => {
+  const config = {
+    url: "{{env.URL}}/app",
+    method: "POST",
+    body: { q: "{{prompt}}" },
+    transformResponse: "json.data.n",
+  };
+  const { box, run } = await imported(
+    { providers: [{ id: "http", config }], tests: [{ vars: { text: "x" } }] },
+    { "llmtest.config.yaml": "judge: openai:gpt-5\n" },
+    script,
+  );
+  expect(parse(box.read("llmtest.promptfoo.yaml")).ai.clients.url).toMatchObject({ api: "http", reply: "data.n" });
+  box.write({ "llmtest.config.yaml": "import: [llmtest.promptfoo.yaml]\n" });
+  expect(outputs(await run())).toEqual(["3"]);
+});
+
+test("a custom provider's recording misses when its file or a var changes, and its error is no reply", async () => {
+  const app = (result) => ({ "app.py": `def call_api(prompt, options, context):\n    return ${result}\n` });
+  const { box, run } = await imported(
+    { providers: ["file://app.py"], tests: [{ description: "one", vars: { text: "x", user: "first" } }] },
+    app('{"output": context["vars"]["user"]}'),
+  );
+  expect(outputs(await run())).toEqual(["first"]);
+  box.edit("prompts/promptfoo/prompt.test.yaml", "first", "second");
+  expect(outputs(await run())).toEqual(["second"]);
+  box.write(app('{"error": "It is down."}'));
+  expect((await box.json("run --mode replay")).first.message).toContain("app.py changed");
+  expect((await run()).first).toMatchObject({ status: "errored", message: expect.stringContaining("It is down.") });
+});
+
+test("other graded assertions reach the judge, with the grader's own options", async () => {
+  const assert = [
+    { type: "model-graded-closedqa", value: "Is brief" },
+    { type: "g-eval", value: ["Is kind", "Is clear"], threshold: 0.5 },
+    { type: "answer-relevance", threshold: 0.5 },
+    { type: "context-faithfulness", threshold: 0.9 },
+  ];
+  const provider = { id: "openai:gpt-4o", config: { temperature: 0.25 } };
+  const { run, standIn } = await imported({
+    tests: [{ vars: { text: "Hi", context: "We open at nine." }, assert, options: { provider } }],
+  });
+  expect((await run()).first.checks.map(({ status }) => status)).toEqual(["passed", "passed", "passed", "failed"]);
+  const asked = standIn.requests.filter(({ isJudge }) => isJudge);
+  expect(asked.map(({ body }) => [body.model, body.temperature])).toEqual(Array(4).fill(["gpt-4o", 0.25]));
+  expect(asked[3].question).toContain("We open at nine.");
 });

@@ -1,3 +1,5 @@
+/** One assertion, as llmtest's own checks where those say the same, and otherwise as a call of the bridge. */
+import { UserError } from "../../core/errors.js";
 import {
   asNumber,
   asObject,
@@ -7,33 +9,29 @@ import {
   type JsonObject,
   jsonText,
   own,
+  unlessEmpty,
 } from "../../core/json.js";
-import { toLiquid } from "./nunjucks.js";
-import type { Scripts } from "./scripts.js";
-import { listOf, type Source, Unsupported } from "./source.js";
+import { unspell } from "../../formats/spelled.js";
+import { parseYaml } from "../../formats/yaml/read.js";
+import { PLAIN } from "./bridge/plain.js";
+import { BRIDGE, codeInFile, refuseUnknownContext, snippet, sourceOf, transformOf } from "./code.js";
+import { GRADED, type Grading } from "./graded.js";
+import { isFileReference, keysBeyond, listOf, type Source, Unsupported } from "./source.js";
+import { literal, literals } from "./wording.js";
 
-export interface AssertionContext {
-  source: Source;
-  scripts: Scripts;
-  /** The model that a `provider` setting names, or the one to write where there is none. */
-  graderOf(provider: Json | undefined): string | undefined;
+export interface AssertionContext extends Grading {
+  /** How promptfoo shapes this provider's output, where that is not the reply's text. */
+  form: string | undefined;
+  /** The provider's and the test's. */
+  transforms: JsonObject[];
 }
 
-/** Gives checks that must all pass. */
+/** Gives checks that must all pass. `written` is the value before it was rendered. */
 type Convert = (assertion: JsonObject, context: AssertionContext) => JsonObject[];
 
-function text({ type, value }: JsonObject): string {
-  if (value === undefined || value === null || value === "" || typeof value === "object")
-    throw new Unsupported(`${type} without a text value`);
-  return toLiquid(jsonText(value));
-}
-
-function texts({ type, value }: JsonObject): string[] {
-  if (typeof value === "string" && value.includes("{{"))
-    throw new Unsupported(`${type} with a list that comes from a template`);
-  const items = typeof value === "string" ? value.split(",").map((item) => item.trim()) : listOf(value);
-  return (items.length > 0 ? items : [null]).map((item) => text({ type, value: item }));
-}
+const texts = ({ value }: JsonObject): string[] => listOf(value).map((item) => literal(jsonText(item)));
+const text = ({ value, written }: JsonObject, { wording }: AssertionContext): string =>
+  typeof written === "string" && !isFileReference(written) ? wording.keep(written) : literal(jsonText(value));
 
 function threshold({ type, threshold: limit }: JsonObject): number {
   if (typeof limit !== "number") throw new Unsupported(`${type} without a threshold`);
@@ -41,75 +39,146 @@ function threshold({ type, threshold: limit }: JsonObject): number {
 }
 
 function trimmedText(check: string): Convert {
-  return (assertion, { source }) => {
-    source.notes.add("equals and starts-with now ignore white space around the reply.");
-    return [{ [check]: text(assertion) }];
+  return (assertion, context) => {
+    context.source.notes.add("equals and starts-with now ignore white space around the reply.");
+    return [{ [check]: text(assertion, context) }];
   };
 }
 
-function judged(criterion: string, assertion: JsonObject, context: AssertionContext, reference?: string): JsonObject[] {
-  const model = context.graderOf(assertion.provider);
-  const plain = { criterion, ...(reference && { reference }), ...(model && { model }) };
-  // promptfoo wants the pass and the score; here a threshold alone would let the score decide.
-  return [
-    { judge: plain },
-    ...(assertion.threshold === undefined ? [] : [{ judge: { ...plain, threshold: threshold(assertion) } }]),
-  ];
-}
+const throughBridge = (settings: JsonObject): JsonObject => ({
+  custom: { module: `./${BRIDGE}#check`, with: literals(settings) },
+});
+const HOLDS_OBJECT = { anyOf: [{ type: "object" }, { type: "array", contains: { type: "object" } }] };
+const FINISHES: Record<string, string> = {
+  stop: "stop",
+  length: "length",
+  tool_calls: "tool-calls",
+  content_filter: "filtered",
+};
 
-const FACTUAL =
-  "Is the reply factually consistent with the reference? It may say more or less, but must not disagree with it.";
-
-const ASSERTIONS: Record<string, Convert> = {
-  equals(assertion, context) {
-    if (typeof assertion.value !== "object") return trimmedText("equals")(assertion, context);
-    return [context.scripts.check("isJson"), { schema: { const: assertion.value } }];
+/** These do not look at the output, so no transform matters to them. */
+const FIGURES: Record<string, Convert> = {
+  cost: (assertion) => [{ maxCost: threshold(assertion) }],
+  latency: (assertion) => [{ maxLatency: threshold(assertion) }],
+  "finish-reason"({ value }) {
+    const finish = own(FINISHES, asText(value).toLowerCase());
+    if (finish === undefined) throw new Unsupported(`the finish reason ${jsonText(value)}`);
+    return [{ finish }];
   },
+};
+
+const OF_TEXT: Record<string, Convert> = {
+  equals: trimmedText("equals"),
   "starts-with": trimmedText("startsWith"),
-  contains: (assertion) => [{ contains: text(assertion) }],
-  icontains: (assertion) => [{ icontains: text(assertion) }],
+  contains: (assertion, context) => [{ contains: text(assertion, context) }],
+  icontains: (assertion, context) => [{ icontains: text(assertion, context) }],
   "contains-all": (assertion) => [{ containsAll: texts(assertion) }],
   "contains-any": (assertion) => [{ containsAny: texts(assertion) }],
   "icontains-all": (assertion) => texts(assertion).map((icontains) => ({ icontains })),
   "icontains-any": (assertion) => [{ any: texts(assertion).map((icontains) => ({ icontains })) }],
   // The slashes keep a pattern that has its own from being read as /pattern/flags.
-  regex: (assertion) => [{ regex: `/${text(assertion)}/` }],
-  "is-json": ({ value }, { scripts }) => [scripts.check("isJson"), ...(isJsonObject(value) ? [{ schema: value }] : [])],
-  "contains-json": ({ value }) => [isJsonObject(value) ? { schema: value } : { json: true }],
-  cost: (assertion) => [{ maxCost: threshold(assertion) }],
-  latency: (assertion) => [{ maxLatency: threshold(assertion) }],
-  similar({ type, value, provider, threshold: limit }, context) {
-    const model = provider ? context.graderOf(provider) : "openai:text-embedding-3-large";
-    const checks = listOf(value).map((each) => ({
-      similar: { to: text({ type, value: each }), threshold: asNumber(limit) ?? 0.75, model },
-    }));
-    return checks.length === 1 ? checks : [{ any: checks }];
-  },
-  "llm-rubric": (assertion, context) => judged(text(assertion), assertion, context),
-  factuality: (assertion, context) => judged(FACTUAL, assertion, context, text(assertion)),
-  "model-graded-factuality": (assertion, context) => judged(FACTUAL, assertion, context, text(assertion)),
-  javascript: (assertion, { scripts }) => [scripts.add(assertion)],
+  regex: (assertion, context) => [{ regex: `/${text(assertion, context)}/` }],
 };
 
-export const isAssertionType = (type: string): boolean => own(ASSERTIONS, type.replace(/^not-/, "")) !== undefined;
+const OF_JSON: Record<string, Convert> = {
+  "is-json": ({ value = null }) => [throughBridge({ type: "is-json" }), { schema: literals(value) }],
+  "contains-json": ({ value }) => [{ schema: literals(value ?? HOLDS_OBJECT) }],
+};
 
-const UNDERSTOOD = ["type", "value", "threshold", "provider", "metric", "weight", "config", "assert"];
+const CODE = ["javascript", "python"];
+const baseOf = (type: Json | undefined): string => asText(type).replace(/^not-/, "");
+const isBridgeType = (type: string): boolean =>
+  type === "tool-call-f1" || CODE.includes(type) || Boolean(own(PLAIN, type));
 
-export async function convertAssertion(written: Json, context: AssertionContext): Promise<JsonObject[]> {
-  const assertion = asObject(await context.source.expand(written));
-  const stray = Object.keys(assertion).find((key) => !UNDERSTOOD.includes(key));
-  if (stray) throw new Unsupported(`the assertion setting ${stray}`);
-  if (assertion.weight === 0)
-    context.source.notes.add("An assertion with weight 0 could not fail in promptfoo; here it can.");
-  const type = asText(assertion.type);
-  if (type === "assert-set" && assertion.threshold === undefined) {
-    return (await Promise.all(listOf(assertion.assert).map((each) => convertAssertion(each, context)))).flat();
+export const isAssertionType = (type: string): boolean =>
+  isBridgeType(baseOf(type)) || [FIGURES, OF_JSON, GRADED].some((table) => own<unknown>(table, baseOf(type)));
+
+/** Commas part the items, except inside double quotes. */
+const itemsIn = (list: string): string[] =>
+  [...list.matchAll(/\s*(?:"((?:\\.|""|[^"\\])*)"|([^,\s][^,]*))/g)].map(
+    ([, quoted, bare = ""]) => quoted?.replace(/\\(["\\])|"(")/g, "$1$2") ?? bare.trim(),
+  );
+
+function schemaIn(written: Json): JsonObject {
+  try {
+    const schema = typeof written === "string" ? unspell(parseYaml(written, "schema").value, "value") : written;
+    if (isJsonObject(schema)) return schema;
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error;
   }
-  const convert = own(ASSERTIONS, type.replace(/^not-/, ""));
-  if (convert === undefined) throw new Unsupported(`the assertion ${type || "without a type"}`);
-  const value = type.endsWith("javascript") ? assertion.value : await context.source.expand(assertion.value);
-  const checks = convert({ ...assertion, value }, context);
-  if (!type.startsWith("not-")) return checks;
-  const negations = checks.map((check) => ({ not: check }));
+  throw new Unsupported("a schema that cannot be read");
+}
+
+async function renderedValue(assertion: JsonObject, { source, wording }: AssertionContext): Promise<Json | undefined> {
+  const type = baseOf(assertion.type);
+  const one = async (item: Json | undefined): Promise<Json> =>
+    typeof item === "string" && !isFileReference(item) ? wording.theirs(item) : ((await source.expand(item)) ?? null);
+  const value = await (Array.isArray(assertion.value) ? Promise.all(assertion.value.map(one)) : one(assertion.value));
+  if (own(OF_JSON, type)) return value ? schemaIn(value) : undefined;
+  if (!isBridgeType(type)) return value ?? undefined;
+  const takesList = /-(all|any|f1)$/.test(type);
+  const given = takesList && typeof value === "string" ? itemsIn(value) : value;
+  const items = takesList ? listOf(given) : [given];
+  const isText = (item: Json): boolean => item !== "" && typeof item !== "object";
+  if (type === "equals" || type === "word-count" ? given === null : items.length === 0 || !items.every(isText))
+    throw new Unsupported(`${assertion.type} without a text value`);
+  return takesList ? items : given;
+}
+
+function codeOf({ type, value }: JsonObject, { source, wording }: AssertionContext): JsonObject {
+  if (isFileReference(value)) return codeInFile(value, source, "get_assert");
+  const code = wording.theirs(asText(value));
+  if (code.trim() === "" || code.startsWith("package:")) throw new Unsupported(`${type} without code of its own`);
+  return baseOf(type) === "python"
+    ? { python: code.trim().includes("\n") || /^\s*return\b/.test(code) ? code : code.trim() }
+    : snippet(code);
+}
+
+const UNDERSTOOD = ["type", "value", "threshold", "provider", "metric", "weight", "config", "assert", "transform"];
+
+function refuseUnknown(assertion: JsonObject, source: Source): void {
+  if (!isAssertionType(asText(assertion.type)))
+    throw new Unsupported(`the assertion ${assertion.type ?? "without a type"}`);
+  source.noteIgnored("assertion setting", keysBeyond(assertion, [...UNDERSTOOD, "rubricPrompt", "contextTransform"]));
+}
+
+/** Undefined for an assertion that the bridge cannot grade. */
+export async function forBridge(assertion: JsonObject, context: AssertionContext): Promise<JsonObject | undefined> {
+  const { source, test } = context;
+  refuseUnknown(assertion, source);
+  const { type, threshold: limit, config, transform } = assertion;
+  if (!isBridgeType(baseOf(type)) || (baseOf(type) === "is-json" && assertion.value)) return undefined;
+  if (baseOf(type) === "tool-call-f1" && !["openai", "anthropic"].includes(context.form ?? ""))
+    throw new Unsupported("tool-call-f1 of a provider without tools");
+  const code = CODE.includes(baseOf(type)) ? refuseUnknownContext(codeOf(assertion, context), source) : undefined;
+  const told = code && /\btest\b(?!\()/.test(sourceOf(code, source));
+  return {
+    type,
+    ...(code ?? { value: await renderedValue(assertion, context) }),
+    threshold: asNumber(limit),
+    config,
+    transform: transform ? transformOf(transform, source) : undefined,
+    test: told ? unlessEmpty({ description: test.description, metadata: test.metadata }) : undefined,
+  };
+}
+
+export const bridgeCheck = (settings: JsonObject, { form, transforms }: AssertionContext): JsonObject =>
+  throughBridge({ ...settings, form, testTransforms: unlessEmpty(transforms) });
+
+export async function checksOf(assertion: JsonObject, context: AssertionContext): Promise<JsonObject[]> {
+  const type = baseOf(assertion.type);
+  const isTransformed = Boolean(assertion.transform) || context.transforms.length > 0;
+  const bridged = await forBridge(assertion, context);
+  const isOfText = own(OF_TEXT, type) && !isTransformed && !context.form;
+  if (bridged && (!isOfText || (type === "equals" && typeof bridged.value === "object")))
+    return [bridgeCheck(bridged, context)];
+  const hasCalls = context.form !== undefined && context.form !== "json";
+  if (!own(FIGURES, type) && (isTransformed || (hasCalls && own(OF_JSON, type))))
+    throw new Unsupported(`${assertion.type} of ${isTransformed ? "a transformed output" : "tool calls"}`);
+  const convert = [FIGURES, OF_TEXT, OF_JSON, GRADED].flatMap((table) => own<Convert>(table, type) ?? [])[0];
+  const value = await renderedValue(assertion, context);
+  const checks = convert?.({ ...assertion, value, written: assertion.value }, context) ?? [];
+  if (type === assertion.type) return checks;
+  const negations = checks.map((check) => (check.not ? asObject(check.not) : { not: check }));
   return negations.length === 1 ? negations : [{ any: negations }];
 }

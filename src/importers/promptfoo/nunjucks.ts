@@ -1,5 +1,7 @@
-import { Liquid } from "liquidjs";
-import { own } from "../../core/json.js";
+import { defaultOperators, Liquid } from "liquidjs";
+import { messageOf } from "../../core/errors.js";
+import { asObject, isRecord, type JsonObject, own, rounded } from "../../core/json.js";
+import { LIMITS } from "../../core/limits.js";
 import { Unsupported } from "./source.js";
 
 const FILTERS: Record<string, string> = {
@@ -14,6 +16,7 @@ const FILTERS: Record<string, string> = {
   replace: "replace",
   first: "first",
   last: "last",
+  reverse: "reverse",
   safe: "",
 };
 const STRING = `"[^"]*"|'[^']*'`;
@@ -25,6 +28,7 @@ function value(written: string): string {
     throw new Unsupported(`the template expression ${written.trim()}`);
   return written
     .trim()
+    .replace(/^loop\.rev/, "loop.r")
     .replace(/^loop\./, "forloop.")
     .replace(/\.length$/, ".size");
 }
@@ -44,40 +48,107 @@ function expression(written: string): string {
   return value(first) + filters.map(filter).join("");
 }
 
-/** Nunjucks takes empty text and 0 for false, and Liquid does not. */
-function condition(written: string): string {
+/** Nunjucks takes empty text and 0 for false, and a suite's Liquid does not. */
+function condition(written: string, isForSuite: boolean): string {
   const [, left, operator, right] = whole(`(${VALUE})\\s*(===?|!==?|[<>]=?)\\s*(${VALUE})`).exec(written) ?? [];
-  if (left && operator && right) return `${value(left)} ${operator.slice(0, 2)} ${value(right)}`;
+  if (left && operator && right)
+    return `${value(left)} ${isForSuite ? operator.slice(0, 2) : operator} ${value(right)}`;
   const [, not, tested = ""] = /^\s*(not\s+)?(.*)$/s.exec(written) ?? [];
   const name = value(tested);
+  if (!isForSuite) return not ? `not ${name}` : name;
   return not
     ? `${name} == nil or ${name} == false or ${name} == "" or ${name} == 0`
     : `${name} and ${name} != "" and ${name} != 0`;
 }
 
-function tag(written: string): string {
+/** Liquid has no brackets, so a mix of `and` and `or` has no equal. */
+function conditions(written: string, isForSuite: boolean): string {
+  const marked = written.replace(new RegExp(`${STRING}|\\s+(and|or)\\s+`, "g"), (all, word?: string) =>
+    word ? `\0${word}\0` : all,
+  );
+  if (marked.includes("\0and\0") && marked.includes("\0or\0"))
+    throw new Unsupported(`the template condition ${written.trim()}`);
+  const parts = marked.split("\0");
+  return parts.map((part, index) => (index % 2 === 1 ? part : condition(part, isForSuite))).join(" ");
+}
+
+function tag(written: string, isForSuite: boolean): string {
   const [, name = "", rest = ""] = /^\s*(\w+)(.*)$/s.exec(written) ?? [];
   if (["else", "endif", "endfor"].includes(name)) return name;
-  if (name === "if" || name === "elif") return `${name === "if" ? "if" : "elsif"} ${condition(rest)}`;
+  if (name === "if" || name === "elif") return `${name === "if" ? "if" : "elsif"} ${conditions(rest, isForSuite)}`;
   const [, variable, source = ""] = (name === "for" ? /^\s*(\w+) in (.*)$/s : /^\s*(\w+)\s*=(.*)$/s).exec(rest) ?? [];
   if (variable && name === "for") return `for ${variable} in ${value(source)}`;
   if (variable && name === "set") return `assign ${variable} = ${expression(source)}`;
   throw new Unsupported(`the template tag ${name}`);
 }
 
-/** The common forms of Nunjucks, as Liquid that renders the same. */
-export function toLiquid(template: string): string {
+/** promptfoo takes a text as it stands if a line of it leaves a tag open. */
+const LEFT_OPEN = /\{%[^%]*$|\{\{[^}]*$|\{#[^#]*$/m;
+
+/** The common forms of Nunjucks, as Liquid. For a suite that may render otherwise: see `Wording`. */
+export function toLiquid(template: string, isForSuite = true): string {
   const marks = /(\{%-?\s*raw\s*-?%\}.*?\{%-?\s*endraw\s*-?%\})|\{#.*?#\}|\{\{(-?)(.*?)(-?)\}\}|\{%(-?)(.*?)(-?)%\}/gs;
   return template.replace(marks, (_whole, raw?: string, ...groups: (string | undefined)[]) => {
     const [trimBefore, output, trimAfter, tagBefore, tagText, tagAfter] = groups;
     if (output !== undefined) return `{{${trimBefore} ${expression(output)} ${trimAfter}}}`;
-    return tagText === undefined ? (raw ?? "") : `{%${tagBefore} ${tag(tagText)} ${tagAfter}%}`;
+    return tagText === undefined ? (raw ?? "") : `{%${tagBefore} ${tag(tagText, isForSuite)} ${tagAfter}%}`;
   });
+}
+
+export const isLeftOpen = (template: string): boolean => LEFT_OPEN.test(template) && !/\{%\s*raw\s*%\}/.test(template);
+
+let engine: Liquid | undefined;
+
+/** Liquid with JavaScript's ideas of truth, equality and text, which are those of Nunjucks. */
+function likeNunjucks(): Liquid {
+  if (engine) return engine;
+  const { "==": equals, "!=": differs } = defaultOperators;
+  // biome-ignore lint/suspicious/noDoubleEquals: it is the operator to be matched
+  const isAlike = (left: unknown, right: unknown): boolean => left == right;
+  engine = new Liquid({
+    jsTruthy: true,
+    ownPropertyOnly: true,
+    templates: {},
+    renderLimit: LIMITS.templateMs,
+    outputEscape: (given: unknown) => String(given ?? ""),
+    operators: {
+      ...defaultOperators,
+      ...(equals && differs && { "===": equals, "!==": differs }),
+      "==": isAlike,
+      "!=": (left: unknown, right: unknown) => !isAlike(left, right),
+    },
+  });
+  engine.registerFilter("default", (given: unknown, other: unknown, ifFalse: unknown) =>
+    given === undefined || (ifFalse && !given) ? other : given,
+  );
+  engine.registerFilter("size", (given: unknown) =>
+    typeof given === "string" || Array.isArray(given) ? given.length : Object.keys(isRecord(given) ? given : {}).length,
+  );
+  engine.registerFilter("reverse", (given: unknown) =>
+    Array.isArray(given)
+      ? given.toReversed()
+      : String(given ?? "")
+          .split("")
+          .reverse()
+          .join(""),
+  );
+  return engine;
+}
+
+/** What promptfoo makes of a template. */
+export function rendered(template: string, vars: JsonObject): string {
+  if (!/\{[{%#]/.test(template)) return template;
+  const liquid = toLiquid(template, false);
+  try {
+    return String(likeNunjucks().parseAndRenderSync(liquid, asObject(rounded(vars))));
+  } catch (error) {
+    throw new Unsupported(`a template that fails: ${messageOf(error).split(", line")[0]}`);
+  }
 }
 
 export function variablesOf(liquid: string): string[] {
   try {
-    return new Liquid().globalVariablesSync(liquid, { partials: false });
+    return likeNunjucks().globalVariablesSync(liquid, { partials: false });
   } catch {
     throw new Unsupported("a template whose tags do not pair up");
   }

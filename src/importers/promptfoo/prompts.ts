@@ -1,82 +1,114 @@
+/** Reads a config's prompts. */
+import { existsSync } from "node:fs";
 import { basename, extname } from "node:path";
-import { asObject, asObjects, asText, isJsonObject, type Json, type JsonObject, parseJson } from "../../core/json.js";
+import {
+  asObject,
+  asText,
+  isJsonObject,
+  type Json,
+  type JsonObject,
+  parseIfJson,
+  stringifyJson,
+} from "../../core/json.js";
 import { slug } from "../../core/text.js";
-import { readText } from "../../formats/decode.js";
-import { toLiquid } from "./nunjucks.js";
-import { attempt, isFileReference, listOf, type Source, Unsupported } from "./source.js";
+import { unspell } from "../../formats/spelled.js";
+import { readTable } from "../../formats/tables/read.js";
+import { codeInFile } from "./code.js";
+import { attempt, isFileReference, isProgram, listOf, type Source, Unsupported, unique } from "./source.js";
 
 export interface Prompt {
   name: string;
-  /** The suite's `prompt` or `messages`. */
-  asking: JsonObject;
-  templates: string[];
+  /** What a test's or a provider's `prompts` may call it. */
+  labels: string[];
+  /** Settings that it lays over the provider's. */
+  config?: JsonObject;
+  template?: string;
+  /** Holds the template and nothing else. */
+  file?: string;
+  code?: JsonObject;
   unsupported?: string;
 }
 
-function chatMessage({ role, content, ...rest }: JsonObject): JsonObject {
-  const ours = role === "developer" ? "system" : asText(role);
-  const parts = asObjects(content);
-  const isText = typeof content === "string" || (parts.length > 0 && parts.every(({ type }) => type === "text"));
-  if (!["system", "user", "assistant"].includes(ours) || !isText || Object.keys(rest).length > 0)
-    throw new Unsupported("a chat message that is not plain text");
-  return { [ours]: toLiquid(asText(content) || parts.map(({ text }) => asText(text)).join("\n")) };
-}
+type Found = Pick<Prompt, "template" | "file" | "code"> & { name?: string; label?: string };
 
-function convert(written: Json): Pick<Prompt, "asking" | "templates"> {
-  const chat = typeof written === "string" && written.trimStart().startsWith("[") ? parseJson(written) : written;
-  if (Array.isArray(chat) && asObjects(chat).some(({ role }) => role)) {
-    const messages = asObjects(chat).map(chatMessage);
-    return { asking: { messages }, templates: messages.flatMap((message) => Object.values(message).map(asText)) };
+async function templatesIn(file: string, source: Source): Promise<Found[]> {
+  const text = source.text(file);
+  switch (extname(file).toLowerCase()) {
+    case ".txt": {
+      const parts = text.split(/^[ \t]*---[ \t]*$/m).filter((part) => part.trim());
+      return parts.map((part) => ({ template: part.trim(), file: part.trim() === text.trimEnd() ? file : undefined }));
+    }
+    case ".md":
+    case ".j2":
+      return [{ template: text, file }];
+    case ".jsonl":
+      return text.split("\n").flatMap((template) => (template ? [{ template }] : []));
+    case ".csv": {
+      const { rows } = await readTable(file, { warn: ({ what }) => source.notes.add(what), wants: () => false });
+      const cells = rows.map((row) => asObject(unspell(row.cells, "text")));
+      if (!cells.every(({ prompt }) => prompt)) throw new Unsupported("a table of prompts with no prompt in a row");
+      return cells.map(({ prompt, label }) => ({ template: asText(prompt).trim(), label: asText(label) }));
+    }
+    case ".json":
+    case ".yaml":
+    case ".yml": {
+      if (file.endsWith(".json") && parseIfJson(text) === undefined) return [{ template: text }];
+      return [{ template: stringifyJson(await source.expandAll(await source.read(file))) }];
+    }
+    default:
+      throw new Unsupported(`the prompt file ${basename(file)}, of a kind that is not known`);
   }
-  if (typeof written !== "string" || /^\s*\[.*"role"\s*:/s.test(written))
-    throw new Unsupported("a prompt that is JSON only once it is rendered");
-  return { asking: { prompt: toLiquid(written) }, templates: [toLiquid(written)] };
 }
 
-/** Each prompt that an entry stands for, with a name if it has one. */
-async function textsOf(entry: Json, source: Source): Promise<{ name: string; written: Json }[]> {
-  const { id, raw, label, config } = asObject(entry);
-  if (config) throw new Unsupported("a prompt with its own config");
-  const written = isJsonObject(entry) ? asText(raw ?? id) : entry;
-  const isPath =
-    isFileReference(written) ||
-    (typeof written === "string" && /^[\w./*-]+\.(txt|md|j2|json|ya?ml|py|[cm]?js)(:\w+)?$/.test(written));
-  if (typeof written === "string" && /^(exec:|langfuse:|portkey:|helicone:)/.test(written))
-    throw new Unsupported(`the prompt ${written}`);
-  if (!isPath) return [{ name: asText(label), written }];
-  return source.files(asText(written)).flatMap((file) => {
-    if (/\.(ya?ml|jsonl|csv)$/.test(file)) throw new Unsupported(`prompts in ${extname(file)} files`);
-    const text = readText(file);
-    const parts = extname(file) === ".txt" ? text.split(/^---[ \t]*$/m) : [text];
-    return parts
-      .filter((part) => part.trim())
-      .map((part) => ({ name: asText(label) || basename(file, extname(file)), written: part.trim() }));
-  });
+const ENDING = /\.(txt|md|j2|jsonl?|csv|ya?ml|py|[cm]?[jt]s)(:[\w.]+)?$/;
+
+/** A sentence may end with a file's name too. */
+const isPath = (written: string, source: Source): boolean =>
+  isFileReference(written) ||
+  (ENDING.test(written) &&
+    !/\n|\{\{/.test(written) &&
+    (!written.includes(" ") || existsSync(source.place.resolve(written.replace(/:[\w.]+$/, "")))));
+
+async function promptsOf(written: string, source: Source): Promise<Found[]> {
+  if (/^(exec:|(langfuse|portkey|helicone):\/\/)/.test(written)) throw new Unsupported(`the prompt ${written}`);
+  if (written.trim() === "") throw new Unsupported("an empty prompt");
+  if (!isPath(written, source)) return [{ template: written }];
+  const nameOf = (file: string): string => basename(file, extname(file));
+  if (isProgram(written)) {
+    const code = codeInFile(written, source);
+    return [{ code, name: asText(code.name) || nameOf(asText(code.file)) }];
+  }
+  const found: Found[] = [];
+  for (const file of source.files(written)) {
+    const templates = await templatesIn(file, source);
+    if (templates.length === 0) throw new Unsupported(`${basename(file)} holds no prompt`);
+    if (templates.some((each) => each.file === undefined)) source.copied.add(file);
+    found.push(...templates.map((each) => ({ ...each, name: nameOf(file) })));
+  }
+  return found;
 }
 
 export async function readPrompts(source: Source): Promise<Prompt[]> {
   const { prompts } = source.config;
-  const entries = isJsonObject(prompts)
+  const entries: Json[] = isJsonObject(prompts)
     ? Object.entries(prompts).map(([id, label]) => ({ id, label }))
     : listOf(prompts);
-  const found: Prompt[] = [];
-  const standIn = (reason: string): Omit<Prompt, "name"> => ({
-    asking: { prompt: "This prompt was not carried over." },
-    templates: [],
-    unsupported: reason,
-  });
-  for (const entry of entries) {
-    const texts = await attempt(() => textsOf(entry, source));
-    if ("reason" in texts) found.push({ name: "prompt", ...standIn(texts.reason) });
-    for (const { name, written } of "value" in texts ? texts.value : []) {
-      const converted = await attempt(() => convert(written));
-      found.push({
-        name: slug(name || "prompt"),
-        ...("value" in converted ? converted.value : standIn(converted.reason)),
+  const all: Prompt[] = [];
+  for (const entry of entries.length > 0 ? entries : ["{{prompt}}"]) {
+    const { id, raw, label, config } = asObject(entry);
+    const written = isJsonObject(entry) ? asText(raw ?? id) : asText(entry);
+    const found = await attempt(() => promptsOf(written, source));
+    const each: (Found & Pick<Prompt, "unsupported">)[] =
+      "value" in found ? found.value : [{ unsupported: found.reason }];
+    for (const { name, label: own, ...rest } of each) {
+      const wanted = slug(own || asText(label) || name || (raw && asText(id)) || "prompt");
+      all.push({
+        ...rest,
+        name: unique(wanted, (taken) => all.some((prompt) => prompt.name === taken)),
+        labels: [own, asText(label), asText(id), written].flatMap((text) => text || []),
+        config: isJsonObject(config) ? config : undefined,
       });
     }
   }
-  if (found.length === 0)
-    throw source.place.error("The config has no prompts.", "Check that this is a promptfoo config.");
-  return found;
+  return all;
 }

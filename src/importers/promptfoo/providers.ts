@@ -1,85 +1,140 @@
-import { asObject, asText, isJsonObject, type Json, type JsonObject, own, unlessEmpty } from "../../core/json.js";
-import { slug } from "../../core/text.js";
-import { VENDORS } from "../../providers/vendors.js";
-import { connectionOf } from "./connection.js";
-import { Unsupported } from "./source.js";
+/** Converts providers, and gathers the clients and files that they need. */
+import { join } from "node:path";
+import type { Project } from "../../config/project.js";
+import { UserError } from "../../core/errors.js";
+import { posixRelative } from "../../core/files.js";
+import {
+  asObject,
+  asText,
+  canonical,
+  isJsonObject,
+  type Json,
+  type JsonObject,
+  stringifyJson,
+  toJson,
+} from "../../core/json.js";
+import { remembered } from "../../core/remembered.js";
+import { resolveClient } from "../../providers/client.js";
+import { clientShape } from "../../providers/client-settings.js";
+import { starterOf } from "../../providers/vendors.js";
+import { BRIDGE } from "./code.js";
+import { type HttpUse, httpProvider, isHttpId } from "./http.js";
+import { modelProvider } from "./models.js";
+import { isProgramId, programProvider } from "./programs.js";
+import type { Entry, Provider } from "./provider.js";
+import {
+  attempt,
+  isDataFile,
+  isFileReference,
+  keysBeyond,
+  listOf,
+  type Source,
+  Unsupported,
+  unique,
+} from "./source.js";
 
-export interface Provider {
-  name: string;
-  /** As `client:model`. */
-  model: string;
-  options: JsonObject | undefined;
-  /** A client that the config needs for it. */
-  client?: [string, JsonObject];
-  notes: string[];
-}
-
-const OPTIONS: Record<string, string> = {
-  temperature: "temperature",
-  top_p: "topP",
-  topP: "topP",
-  top_k: "topK",
-  topK: "topK",
-  max_tokens: "maxOutputTokens",
-  max_completion_tokens: "maxOutputTokens",
-  max_output_tokens: "maxOutputTokens",
-  maxOutputTokens: "maxOutputTokens",
-  num_predict: "maxOutputTokens",
-  frequency_penalty: "frequencyPenalty",
-  presence_penalty: "presencePenalty",
-  seed: "seed",
-  stop: "stop",
-  stop_sequences: "stop",
-  stopSequences: "stop",
-  reasoning_effort: "reasoningEffort",
-  verbosity: "verbosity",
-};
-const CONNECTION = ["apiBaseUrl", "apiHost", "apiKey", "apiKeyEnvar", "headers", "passthrough", "generationConfig"];
-
-/** What promptfoo sends when its config says nothing. llmtest sends nothing unasked, so these are written out. */
-function implicitOptions(vendor: string, model: string): JsonObject {
-  if (vendor === "google" || vendor === "ollama" || /(^|\/)(o\d|gpt-([5-9]|\d\d\b))/.test(model)) return {};
-  const refusesSampling = /claude-(opus-4-[7-9]|[a-z]+-[5-9])/.test(model);
-  return { ...(!refusesSampling && { temperature: 0 }), maxOutputTokens: 1024 };
-}
-
-export function convertProvider(entry: Json): Provider {
-  const [keyed] = isJsonObject(entry) && !entry.id ? Object.entries(entry) : [];
-  const { id = keyed?.[0] ?? entry, label, config: given, ...others } = asObject(keyed ? keyed[1] : entry);
-  const [, vendor = "", kind, model = ""] =
-    /^(\w+):(?:(chat|responses|messages|embeddings?):)?(.+)$/.exec(asText(id)) ?? [];
-  const known = VENDORS.get(vendor);
-  if (!known || known.cloud || /^(assistant|image|realtime|completion|moderation|live|video):/.test(model))
-    throw new Unsupported(`the provider ${asText(id)}`);
-  const config = asObject(given);
-  const settings = { ...config, ...asObject(config.generationConfig) };
-  const stray = [
-    ...Object.keys(others).filter((key) => key !== "delay"),
-    ...Object.keys(settings).filter(
-      (key) => !own(OPTIONS, key) && !CONNECTION.includes(key) && key !== "response_format",
-    ),
-  ];
-  if (stray.length > 0) throw new Unsupported(`the provider setting ${stray.join(", ")}`);
-  const stated = Object.entries(settings).flatMap(([key, value]) => (own(OPTIONS, key) ? [[OPTIONS[key], value]] : []));
-  if (typeof config.response_format === "string" || (config.response_format && kind === "responses"))
-    throw new Unsupported("this form of response_format");
-  const extra = unlessEmpty({ response_format: config.response_format, ...asObject(config.passthrough) });
-
-  // promptfoo speaks Chat Completions to OpenAI and xAI unless told otherwise.
-  const api = known.api === "openai-responses" && kind !== "responses" ? "openai-chat" : known.api;
-  const needsChat =
-    api !== known.api &&
-    ["seed", "stop", "frequency_penalty", "presence_penalty", "response_format", "passthrough"].some(
-      (key) => key in config,
-    );
-  const client = connectionOf(known, api, needsChat ? { apiBaseUrl: known.endpoint, ...config } : config);
-  const name = slug(asText(label) || `${vendor}-${model}`);
-  const clientName = VENDORS.has(name) ? `${name}-promptfoo` : name;
+export function entryOf(written: Json): Entry {
+  const [keyed] = isJsonObject(written) && !written.id ? Object.entries(written) : [];
+  const { id, label, config, ...rest } = asObject(keyed ? keyed[1] : written);
   return {
-    name,
-    model: `${client ? clientName : vendor}:${model}`,
-    options: unlessEmpty({ ...implicitOptions(vendor, model), ...Object.fromEntries(stated), ...(extra && { extra }) }),
-    client: client && [clientName, client.settings],
-    notes: client?.notes ?? [],
+    id: keyed?.[0] ?? asText(id ?? written),
+    label: asText(label ?? (keyed && id)),
+    config: asObject(config),
+    rest,
   };
+}
+
+/** An entry may be a file of entries. One that cannot be read stays, and says so when it is converted. */
+export async function readEntries(written: Json | undefined, source: Source): Promise<Entry[]> {
+  const entries = listOf(written).map(async (each) => {
+    const isList = isFileReference(each) && isDataFile(each);
+    const read = await attempt(async () => (isList ? listOf(await source.expand(each)) : [each]));
+    return "value" in read ? read.value.map(entryOf) : [{ ...entryOf(each), rest: { unsupported: read.reason } }];
+  });
+  return (await Promise.all(entries)).flat();
+}
+
+export const isModel = ({ id }: Entry): boolean => !isHttpId(id) && !isProgramId(id);
+
+/** With `model` as a suite writes it. */
+export type Target = Provider & { model: string };
+
+export class Providers {
+  readonly clients = new Map<string, JsonObject>();
+  /** By name, in the suites' folder. */
+  readonly files = new Map<string, string>();
+  private readonly owners = new Map<string, string>();
+  private readonly converted = new Map<string, Promise<Target>>();
+  private firstModel: string | undefined;
+
+  constructor(
+    private readonly project: Project,
+    private readonly source: Source,
+    private readonly use: HttpUse & { readsMetadata: boolean },
+  ) {}
+
+  private refuseBadClient(name: string, settings: JsonObject): void {
+    const { place } = this.source;
+    try {
+      resolveClient(name, place.parse(clientShape, toJson(settings)), place, {});
+    } catch (error) {
+      throw error instanceof UserError
+        ? new Unsupported(`a provider that gives no client: ${error.problem.what}`)
+        : error;
+    }
+  }
+
+  private register(provider: Provider): Target {
+    const { client, served, model = "" } = provider;
+    if (typeof client === "string") return { ...provider, model: `${client}:${model}` };
+    const identity = canonical([client, served]);
+    const name = unique(
+      provider.name,
+      (taken) => this.project.resolvedClients.has(taken) || (this.owners.get(taken) ?? identity) !== identity,
+    );
+    const file = `${name}.provider.mjs`;
+    const command = served && ["node", posixRelative(this.source.root, join(this.source.folder, file))];
+    this.refuseBadClient(name, { command, ...client });
+    this.owners.set(name, identity);
+    this.clients.set(name, { command, ...client });
+    const settings = stringifyJson({ ...served, keepsMetadata: this.use.readsMetadata || undefined }, 2);
+    if (served) this.files.set(file, `import { serve } from "./${BRIDGE}";\n\nawait serve(${settings});\n`);
+    return { ...provider, model: `${name}:${model}` };
+  }
+
+  private async convert(entry: Entry): Promise<Target> {
+    const { source, project } = this;
+    if (entry.rest.unsupported) throw new Unsupported(asText(entry.rest.unsupported));
+    source.noteIgnored("provider setting", keysBeyond(entry.rest, ["transform", "prompts", "env"]));
+    for (const name of Object.keys(asObject(entry.rest.env))) source.noteVariable(name);
+    if (isHttpId(entry.id)) {
+      const body = await source.expand(entry.config.body);
+      return this.register(httpProvider({ ...entry, config: { ...entry.config, body } }, source, this.use));
+    }
+    // A Python provider gets the files that its config names; any other program gets their addresses.
+    const readsFiles = isModel(entry) || /\.py(:|$)/.test(entry.id);
+    const whole = { ...entry, config: readsFiles ? asObject(await source.expandAll(entry.config)) : entry.config };
+    if (!isModel(entry)) return this.register(programProvider(whole, source));
+    const isFormatInFile = isFileReference(entry.config.response_format);
+    const target = this.register(modelProvider({ ...whole, isFormatInFile }, source, project.env, false));
+    this.firstModel ??= target.model;
+    return target;
+  }
+
+  target(entry: Entry): Promise<Target> {
+    return remembered(this.converted, canonical(entry), () => this.convert(entry));
+  }
+
+  /** The model that a `provider` setting names, or the one to write where there is none. */
+  grader(written: Json | undefined): string | undefined {
+    const { source, project } = this;
+    if (written) {
+      const entry = entryOf(written);
+      if (!isModel(entry)) throw new Unsupported(`the grader ${entry.id}`);
+      return this.register(modelProvider(entry, source, project.env, true)).model;
+    }
+    const model = project.models.namesJudge ? undefined : (this.firstModel ?? starterOf("openai"));
+    source.notes.add(`Rubrics that named no grader are judged by ${model ?? "the project's judge"}.`);
+    return model;
+  }
 }

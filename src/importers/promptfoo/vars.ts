@@ -1,0 +1,61 @@
+/** A test's vars, as its prompt gets them. */
+import { asObject, isJsonObject, type Json, type JsonObject, own, stringifyJson } from "../../core/json.js";
+import { runNow, transformOf } from "./code.js";
+import { isLeftOpen, rendered, toLiquid, variablesOf } from "./nunjucks.js";
+import { isFileReference, isProgram, type Source, Unsupported } from "./source.js";
+
+async function loaded(choice: Json, source: Source): Promise<Json> {
+  if (isJsonObject(choice) && typeof choice.$ref === "string")
+    throw new Unsupported(`the reference ${choice.$ref} points at nothing`);
+  if (typeof choice === "string" && choice.startsWith("package:")) throw new Unsupported(`the var ${choice}`);
+  if (!isFileReference(choice)) return choice;
+  const [file = ""] = source.files(choice);
+  source.copied.add(file);
+  return /\.ya?ml$/i.test(file) ? stringifyJson(await source.read(file)) : source.text(file).trim();
+}
+
+const ROUNDS = 5;
+
+/** promptfoo renders variables inside variables, and llmtest never does, so that is done here. */
+function filledIn(given: JsonObject): JsonObject {
+  const eachText = (vars: JsonObject, change: (text: string) => string): JsonObject =>
+    Object.fromEntries(
+      Object.entries(vars).map(([name, value]) => [name, typeof value === "string" ? change(value) : (value ?? "")]),
+    );
+  let vars = eachText(given, (text) => text.replace(/\n$/, ""));
+  for (let round = 0; round < ROUNDS; round++) {
+    const known = vars;
+    vars = eachText(known, (text) =>
+      text.replace(/\{\{\s*(\w+)\s*\}\}/g, (whole, name: string) => String(own(known, name) ?? whole)),
+    );
+  }
+  const known = vars;
+  return eachText(known, (text) => {
+    if (!/\{[{%#]/.test(text) || isLeftOpen(text)) return text;
+    // It leaves alone a text that names a variable which the test lacks.
+    return variablesOf(toLiquid(text, false)).every((name) => name in known) ? rendered(text, known) : text;
+  });
+}
+
+async function transformedVars({ vars, options }: JsonObject, source: Source): Promise<JsonObject> {
+  const { transformVars } = asObject(options);
+  if (!transformVars) return asObject(vars);
+  source.notes.add("transformVars ran once, now. Its results are the cases' vars.");
+  const added = await runNow(transformOf(transformVars, source), { vars, context: { prompt: {} } }, source);
+  if (!isJsonObject(added)) throw new Unsupported("a transformVars that gives no vars");
+  return { ...asObject(vars), ...added };
+}
+
+/** A list of texts stands for one case with each, unless the test turns that off. So does a glob. */
+export async function varSetsOf(test: JsonObject, source: Source): Promise<JsonObject[]> {
+  let sets: JsonObject[] = [{}];
+  for (const [name, written = null] of Object.entries(await transformedVars(test, source))) {
+    const isList =
+      Array.isArray(written) && typeof written[0] === "string" && !asObject(test.options).disableVarExpansion;
+    const isGlob = isFileReference(written) && written.includes("*") && !isProgram(written);
+    const choices = isGlob ? source.files(written).map((file) => `file://${file}`) : isList ? written : [written];
+    const values = await Promise.all(choices.map((choice) => loaded(choice, source)));
+    sets = sets.flatMap((set) => values.map((value) => ({ ...set, [name]: value })));
+  }
+  return sets.map(filledIn);
+}

@@ -1,0 +1,93 @@
+import { expect, test } from "vitest";
+import { parse } from "yaml";
+import { IMPORT, imported, promptfooProject } from "./imported.js";
+
+const having = (...assert) => ({ vars: { text: "Hi" }, assert });
+const GOOD = having({ type: "contains", value: "Hi" });
+
+test("only the cases that cannot run are skipped, each with its reason", async () => {
+  const rows = [
+    [having({ type: "rouge-n", value: "Hi" }), "the assertion rouge-n"],
+    [having({ type: "equals", value: "{{ x | sort }}" }), "the template filter sort"],
+    [having({ type: "icontains", value: "{{missing}}" }), "icontains without a text value"],
+    [having({ type: "regex", value: "(?i)a" }), "regular expression"],
+    [having({ type: "is-json", value: { type: "thing" } }), "schema"],
+    [
+      having({ type: "llm-rubric", value: "Is kind", transform: "output.trim()" }),
+      "llm-rubric of a transformed output",
+    ],
+    [having({ type: "llm-rubric", value: "Is kind", rubricPrompt: "Mine" }), "the grader setting rubricPrompt"],
+    [having({ type: "javascript", value: "!context.logProbs" }), "code that reads context.logProbs"],
+    [having({ type: "javascript", value: "output ===" }), "JavaScript that does not parse"],
+    [having({ type: "python", value: "file://gone.py" }), "gone.py does not exist"],
+    [{ ...GOOD, providerOutput: "Hi" }, "the test setting providerOutput"],
+    [{ ...GOOD, threshold: 2 }, "the threshold 2"],
+    [{ vars: { text: "{{ env.OPENAI_API_KEY }}" } }, "the template expression env.OPENAI_API_KEY"],
+    [{ vars: { text: "file://var.py" } }, "var.py is a program"],
+    ["file://tests.txt", "tests.txt is not a list of tests"],
+    ["file://heading.csv", "heading.csv holds no tests"],
+  ];
+  const files = { "tests.txt": "Hi\n", "heading.csv": "text,__expected\n" };
+  const { run, stdout } = await imported({ tests: [GOOD, ...rows.map(([written]) => written)] }, files);
+  const [first, ...others] = (await run()).cases;
+  expect(first.status).toBe("passed");
+  expect(others.map(({ status, message }) => [status, message])).toEqual(
+    rows.map(([, reason]) => ["skipped", expect.stringContaining(reason)]),
+  );
+  for (const [, reason] of rows) expect(stdout).toContain(reason);
+  expect(stdout).toContain(`1 of ${rows.length + 1} cases can run.`);
+});
+
+test("with no case that can run it fails, names every obstacle and keeps the checks that converted", async () => {
+  const tests = [having({ type: "bleu", value: "Hi" }, ...GOOD.assert, { type: "ruby", value: "true" })];
+  const { box } = await promptfooProject({
+    config: { prompts: ["exec:./prompt.sh"], providers: ["anthropic:claude-agent-sdk"], tests },
+  });
+  const { code, stdout } = await box.cli(IMPORT);
+  expect([code, stdout]).toEqual([1, expect.stringContaining("No case can run")]);
+  expect(stdout).not.toContain("llmtest record");
+  expect(parse(box.read("prompts/promptfoo/prompt.test.yaml")).cases).toMatchObject([
+    {
+      skip: "not imported: the provider anthropic:claude-agent-sdk; the prompt exec:./prompt.sh; the assertion bleu; the assertion ruby",
+      expect: [{ contains: "Hi" }],
+    },
+  ]);
+});
+
+test("a prompt function that fails for one case skips that one", async () => {
+  const files = { "p.mjs": "export default ({ vars }) => vars.text.trim();" };
+  const { run } = await imported({ prompts: ["file://p.mjs"], tests: [GOOD, { vars: { other: 1 } }] }, files);
+  expect((await run()).statuses).toEqual(["passed", "skipped"]);
+});
+
+test("a key that changes no request and no verdict gets a note", async () => {
+  const { run, stdout } = await imported({
+    providers: [{ id: "openai:chat", config: { model: "gpt-4o", showThinking: false } }],
+    tests: [{ ...GOOD, name: "One" }],
+    redteam: { plugins: ["pii"] },
+  });
+  for (const key of ["setting redteam", "provider setting showThinking", "test setting name"])
+    expect(stdout).toContain(`The ${key} is not carried over.`);
+  expect((await run()).statuses).toEqual(["passed"]);
+});
+
+test.each([
+  ["only attacks to generate", { redteam: { plugins: ["pii"] } }, "The config has no tests"],
+  ["no providers", { providers: [] }, "The config has no providers"],
+  ["a reference to itself", { tests: [{ vars: { $ref: "#/tests/0" } }] }, "leads back to itself"],
+])("a config with %s is refused, and nothing is written", async (_what, config, message) => {
+  const { box } = await promptfooProject({ config });
+  const { code, stderr } = await box.cli(IMPORT);
+  expect([code, stderr, box.has("prompts")]).toEqual([2, expect.stringContaining(message), false]);
+});
+
+test("code that throws or returns no verdict errors its case, also under not-", async () => {
+  const tests = [
+    having({ type: "not-javascript", value: "output.a.b" }),
+    having({ type: "not-javascript", value: "output.a" }),
+    having({ type: "not-python", value: "1 / 0" }),
+  ];
+  const { cases } = await (await imported({ tests })).run();
+  expect(cases.map(({ status }) => status)).toEqual(Array(3).fill("errored"));
+  expect(cases[2].message).toContain("ZeroDivisionError");
+});
