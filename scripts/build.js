@@ -10,9 +10,11 @@ process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
 /** Libraries that a plain replay never needs. Each gets a file of its own, which is read only when it is used. */
 const HEAVY =
-  /^(undici|gray-matter|cosmiconfig|minisearch|chokidar|smol-toml|diff|csv-parse|read-excel-file|fflate|saxes|@pydantic\/genai-prices)(\/|$)/;
+  /^(undici|gray-matter|cosmiconfig|minisearch|chokidar|smol-toml|diff|csv-parse|read-excel-file|fflate|saxes|kysely|@pydantic\/genai-prices)(\/|$)/;
 /** These have several entry points that must share one copy. */
 const FAMILIES = { ajv: /^ajv(-formats|\/|$)/, mcp: /^@modelcontextprotocol\/sdk\// };
+
+const DRIVERS = ["pg", "mysql2", "tedious", "tarn"];
 
 const vendors = new Map();
 const vendorsApart = {
@@ -65,7 +67,15 @@ const common = {
   alias: { yaml: "./node_modules/yaml/browser/index.js" },
   mainFields: ["module", "main"],
   define: { "process.env.NODE_ENV": '"production"' },
-  external: ["better-sqlite3", "jiti", "ts-json-schema-generator", "typescript", "vitest", "@aws-sdk/client-s3"],
+  external: [
+    "better-sqlite3",
+    "jiti",
+    "ts-json-schema-generator",
+    "typescript",
+    "vitest",
+    "@aws-sdk/client-s3",
+    ...DRIVERS,
+  ],
 };
 
 const PRELUDE = '"use strict";const __fileUrl=require("node:url").pathToFileURL(__filename).href;';

@@ -51,8 +51,8 @@ export const toolkitChecks = {
   collection: checkKind(
     struct({ name: text }, { filter: json, count }),
     ({ name, filter, count: wanted }) =>
-      ({ conversation }) => {
-        const rows = conversation.toolbox.countRows(name, filter);
+      async ({ conversation }) => {
+        const rows = await conversation.toolbox.countRows(name, filter);
         if (rows === undefined)
           throw new UserError({
             what: `The case has no collection "${name}".`,

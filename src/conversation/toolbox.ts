@@ -96,8 +96,8 @@ export class Toolbox {
     return found;
   }
 
-  countRows(collection: string, filter: Json | undefined): number | undefined {
-    return this.toolsets.map((toolset) => toolset.countRows?.(collection, filter)).find((count) => count !== undefined);
+  countRows(collection: string, filter: Json | undefined): Promise<number> | undefined {
+    return this.toolsets.find(({ collections }) => collections?.includes(collection))?.countRows?.(collection, filter);
   }
 
   private outcome({ name, arguments: args }: ToolCall): Json | Promise<Json> {

@@ -63,10 +63,12 @@ export interface RecordedSettings {
   /** The files that decide its results. */
   sources?: string[];
   home?: string;
+  /** Stands for the settings that decide its results. */
+  setup?: string;
 }
 
 /** A tool whose results, and whose own errors, are snapshotted. */
-export function recorded(tool: Tool, use: ToolUse, { missingVariable, sources, home }: RecordedSettings): Tool {
+export function recorded(tool: Tool, use: ToolUse, { missingVariable, sources, home, setup }: RecordedSettings): Tool {
   const { recorder, client } = use;
   const { name } = tool;
   const state = stateOf(use);
@@ -78,7 +80,7 @@ export function recorded(tool: Tool, use: ToolUse, { missingVariable, sources, h
       let live: JsonObject | undefined;
       const outcome = await recorder.toolWork(
         "tool",
-        { name, arguments: args },
+        { name, arguments: args, setup },
         {
           ...{ client, missingVariable, sources, isForced: state.hasRun },
           async make() {

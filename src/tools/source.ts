@@ -72,7 +72,7 @@ export interface Toolset {
   routes?: Record<string, string[]>;
   collections?: string[];
   /** Counts a collection's rows, hidden fields included. Undefined if the collection is not this toolset's. */
-  countRows?(collection: string, filter: Json | undefined): number | undefined;
+  countRows?(collection: string, filter: Json | undefined): Promise<number> | undefined;
   close?(): void;
 }
 

@@ -1,6 +1,5 @@
 import { field, refine, type Shape, ShapeError } from "../formats/shape.js";
 import { collectionsShape } from "./collections/settings.js";
-import { collectionsSource } from "./collections/source.js";
 import { docsShape } from "./docs/settings.js";
 import { docsSource } from "./docs/source.js";
 import { fixedShape, fixedSource } from "./fixed.js";
@@ -26,7 +25,9 @@ const KINDS: Record<string, Shape<SourceFactory>> = {
   module: kind(moduleShape, moduleSource),
   hosted: kind(hostedShape, hostedSource),
   mcp: kind(mcpShape, mcpSource),
-  collections: kind(collectionsShape, collectionsSource),
+  collections: kind(collectionsShape, async (settings, context) =>
+    (await import("./collections/source.js")).collectionsSource(settings, context),
+  ),
   routes: kind(routesShape, routesSource),
   docs: kind(docsShape, docsSource),
 };

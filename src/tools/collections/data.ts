@@ -12,7 +12,7 @@ import type { SourceContext } from "../source.js";
 import { type Column, typeColumn } from "./columns.js";
 import { declaredFields, leavesOf, valueAt, withValueAt } from "./fields.js";
 import { decimalMarkIn } from "./figures.js";
-import type { CollectionSettings } from "./settings.js";
+import type { CollectionSettings, LocalData } from "./settings.js";
 
 function readSqliteTable(sqlite: Sqlite, file: string, table: string): JsonObject[] {
   try {
@@ -62,7 +62,8 @@ function typeRows(
 
 export async function readDocuments(
   name: string,
-  { data, table, encoding, id = "id", fields = {} }: CollectionSettings,
+  data: LocalData,
+  { table, encoding, id = "id", fields = {} }: CollectionSettings,
   source: { place: Place; context: SourceContext; sqlite: Sqlite; schema: JsonObject | undefined },
 ): Promise<JsonObject[]> {
   const { place, context, schema = {} } = source;

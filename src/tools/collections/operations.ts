@@ -4,11 +4,11 @@ import { ToolError } from "../source.js";
 import { coerce, fieldNamed, leavesOf, valueAt, withValueAt } from "./fields.js";
 import { type Condition, compileFilter } from "./filter.js";
 import type { Capability, Field } from "./settings.js";
-import type { Table } from "./table.js";
+import { aggregate, count, select, type Table } from "./table.js";
 import type { Visibility } from "./visibility.js";
 import { AGGREGATES, type Described, PROBLEMS } from "./wording.js";
 
-export type Operations = Record<Capability, (args: JsonObject) => Json>;
+export type Operations = Record<Capability, (args: JsonObject) => Promise<Json>>;
 
 function wholeNumber(name: string, value: Json | undefined): number | undefined {
   if (value === undefined || value === null) return undefined;
@@ -22,11 +22,11 @@ export function operationsOn(
   { name, fields, id, maxPageSize }: Described,
   visibility: Visibility,
 ): Operations {
-  const where = (filter: Json | undefined): Condition => compileFilter(filter, fields);
+  const where = (filter: Json | undefined): Condition => compileFilter(filter, fields, table.terms);
   const withId = (value: Json | undefined): Condition => where({ field: id.name, op: "eq", value: coerce(id, value) });
 
-  function find(value: Json | undefined): JsonObject {
-    const [document] = table.select(withId(value), { limit: 1 });
+  async function find(value: Json | undefined): Promise<JsonObject> {
+    const [document] = await select(table, withId(value), { limit: 1 });
     if (document === undefined) throw new ToolError(PROBLEMS.notFound(value));
     return document;
   }
@@ -40,29 +40,31 @@ export function operationsOn(
     }, document);
   }
 
-  function nextId(): Json {
+  /** Not from a server's sequence, which no rollback resets, so that each run gives the same. */
+  async function nextId(): Promise<Json> {
     if (id.type === "number") {
-      const last = String(table.aggregate("max", id, where(null)) ?? 0);
+      const last = String((await aggregate(table, "max", id, where(null))) ?? 0);
       return /^\d+$/.test(last) ? exactNumber(String(BigInt(last) + 1n)) : Math.floor(Number(last)) + 1;
     }
-    let number = table.count(where(null)) + 1;
-    while (table.count(withId(`${name}-${number}`)) > 0) number++;
-    return `${name}-${number}`;
+    const idOf = (number: number): string => table.madeUpId?.(number) ?? `${name}-${number}`;
+    let number = (await count(table, where(null))) + 1;
+    while ((await count(table, withId(idOf(number)))) > 0) number++;
+    return idOf(number);
   }
 
-  function aggregate(kind: string, field: Field, filter: Json | undefined): Json {
+  async function computed(kind: string, field: Field, filter: Json | undefined): Promise<Json> {
     if (!AGGREGATES.includes(kind)) throw new ToolError(PROBLEMS.oneOf("function", AGGREGATES));
     const fits = field.type === "number" || (field.type === "string" && (kind === "min" || kind === "max"));
     if (!fits) throw new ToolError(PROBLEMS.wrongOperator(kind, field));
-    const value = table.aggregate(kind, field, where(filter));
-    // The last digits of a sum depend on SQLite's version, and the result is in the next request's key.
+    const value = await aggregate(table, kind, field, where(filter));
+    // The last digits of a sum depend on the database and its version, and the result is in the next request's key.
     const isComputed = typeof value === "number" && !Number.isInteger(value) && (kind === "sum" || kind === "avg");
     return isComputed ? Number(value.toPrecision(12)) : value;
   }
 
   return {
-    get: (args) => visibility.view(find(args.id)),
-    query({ filter, orderBy, descending, limit, offset }) {
+    get: async (args) => visibility.view(await find(args.id)),
+    async query({ filter, orderBy, descending, limit, offset }) {
       const page = {
         by: orderBy ? fieldNamed(fields, orderBy) : undefined,
         descending: String(descending) === "true",
@@ -71,31 +73,30 @@ export function operationsOn(
       };
       const condition = where(filter);
       return {
-        records: table.select(condition, page).map((document) => visibility.view(document)),
-        total: table.count(condition),
+        records: (await select(table, condition, page)).map((document) => visibility.view(document)),
+        total: await count(table, condition),
       };
     },
-    count: ({ filter }) => ({ count: table.count(where(filter)) }),
-    aggregate: (args) => ({ value: aggregate(asText(args.function), fieldNamed(fields, args.field), args.filter) }),
-    insert(args) {
+    count: async ({ filter }) => ({ count: await count(table, where(filter)) }),
+    aggregate: async (args) => ({
+      value: await computed(asText(args.function), fieldNamed(fields, args.field), args.filter),
+    }),
+    async insert(args) {
       const given = applied({}, "document", args.document);
-      const value = valueAt(given, id.path) ?? nextId();
-      if (table.count(withId(value)) > 0) throw new ToolError(PROBLEMS.duplicate(value));
-      const document = withValueAt(given, id.path, value);
-      table.insert(document);
-      return visibility.view(document);
+      const value = valueAt(given, id.path) ?? (await nextId());
+      if ((await count(table, withId(value))) > 0) throw new ToolError(PROBLEMS.duplicate(value));
+      return visibility.view(await table.insert(withValueAt(given, id.path, value)));
     },
-    update(args) {
-      const before = find(args.id);
+    async update(args) {
+      const before = await find(args.id);
       const after = applied(before, "changes", args.changes);
       if (valueAt(after, id.path) !== valueAt(before, id.path)) throw new ToolError(PROBLEMS.fixedField(id.name));
-      table.replace(withId(args.id), after);
-      return visibility.view(after);
+      return visibility.view(await table.replace(withId(args.id), before, after));
     },
-    delete(args) {
-      const deleted = valueAt(find(args.id), id.path);
-      table.delete(withId(args.id));
-      return { deleted };
+    async delete(args) {
+      const document = await find(args.id);
+      await table.delete(withId(args.id), document);
+      return { deleted: valueAt(document, id.path) };
     },
   };
 }

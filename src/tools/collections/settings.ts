@@ -1,7 +1,18 @@
 import { encodingShape } from "../../formats/encoding.js";
 import { schemaSource } from "../../formats/json-schema/load.js";
 import type { Parsed, Shape } from "../../formats/shape.js";
-import { dictionary, jsonObject, list, names, oneOf, positive, refine, struct, text } from "../../formats/shape.js";
+import {
+  dictionary,
+  field,
+  jsonObject,
+  list,
+  names,
+  oneOf,
+  positive,
+  refine,
+  struct,
+  text,
+} from "../../formats/shape.js";
 
 export const READING = ["get", "query", "count", "aggregate"] as const;
 const CAPABILITIES = [...READING, "insert", "update", "delete"] as const;
@@ -17,13 +28,24 @@ const capabilities: Shape<Capability[]> = refine(list(oneOf("all", "readOnly", .
 );
 
 const rows = list(jsonObject);
-const rowsOrPath: Shape<string | Parsed<typeof rows>> = {
-  parse: (value) => (typeof value === "string" ? value : rows.parse(value)),
-  schema: () => ({ type: ["string", "array"] }),
+const onServer = struct({ url: text, table: text }, { sources: list(text) });
+export type ServerData = Parsed<typeof onServer>;
+export type LocalData = string | Parsed<typeof rows>;
+
+/** Any other mapping is a single row. */
+const namesServer = (value: unknown): boolean =>
+  field(value, "url") !== undefined &&
+  (field(value, "table") !== undefined ||
+    /^(\$\{|(postgres|mysql|mariadb|mssql|sqlserver))/.test(String(field(value, "url"))));
+
+const dataShape: Shape<LocalData | ServerData> = {
+  parse: (value) =>
+    typeof value === "string" ? value : namesServer(value) ? onServer.parse(value) : rows.parse(value),
+  schema: () => ({ anyOf: [{ type: ["string", "array"] }, onServer.schema()] }),
 };
 
 const collectionShape = struct(
-  { data: rowsOrPath },
+  { data: dataShape },
   {
     table: text,
     encoding: encodingShape,
@@ -48,6 +70,6 @@ export interface Field {
   path: string[];
   type: FieldType;
   description?: string;
-  /** Made up here: no name from a user or a model ever stands in SQL. */
+  /** Made up here, or as the server's catalogue has it: no name from a model ever stands in SQL. */
   column: string;
 }

@@ -28,6 +28,19 @@ export const PROBLEMS = {
   fixedField: (name: string): string => `"${name}" cannot be changed.`,
 };
 
+/** In place of a server's own message, which may quote a hidden field. */
+export const REFUSALS = {
+  missing: "a required field has no value",
+  taken: "a value that must be unique is in use",
+  linked: "it would break a link between records",
+  unfit: "a value does not fit its field",
+  rule: "it breaks a rule of the table",
+};
+export type Refusal = keyof typeof REFUSALS;
+
+export const refused = (why: Refusal, field: string | undefined): string =>
+  `The database refused this: ${REFUSALS[why]}${field ? ` (${field})` : ""}.`;
+
 const fieldLine = ({ name, type, description }: Field): string =>
   `${name} (${type})${description ? `: ${description}` : ""}`;
 

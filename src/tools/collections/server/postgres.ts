@@ -1,0 +1,87 @@
+import { PostgresDialect, sql } from "kysely";
+import { codeOf } from "../../../core/errors.js";
+import { jsonText, stringifyJson } from "../../../core/json.js";
+import type { Sql } from "../filter.js";
+import type { Refusal } from "../wording.js";
+import { CONNECT_MS, type Column, type Dialect, loadDriver, lowerAscii, namesOf, STATEMENT_MS } from "./dialect.js";
+
+const KINDS: [RegExp, Column["kind"]][] = [
+  [/^_/, "list"],
+  [/^(int[248]|numeric)$/, "number"],
+  [/^float[48]$/, "float"],
+  [/^bool$/, "boolean"],
+  [/^jsonb?$/, "json"],
+  [/^uuid$/, "uuid"],
+  [/^(bytea|vector|halfvec|tsvector|geometry|geography)$/, undefined],
+  [/^/, "string"],
+];
+
+/** By the start of the SQLSTATE. */
+const REFUSALS: [string, Refusal][] = [
+  ["23502", "missing"],
+  ["23505", "taken"],
+  ["23503", "linked"],
+  ["23001", "linked"],
+  ["22", "unfit"],
+  ["23", "rule"],
+  ["44", "rule"],
+  ["P0", "rule"],
+];
+
+const jsonAt = ({ name }: Column, inner: string[]): Sql =>
+  sql`nullif(to_jsonb(${sql.id(name)}) #> cast(${inner} as text[]), 'null')`;
+
+export const postgres: Dialect = {
+  async connect(url) {
+    const { default: pg } = await loadDriver("pg", () => import("pg"));
+    const pool = new pg.Pool({ connectionString: url.href, max: 1, connectionTimeoutMillis: CONNECT_MS });
+    // Unheard, a lost connection would end the process. The query that meets it fails by itself.
+    pool.on("error", () => {}).on("connect", (client) => client.on("error", () => {}));
+    return new PostgresDialect({ pool });
+  },
+  settings: [
+    `set local statement_timeout = ${STATEMENT_MS}; set local time zone 'UTC'; set local datestyle = 'ISO, YMD'`,
+    // Deferred ones would wait for a commit that never comes.
+    "set constraints all immediate",
+  ],
+  async catalogue(database, schema, table) {
+    const { rows } = await sql<Omit<Column, "kind"> & { type: string; relation: string }>`
+      select a.attname as name, coalesce(base.typname, t.typname) as type, c.relkind as relation,
+        exists (select from pg_index i where i.indrelid = c.oid and i.indisprimary and a.attnum = any(i.indkey)) as "isKey",
+        a.attgenerated <> '' as "isComputed", a.attidentity <> '' as "isIdentity", a.atthasdef as "hasDefault"
+      from pg_class c
+        join pg_attribute a on a.attrelid = c.oid and a.attnum > 0 and not a.attisdropped
+        join pg_type t on t.oid = a.atttypid
+        left join pg_type base on base.oid = t.typbasetype
+      where c.oid = to_regclass(concat_ws('.', quote_ident(${schema}), quote_ident(${table})))
+      order by a.attnum`.execute(database);
+    return {
+      columns: rows.map(({ type, relation, ...column }) => ({
+        ...column,
+        kind: KINDS.find(([name]) => name.test(type))?.[1],
+      })),
+      lasting: /[rp]/.test(rows[0]?.relation ?? "") ? undefined : "it is a view or a foreign table",
+    };
+  },
+  asText: ({ name, kind }) => sql`cast(${kind === "list" ? sql`to_jsonb(${sql.id(name)})` : sql.id(name)} as text)`,
+  term(column, inner, type) {
+    const own = sql.id(column.name);
+    if (column.kind === "number") return own;
+    if (column.kind === "float") return sql`cast(cast(${own} as text) as numeric)`;
+    if (column.kind === "boolean") return sql`cast(${own} as integer)`;
+    if (column.kind !== "json" && column.kind !== "list") return sql`(cast(${own} as text) collate "C")`;
+    const value = jsonAt(column, inner);
+    if (type === "string" || type === "array") return sql`((${value} #>> '{}') collate "C")`;
+    const typed = type === "number" ? sql`cast(${value} as numeric)` : sql`cast(cast(${value} as boolean) as integer)`;
+    return sql`(case when jsonb_typeof(${value}) = ${sql.lit(type)} then ${typed} end)`;
+  },
+  text: (value, isList) => sql`cast(${isList ? sql`cast(${value} as jsonb)` : value} as text)`,
+  position: (text, part) => sql`strpos(lower(${text}), ${lowerAscii(part)})`,
+  holds: (column, inner, item) => sql`${jsonAt(column, inner)} @> cast(${stringifyJson([item])} as jsonb)`,
+  stored: ({ kind }, value) =>
+    sql.val(kind === "list" ? value : kind === "json" ? stringifyJson(value) : jsonText(value)),
+  page: (query, limit, offset) => query.limit(limit).offset(offset),
+  insert: (table, columns, values) =>
+    sql`insert into ${table} (${namesOf(columns)}) overriding system value values (${sql.join(values)})`,
+  refusal: (error) => REFUSALS.find(([start]) => codeOf(error)?.startsWith(start))?.[1],
+};
