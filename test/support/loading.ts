@@ -2,7 +2,7 @@ const PRELOAD = `const Module = require("node:module");
 const { appendFileSync } = require("node:fs");
 const { require: load } = Module.prototype;
 Module.prototype.require = function (name) {
-  if (name === process.env.BLOCKED) throw new Error("It is not installed");
+  if (name === process.env.BLOCKED) throw Object.assign(new Error("It is not installed"), { code: "MODULE_NOT_FOUND" });
   appendFileSync(process.env.LOADED, name + "\\n");
   const loaded = load.call(this, name);
   return name.endsWith("native-import.cjs") ? (url) => (appendFileSync(process.env.LOADED, url + "\\n"), loaded(url)) : loaded;

@@ -5,8 +5,8 @@ import { workbook } from "../support/workbook.js";
 
 async function load(content, settings = {}, data = "d.csv") {
   const source = await openTools({ collections: { item: { data, ...settings } } }, { [data]: content });
-  const { run } = source.open();
-  const { records } = run("item_query", {});
+  const { run } = await source.open();
+  const { records } = await run("item_query", {});
   return { run, records, prices: records.map(({ price }) => price), warnings: source.warnings };
 }
 const column = (cells, separator = ",") =>
@@ -80,9 +80,9 @@ test.each([
   ["d.jsonl", '{"id":1,"price":"9.50"}\n{"id":2,"price":100}\n{"id":3,"price":NaN}\n'],
 ])("the cells of %s take the schema's type", async (name, content) => {
   const { run } = await load(content, typed("number"), name);
-  const aggregate = (kind) => run("item_aggregate", { function: kind, field: "price" }).value;
-  const { count } = run("item_count", { filter: { field: "price", op: "gt", value: 50 } });
-  expect([count, aggregate("max"), aggregate("sum")]).toEqual([1, 100, 109.5]);
+  const aggregate = async (kind) => (await run("item_aggregate", { function: kind, field: "price" })).value;
+  const { count } = await run("item_count", { filter: { field: "price", op: "gt", value: 50 } });
+  expect([count, await aggregate("max"), await aggregate("sum")]).toEqual([1, 100, 109.5]);
 });
 
 test("a schema settles what the cells leave open, and a cell that does not fit it is refused", async () => {

@@ -95,8 +95,11 @@ test("embeddings are stored once for the project, and an edit embeds only what c
 
 test("search: false sends the whole text, and the token budget bounds the rest", async () => {
   const retrieve = async (docs) =>
-    (await (await openTools({ docs: { files: ["docs/*.md"], ...docs } }, FILES)).open().retrieve("cats and dogs"))
-      .chunks;
+    (
+      await (
+        await (await openTools({ docs: { files: ["docs/*.md"], ...docs } }, FILES)).open()
+      ).retrieve("cats and dogs")
+    ).chunks;
   expect((await retrieve({ search: false })).map(({ text }) => text)).toEqual(Object.values(FILES));
   expect([(await retrieve({})).length, (await retrieve({ maxContextTokens: 10 })).length]).toEqual([2, 1]);
   await expect(retrieve({ search: false, maxContextTokens: 10 })).rejects.toThrow(/maxContextTokens/);

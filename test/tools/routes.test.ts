@@ -18,16 +18,18 @@ const routes = {
 };
 
 test("there are two tools, and only described routes with parameters are listed", async () => {
-  const { tools, run, instructions } = (await openTools({ routes })).open();
+  const { tools, run, instructions } = await (await openTools({ routes })).open();
   expect([tools.map(({ name }) => name), instructions]).toEqual([["list_routes", "navigate"], undefined]);
-  expect(run("list_routes", {})).toMatchObject([
+  expect(await run("list_routes", {})).toMatchObject([
     { route: "Order", params: expect.arrayContaining([{ name: "priority", ...params.priority }]) },
   ]);
-  expect((await openTools({ routes, routePrompt: true })).open().instructions).toMatch(/^(?!.*Secret).*From the tone/s);
+  expect((await (await openTools({ routes, routePrompt: true })).open()).instructions).toMatch(
+    /^(?!.*Secret).*From the tone/s,
+  );
 });
 
 test("arguments are converted from text", async () => {
-  const { run, navigations } = (await openTools({ routes })).open();
+  const { run, navigations } = await (await openTools({ routes })).open();
   const args = {
     Priority: "urgent",
     floor: "-2",
@@ -37,7 +39,7 @@ test("arguments are converted from text", async () => {
     key: "{0F8FAD5B-D9CB-469F-A165-70867728950E}",
     note: "007",
   };
-  run("navigate", { route: "order", args, relative: true });
+  await run("navigate", { route: "order", args, relative: true });
   const converted = {
     priority: "Urgent",
     floor: -2,
@@ -60,8 +62,8 @@ test.each([
   [{ key: "abc" }, "a GUID"],
   [{ colour: "red" }, 'no parameter "colour"'],
 ])("%j is an error, and no navigation", async (args, message) => {
-  const { run, navigations } = (await openTools({ routes })).open();
-  expect(run("navigate", { route: "Order", args: { priority: "Low", ...args } }).error).toContain(message);
+  const { run, navigations } = await (await openTools({ routes })).open();
+  expect((await run("navigate", { route: "Order", args: { priority: "Low", ...args } })).error).toContain(message);
   expect(navigations).toEqual([]);
 });
 

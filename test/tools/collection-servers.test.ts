@@ -1,0 +1,203 @@
+import { describe, expect, test } from "vitest";
+import { databaseServers } from "../support/databases.js";
+import { watchingImports } from "../support/loading.js";
+import { CONFIG, NO_KEY, SUITE, setUp } from "../support/project.js";
+import { openTools } from "../support/tools.js";
+
+const SHOP = `
+  create table customers (
+    id serial primary key, email varchar(20) not null unique, status varchar(10) not null default 'Active',
+    pin varchar(10) default 'hush', credit decimal(8, 2) check (credit >= 0), joined timestamp(6) not null default current_timestamp(6));
+  insert into customers (email, credit, joined) values ('a@example.com', 9.5, '2026-01-05 10:00:00'), ('b@example.com', 0, '2026-02-01 00:00:00');
+  create table notes (id integer primary key, customer varchar(20), foreign key (customer) references customers (email));
+  insert into notes values (1, 'b@example.com')`;
+
+const shopTools = (url, settings) => ({
+  shop: { collections: { customer: { data: { url, table: "customers" }, can: "all", ignore: ["pin"], ...settings } } },
+});
+const open = async (url, table, settings) =>
+  (await openTools({ collections: { it: { data: { url, table }, can: "all", ...settings } } })).open();
+const withStatus = (value, count) => ({
+  collection: { name: "customer", filter: { field: "status", op: "eq", value }, count },
+});
+
+/** Gives a new customer the status that the prompt names, and the first one too. */
+const script = ({ question, results }) =>
+  [
+    { toolCalls: [{ name: "customer_insert", arguments: { document: { email: "c@example.com", status: question } } }] },
+    { toolCalls: [{ name: "customer_update", arguments: { id: 1, changes: { status: question } } }] },
+  ][results.length] ?? "Done.";
+
+async function shop(url, cases) {
+  const { box, standIn } = await setUp({
+    script,
+    config: { tools: shopTools("${SHOP_DB}") },
+    suite: { tools: ["shop"], cases },
+  });
+  return { box, standIn, live: { env: { SHOP_DB: url } } };
+}
+
+for (const server of databaseServers())
+  describe.skipIf(server.isMissing)(`on ${server.name}`, () => {
+    const isPostgres = server.name === "PostgreSQL";
+
+    test("cases that run at once see only their own writes, leave nothing behind, and replay with no server", async () => {
+      const { url, query } = await server.database(SHOP);
+      const before = await query("select * from customers");
+      const cases = Array.from({ length: 12 }, (_, n) => ({
+        prompt: `S${n}`,
+        expect: [withStatus(`S${n}`, 2), withStatus("Active", 1)],
+      }));
+      const { box, live } = await shop(url, cases);
+      expect((await box.cli("record --dry-run", live)).code).toBe(0);
+      expect((await box.json("record", live)).summary).toMatchObject({ passed: 12 });
+      expect(await query("select * from customers")).toEqual(before);
+      const snapshots = box.snapshots();
+      expect(JSON.stringify(snapshots)).not.toMatch(/hush|127\.0\.0\.1/);
+
+      const withoutDriver = watchingImports(box, isPostgres ? "pg" : "mysql2");
+      const replay = await box.json("run --mode replay", { env: { ...withoutDriver.env, ...NO_KEY.env } });
+      expect(replay.summary).toMatchObject({ passed: 12, liveCalls: 0 });
+      expect((await box.cli("prune --check")).code).toBe(0);
+      expect((await box.cli("show S3")).stdout).toContain("customer_update");
+      expect(box.snapshots()).toEqual(snapshots);
+    });
+
+    test("a new check is a miss, and is then answered on the state that the recorded calls leave", async () => {
+      const { url } = await server.database(`${SHOP}; alter table customers drop column joined`);
+      const { box, standIn, live } = await shop(url, [
+        { name: "one", prompt: "Gone", expect: [withStatus("Gone", 2)] },
+      ]);
+      await box.cli("record", live);
+      box.write({
+        [SUITE]: { tools: ["shop"], cases: [{ name: "one", prompt: "Gone", expect: [withStatus("Active", 2)] }] },
+      });
+      expect((await box.json("run --mode replay")).statuses).toEqual(["errored"]);
+      expect((await box.json("record", live)).first.checks).toMatchObject([
+        { status: "failed", message: expect.stringContaining("Found 1.") },
+      ]);
+      expect(standIn.count).toBe(3);
+    });
+
+    test("a change of what is hidden, or of the files that make the data, is a miss", async () => {
+      const { url } = await server.database(SHOP);
+      const { box, live } = await shop(url, [{ prompt: "Gone" }]);
+      box.write({ "seed.sql": "-- one" });
+      box.edit(CONFIG, "table: customers", "table: customers\n          sources: seed.sql");
+      expect((await box.cli("record", live)).code).toBe(0);
+      box.write({ "seed.sql": "-- two" });
+      expect((await box.json("run --mode replay")).statuses).toEqual(["errored"]);
+      box.write({ "seed.sql": "-- one" });
+      expect((await box.json("run --mode replay")).statuses).toEqual(["passed"]);
+      box.edit(CONFIG, "- pin", "- credit");
+      expect((await box.json("run --mode replay")).statuses).toEqual(["errored"]);
+    });
+
+    test("the table's rules refuse a write in words that quote nothing hidden, and the case goes on", async () => {
+      const { run } = await open((await server.database(SHOP)).url, "customers", { ignore: ["pin"] });
+      const added = await run("it_insert", { document: { email: "c@example.com" } });
+      expect(added).toMatchObject({ id: 3, status: "Active" });
+      const refusals = [
+        ["insert", { document: { status: "New" } }, "a required field has no value (email)"],
+        ["update", { id: 1, changes: { email: "c@example.com" } }, "a value that must be unique is in use"],
+        ["update", { id: 1, changes: { credit: -1 } }, "it breaks a rule of the table"],
+        ["update", { id: 1, changes: { joined: "soon" } }, "a value does not fit its field"],
+        ["update", { id: 1, changes: { status: "Far too long for it" } }, "a value does not fit its field"],
+        ["delete", { id: 2 }, "it would break a link between records"],
+      ];
+      for (const [tool, args, why] of refusals)
+        expect((await run(`it_${tool}`, args)).error).toContain(`The database refused this: ${why}`);
+      expect(await run("it_get", { id: 3 })).toEqual(added);
+      expect(await run("it_count", { filter: { field: "joined", op: "lt", value: "2026-02" } })).toEqual({ count: 1 });
+    });
+
+    test("two collections of one database see each other's writes", async () => {
+      const { url } = await server.database(SHOP);
+      const { customer } = shopTools(url).shop.collections;
+      const { run } = await (
+        await openTools({ collections: { customer, note: { data: { url, table: "notes" }, can: "all" } } })
+      ).open();
+      await run("note_delete", { id: 1 });
+      expect(await run("customer_delete", { id: 2 })).toEqual({ deleted: 2 });
+    });
+
+    test("odd names and types keep their values", async () => {
+      const [own, values, expected] = isPostgres
+        ? [
+            "bytes bytea, at timestamptz, words text[]",
+            `'x', '2026-01-05 10:00+00', '{a,"b c"}'`,
+            { at: "2026-01-05 10:00:00+00", words: ["a", "b c"] },
+          ]
+        : [
+            "bytes blob, at datetime, words json",
+            `'x', '2026-01-05 10:00', '["a", "b c"]'`,
+            { at: "2026-01-05 10:00:00", words: ["a", "b c"] },
+          ];
+      const { url } = await server.database(`
+        create table "Odd ones" ("Key" bigint primary key, "ok?" boolean, "a.b 'c' $1" text, ratio float4,
+          twice float4 generated always as (ratio * 2) stored, ${own});
+        insert into "Odd ones" ("Key", "ok?", "a.b 'c' $1", ratio, bytes, at, words) values (9007199254740993, true, '😀', 1.1, ${values})`);
+      const { run } = await open(url, "Odd ones");
+      const row = { Key: 9007199254740993n, "ok?": true, "a.b 'c' $1": "😀", ratio: 1.1, twice: 2.2, ...expected };
+      const filter = { and: Object.entries(row).map(([field, value]) => ({ field, op: "eq", value })) };
+      expect((await run("it_query", { filter })).records).toEqual([row]);
+      expect(await run("it_get", { id: "9007199254740992" })).toHaveProperty("error");
+      const document = { "ok?": false, "a.b 'c' $1": "\\'); drop table x; -- ?", words: ['"', "{}"] };
+      expect(await run("it_insert", { document })).toMatchObject({ Key: 9007199254740994, ...document });
+      expect(await run("it_update", { id: row.Key, changes: { twice: 1 } })).toEqual({
+        error: '"twice" cannot be changed.',
+      });
+    });
+
+    test("a table that could not roll back is refused for writing, and can be read", async () => {
+      const own = isPostgres
+        ? ""
+        : `; create table old (id integer primary key) engine = MyISAM;
+           create trigger logs after delete on notes for each row insert into old values (1)`;
+      const { url } = await server.database(`${SHOP}; create view seen as select * from customers ${own}`);
+      for (const table of isPostgres ? ["seen"] : ["seen", "old", "notes"]) {
+        await expect(open(url, table)).rejects.toThrow(/might not be rolled back.*\nGive it can: readOnly/);
+        expect(await (await open(url, table, { can: "readOnly" })).run("it_count", {})).toHaveProperty("count");
+      }
+    });
+
+    test("a wrong table or id is named", async () => {
+      const { url } = await server.database(SHOP);
+      await expect(open(url, "nothing")).rejects.toThrow(
+        'Cannot use the table "nothing". The database has no such table.',
+      );
+      await expect(open(url, "customers", { id: "status" })).rejects.toThrow('"status" is missing or repeated');
+      const home = isPostgres ? "public" : url.split("/").at(-1);
+      const { run } = await open(url, `${home}.customers`, { id: "email" });
+      expect(await run("it_update", { id: "a@example.com", changes: { credit: 1.25 } })).toMatchObject({
+        id: 1,
+        credit: 1.25,
+      });
+    });
+  });
+
+describe("without a server", () => {
+  const one = [{ prompt: "Hi" }];
+
+  test.each(["postgres", "mysql", "mssql"])("%s errors its cases, and the password is not shown", async (scheme) => {
+    const { box, standIn, live } = await shop("", one);
+    standIn.stop();
+    live.env.SHOP_DB = `${scheme}://me:open-sesame@${new URL(standIn.url).host}/shop`;
+    const { first, all } = await box.json("record", live);
+    expect(first).toMatchObject({
+      status: "errored",
+      message: expect.stringMatching(/llmtest.config.yaml:\d+.*Cannot use the table "customers".*127\.0\.0\.1/),
+    });
+    expect(all).not.toContain("open-sesame");
+  });
+
+  test("an unset variable, a bad url and a missing driver each say what to do", async () => {
+    const { box } = await shop("", one);
+    expect((await box.cli("record")).all).toContain("SHOP_DB");
+    expect((await box.cli("record", { env: { SHOP_DB: "Server=x;Password=y" } })).all).toContain("Write postgres://");
+    const { env } = watchingImports(box, "pg");
+    expect((await box.cli("record", { env: { ...env, SHOP_DB: "postgres://127.0.0.1/shop" } })).all).toContain(
+      "npm install --save-dev pg",
+    );
+  });
+});
