@@ -66,8 +66,7 @@ export const CONFIGS = {
       ],
     },
     files: {
-      "default.yaml": { vars: "a.yaml" },
-      "a.yaml": { a: "usual" },
+      "default.yaml": { vars: { a: "usual" } },
       "a2.yaml": { a: "second" },
       "b.yaml": { b: "filed" },
       "more/1.yaml": { a: "one" },
@@ -80,6 +79,20 @@ export const CONFIGS = {
       ...['<usual|{\n  "n": 1.50, "id": 12345678901234567890\n}>', "<usual|{{c | upper}} {{unknown}}>"],
       ...["<usual|USUAL>", "<usual|xx>", "<usual|made>"],
     ],
+  },
+
+  "values as YAML and tables spell them": {
+    config: { prompts: ["<{{a}}|{{b}}|{{c}}|{{d}}>"], tests: ["file://tests.yaml", "file://tests.jsonl"] },
+    files: {
+      "tests.yaml": [
+        "- { description: pass 1, vars: { a: 1.10, b: no, c: True, d: null } }",
+        "- { description: pass 2, vars: { a: '2031-05-04', b: '007', c: 'file://d.json', d: 'file://word.txt' } }",
+      ].join("\n"),
+      "tests.jsonl": '{"description": "pass 3", "vars": {"a": "{% raw %}{{ x }}{% endraw %}", "b": "{{ open"}}',
+      "d.json": '{ "n": 1.50 }',
+      "word.txt": " word\n",
+    },
+    sent: ["<1.1|no|true|>", '<2031-05-04|007|{ "n": 1.50 }|word>', "<{% raw %}{{ x }}{% endraw %}|{{ open||>"],
   },
 
   "templates that Liquid would render otherwise": {

@@ -42,7 +42,7 @@ test("each apiHost gets a variable of its own, and the vendor's host keeps the u
 });
 
 test("no credential of an application or a program is copied, and each arrives from its variable", async () => {
-  const standIn = await provider(() => ({ status: 200, body: { answer: "Yes" } }));
+  const standIn = await provider(() => ({ status: 200, body: { answer: "Yes, from-the-variable" } }));
   const http = (transformResponse) => ({
     id: `${standIn.url}/ask?api_key=written-1`,
     config: {
@@ -65,7 +65,8 @@ test("no credential of an application or a program is copied, and each arrives f
   for (const [, file] of stdout.matchAll(/^wrote (.*)/gm)) expect(box.read(file)).not.toContain("written-");
   const variables = [...stdout.matchAll(/Set (\w+) to it/g)].map(([, name]) => [name, "from-the-variable"]);
   const { cases } = await box.json("record", { env: Object.fromEntries(variables) });
-  expect(cases.map(({ output }) => output).sort()).toEqual(["17", "Yes", "Yes"]);
+  expect(cases.map(({ output }) => output).sort()).toEqual(["17", ...Array(2).fill(expect.stringMatching(/^Yes/))]);
+  expect(JSON.stringify(box.snapshots())).not.toContain("from-the-variable");
   expect(standIn.requests.map(({ path, headers, body }) => [path, headers.authorization, body.secret])).toEqual(
     Array(2).fill(["/ask?api_key=from-the-variable", "Bearer from-the-variable", "from-the-variable"]),
   );

@@ -156,6 +156,8 @@ export async function convertPromptfoo(project: Project, file: string): Promise<
   const everything = [stringifyJson(suites), ...files.values()].join();
   if (everything.includes(BRIDGE)) files.set(BRIDGE, bridgeText(BRIDGE));
   if (files.has(BRIDGE) && /\.py"|"python":/.test(everything)) files.set(PYTHON_BRIDGE, bridgeText(PYTHON_BRIDGE));
+  if (files.has(PYTHON_BRIDGE) && project.python)
+    source.notes.add("The bridge does not read python: in your config. Name that interpreter in PROMPTFOO_PYTHON.");
   if (source.copied.size > 0)
     source.notes.add(
       `These are copied, so an edit to one changes no suite: ${[...source.copied].map(shownPath).sort().join(", ")}.`,

@@ -22,6 +22,7 @@ function membersOf(set: JsonObject): JsonObject[] {
 }
 
 async function gradedSet(set: JsonObject, context: AssertionContext): Promise<JsonObject> {
+  if (set.threshold === undefined) throw new Unsupported("an assert-set inside another");
   const assert: JsonObject[] = [];
   for (const member of asObjects(set.assert)) {
     const bridged = await forBridge(member, context);

@@ -12,8 +12,10 @@ import {
   type JsonObject,
   stringifyJson,
   toJson,
+  unlessEmpty,
 } from "../../core/json.js";
 import { remembered } from "../../core/remembered.js";
+import { isSecretName } from "../../core/secrets.js";
 import { resolveClient } from "../../providers/client.js";
 import { clientShape } from "../../providers/client-settings.js";
 import { starterOf } from "../../providers/vendors.js";
@@ -56,6 +58,12 @@ export async function readEntries(written: Json | undefined, source: Source): Pr
 
 export const isModel = ({ id }: Entry): boolean => !isHttpId(id) && !isProgramId(id);
 
+/** The bridge reads these variables itself. As its client's headers they go nowhere, but are required and masked. */
+function secretsOf(served: JsonObject): JsonObject | undefined {
+  const named = [...stringifyJson(served).matchAll(/\$\{(\w+)\}/g)].filter(([, name = ""]) => isSecretName(name));
+  return unlessEmpty(Object.fromEntries(named.map(([reference, name]) => [name, reference])));
+}
+
 /** With `model` as a suite writes it. */
 export type Target = Provider & { model: string };
 
@@ -94,9 +102,10 @@ export class Providers {
     );
     const file = `${name}.provider.mjs`;
     const command = served && ["node", posixRelative(this.source.root, join(this.source.folder, file))];
-    this.refuseBadClient(name, { command, ...client });
+    const whole = { command, headers: served && secretsOf(served), ...client };
+    this.refuseBadClient(name, whole);
     this.owners.set(name, identity);
-    this.clients.set(name, { command, ...client });
+    this.clients.set(name, whole);
     const settings = stringifyJson({ ...served, keepsMetadata: this.use.readsMetadata || undefined }, 2);
     if (served) this.files.set(file, `import { serve } from "./${BRIDGE}";\n\nawait serve(${settings});\n`);
     return { ...provider, model: `${name}:${model}` };

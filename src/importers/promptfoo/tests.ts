@@ -89,7 +89,7 @@ function overlaid(base: JsonObject, test: JsonObject): JsonObject {
 export async function readTests(source: Source): Promise<JsonObject[]> {
   const { config } = source;
   const [given = {}] = await testsOfEntry(config.defaultTest ?? {}, source);
-  const { vars } = asObject(config.defaultTest);
+  const { vars } = asObject(await source.expand(config.defaultTest));
   if (typeof vars === "string" || Array.isArray(vars))
     source.notes.add(
       "The vars files of defaultTest are read. promptfoo's command line may have left those vars blank.",

@@ -1,7 +1,7 @@
 /** A test's vars, as its prompt gets them. */
 import { asObject, isJsonObject, type Json, type JsonObject, own, stringifyJson } from "../../core/json.js";
 import { runNow, transformOf } from "./code.js";
-import { isLeftOpen, rendered, toLiquid, variablesOf } from "./nunjucks.js";
+import { isLeftOpen, rendered } from "./nunjucks.js";
 import { isFileReference, isProgram, type Source, Unsupported } from "./source.js";
 
 async function loaded(choice: Json, source: Source): Promise<Json> {
@@ -33,7 +33,10 @@ function filledIn(given: JsonObject): JsonObject {
   return eachText(known, (text) => {
     if (!/\{[{%#]/.test(text) || isLeftOpen(text)) return text;
     // It leaves alone a text that names a variable which the test lacks.
-    return variablesOf(toLiquid(text, false)).every((name) => name in known) ? rendered(text, known) : text;
+    const named = [...text.matchAll(/\{\{\s*([A-Za-z_]\w*)|\{%\s*(?:if|for\s+\w+\s+in)\s+([A-Za-z_]\w*)/g)];
+    const bound = [...text.matchAll(/\{%\s*for\s+(\w+)\s+in/g)].map(([, name]) => name);
+    const lacks = (name = ""): boolean => name !== "env" && !(name in known) && !bound.includes(name);
+    return named.some(([, output, tested]) => lacks(output ?? tested)) ? text : rendered(text, known);
   });
 }
 
@@ -50,6 +53,7 @@ async function transformedVars({ vars, options }: JsonObject, source: Source): P
 export async function varSetsOf(test: JsonObject, source: Source): Promise<JsonObject[]> {
   let sets: JsonObject[] = [{}];
   for (const [name, written = null] of Object.entries(await transformedVars(test, source))) {
+    if (written === null) source.notes.add(`The var ${name} is an empty text where it was null.`);
     const isList =
       Array.isArray(written) && typeof written[0] === "string" && !asObject(test.options).disableVarExpansion;
     const isGlob = isFileReference(written) && written.includes("*") && !isProgram(written);

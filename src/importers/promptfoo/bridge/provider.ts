@@ -36,7 +36,7 @@ function optionsOf({ options, folder }: JsonObject): JsonObject {
 const contextOf = (prompt: string, vars: JsonObject): object => ({ vars, prompt: { raw: prompt }, test: { vars } });
 
 const KINDS: Record<string, Ask> = {
-  echo: async (_settings, prompt) => ({ output: prompt }),
+  echo: async (_settings, prompt) => ({ output: prompt, cost: 0 }),
 
   python: (settings, prompt, vars) =>
     callCode(asObject(settings.code), { prompt, options: optionsOf(settings), context: contextOf(prompt, vars) }),
