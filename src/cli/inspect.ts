@@ -30,7 +30,7 @@ export async function show(name: string, flags: SelectionFlags): Promise<number>
   forbidState();
   const project = await openProject(flags);
   // A title may be pasted from a report.
-  const filter = { ...filterOf([], flags), name: name.replace(" › ", " "), mayBeEmpty: true };
+  const filter = { ...filterOf([], flags), name: name.replace(" › ", " "), mayBeEmpty: true, mayLackModel: true };
   let selection = await selectCases(project, filter);
   // Eval files are found only by a path, and this command takes none.
   const paths = selection.cases.length === 0 ? evalFilesUnder(project.root, project.root) : [];
@@ -110,7 +110,7 @@ function totalLines(cases: Listed[]): string[] {
 export async function list(paths: string[], flags: SelectionFlags & { json?: boolean }): Promise<number> {
   forbidState();
   const project = await openProject(flags);
-  const selection = await selectCases(project, filterOf(paths, flags));
+  const selection = await selectCases(project, { ...filterOf(paths, flags), mayLackModel: true });
   const cases: Listed[] = [];
   for await (const found of inspect(project, selection, { replays: false })) cases.push(listed(found));
   if (flags.json) print([inertJson(cases, 2)]);

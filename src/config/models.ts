@@ -1,4 +1,5 @@
 import type { Judge } from "../checks/judge/ask.js";
+import { NoModelError } from "../core/errors.js";
 import type { ModelRef } from "../core/model.js";
 import { mergeOptions, type OptionsWithModel } from "../core/options.js";
 import { suggest } from "../core/text.js";
@@ -80,10 +81,8 @@ export class Models {
     const name = named.client ?? stated ?? this.defaultClient ?? byName;
     if (name === undefined) {
       const what = named.model ? `Nothing says which client serves the model "${named.model}".` : "No model is chosen.";
-      throw place.error(
-        what,
-        "Write the model as client:model, give it an alias under models:, or set client: in the config.",
-      );
+      const next = "Write the model as client:model, give it an alias under models:, or set client: in the config.";
+      throw new NoModelError(place.error(what, next).problem);
     }
     const client = this.client(name, place);
     const model = named.model ?? client.model ?? (isOwnCode(client.api) ? "" : undefined);

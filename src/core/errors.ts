@@ -20,6 +20,9 @@ export class UserError extends Error {
   }
 }
 
+/** Neither a case nor the config says which model is to answer. */
+export class NoModelError extends UserError {}
+
 /** A call has no snapshot, and the mode forbids making it. */
 export class SnapshotMissError extends UserError {
   override name = "SnapshotMissError";

@@ -7,6 +7,7 @@ import { canonical } from "../core/json.js";
 import { type Message, modelLabel, type Reply, type Request } from "../core/model.js";
 import { quote } from "../core/text.js";
 import type { Recorder } from "../snapshots/recorder.js";
+import { recordedVerdict } from "../snapshots/verdicts.js";
 import type { SimulatedUser } from "../suites/simulated-user.js";
 
 /** PART OF THE SNAPSHOT FORMAT: stored replies end with it. */
@@ -69,7 +70,7 @@ export async function nextMessage(
     if (!text.toUpperCase().includes(DONE) && !/^\W*DONE\W*$/.test(text)) return { message: text };
     return turn > 1 ? { message: null } : undefined;
   };
-  const { message } = await recorder.verdict(model, {
+  const { message } = await recordedVerdict(recorder, model, {
     kind: "user",
     keyed: { messages: [{ role: "user", text: canonical({ goal, persona, facts, lines }) }], options },
     about: { turn, goal, persona, facts },

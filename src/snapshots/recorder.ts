@@ -8,16 +8,11 @@ import type { Gateway, GatewayOptions } from "../providers/gateway.js";
 import { type CacheSaving, configuredCost } from "../providers/prices.js";
 import type { Reuse } from "../providers/prompt-cache.js";
 import { replyShape, storedReply, toLines, usageShape } from "../providers/stored-reply.js";
-import type { Call } from "./call.js";
 import type { CaseSnapshot } from "./case-snapshot.js";
 import { describeAfter, type EarlierAnswer } from "./continuation.js";
-import { evidenceMarks, type Fingerprint, type Marks, schemaMarks, withMarks } from "./fingerprint.js";
+import { type Fingerprint, type Marks, schemaMarks, withMarks } from "./fingerprint.js";
 import { formerMessages, type NeutralRequest, neutralRequest, requestKey } from "./key.js";
-import type { JudgePrompt, Question } from "./question.js";
 import { countCached, countCall } from "./tally.js";
-
-const JUDGE_ATTEMPTS = 3;
-const SHOWN_OF_VERDICT = { reference: 500, a: 80, b: 80 };
 
 /** What is known of the other cases of a run, for vendors' prompt caches. */
 export interface Outlook {
@@ -68,19 +63,19 @@ export class Recorder {
     readonly snapshot: CaseSnapshot,
     readonly sample = 1,
     public signal?: AbortSignal,
-    private readonly outlook?: Outlook,
+    readonly outlook?: Outlook,
   ) {
     this.gateway = snapshot.store.gateway;
   }
 
-  private get sampleNote(): number | undefined {
+  get sampleNote(): number | undefined {
     return this.sample > 1 ? this.sample : undefined;
   }
 
-  private readonly countWaste = ({ usage, costUsd }: Pick<Reply, "usage" | "costUsd">): void =>
+  readonly countWaste = ({ usage, costUsd }: Pick<Reply, "usage" | "costUsd">): void =>
     countCall(this.snapshot.tally, true, usage, costUsd);
 
-  private readonly countCached = (saving: CacheSaving): void => countCached(this.snapshot.tally, saving);
+  readonly countCached = (saving: CacheSaving): void => countCached(this.snapshot.tally, saving);
 
   private reuseOf({ instructions = "" }: Request): Reuse {
     const { outlook } = this;
@@ -89,13 +84,13 @@ export class Recorder {
     return { shared: { in: "instructions", length }, isExpected: () => this.hasTurnsAhead || outlook.expectsAnswers() };
   }
 
-  private readReply(ref: ModelRef, stored: JsonObject): Reply {
+  readReply(ref: ModelRef, stored: JsonObject): Reply {
     const reply = replyShape.parse(stored);
     reply.costUsd = configuredCost(this.gateway.settings.prices, ref, reply.usage) ?? reply.costUsd;
     return reply;
   }
 
-  private fingerprintOf({ client }: ModelRef, marks: Marks = {}): Fingerprint {
+  fingerprintOf({ client }: ModelRef, marks: Marks = {}): Fingerprint {
     return withMarks(this.snapshot.store.fingerprinter.ofClient(this.gateway.settings.clients.get(client)), marks);
   }
 
@@ -156,71 +151,6 @@ export class Recorder {
     if (file === undefined) this.unmasked.set(reply, unmasked ?? reply);
     this.lastAnswer = { key, request: neutral, reply, file };
     return reply;
-  }
-
-  private async callJudge(ref: ModelRef, request: Request, reuse?: Reuse): Promise<Reply> {
-    const { signal, countWaste: onWaste, countCached: onCached } = this;
-    const sources = this.fingerprintOf(ref).marks;
-    const reply = await this.gateway.reply(ref, request, { signal, sources, onWaste, onCached, reuse });
-    countCall(this.snapshot.tally, true, reply.usage, reply.costUsd);
-    return reply;
-  }
-
-  /** A live call that is counted, and not stored. */
-  askJudge(ref: ModelRef, prompt: JudgePrompt, hasSiblings: boolean): Promise<Reply> {
-    return this.callJudge(ref, prompt.request, {
-      shared: { in: "question", length: prompt.sharedByCases },
-      sharedByNext: hasSiblings ? prompt.sharedByCriteria : undefined,
-      isExpected: this.outlook?.expectsVerdicts,
-    });
-  }
-
-  private async readableReply<T>(ref: ModelRef, question: Question<T>): Promise<Reply> {
-    const plan = await question.plan?.();
-    let reply = plan?.share ?? (await this.askJudge(ref, question.prompt(), plan?.hasSiblings ?? false));
-    for (let attempt = 1; question.read(reply) === undefined; attempt++) {
-      const request = attempt < JUDGE_ATTEMPTS ? question.retry(reply) : undefined;
-      if (request === undefined) throw question.giveUp(reply);
-      reply = await this.callJudge(ref, request);
-    }
-    return reply;
-  }
-
-  private verdictCall<T>(ref: ModelRef, question: Question<T>): Call<T> {
-    const { snapshot, gateway, sample } = this;
-    return {
-      kind: question.kind ?? "verdict",
-      key: requestKey(ref, question.keyed, sample),
-      former: question.formerlyKeyed && { key: requestKey(ref, question.formerlyKeyed, sample) },
-      fingerprint: this.fingerprintOf(ref, evidenceMarks(question.evidence)),
-      mode: question.kind && snapshot.policy.answers === "replay" ? "replay" : snapshot.policy.verdicts,
-      missingVariable: gateway.missingVariable(ref.client),
-      describe: () => ({
-        request: { ...ref, sample: this.sampleNote, ...question.about },
-        longest: SHOWN_OF_VERDICT,
-      }),
-      make: async () => {
-        const { text: said, finish, usage, costUsd } = await this.readableReply(ref, question);
-        return storedReply({ text: said, finish, usage, costUsd });
-      },
-      read: (stored, file) => {
-        const reply = this.readReply(ref, stored);
-        const value = question.read(reply);
-        if (file && value !== undefined) countCall(snapshot.tally, false, reply.usage, reply.costUsd);
-        return value;
-      },
-    };
-  }
-
-  /** Only a reply that can be read is stored, under one key however many it took. */
-  verdict<T>(ref: ModelRef, question: Question<T>): Promise<T> {
-    return this.snapshot.call(this.verdictCall(ref, question), this.sample);
-  }
-
-  /** Whether nothing that is stored would serve the question, if it were asked next. */
-  isDue<T>(ref: ModelRef, question: Question<T>): Promise<boolean> {
-    const read = (stored: JsonObject): T | undefined => question.read(this.readReply(ref, stored));
-    return this.snapshot.lacks({ ...this.verdictCall(ref, question), read });
   }
 
   embed(ref: ModelRef, texts: string[], side: "answers" | "verdicts"): Promise<Float32Array[]> {

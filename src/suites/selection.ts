@@ -47,6 +47,8 @@ export interface Filter {
   among?: ReadonlySet<string>;
   /** For commands to which no match is no mistake. */
   mayBeEmpty?: boolean;
+  /** For commands that can speak of an eval file that was never recorded. */
+  mayLackModel?: boolean;
   /** Marks a case that cannot be built as skipped, rather than throwing. */
   forgivesErrors?: boolean;
 }
@@ -129,7 +131,7 @@ async function suitesToRun(project: Project, read: Suite[], filter: Filter): Pro
     ? (await import("./skill-evals/models.js")).onRecordedModels(
         project,
         read,
-        !filter.paths?.length || filter.forgivesErrors === true,
+        !filter.paths?.length || (filter.forgivesErrors ?? filter.mayLackModel ?? false),
       )
     : read;
   return filter.baseline || filter.variants?.includes(WITHOUT_SKILL) ? suites.map(withBaseline) : suites;

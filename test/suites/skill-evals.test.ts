@@ -147,6 +147,7 @@ describe("the CLI", () => {
   test("records with only --model, and replays with no key and no model", async () => {
     const { box, standIn, live } = await withoutConfig({ "skills/greet/prompts/a.md": "A" });
     expect(await box.cli("run .")).toMatchObject({ code: 2, stderr: expect.stringContaining("--model") });
+    expect((await box.cli("list .")).stdout).toContain("1 case: 1 not recorded.");
     const recorded = await box.json(RECORD, live);
     expect(recorded).toMatchObject({ code: 0, notes: [expect.stringContaining("anthropic:small judges")] });
     expect(standIn.requests.map(({ isJudge }) => isJudge)).toEqual([false, true]);

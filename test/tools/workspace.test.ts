@@ -180,6 +180,30 @@ describe("an agent's lists", () => {
     expect(said.map((line) => line.includes("not allowed"))).toEqual([false, false, true, true, true, true, false]);
   });
 
+  test("keep a denied path from Write and Grep too", async () => {
+    const calls = [
+      ["Write", { file_path: "src/cart.js", content: "" }],
+      ["Write", { file_path: "new.js", content: "" }],
+      ["Grep", { pattern: "todo", "-i": true }],
+    ];
+    const { said } = await work(calls, { agent: "r" }, agent("disallowedTools: Edit(src/**), Read(src/**)"));
+    expect([said[0].includes("not allowed"), said[1].includes("not allowed"), said[2]]).toEqual([
+      true,
+      false,
+      "/workspace/README.md",
+    ]);
+  });
+
+  test("do not let one command's pattern answer for a chain of them", async () => {
+    const lines = ["git status && npm test", 'git commit -m "a; b"', "git log | head", "git add . && git push"];
+    const commands = { "git *": "one", "git add * && git push": "two" };
+    const { said } = await work(
+      lines.map((command) => ["Bash", { command }]),
+      { workspace: { commands } },
+    );
+    expect(said).toEqual([expect.stringContaining("not available"), "one", "one", "two"]);
+  });
+
   test("give no tool without a workspace", async () => {
     expect((await work([], { agent: "r", workspace: undefined }, agent("tools: Read, Bash"))).offered).toBeUndefined();
   });

@@ -6,6 +6,7 @@ import { quote } from "../../core/text.js";
 import { formerMessages, neutralMessage } from "../../snapshots/key.js";
 import type { JudgePrompt, Question } from "../../snapshots/question.js";
 import type { Recorder } from "../../snapshots/recorder.js";
+import { recordedVerdict } from "../../snapshots/verdicts.js";
 import { shownTo } from "./evidence.js";
 import { keyedPreference, keyedVerdict } from "./keyed-form.js";
 import { attachmentsOf, BETTER_REPLY, type Matter, type Setting } from "./matter.js";
@@ -97,7 +98,7 @@ export function verdictQuestion(judge: Judge, matter: Matter, needsScore: boolea
 }
 
 export const askJudge = (recorder: Recorder, judge: Judge, matter: Matter, needsScore = false): Promise<Verdict> =>
-  recorder.verdict(judge.model, verdictQuestion(judge, matter, needsScore));
+  recordedVerdict(recorder, judge.model, verdictQuestion(judge, matter, needsScore));
 
 export type PairMatter = Omit<Setting, "criterion"> & { criterion?: string };
 
@@ -116,7 +117,7 @@ export function askPreference(
     about: { criterion: setting.criterion, a, b },
     read: (text) => readPreference(text, `${a}\n${b}`),
   });
-  return recorder.verdict(judge.model, question);
+  return recordedVerdict(recorder, judge.model, question);
 }
 
 export interface Comparison {

@@ -3,6 +3,7 @@ import { modelLabel, type Reply } from "../../core/model.js";
 import { remembered } from "../../core/remembered.js";
 import type { Question } from "../../snapshots/question.js";
 import type { Recorder } from "../../snapshots/recorder.js";
+import { isVerdictDue, recordedVerdict, unstoredReply } from "../../snapshots/verdicts.js";
 import { isFinished, type Judge, verdictQuestion } from "./ask.js";
 import { shownTo } from "./evidence.js";
 import { readJointVerdicts, sharesOf } from "./joint-reply.js";
@@ -41,8 +42,8 @@ export class Hearing {
     const { judge } = asked;
     const question = questionOf(asked, judged);
     // One that stands in the list twice is asked twice, and has paid for only one share.
-    if (!this.unasked.delete(asked)) return this.recorder.verdict(judge.model, question);
-    return this.recorder.verdict(judge.model, {
+    if (!this.unasked.delete(asked)) return recordedVerdict(this.recorder, judge.model, question);
+    return recordedVerdict(this.recorder, judge.model, {
       ...question,
       plan: async () => {
         const due = this.dueWith.get(asked) ?? (await this.gather(asked, question, judged));
@@ -61,7 +62,7 @@ export class Hearing {
       if (this.dueWith.has(other)) continue;
       const { model } = other.judge;
       const next = questionOf(other, judged);
-      if (await this.recorder.isDue(model, next))
+      if (await isVerdictDue(this.recorder, model, next))
         remembered(byJudge, modelLabel(model), (): Due => new Map()).set(other, next);
     }
     for (const group of byJudge.values()) for (const criterion of group.keys()) this.dueWith.set(criterion, group);
@@ -72,7 +73,7 @@ export class Hearing {
   private async askJointly(judge: Judge, due: Due, judged: Judged): Promise<Map<Criterion, Reply>> {
     const { request, ...layout } = jointPrompt(shownTo(judge, judged), [...due.keys()]);
     const prompt = { ...layout, request: { ...request, options: judge.options } };
-    const reply = await this.recorder.askJudge(judge.model, prompt, false);
+    const reply = await unstoredReply(this.recorder, judge.model, prompt, false);
     const verdicts = isFinished(reply) ? readJointVerdicts(reply.text, due.size, judged.reply) : [];
     const answered = [...due].flatMap(([criterion, question], index) => {
       const alone: Reply = { text: JSON.stringify(verdicts[index] ?? null), finish: "stop" };

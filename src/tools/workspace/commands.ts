@@ -32,8 +32,16 @@ export function fitsPattern(command: string, pattern: string): boolean {
 /** The exact command wins, and then the pattern that says most, whatever their order. */
 function outcomeOf(command: string, commands: ReadonlyMap<string, CommandOutcome>): CommandOutcome | undefined {
   const said = (pattern: string): number => pattern.replaceAll("*", "").length;
+  // `git *` says nothing of what `git status && npm test` would print.
+  const chained = (line: string): number =>
+    line
+      .replace(/"[^"]*"|'[^']*'/g, "")
+      .split(/&&|;/)
+      .filter((part) => part.trim()).length;
   const [best] = [...commands.keys()]
-    .filter((pattern) => fitsPattern(command, pattern))
+    .filter(
+      (pattern) => fitsPattern(command, pattern) && (pattern.startsWith("*") || chained(command) <= chained(pattern)),
+    )
     .sort((a, b) => said(b) - said(a) || (a < b ? -1 : 1));
   return commands.get(command) ?? (best === undefined ? undefined : commands.get(best));
 }

@@ -23,6 +23,9 @@ const BY_ALIAS = Object.fromEntries(ALIASES.flatMap(([tools, names]) => names.sp
 /** As in `edit/editFiles`. Any other prefix names an MCP server. */
 const COPILOT_SET = /^(read|edit|search|execute|runCommands)\//i;
 
+/** A path that is closed to one tool would still be open through its neighbour. */
+const GUARDED_BY: Partial<Record<ToolName, ToolName>> = { Write: "Edit", Grep: "Read" };
+
 interface Rule {
   tool: ToolName;
   /** What stood in brackets: commands for Bash, paths for the others. */
@@ -83,8 +86,12 @@ export class Permissions {
   }
 
   permits(name: ToolName, args: JsonObject): boolean {
-    const isCovered = (rules: Rule[], use: string): boolean =>
-      rules.some((rule) => rule.tool === name && covers(rule, use));
-    return usesOf(name, args).every((use) => isCovered(this.allowed, use) && !isCovered(this.denied, use));
+    const isAllowed = (use: string): boolean => this.allowed.some((rule) => rule.tool === name && covers(rule, use));
+    const isDenied = (use: string): boolean =>
+      this.denied.some(
+        (rule) =>
+          (rule.tool === name || (rule.scope !== undefined && rule.tool === GUARDED_BY[name])) && covers(rule, use),
+      );
+    return usesOf(name, args).every((use) => isAllowed(use) && !isDenied(use));
   }
 }

@@ -92,13 +92,16 @@ function withContext(path: string, text: string, found: number[], args: JsonObje
   return shown;
 }
 
-export function grep(workspace: Workspace, args: JsonObject): string {
+export function grep(workspace: Workspace, args: JsonObject, isOpen: (path: string) => boolean): string {
   const folder = folderOf(workspace, args);
   const mode = textArgument(args, "output_mode", "files_with_matches");
   if (!["content", "files_with_matches", "count"].includes(mode))
     throw new ToolError(SAYS.needs("output_mode", "content, files_with_matches or count"));
   // Read first, so that a slow disk does not count against the time limit.
-  const files = workspace.filesUnder(folder).map((path) => ({ path, text: workspace.textOf(path) ?? "" }));
+  const files = workspace
+    .filesUnder(folder)
+    .filter(isOpen)
+    .map((path) => ({ path, text: workspace.textOf(path) ?? "" }));
   const lines = bounded(() => {
     const [regex, isWanted] = [regexOf(args), fileFilter(folder, args)];
     return files.flatMap(({ path, text }) => {

@@ -29,8 +29,15 @@ export interface WorkspaceSetup {
   offered: OfferedSkill[];
 }
 
-type Run = (workspace: Workspace, args: JsonObject, commands: WorkspaceSetup["commands"]) => string;
-const RUN: Record<ToolName, Run> = { Read: read, Write: write, Edit: edit, Glob: glob, Grep: grep, Bash: bash };
+type Run = (workspace: Workspace, args: JsonObject, setup: WorkspaceSetup) => string;
+const RUN: Record<ToolName, Run> = {
+  Read: read,
+  Write: write,
+  Edit: edit,
+  Glob: glob,
+  Grep: (workspace, args, { permissions }) => grep(workspace, args, (path) => permissions.permits("Grep", { path })),
+  Bash: (workspace, args, { commands }) => bash(workspace, args, commands),
+};
 
 function skillTool(offered: OfferedSkill[]): Tool {
   const names = offered.map(({ name }) => name);
@@ -52,7 +59,8 @@ function skillTool(offered: OfferedSkill[]): Tool {
   };
 }
 
-export function workspaceSource({ folders, commands, tools, permissions, offered }: WorkspaceSetup): ToolSource {
+export function workspaceSource(setup: WorkspaceSetup): ToolSource {
+  const { folders, tools, permissions, offered } = setup;
   return {
     maxSteps: MAX_STEPS,
     open() {
@@ -62,7 +70,7 @@ export function workspaceSource({ folders, commands, tools, permissions, offered
         ...DEFINITIONS[name],
         run(args) {
           if (!permissions.permits(name, args)) throw new ToolError(SAYS.denied(name));
-          return RUN[name](workspace, args, commands);
+          return RUN[name](workspace, args, setup);
         },
       });
       return {

@@ -1,6 +1,6 @@
 /** What is recorded for each case. Nothing is called, started or written. */
 import type { Project } from "../../config/project.js";
-import { UserError } from "../../core/errors.js";
+import { NoModelError, UserError } from "../../core/errors.js";
 import { notRun } from "../../runner/case-result.js";
 import { CaseRunner } from "../../runner/case-runner.js";
 import type { CaseResult } from "../../runner/results.js";
@@ -29,8 +29,10 @@ export interface Inspected extends Standing {
 
 /** `former` holds the stored calls where they are of a conversation that the case no longer has. */
 async function standingOf(runner: CaseRunner, testCase: TestCase): Promise<Standing & { former?: StoredCall[] }> {
+  const { problem } = testCase;
+  if (problem instanceof NoModelError) return { recording: "missing", reasons: ["Name a model with --model."] };
   if (testCase.turns.length === 0 && !testCase.simulatedUser)
-    return { recording: "unusable", reasons: ["The case cannot be built."] };
+    return { recording: "unusable", reasons: [problem?.message ?? "The case cannot be built."] };
   try {
     const [{ snapshot, samples }, due] = await rehearse(runner, testCase, false);
     const { stored, lenders } = snapshot.recordings;
