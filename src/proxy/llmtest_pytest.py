@@ -8,7 +8,7 @@ import os
 import re
 import threading
 import uuid
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
@@ -26,10 +26,12 @@ class LlmtestError(Exception):
 class Lane:
     """This process's own way through the proxy, so that clients made on import and xdist's workers need no care."""
 
-    def __init__(self, origin: str) -> None:
+    def __init__(self, url: str) -> None:
+        # A worker's URLs have the lane of the process that started it.
+        origin = url.partition("/_lane/")[0]
         self.prefix = f"/_lane/{uuid.uuid4().hex}"
         for name, value in list(os.environ.items()):
-            if name != "LLMTEST_PROXY_URL" and value.startswith(f"{origin}/"):
+            if f"{value}/".startswith(f"{origin}/"):
                 os.environ[name] = origin + self.prefix + re.sub(r"^/_lane/\w+", "", value[len(origin) :])
         # Opened now and kept, before any test can forbid or mock sockets.
         self.connection = http.client.HTTPConnection(urlsplit(origin).netloc)
@@ -92,9 +94,12 @@ class Judge:
 
 LANE = Lane(os.environ["LLMTEST_PROXY_URL"])
 ROOT = Path(os.environ["LLMTEST_ROOT"])
-JUDGE = pytest.StashKey[Judge]()
-PHASES = pytest.StashKey[list[bool]]()
+# By the test's id, for as long as it runs. pytest 6 has no stash.
+JUDGES: dict[str, Judge] = {}
+PHASES: dict[str, list[bool]] = {}
 FIXTURE_PROBLEMS: list[str] = []
+COLLECTED: set[pytest.Item] = set()
+HAS_CALLED = threading.Event()
 
 
 def name_of(path: Path, *names: str) -> str:
@@ -102,33 +107,44 @@ def name_of(path: Path, *names: str) -> str:
     return "::".join([Path(os.path.relpath(path.resolve(), ROOT)).as_posix(), *names])
 
 
-def names_in_file(node: pytest.Item | pytest.Collector) -> list[str]:
-    return [each.name for each in node.listchain() if isinstance(each, (pytest.Class, pytest.Item))]
+def name_of_node(node: pytest.Item | pytest.Collector, *more: str) -> str:
+    names = [each.name for each in node.listchain() if isinstance(each, (pytest.Class, pytest.Item))]
+    return name_of(getattr(node, "path", None) or Path(node.fspath), *names, *more)
 
 
 @pytest.fixture
 def judge(request: pytest.FixtureRequest) -> Judge:
     """Asks the config's judge, and records its verdict: `assert judge(text, criterion)`."""
-    request.node.stash[JUDGE] = Judge()
-    judging: Judge = request.node.stash[JUDGE]
-    return judging
+    return JUDGES.setdefault(request.node.nodeid, Judge())
 
 
-def pytest_deselected(items: Sequence[pytest.Item]) -> None:
-    if items:
-        LANE.send("_partial")
+def pytest_itemcollected(item: pytest.Item) -> None:
+    COLLECTED.add(item)
 
 
 def pytest_collection_finish(session: pytest.Session) -> None:
-    if session.config.getoption("lf", False) or any("::" in argument for argument in session.config.args):
+    """By what is left, since not every hook that takes tests out says so."""
+    is_narrowed = session.config.getoption("lf", False) or any("::" in argument for argument in session.config.args)
+    if is_narrowed or not COLLECTED.issubset(session.items):
+        LANE.send("_partial")
+
+
+def pytest_runtest_logreport(report: pytest.TestReport) -> None:
+    if report.when == "call":
+        HAS_CALLED.set()
+
+
+def pytest_unconfigure(config: pytest.Config) -> None:
+    """As after --help or --collect-only. One of xdist's workers may just have been given nothing to do."""
+    if not (HAS_CALLED.is_set() or hasattr(config, "workerinput")):
         LANE.send("_partial")
 
 
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_protocol(item: pytest.Item) -> Generator[None, object, None]:
-    phases = item.stash[PHASES] = []
-    LANE.send("_begin", name=name_of(item.path, *names_in_file(item)))
+    LANE.send("_begin", name=name_of_node(item))
     yield
+    phases = PHASES.pop(item.nodeid, [])
     # Setup, call and teardown. With fewer, as under --setup-only, the test has not made its calls.
     LANE.send("_end", passed=len(phases) == 3 and all(phases))
 
@@ -149,7 +165,7 @@ def pytest_fixture_setup(
     # A plugin's file lies elsewhere on each machine.
     is_installed = "site-packages" in home.parts or ROOT not in home.parents
     if is_local:
-        LANE.send("_begin", name=name_of(request.node.path, *names_in_file(request.node), label))
+        LANE.send("_begin", name=name_of_node(request.node, label))
     else:
         LANE.send("_begin", name=label if is_installed else name_of(home, label))
     outcome = yield
@@ -164,8 +180,10 @@ def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Result[pytes
     report = (yield).get_result()
     problems = [*FIXTURE_PROBLEMS, LANE.send("_problem").get("problem")]
     FIXTURE_PROBLEMS.clear()
-    if report.when == "call" and report.passed and JUDGE in item.stash:
-        unheeded = [each for each in item.stash[JUDGE].verdicts if not (each._passed or each._is_heeded)]
+    if report.when == "teardown":
+        JUDGES.pop(item.nodeid, None)
+    if report.when == "call" and report.passed and item.nodeid in JUDGES:
+        unheeded = [each for each in JUDGES[item.nodeid].verdicts if not (each._passed or each._is_heeded)]
         problems += [f"The judge failed this: {each.criterion}\n{each.reasoning}" for each in unheeded]
     message = "\n".join(f"llmtest: {problem}" for problem in problems if problem)
     if message and report.failed:
@@ -173,4 +191,4 @@ def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Result[pytes
     elif message:
         report.outcome, report.longrepr = "failed", message
         vars(report).pop("wasxfail", None)
-    item.stash.setdefault(PHASES, []).append(report.passed)
+    PHASES.setdefault(item.nodeid, []).append(report.passed)

@@ -17,6 +17,7 @@ import type { ProxiedTests } from "./tests.js";
 const FORWARDED_HEADERS = ["anthropic-version", "anthropic-beta", "openai-beta"];
 
 const TEST_HEADER = "x-llmtest-test";
+const PREFIXED = /^(?:\/_lane\/([^/?]+))?(?:\/_test\/([^/?]+))?(\/.*)$/;
 
 export interface ProxySettings {
   port: number;
@@ -123,11 +124,10 @@ export class RecordingProxy {
 
   private async answer(request: IncomingMessage, onEvent: (event: string) => void): Promise<WireResponse> {
     if (isFromWebPage(request)) return errorResponse(undefined, "Requests from web pages are refused.", 403);
-    const [, kind, id = "", path = "/"] = /^(?:\/_(test|lane)\/([^/?]+))?(\/.*)$/.exec(request.url ?? "") ?? [];
+    const [, lane, inPath, path = "/"] = PREFIXED.exec(request.url ?? "") ?? [];
     const url = new URL(`http://127.0.0.1${path}`);
-    const name = kind === "test" ? id : request.headers[TEST_HEADER];
-    const lane = kind === "lane" ? id : undefined;
-    const test = name ? this.tests.named(testName(String(name))) : this.tests.inLane(lane ?? "");
+    const name = inPath ?? request.headers[TEST_HEADER];
+    const test = name ? this.tests.named(testName(String(name))) : this.tests.inLane(lane);
     const route = routeOf(request.method, url, Object.keys(request.headers));
     try {
       if (route) return await test.underWay.track(this.record(request, url, route, test.snapshot, onEvent));
@@ -140,7 +140,7 @@ export class RecordingProxy {
       const { unserved } = test.snapshot;
       if (![...unserved.values()].includes(error)) unserved.set(messageOf(error), error);
       // pytest shows a miss with the test that it fails.
-      const isShown = lane !== undefined && test !== this.tests.unnamed;
+      const isShown = lane !== undefined && !name && test.isNamed;
       if (!(error instanceof ProviderError) && !isShown) this.settings.onMiss(messageOf(error));
       return errorResponse(route, error, route ? 400 : 404);
     }

@@ -12,12 +12,16 @@ import type { SnapshotStore } from "../snapshots/store.js";
 
 const UNNAMED = "calls";
 const NO_FILE = "tests";
+const FIXTURE = /(^|::)fixture /;
 
 export class ProxiedTest {
   readonly underWay = new UnderWay();
   private readonly told = new Set<unknown>();
 
-  constructor(readonly snapshot: CaseSnapshot) {}
+  constructor(
+    readonly snapshot: CaseSnapshot,
+    readonly isNamed = true,
+  ) {}
 
   /** Why calls were not served, of which it has not told yet. */
   async problem(): Promise<string | undefined> {
@@ -38,13 +42,16 @@ export interface TestsSettings {
 }
 
 export class ProxiedTests {
-  readonly unnamed: ProxiedTest;
+  private readonly unnamed: ProxiedTest;
   /** Whether the framework has said that it leaves tests out. */
   isPartial = false;
   private readonly open = new Set<ProxiedTest>();
   private readonly byName = new Map<string, ProxiedTest>();
-  /** What each process of pytest is running: a test, and perhaps a fixture within it. */
+  /** What each process of pytest is running: its imports, then a test, and perhaps a fixture within that. */
   private readonly lanes = new Map<string, ProxiedTest[]>();
+  /** By path, the users of each file that several may need. None of them can tell alone which calls are unused. */
+  private readonly sharers = new Map<string, ProxiedTest[]>();
+  private readonly failedPaths = new Set<string>();
   private readonly seenPaths = new Set<string>();
   private readonly seenSuites = new Set<string>();
   private readonly ended = { replayed: 0, live: 0, misses: 0 };
@@ -55,9 +62,21 @@ export class ProxiedTests {
     readonly store: SnapshotStore,
     private readonly settings: TestsSettings,
   ) {
-    const identity = { owner: "proxy", suite: settings.label, name: UNNAMED };
-    this.unnamed = new ProxiedTest(new CaseSnapshot(store, identity, settings.policy, { savesEachCall: true }));
+    this.unnamed = this.beginUnnamed();
     this.earlier = [...this.unnamed.snapshot.recordings.stored];
+  }
+
+  private beginUnnamed(): ProxiedTest {
+    const { label, policy } = this.settings;
+    const identity = { owner: "proxy", suite: label, name: UNNAMED };
+    const test = new ProxiedTest(new CaseSnapshot(this.store, identity, policy, { savesEachCall: true }), false);
+    this.open.add(test);
+    this.share(test);
+    return test;
+  }
+
+  private share(test: ProxiedTest): void {
+    remembered(this.sharers, test.snapshot.path, () => []).push(test);
   }
 
   /** What stands before `::` is the test's file, and gives a folder. */
@@ -72,6 +91,8 @@ export class ProxiedTests {
     const options = { savesEachCall: true, lender: { identity, path, calls: this.earlier } };
     const test = new ProxiedTest(new CaseSnapshot(this.store, this.identityOf(name), this.settings.policy, options));
     this.open.add(test);
+    // A fixture is set up again for each value of those that it uses, and masking can make two names one.
+    if (FIXTURE.test(name) || this.store.gateway.settings.masker.text(name) !== name) this.share(test);
     this.seenPaths.add(test.snapshot.path.toLowerCase());
     this.seenSuites.add(test.snapshot.identity.suite);
     return test;
@@ -85,18 +106,22 @@ export class ProxiedTests {
     return test;
   }
 
-  inLane(lane: string): ProxiedTest {
-    return this.lanes.get(lane)?.findLast((test) => this.open.has(test)) ?? this.unnamed;
+  /** Each of xdist's workers imports the tests for itself, so each starts from the first recording of a request. */
+  private runningIn(lane: string): ProxiedTest[] {
+    return remembered(this.lanes, lane, () => [this.beginUnnamed()]).filter((test) => this.open.has(test));
+  }
+
+  inLane(lane: string | undefined): ProxiedTest {
+    return (lane === undefined ? undefined : this.runningIn(lane).at(-1)) ?? this.unnamed;
   }
 
   beginInLane(lane: string, name: string): void {
-    const running = remembered(this.lanes, lane, () => []).filter((test) => this.open.has(test));
-    this.lanes.set(lane, [...running, this.begin(name)]);
+    this.lanes.set(lane, [...this.runningIn(lane), this.begin(name)]);
   }
 
   async end(test: ProxiedTest, hasPassed: boolean): Promise<void> {
     await test.underWay.finished();
-    if (!this.open.delete(test)) return;
+    if (!test.isNamed || !this.open.delete(test)) return;
     const { snapshot } = test;
     const { tally, unserved, used, recordings } = snapshot;
     this.ended.replayed += tally.replayed;
@@ -106,15 +131,23 @@ export class ProxiedTests {
       const index = this.earlier.findIndex((call) => call.key === key);
       if (index !== -1) this.earlier.push(...this.earlier.splice(index, 1));
     }
-    if (!hasPassed || used.length + recordings.stored.length === 0) return;
-    await snapshot.dropUnused({ evenAfterReplay: this.settings.tidies });
-    if (this.store.tryLoad(snapshot.path)?.calls.length === 0) rmSync(this.store.fullPath(snapshot.path));
+    if (!hasPassed) this.failedPaths.add(snapshot.path);
+    else if (!this.sharers.has(snapshot.path) && used.length + recordings.stored.length > 0) await this.tidy([test]);
+  }
+
+  /** They are the users of one file. */
+  private async tidy([first, ...others]: ProxiedTest[]): Promise<void> {
+    if (first === undefined) return;
+    const { snapshot, isNamed } = first;
+    const sharers = others.map((other) => other.snapshot);
+    await snapshot.dropUnused({ evenAfterReplay: this.settings.tidies }, sharers);
+    if (isNamed && this.store.tryLoad(snapshot.path)?.calls.length === 0) rmSync(this.store.fullPath(snapshot.path));
   }
 
   /** A program may end without waiting for a call, which is paid for all the same. */
   async totals(): Promise<{ replayed: number; live: number; misses: number }> {
     const total = { ...this.ended };
-    for (const { underWay, snapshot } of [this.unnamed, ...this.open]) {
+    for (const { underWay, snapshot } of this.open) {
       await underWay.finished();
       total.replayed += snapshot.tally.replayed;
       total.live += snapshot.tally.live;
@@ -125,22 +158,25 @@ export class ProxiedTests {
 
   /** A run says nothing of a test file that it did not look at, nor of a fixture that other files may use. */
   private isGone({ suite, name }: Identity): boolean {
-    if (name === UNNAMED || this.seenPaths.size === 0) return false;
+    if (this.seenPaths.size === 0) return false;
     const file = suite.slice(this.settings.label.length + 1);
     if (file !== NO_FILE && !existsSync(join(this.store.root, file))) return true;
-    return this.seenSuites.has(suite) && !/(^|::)fixture /.test(name);
+    return this.seenSuites.has(suite) && !FIXTURE.test(name);
   }
 
   /** After a run of all the tests that passed. Those that borrowed calls have copies of their own first. */
   async prune(): Promise<void> {
     for (const test of [...this.open]) await this.end(test, true);
     const { store, seenPaths } = this;
-    const { snapshot } = this.unnamed;
-    await snapshot.dropUnused({ evenAfterReplay: true });
-    const folder = dirname(snapshot.path);
+    const folder = dirname(this.unnamed.snapshot.path);
+    let hasLeftTestsOut = false;
     for (const path of listJsonFiles(store.fullPath(folder)).map((name) => `${folder}/${name}`)) {
       const identity = seenPaths.has(path.toLowerCase()) ? undefined : store.tryLoad(path)?.identity;
-      if (identity && this.isGone(identity)) rmSync(store.fullPath(path));
+      if (identity === undefined || identity.name === UNNAMED) continue;
+      if (this.isGone(identity)) rmSync(store.fullPath(path));
+      else hasLeftTestsOut ||= !FIXTURE.test(identity.name);
     }
+    if (hasLeftTestsOut) return;
+    for (const [path, tests] of this.sharers) if (!this.failedPaths.has(path)) await this.tidy(tests);
   }
 }

@@ -275,10 +275,14 @@ export class CaseSnapshot {
     return rival;
   }
 
-  private fileAfter(file: SnapshotFile | undefined, { isFinished, keeps }: SaveOptions): SnapshotFile | undefined {
+  private fileAfter(
+    file: SnapshotFile | undefined,
+    { isFinished, keeps }: SaveOptions,
+    used: StoredCall[] = this.used,
+  ): SnapshotFile | undefined {
     const { damage } = this.recordings;
     const calls = callsToKeep(file?.calls ?? [], {
-      used: this.used,
+      used,
       isWhole: isFinished && this.unserved.size === 0,
       isRenewal: this.hasRenewed || damage !== undefined,
       isNeededElsewhere: (call) => this.doneWithout.has(call.key) || (keeps?.(call) ?? false),
@@ -303,12 +307,14 @@ export class CaseSnapshot {
     return isKept ? 0 : this.newCalls;
   }
 
-  /** For a file that was saved call by call, once its program has run to its end and passed. */
-  async dropUnused({ evenAfterReplay = false } = {}): Promise<void> {
-    if (this.unserved.size > 0 || (this.newCalls === 0 && !evenAfterReplay)) return;
+  /** For a file that was saved call by call, once its program has run to its end and passed. `sharers` used the same file. */
+  async dropUnused({ evenAfterReplay = false } = {}, sharers: CaseSnapshot[] = []): Promise<void> {
+    if ([this, ...sharers].some(({ unserved }) => unserved.size > 0)) return;
+    if (this.newCalls === 0 && !evenAfterReplay) return;
+    const used = sharers.reduce((calls, sharer) => overlay(calls, sharer.used), this.used);
     const options = { isFinished: true, keeps: this.isFromElsewhere() };
     await this.store.update(this.path, (file) =>
-      file || this.used.length > 0 ? this.fileAfter(file, options) : undefined,
+      file || used.length > 0 ? this.fileAfter(file, options, used) : undefined,
     );
     this.store.tidy();
   }

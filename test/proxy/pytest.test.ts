@@ -137,6 +137,69 @@ class TestMore:
     expect((await pytest(box, ["../test_a.py::TestMore"], { ...NO_KEY, cwd: "inner" })).code).toBe(0);
   });
 
+  test("a fixture that is set up several times keeps the calls of each, until --prune finds one unused", async () => {
+    const { box } = await project(`
+@pytest.fixture(scope="module", params=["a", "b"])
+def word(request): return request.param
+@pytest.fixture(scope="module")
+def reply(word): return ask(word)
+def test_reply(word, reply): assert reply.startswith(word)
+`);
+    await pytest(box);
+    expect(recorded(box)).toEqual({ "fixture reply": ["a", "b"] });
+    expect((await pytest(box, ["test_a.py::test_reply[b]"], NO_KEY)).code).toBe(0);
+    expect((await pytest(box, [], NO_KEY)).code).toBe(0);
+    box.edit("test_a.py", '["a", "b"]', '["b", "c"]');
+    await pytest(box, [], {}, ["--prune"]);
+    expect(recorded(box)["fixture reply"].sort()).toEqual(["b", "c"]);
+  });
+
+  test("a call made on import, once, serves each of xdist's workers", async () => {
+    const { box, standIn } = await project('WORD = ask("on import")\ndef test_it(): ask(WORD)\n');
+    await pytest(box);
+    expect((await pytest(box, ["-n", "2"], {}, ["--prune"])).all).toMatch(/1 passed[\s\S]*3 replayed, 0 live/);
+    expect([recorded(box), standIn.count]).toEqual([{ calls: ["on import"], test_it: ["on import 1"] }, 2]);
+  });
+
+  test("tests whose names are masked alike keep each other's calls", async () => {
+    const { box } = await setUp({
+      suite: null,
+      config: { redact: ["user-\\d"] },
+      files: {
+        "test_a.py": `${ASK}
+@pytest.mark.parametrize("word", ["a", "b"], ids=["user-1", "user-2"])
+def test_it(word): ask(word)`,
+      },
+    });
+    await pytest(box);
+    expect((await pytest(box, [], NO_KEY)).all).toContain("2 replayed, 0 live");
+  });
+
+  test("--prune drops nothing that tests which did not run may need", async () => {
+    const { box } = await project('def test_one(): ask("a")\ndef test_two(): ask("b")\n');
+    box.write({ "test_b.py": `${ASK}ask("on import")\ndef test_three(): ask("c")` });
+    await pytest(box);
+    const before = box.snapshots();
+    for (const args of [["--help"], ["--collect-only", "test_a.py"]])
+      expect((await pytest(box, args, {}, ["--prune"])).all).toContain("Nothing was pruned");
+    await pytest(box, ["test_a.py"], {}, ["--prune"]);
+    box.write({ "conftest.py": "def pytest_collection_modifyitems(items): del items[0]" });
+    expect((await pytest(box, [], {}, ["--prune"])).all).toContain("Nothing was pruned");
+    expect(box.snapshots()).toEqual(before);
+  });
+
+  test("a call through LLMTEST_PROXY_URL belongs to its test too, unless it names another", async () => {
+    const { box } = await project(`
+def test_own(monkeypatch):
+    monkeypatch.setenv("OPENAI_BASE_URL", os.environ["LLMTEST_PROXY_URL"] + "/main")
+    ask("a")
+    monkeypatch.setenv("OPENAI_BASE_URL", os.environ["LLMTEST_PROXY_URL"] + "/_test/other/main")
+    ask("b")
+`);
+    await pytest(box);
+    expect(recorded(box)).toEqual({ test_own: ["a"], other: ["b"] });
+  });
+
   test("the judge's verdicts are recorded, and a failed one fails its test unless the test looks at it", async () => {
     const { box, standIn } = await project(`
 def test_passes(judge): assert judge("kind words", "Is polite")
