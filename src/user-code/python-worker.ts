@@ -42,7 +42,14 @@ export class PythonWorker {
     const [program = "", ...args] = this.command;
     // The build puts it beside the bundle.
     const script = fileURLToPath(new URL("./python/user-code/worker.py", import.meta.url));
-    const env = { ...process.env, PYTHONDONTWRITEBYTECODE: "1", PYTHONUNBUFFERED: "1", PYTHONUTF8: "1" };
+    // Without a fixed seed, a set that is written into a prompt has another order in each run.
+    const env = {
+      PYTHONHASHSEED: "0",
+      ...process.env,
+      PYTHONDONTWRITEBYTECODE: "1",
+      PYTHONUNBUFFERED: "1",
+      PYTHONUTF8: "1",
+    };
     const options = { cwd: this.root, env, detached: process.platform !== "win32" };
     const child = spawn(program, [...args, script], { ...options, stdio: ["pipe", "pipe", "inherit"] });
     const handles = [child, ...[child.stdin, child.stdout].filter((pipe) => pipe instanceof Socket)];

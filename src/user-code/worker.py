@@ -13,6 +13,8 @@ import importlib.util
 import inspect
 import json
 import os
+import pkgutil
+import re
 import sys
 import threading
 import traceback
@@ -70,7 +72,7 @@ def is_users(file: str) -> bool:
     return file != __file__ and not file.startswith("<") and not is_library
 
 
-def described(error: BaseException) -> str:
+def described(error: BaseException, *, with_place: bool = True) -> str:
     if isinstance(error, Refusal):
         return str(error)
     places = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
@@ -79,21 +81,53 @@ def described(error: BaseException) -> str:
         places.append((error.filename, error.lineno))
         said = error.msg
     own = [f" ({Path(os.path.relpath(file, ROOT)).as_posix()}:{line})" for file, line in places if is_users(file)]
-    return f"{type(error).__name__}{': ' if said else ''}{said}{own[-1] if own else ''}"
+    return f"{type(error).__name__}{': ' if said else ''}{said}{own[-1] if own and with_place else ''}"
 
 
+def folder_of(module: ModuleType | None) -> Path | None:
+    """The folder on the path in which a top-level module was found."""
+    file = getattr(module, "__dict__", {}).get("__file__")
+    if not isinstance(file, str):
+        return None
+    return Path(file).parents[1] if Path(file).stem == "__init__" else Path(file).parent
+
+
+class Folders:
+    """Two folders may each have a helpers.py, and Python holds one module of a name. So they take turns."""
+
+    def __init__(self) -> None:
+        self.current = ROOT
+        self.known = {ROOT}
+        self.set_aside: dict[tuple[Path, str], dict[str, ModuleType]] = {}
+
+    def enter(self, folder: Path) -> None:
+        if folder == self.current:
+            return
+        self.current = folder
+        self.known.add(folder)
+        for each in (ROOT, folder):
+            sys.path[:] = [str(each), *(entry for entry in sys.path if entry != str(each))]
+        own = {found.name: each for each in (ROOT, folder) for found in pkgutil.iter_modules([str(each)])}
+        for name, wanted in own.items():
+            home = folder_of(sys.modules.get(name))
+            if home in self.known and home != wanted:
+                family = [each for each in list(sys.modules) if each.partition(".")[0] == name]
+                self.set_aside[home, name] = {each: sys.modules.pop(each) for each in family}
+            sys.modules.update(self.set_aside.pop((wanted, name), {}))
+
+
+folders = Folders()
 modules: dict[Path, ModuleType] = {}
 
 
 def load(file: Path) -> ModuleType:
     """Under the name by which the application imports it, so that both see one module."""
-    if file in modules:
-        return modules[file]
     top = file.parent
     while (top / "__init__.py").exists() and top != top.parent:
         top = top.parent
-    if str(top) not in sys.path:
-        sys.path.insert(0, str(top))
+    folders.enter(top)
+    if file in modules:
+        return modules[file]
     name = ".".join(file.relative_to(top).with_suffix("").parts).removesuffix(".__init__")
     is_plain_name = "." not in file.stem
     found = importlib.util.find_spec(name) if is_plain_name else None
@@ -154,17 +188,25 @@ def describe(module: ModuleType, name: str, is_tool: bool) -> object:
     return {"takes": "call", "value": definition}
 
 
+def is_for_all_vars(parameter: inspect.Parameter) -> bool:
+    """Any other is for one var, and a case that lacks it must not have them all sent in its place."""
+    is_mapping = re.search(r"\b(dict|Dict|Mapping)\b", str(parameter.annotation)) is not None
+    return parameter.name in ("vars", "variables") or is_mapping
+
+
 def call(function: Function, style: str, args: list[Json]) -> object:
     parameters = inspect.signature(function).parameters.values()
-    names = [each.name for each in named_parameters(function)]
+    named = named_parameters(function)
+    names = [each.name for each in named]
     first = args[0] if args and isinstance(args[0], dict) else {}
     takes_any_keyword = any(each.kind is each.VAR_KEYWORD for each in parameters)
-    wants_mapping = len(names) == 1 and names[0] not in first and not takes_any_keyword
+    wants_mapping = len(names) == 1 and names[0] not in first and is_for_all_vars(named[0])
     if style == "keywords" or (style == "vars" and not wants_mapping):
         return function(**{key: value for key, value in first.items() if takes_any_keyword or key in names})
     # As in JavaScript, a function need not take all that it is given.
     takes_any_number = any(each.kind is each.VAR_POSITIONAL for each in parameters)
-    return function(*(args if takes_any_number else args[: len(names)]))
+    most = sum(each.kind is not each.KEYWORD_ONLY for each in named)
+    return function(*(args if takes_any_number else args[:most]))
 
 
 class Worker:
@@ -186,24 +228,28 @@ class Worker:
             self.answers.write(f"{line}\n")
             self.answers.flush()
 
-    def answer(self, number: Json, act: Callable[[], object]) -> None:
+    def answer(self, request: dict[str, Json], act: Callable[[], object]) -> None:
         try:
             result = act()
             if inspect.isawaitable(result):
-                self.answer_later(number, result)
+                self.answer_later(request, result)
             else:
-                self.send({"id": number, "result": result})
+                self.send({"id": request["id"], "result": result})
         except BaseException as error:  # sys.exit in a user's code is an error like any other.
-            self.send({"id": number, "error": described(error)})
+            # A tool's error is in the next request's key, which a line that moves must not change.
+            is_for_model = request["style"] in ("run", "keywords")
+            if is_for_model:
+                print(f"{request['name']}: {described(error)}", file=sys.stderr)
+            self.send({"id": request["id"], "error": described(error, with_place=not is_for_model)})
 
-    def answer_later(self, number: Json, pending: Awaitable[object]) -> None:
+    def answer_later(self, request: dict[str, Json], pending: Awaitable[object]) -> None:
         async def settle() -> None:
             outcome: Future[object] = Future()
             try:
                 outcome.set_result(await pending)
             except BaseException as error:  # It would end the loop.
                 outcome.set_exception(error)
-            self.answer(number, outcome.result)
+            self.answer(request, outcome.result)
 
         asyncio.run_coroutine_threadsafe(settle(), self.loop)
 
@@ -222,7 +268,7 @@ class Worker:
         for line in self.requests:
             request = json.loads(line)
             self.send({"id": request["id"], "started": True})
-            self.answer(request["id"], functools.partial(self.handle, request))
+            self.answer(request, functools.partial(self.handle, request))
 
 
 if __name__ == "__main__":

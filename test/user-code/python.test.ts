@@ -25,6 +25,9 @@ def own_loop(text):
 def broken(text):
     return {}["absent"]
 
+def limited(text, *, most=99):
+    return len(text) < most
+
 def leaves(text):
     sys.exit(0)
 
@@ -84,6 +87,33 @@ describe.skipIf(!hasPython)("Python", () => {
     ]);
   });
 
+  test("a keyword-only parameter keeps its default", async () => {
+    const { box } = await withChecks({ expect: custom("limited") });
+    expect((await box.json()).statuses).toEqual(["passed"]);
+  });
+
+  test("each file imports what lies beside it or in the root, whatever another folder has", async () => {
+    const check = `import helper
+def which(text):
+    from helper import WORD
+    return {"pass": True, "message": helper.WORD + WORD}`;
+    const files = { "helper.py": 'WORD = "r"', "a/helper.py": 'WORD = "a"', "b/helper.py": 'WORD = "b"' };
+    const folders = ["a", "b", "c"];
+    for (const folder of folders) files[`${folder}/checks.py`] = check;
+    const expected = folders.map((folder) => ({ custom: `../${folder}/checks.py#which` }));
+    const { box } = await setUp({ suite: { prompt: "Hi", expect: expected }, files });
+    expect((await box.json()).first.checks.map(({ message }) => message)).toEqual(["aa", "bb", "rr"]);
+  });
+
+  test("promptFrom refuses a case that lacks the one var, and orders a set alike in each run", async () => {
+    const files = { "prompts/p.py": "def build(question):\n    return f\"{question} {set('abcdefghijklmnop')}\"" };
+    const { box } = await setUp({ suite: { promptFrom: "./p.py#build", vars: { question: "Why?" } }, files });
+    await box.cli("record");
+    expect((await box.json("run --mode replay")).statuses).toEqual(["passed"]);
+    box.edit(SUITE, "question:", "qestion:");
+    expect(await box.cli()).toMatchObject({ code: 2, stderr: expect.stringMatching(/missing.*'question'/) });
+  });
+
   test("the project's virtual environment is used, unless the config names another", async () => {
     const wrapper = (name) => `#!/bin/sh\nWHICH=${name} exec python3 "$@"\n`;
     const which = 'import os\ndef which(text):\n    return {"pass": True, "message": os.environ["WHICH"]}';
@@ -121,13 +151,14 @@ def ship(order: int, speed: Literal["fast", "slow"] = "slow", note: Optional[str
     const defined = { find: { module: "./tools.py#find" }, ship: { module: "./tools.py#ship", timeout: "1s" } };
     const suite = { tools: defined, cases: [{ prompt: "stuck" }, { prompt: "good" }] };
     const { box, standIn } = await setUp({ script, suite, files: { "prompts/tools.py": tools } });
-    const { cases } = await box.json();
+    const { cases, stderr } = await box.json();
     expect(cases[0]).toMatchObject({ status: "errored", message: expect.stringContaining("took longer than 1 s") });
     expect(cases[1].toolCalls.map(({ result, error }) => result ?? error)).toEqual([
       { n: 2 },
       ["2031-05-04", "slow"],
-      "ValueError: No such order (prompts/tools.py:9)",
+      "ValueError: No such order",
     ]);
+    expect(stderr).toContain("ValueError: No such order (prompts/tools.py:9)");
     expect(standIn.requests[0].body.tools[1].function).toMatchObject({
       description: "Ships an order.",
       parameters: {
@@ -145,7 +176,7 @@ def ship(order: int, speed: Literal["fast", "slow"] = "slow", note: Optional[str
       "app/prompts.py": `from .tone import TONE
 def chat(question, lang="en"):
     return [{"role": "developer", "content": TONE}, {"role": "user", "content": [{"type": "text", "text": question + lang}]}]
-def text(given):
+def text(given: dict):
     return "{{ not a template }} " + given["question"]
 `,
     };
