@@ -74,11 +74,19 @@ export const toolkitChecks = {
     const detail = `The chunks came from: ${[...new Set(chunks.map(({ file }) => file))].join(", ") || "nowhere"}.`;
     return { pass, expected: `to draw on ${inFull(wanted)}`, detail };
   }),
-  noAnswer: checkKind(flag, (wanted) => ({ turn }) => ({
-    pass: docsOf(turn).noAnswer === wanted,
-    expected: wanted ? "to say that the documents hold no answer" : "to give an answer",
-    isAbsence: !wanted,
-  })),
+  noAnswer: checkKind(flag, (wanted) => ({ turn }) => {
+    const { noAnswer } = docsOf(turn);
+    if (noAnswer === undefined)
+      throw new UserError({
+        what: "noAnswer needs a docs tool: an application declines in its own words.",
+        next: "Check for those words, or ask the judge.",
+      });
+    return {
+      pass: noAnswer === wanted,
+      expected: wanted ? "to say that the documents hold no answer" : "to give an answer",
+      isAbsence: !wanted,
+    };
+  }),
   grounded: checkKind(flag, (wanted, place, context) => {
     const judge = context.judge(undefined, place);
     context.describe({ criterion: wanted ? GROUNDED : `not: ${GROUNDED}` });

@@ -217,7 +217,7 @@ export class Conversation {
   private noteReportedChunks(turn: Turn): void {
     if (!turn.replies.some(({ chunks }) => chunks)) return;
     const chunks = turn.replies.flatMap((reply) => reply.chunks ?? []);
-    turn.docs = { noAnswer: false, ...turn.docs, chunks: [...(turn.docs?.chunks ?? []), ...chunks] };
+    turn.docs = { ...turn.docs, chunks: [...(turn.docs?.chunks ?? []), ...chunks] };
     this.added.push(retrievedByApplication(chunks));
   }
 
@@ -245,8 +245,8 @@ export class Conversation {
     const parts = [agent.instructions || agent.output?.instructions, ...this.added];
     await this.loop(turn, messages, parts.filter(Boolean).join("\n\n"), hooks);
     turn.navigations = this.toolbox.navigations.slice(earlierNavigations);
-    this.noteReportedChunks(turn);
     if (turn.docs) turn.docs.noAnswer = turn.text.includes(NO_ANSWER);
+    this.noteReportedChunks(turn);
     // An answer that took tool calls did something, or may be different next time.
     if (asked && turn.finish === "stop" && turn.toolCalls.length === 0) hooks.answerCache?.keep(asked, turn);
     return turn;

@@ -18,7 +18,8 @@ export interface Turn {
   /** With typed output: the value if it is valid, else the errors, and how many replies it took. */
   typed?: { value: Json | undefined; errors: SchemaIssue[]; attempts: number };
   /** With documents: the chunks that were sent, and whether the agent found no answer in them. */
-  docs?: { chunks: Chunk[]; noAnswer: boolean; url?: string };
+  /** `noAnswer` is undefined where only an application reported chunks: it was never told how to say so. */
+  docs?: { chunks: Chunk[]; noAnswer?: boolean; url?: string };
   /** It stands for a conversation that a simulated user led, in which nobody knows which reply will be the last. */
   isDialogue?: boolean;
   /** The files that the agent wrote are part of its answer, as in a skill's eval file. */

@@ -1,4 +1,4 @@
-import { asObject, asObjects, asText, parseJson, stringifyJson } from "../core/json.js";
+import { asObject, asObjects, asText, isJsonObject, type Json, parseJson, stringifyJson } from "../core/json.js";
 import { FINISHES, type Message, type Request, withoutFormerText } from "../core/model.js";
 import type { Environment } from "../core/variables.js";
 import { runProgram } from "../user-code/program.js";
@@ -26,17 +26,17 @@ function readOutput(output: string): WireReply {
     (typeof body.text === "string" || Array.isArray(body.toolCalls)) &&
     Object.keys(body).every((key) => REPLY_KEYS.includes(key));
   if (!isReply) return { text: output.replace(/\r?\n$/, ""), finish: "stop" };
+  const calls = Array.isArray(body.toolCalls) ? body.toolCalls : [];
+  const isAsked = (call: Json): boolean => isJsonObject(call) && !hasRunAlready(call);
   return {
     text: asText(body.text),
     reasoning: asText(body.reasoning),
-    toolCalls: asObjects(body.toolCalls)
-      .filter((call) => !hasRunAlready(call))
-      .map((call) => ({
-        id: asText(call.id),
-        name: asText(call.name),
-        arguments: readArguments(call.arguments),
-      })),
-    hostedCalls: asObjects(body.toolCalls).filter(hasRunAlready).map(reportedCall),
+    toolCalls: asObjects(calls.filter(isAsked)).map((call) => ({
+      id: asText(call.id),
+      name: asText(call.name),
+      arguments: readArguments(call.arguments),
+    })),
+    hostedCalls: calls.filter((call) => call && !isAsked(call)).map(reportedCall),
     chunks: Array.isArray(body.chunks) ? body.chunks.map(reportedChunk) : undefined,
     finish: body.finish === undefined ? "stop" : (FINISHES.find((finish) => finish === body.finish) ?? "other"),
     usage: usageShape.parse(body.usage ?? {}),

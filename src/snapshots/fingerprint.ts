@@ -27,7 +27,7 @@ export interface Fingerprint {
 
 const FACTS = {
   "(command)": "the client's command changed",
-  "(application)": "the client's route, body or reply changed",
+  "(application)": "the client's route, headers, body or reply changed",
   "(deployment)": "the deployment changed",
   "(schema order)": "the order of the output's properties changed",
   "(evidence)": "the files, passages or calls behind the reply changed",

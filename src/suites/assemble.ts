@@ -1,4 +1,5 @@
 /** Builds the agent of a case: its model, instructions, tools and output. */
+
 import type { AgentEntry } from "../agents/catalog.js";
 import { type Context, loadContext } from "../agents/contexts.js";
 import { DisallowedTools } from "../agents/disallowed-tools.js";
@@ -21,6 +22,7 @@ import type { Layer } from "./layers.js";
 import { lastWith } from "./layers.js";
 import type { Part, SharedParts } from "./shared-parts.js";
 import { lookUp, Scope } from "./templates/scope.js";
+import { warnOfUnsentInstructions, warnOfUnsentVars } from "./unsent.js";
 
 export interface Assembly {
   agent: Agent;
@@ -175,13 +177,8 @@ export async function assembleAgent(
   const outputSettings = lastWith(layers, "output");
   const output = outputSettings && (await sharedParts.output(outputSettings.value, outputSettings.place));
   const vars = varsFor(client, scope, here);
-  if (
-    instructionParts.length > 0 &&
-    client.application?.uses.every((name) => name !== "messages" && name !== "instructions")
-  )
-    project.warn(
-      `${instructionParts[0]?.where}: the client "${client.name}" sends no instructions, so these only reach the judge.`,
-    );
+  if (instructionParts[0]) warnOfUnsentInstructions(project, client, instructionParts[0].where);
+  warnOfUnsentVars(project, client, scope.plain, here);
   const contextFiles = contexts.flatMap(({ file }) => file ?? []);
   return {
     entry,

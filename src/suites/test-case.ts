@@ -21,6 +21,7 @@ import { type SimulatedUser, simulatedUserOf } from "./simulated-user.js";
 import { fittedToClient } from "./skill-evals/tools.js";
 import { fillCheck, holdsTemplate } from "./templates/checks.js";
 import { isTemplate, Scope } from "./templates/scope.js";
+import { warnOfUnsentMessages } from "./unsent.js";
 import { hasPrompt, layersOf, storedName } from "./variants.js";
 
 export interface TestTurn {
@@ -260,6 +261,8 @@ export class CaseBuilder {
     const assembly = await this.assembly(entry, scope, slot.model);
     const parts = [...assembly.parts];
     const asked = await this.turns(entry, scope, parts);
+    for (const { messages } of asked.turns)
+      warnOfUnsentMessages(this.sharedParts.project, assembly.agent, messages, entry.place);
     const checks = [
       ...(await this.checks(suite.settings.expect ?? [], suite, suite.place, scope, parts)),
       ...(await this.checks(

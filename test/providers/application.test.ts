@@ -1,10 +1,11 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { text as readAll } from "node:stream/consumers";
+import { gzipSync } from "node:zlib";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { CONFIG, KEY, NO_KEY, SUITE, setUp } from "../support/project.js";
 
-/** `answer` gives JSON, or `{ status, type, text }`. */
+/** `answer` gives JSON, or `{ status, type, headers, text }`. */
 async function application(answer) {
   const seen = [];
   const server = createServer(async (request, response) => {
@@ -17,8 +18,13 @@ async function application(answer) {
       body: isJson ? JSON.parse(raw) : raw,
     });
     const given = answer(seen.at(-1), seen.length);
-    const { status = 200, type = "application/json", text } = given.type ? given : { text: JSON.stringify(given) };
-    response.writeHead(status, { "content-type": type }).end(text);
+    const {
+      status = 200,
+      type,
+      headers,
+      text,
+    } = given.type ? given : { type: "application/json", text: JSON.stringify(given) };
+    response.writeHead(status, { "content-type": type, ...headers }).end(text);
   }).listen(0, "127.0.0.1");
   await once(server, "listening");
   const stop = () => void server.close().closeAllConnections();
@@ -41,6 +47,7 @@ async function project(answer, client, suite) {
 
 const NASTY = 'a "quote", \\ {{ x }} & b=c/#?\né';
 const events = (...lines) => ({ type: "text/event-stream", text: lines.map((line) => `${line}\n\n`).join("") });
+const jsonLines = (...lines) => ({ type: "application/x-ndjson", text: lines.join("\n") });
 
 describe("a request", () => {
   test("carries values as JSON and as encoded parts of the URL, with its key and headers", async () => {
@@ -127,7 +134,28 @@ test("a replay needs no application; used vars, the body and the sources decide 
   box.write({ [SUITE]: suite({ user: 1 }), "src/app.py": "two" });
   expect((await replay()).message).toContain("src/app.py changed");
   box.edit(CONFIG, "q:", "question:");
-  expect((await replay()).message).toContain("route, body or reply changed");
+  expect((await replay()).message).toContain("route, headers, body or reply changed");
+});
+
+test("a header decides a hit, unless it holds a credential", async () => {
+  const { box } = await project(() => ({}), { headers: { "X-Plan": "free", "X-Api-Key": "one" } }, { prompt: "Hi" });
+  await box.cli("record");
+  box.edit(CONFIG, "X-Api-Key: one", "X-Api-Key: two");
+  expect((await box.json("run --mode replay")).statuses).toEqual(["passed"]);
+  box.edit(CONFIG, "free", "paid");
+  expect((await box.json("run --mode replay")).statuses).toEqual(["errored"]);
+});
+
+test.each([
+  [
+    { body: { q: "{{prompt}}", h: "{{history}}" } },
+    { prompt: "Hi", vars: { history: ["x"] } },
+    /not the var "history"/,
+  ],
+  [{}, { messages: [{ user: "a" }, { assistant: "b" }, { user: "c" }] }, /sends only the last message/],
+])("%j warns of what it does not send of %j", async (client, suite, warning) => {
+  const { box } = await project(() => ({}), client, suite);
+  expect((await box.cli()).all).toMatch(warning);
 });
 
 describe("a reply", () => {
@@ -135,7 +163,10 @@ describe("a reply", () => {
     ["a[-1].b", { a: [1, { b: "Hi you" }] }],
     [undefined, events("data: Hi", ": ping", "data:  you", "data: [DONE]")],
     ["delta", events('data: {"delta":"Hi"}', 'data: {"usage":1}', 'event: token\ndata: {"delta":" you"}')],
-    ["delta", { type: "application/x-ndjson", text: '{"delta":"Hi"}\n{"delta":" you"}\n' }],
+    ["delta", jsonLines('{"delta":"Hi"}', '{"delta":" you"}', "")],
+    ["delta", events("event: status\ndata: Thinking", 'data: {"delta":"Hi you"}', "data: END")],
+    [undefined, events('event: sources\ndata: ["A passage"]', "data: Hi you", 'event: done\ndata: {"tokens":2}')],
+    [{ chunks: "found" }, events('data: {"found":["A passage"]}', "data: Hi you")],
   ])("is read at %s from %j", async (reply, answer) => {
     const { box } = await project(() => answer, { reply }, { prompt: "Hi" });
     expect((await box.json()).first.output).toBe("Hi you");
@@ -153,6 +184,15 @@ describe("a reply", () => {
     ["answer", { type: "text/html", text: "<p>Log in</p>" }, /not JSON/],
     [undefined, events("data: Hi", "event: error\ndata: Out of memory"), /Out of memory/],
     [undefined, { type: "text/plain", status: 500, text: "Crash" }, /Crash/],
+    ["delta", jsonLines('{"delta":"Hi"}', '{"error":"Out of memory"}'), /Out of memory/],
+    ["delta", events('data: {"delta":"Hi"}', 'data: {"type":"error","errorText":"Out of memory"}'), /Out of memory/],
+    ["delta", events('data: {"delta":"Hi"}', 'data: {"event":"error","message":"Out of memory"}'), /Out of memory/],
+    ["delta", events('data: {"delta":"Hi"}', "data: Out of memory"), /not JSON.*Out of memory/],
+    ["delta", jsonLines('{"delta":"Hi"}', '{"delta":" yo'), /not JSON/],
+    ["answer", { answer: "", error: "Out of memory" }, /Out of memory/],
+    [undefined, { type: "text/plain; charset=iso-8859-1", text: Buffer.from("é!", "latin1") }, /iso-8859-1/],
+    [undefined, { type: "text/plain", headers: { "content-encoding": "gzip" }, text: gzipSync("Hi") }, /gzip/],
+    [undefined, { type: "text/plain", status: 307, headers: { location: "/ask/?t=1" }, text: "" }, /to \/ask\/\./],
   ])("at %j in %j is an error, and is not stored", async (reply, answer, message) => {
     const { box } = await project(() => answer, { reply }, { prompt: "Hi" });
     expect([(await box.json()).first, box.snapshots()]).toMatchObject([
@@ -208,6 +248,16 @@ describe("what an application reports", () => {
     const { box, standIn } = await setUp({ suite: { client: "app", prompt: "Hi", expect: checks }, files });
     box.edit(CONFIG, "clients:", "clients:\n  app: { command: [node, app.mjs] }");
     await expectChecked(box, standIn);
+  });
+
+  test("by its name alone is a call, from a command too, and chunks say nothing of noAnswer", async () => {
+    const said = JSON.stringify({ text: "No idea.", toolCalls: ["refund"], chunks });
+    const { box } = await setUp({
+      suite: { client: "app", prompt: "Hi", expect: [{ not: { toolCalled: "refund" } }, { noAnswer: false }] },
+      files: { "app.mjs": `console.log(${JSON.stringify(said)})` },
+    });
+    box.edit(CONFIG, "clients:", "clients:\n  app: { command: [node, app.mjs] }");
+    expect((await box.json()).first.checks.map(({ status }) => status)).toEqual(["failed", "errored"]);
   });
 
   test("cannot be shown absent where the client reads none, and the application never judges itself", async () => {

@@ -1,11 +1,12 @@
 /** Asks a user's own application, over HTTP. */
 import { randomUUID } from "node:crypto";
-import { UserError } from "../../core/errors.js";
+import { ProviderError, UserError } from "../../core/errors.js";
 import { isJsonObject, type Json, type JsonObject, jsonText, stringifyJson, toJsonObject } from "../../core/json.js";
 import type { Message, Request } from "../../core/model.js";
 import type { Connection } from "../connection.js";
 import { failureOf } from "../failures.js";
 import { type HttpParts, observeRequest, observeResponse } from "../http-client.js";
+import type { HttpResponse } from "../transport.js";
 import { readReply } from "./reply.js";
 import type { Application } from "./settings.js";
 import { filledHeader, filledJson, filledUrl } from "./template.js";
@@ -56,6 +57,17 @@ function encoded(body: Json, contentType: string): string {
   });
 }
 
+function failureIn({ status, headers, text }: HttpResponse): ProviderError {
+  if (status >= 400 || headers.location === undefined) return failureOf(status, headers, text);
+  // The query may hold a credential.
+  const vendorMessage = `It redirects to ${String(headers.location).split("?")[0]}.`;
+  return new ProviderError({
+    status,
+    vendorMessage,
+    advice: "Redirects are not followed. Check the endpoint and the key.",
+  });
+}
+
 export function applicationConnection(
   application: Application,
   { client, transport, pacer, keys, context }: Parts,
@@ -95,9 +107,9 @@ export function applicationConnection(
           const type = String(response.headers["content-type"] ?? "");
           if (status >= 300) {
             observeResponse(context, url, status, text);
-            throw failureOf(status, response.headers, text);
+            throw failureIn(response);
           }
-          const reply = readReply(application, text.replace(/^\ufeff/, ""), type, request);
+          const reply = readReply(application, text.replace(/^\ufeff/, ""), response.headers, request);
           // A stream is shown put together, because a secret can be cut in two by its events.
           observeResponse(context, url, status, type.includes("application/json") ? text : stringifyJson(reply));
           return { ...reply, latencyMs };

@@ -1,5 +1,6 @@
 /** The settings of a client with `api: http`. */
 import { digest, type Json, mapStrings, parseIfJson } from "../../core/json.js";
+import { isSecretName } from "../../core/secrets.js";
 import { type Environment, expandVariables, secretsIn } from "../../core/variables.js";
 import type { Place } from "../../formats/place.js";
 import { json, oneOf, type Parsed, raw, refine, ShapeError, shorthand, struct, text } from "../../formats/shape.js";
@@ -64,8 +65,8 @@ export function applicationOf(written: Written, place: Place, env: Environment):
   const method = written.method ?? (body === undefined ? "GET" : "POST");
   if (method === "GET" && body !== undefined)
     throw place.at("body").error("GET sends no body.", "Put the values in the endpoint's query.");
-  const templated = Object.entries(headers).filter(([, value]) => value.includes("{{"));
-  const tags = tagsIn([endpoint, body ?? null, templated]);
+  const telling = Object.entries(headers).filter(([name, value]) => value.includes("{{") || !isSecretName(name));
+  const tags = tagsIn([endpoint, body ?? null, telling]);
   const odd = tags.find((tag) => !PATH.test(tag));
   if (odd !== undefined)
     throw place.error(
@@ -87,6 +88,6 @@ export function applicationOf(written: Written, place: Place, env: Environment):
     if (found.values.length > 0) secrets.push(...secretsIn(key, found));
     return found.text;
   });
-  const mark = digest([method, endpoint.replace(HOST, ""), body, templated.sort(), reply]).slice(0, 16);
+  const mark = digest([method, endpoint.replace(HOST, ""), body, telling.sort(), reply]).slice(0, 16);
   return { method, body: body === undefined ? undefined : expanded, reply, uses, vars, mark, missingVariable, secrets };
 }
