@@ -1,4 +1,7 @@
-import { describe, expect, test } from "vitest";
+import { DummyDriver, MssqlAdapter, MssqlQueryCompiler } from "kysely";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { Servers } from "../../src/tools/collections/server/servers.js";
+import { sqlServer } from "../../src/tools/collections/server/sql-server.js";
 import { databaseServers } from "../support/databases.js";
 import { watchingImports } from "../support/loading.js";
 import { CONFIG, NO_KEY, SUITE, setUp } from "../support/project.js";
@@ -124,7 +127,7 @@ for (const server of databaseServers())
     test("odd names and types keep their values", async () => {
       const [own, values, expected] = isPostgres
         ? [
-            "bytes bytea, at timestamptz, words text[]",
+            "more bytea[], bytes bytea, at timestamptz, words text[]",
             `'x', '2026-01-05 10:00+00', '{a,"b c"}'`,
             { at: "2026-01-05 10:00:00+00", words: ["a", "b c"] },
           ]
@@ -161,6 +164,31 @@ for (const server of databaseServers())
       }
     });
 
+    test.skipIf(isPostgres)("a write that outlasts its rollback is an error, and is the last", async () => {
+      const { url, query } = await server.database(`${SHOP};
+        create database elsewhere; create table elsewhere.log (id integer) engine = MyISAM;
+        create trigger logs after delete on notes for each row insert into elsewhere.log values (old.id)`);
+      const { run } = await open(url, "notes");
+      for (const _attempt of [1, 2])
+        await expect(run("it_delete", { id: 1 })).rejects.toThrow("could not be rolled back");
+      expect(await query("select * from elsewhere.log")).toEqual([{ id: 1 }]);
+    });
+
+    test.skipIf(isPostgres)("a tinyint(1) that holds more than 0 and 1 is a number", async () => {
+      const { url } = await server.database(
+        "create table t (id integer primary key, stars tinyint(1), ok tinyint(1)); insert into t values (1, 3, 1)",
+      );
+      expect(await (await open(url, "t")).run("it_get", { id: 1 })).toEqual({ id: 1, stars: 3, ok: true });
+    });
+
+    test("ids that differ only in letter case are two records", async () => {
+      const { url } = await server.database("create table t (id varchar(9), n integer); insert into t values ('a', 1)");
+      const { run } = await open(url, "t");
+      expect(await run("it_insert", { document: { id: "A", n: 2 } })).toEqual({ id: "A", n: 2 });
+      await run("it_delete", { id: "A" });
+      expect((await run("it_query", {})).records).toEqual([{ id: "a", n: 1 }]);
+    });
+
     test("a wrong table or id is named", async () => {
       const { url } = await server.database(SHOP);
       await expect(open(url, "nothing")).rejects.toThrow(
@@ -189,6 +217,24 @@ describe("without a server", () => {
       message: expect.stringMatching(/llmtest.config.yaml:\d+.*Cannot use the table "customers".*127\.0\.0\.1/),
     });
     expect(all).not.toContain("open-sesame");
+  });
+
+  test("a refusal survives a server that has ended the transaction itself, as SQL Server does", async () => {
+    class Ended extends DummyDriver {
+      rollbackTransaction = () => Promise.reject(new Error("No transaction"));
+    }
+    const connect = vi.spyOn(sqlServer, "connect").mockResolvedValue({
+      createDriver: () => new Ended(),
+      createAdapter: () => new MssqlAdapter(),
+      createQueryCompiler: () => new MssqlQueryCompiler(),
+    });
+    onTestFinished(() => connect.mockRestore());
+    const servers = new Servers();
+    const rolledBack = (work) => servers.rolledBack("mssql://127.0.0.1/shop", work);
+    await expect(rolledBack(() => Promise.reject(new Error("Refused")))).rejects.toThrow("Refused");
+    await expect(rolledBack(async () => "Done")).rejects.toThrow("No transaction");
+    expect(connect).toHaveBeenCalledTimes(2);
+    expect(sqlServer.refusal([{ number: 50_000 }, { number: 3609 }])).toBe("rule");
   });
 
   test("an unset variable, a bad url and a missing driver each say what to do", async () => {

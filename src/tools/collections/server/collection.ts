@@ -11,7 +11,7 @@ import type { Sql } from "../filter.js";
 import type { ServerData } from "../settings.js";
 import type { Database } from "../table.js";
 import { refused } from "../wording.js";
-import type { Dialect } from "./dialect.js";
+import { type Dialect, firstOf } from "./dialect.js";
 import type { Servers } from "./servers.js";
 import { survey } from "./survey.js";
 import { ServerTable } from "./table.js";
@@ -36,8 +36,7 @@ function journalOf(use: ToolUse, address: string): Sql[] {
   return remembered(byAddress, address, () => []);
 }
 
-/** A host with several addresses fails with an error for each, and no message of its own. */
-const reasonOf = (error: unknown): string => `${messageOf(error instanceof AggregateError ? error.errors[0] : error)}.`;
+const reasonOf = (error: unknown): string => `${messageOf(firstOf(error))}.`;
 
 export function serverCollection(data: ServerData, declared: Declared, servers: Servers): CollectionOpener {
   const { name, settings, schema, place, context } = declared;

@@ -46,7 +46,13 @@ export interface Dialect {
   insert(table: Sql, columns: Column[], values: Sql[]): Sql;
   /** Undefined if the error is not about the data that was given. */
   refusal(error: unknown): Refusal | undefined;
+  /** Rolls back, and tells whether a change stayed. For a server on which that can happen unforeseen. */
+  leavesChange?(transaction: Database): Promise<boolean>;
 }
+
+/** A host with several addresses fails with an error for each, and so may one statement on SQL Server. */
+export const firstOf = (error: unknown): unknown =>
+  (error instanceof AggregateError ? error.errors : [error].flat())[0];
 
 export const namesOf = (columns: Column[]): Sql => sql.join(columns.map(({ name }) => sql.id(name)));
 

@@ -34,6 +34,8 @@ const REFUSALS: [Refusal, number[]][] = [
   ["rule", [1369, 1644, 3819, 4025]],
 ];
 
+const NOT_ALL_ROLLED_BACK = 1196;
+
 const asUtf8 = (value: Sql): Sql => sql`convert(${value} using utf8mb4)`;
 const asBytes = (value: Sql): Sql => sql`cast(${asUtf8(value)} as binary)`;
 const jsonAt = ({ name }: Column, inner: string[]): Sql =>
@@ -50,6 +52,15 @@ async function checkedAsJson(database: Database, isThisTable: Sql): Promise<stri
       select constraint_schema as table_schema, table_name, check_clause as clause from information_schema.check_constraints
     ) checks where ${isThisTable}`.execute(database);
   return rows.flatMap(({ clause }) => /^json_valid\(`(.+)`\)$/.exec(clause)?.[1] ?? []);
+}
+
+/** BOOLEAN is another name for tinyint(1), which is used for small numbers too. */
+async function withTrueKind(database: Database, table: Sql, column: Column): Promise<Column> {
+  if (column.kind !== "boolean") return column;
+  const { rows } = await sql`select 1 from ${table} where ${sql.id(column.name)} not in (0, 1) limit 1`.execute(
+    database,
+  );
+  return rows.length > 0 ? { ...column, kind: "number" } : column;
 }
 
 async function whyLasting(database: Database, home: Sql, table: string): Promise<string | undefined> {
@@ -87,15 +98,19 @@ export const mysql: Dialect = {
         column_default as fallback
       from information_schema.columns where ${isThisTable} order by ordinal_position`.execute(database);
     const json = await checkedAsJson(database, isThisTable);
-    return {
-      columns: rows.map(({ name, type, role, extra, fallback }) => ({
+    const columns = rows.map(
+      ({ name, type, role, extra, fallback }): Column => ({
         name,
         kind: json.includes(name) ? "json" : KINDS.find(([pattern]) => pattern.test(type))?.[1],
         isKey: role === "PRI",
         isComputed: /(virtual|stored) generated/i.test(extra),
         isIdentity: /auto_increment/i.test(extra),
         hasDefault: fallback !== null && fallback !== "NULL",
-      })),
+      }),
+    );
+    const whole = schema === null ? sql.id(table) : sql.id(schema, table);
+    return {
+      columns: await Promise.all(columns.map((column) => withTrueKind(database, whole, column))),
       lasting: await whyLasting(database, home, table),
     };
   },
@@ -120,4 +135,10 @@ export const mysql: Dialect = {
   page: (query, limit, offset) => query.limit(limit).offset(offset),
   insert: (table, columns, values) => sql`insert into ${table} (${namesOf(columns)}) values (${sql.join(values)})`,
   refusal: (error) => REFUSALS.find(([, numbers]) => numbers.includes(Number(field(error, "errno"))))?.[0],
+  // A trigger can reach another database, and MySQL hides triggers from a user who may not make them.
+  async leavesChange(transaction) {
+    await sql`rollback`.execute(transaction);
+    const { rows } = await sql<{ Code: number }>`show warnings`.execute(transaction);
+    return rows.some(({ Code }) => Number(Code) === NOT_ALL_ROLLED_BACK);
+  },
 };

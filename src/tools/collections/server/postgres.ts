@@ -6,13 +6,13 @@ import type { Refusal } from "../wording.js";
 import { CONNECT_MS, type Column, type Dialect, loadDriver, lowerAscii, namesOf, STATEMENT_MS } from "./dialect.js";
 
 const KINDS: [RegExp, Column["kind"]][] = [
+  [/^_?(bytea|vector|halfvec|tsvector|geometry|geography)$/, undefined],
   [/^_/, "list"],
   [/^(int[248]|numeric)$/, "number"],
   [/^float[48]$/, "float"],
   [/^bool$/, "boolean"],
   [/^jsonb?$/, "json"],
   [/^uuid$/, "uuid"],
-  [/^(bytea|vector|halfvec|tsvector|geometry|geography)$/, undefined],
   [/^/, "string"],
 ];
 

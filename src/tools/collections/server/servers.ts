@@ -21,10 +21,14 @@ const DIALECTS: Record<string, Dialect> = {
 /** Transactions take turns, so that no two cases wait for each other's locks. */
 let turn: Promise<unknown> = Promise.resolve();
 
+type Work<T> = (database: Database, dialect: Dialect) => Promise<T>;
+
 export class Servers {
+  /** The addresses at which a change outlasted its rollback. */
+  private readonly changed = new Set<string>();
   private readonly connected = new Map<string, Promise<Database>>();
 
-  async rolledBack<T>(address: string, work: (database: Database, dialect: Dialect) => Promise<T>): Promise<T> {
+  async rolledBack<T>(address: string, work: Work<T>): Promise<T> {
     const url = URL.canParse(address) ? new URL(address) : undefined;
     const dialect = own(DIALECTS, url?.protocol ?? "");
     if (url === undefined || dialect === undefined) {
@@ -34,18 +38,47 @@ export class Servers {
         next: "Write postgres://user:password@host/database, or mysql:// or mssql://. Percent-encode the password.",
       });
     }
+    const done = turn.then(() => this.inTransaction(url, dialect, work));
+    turn = done.catch(() => {});
+    return done;
+  }
+
+  private async inTransaction<T>(url: URL, dialect: Dialect, work: Work<T>): Promise<T> {
+    this.refuseIfChanged(url);
     const connect = async (): Promise<Database> => new Kysely({ dialect: await dialect.connect(url) });
-    const done = turn.then(async () => {
-      const transaction = await (await remembered(this.connected, address, connect)).startTransaction().execute();
+    const database = await remembered(this.connected, url.href, connect);
+    const transaction = await database.startTransaction().execute();
+    const attempt = async (): Promise<T> => {
+      for (const setting of dialect.settings) await sql.raw(setting).execute(transaction);
+      return work(transaction, dialect);
+    };
+    const rollBack = async (): Promise<void> => {
       try {
-        for (const setting of dialect.settings) await sql.raw(setting).execute(transaction);
-        return await work(transaction, dialect);
+        if (await dialect.leavesChange?.(transaction)) this.changed.add(url.href);
       } finally {
         await transaction.rollback().execute();
       }
+    };
+    const [worked] = await Promise.allSettled([attempt()]);
+    const [undone] = await Promise.allSettled([rollBack()]);
+    if (undone.status === "rejected") {
+      // Nothing is known of the connection's state, and on MySQL the next transaction would commit this one.
+      this.connected.delete(url.href);
+      await database.destroy().catch(() => {});
+    }
+    this.refuseIfChanged(url);
+    // First, since SQL Server ends the transaction at some errors, and then refuses the rollback.
+    if (worked.status === "rejected") throw worked.reason;
+    if (undone.status === "rejected") throw undone.reason;
+    return worked.value;
+  }
+
+  private refuseIfChanged({ href }: URL): void {
+    if (!this.changed.has(href)) return;
+    throw new UserError({
+      what: "A trigger wrote to a table without transactions, and that could not be rolled back.",
+      next: "Undo it by hand. Then give the collection can: readOnly, or move that table to InnoDB.",
     });
-    turn = done.catch(() => {});
-    return done;
   }
 
   async close(): Promise<void> {

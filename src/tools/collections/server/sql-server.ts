@@ -7,6 +7,7 @@ import {
   CONNECT_MS,
   type Column,
   type Dialect,
+  firstOf,
   foldedFor,
   loadDriver,
   lowerAscii,
@@ -20,7 +21,7 @@ const KINDS: [RegExp, Column["kind"]][] = [
   [/^(float|real)$/, "float"],
   [/^bit$/, "boolean"],
   [/^uniqueidentifier$/, "uuid"],
-  [/^(n?(var)?char|n?text|xml|json|(small)?date(time(2|offset)?)?|time)$/, "string"],
+  [/^(n?(var)?char|n?text|json|(small)?date(time(2|offset)?)?|time)$/, "string"],
 ];
 
 const REFUSALS: [Refusal, number[]][] = [
@@ -31,8 +32,9 @@ const REFUSALS: [Refusal, number[]][] = [
 ];
 const FIRST_USER_ERROR = 50_000;
 
-// Style 126 is ISO 8601 for dates, and keeps the digits of money and floats.
-const asText = ({ name }: Column): Sql => sql`convert(nvarchar(max), ${sql.id(name)}, 126)`;
+// Style 126 is ISO 8601 for dates, and keeps the digits of money. Only style 3 keeps all those of a float.
+const asText = ({ name, kind }: Column): Sql =>
+  sql`convert(nvarchar(max), ${sql.id(name)}, ${sql.lit(kind === "float" ? 3 : 126)})`;
 
 export const sqlServer: Dialect = {
   async connect(url) {
@@ -57,23 +59,33 @@ export const sqlServer: Dialect = {
   },
   settings: [],
   async catalogue(database, schema, table) {
-    const { rows } = await sql<Omit<Column, "kind"> & { type: string; relation: string }>`
-      select c.name, coalesce(type_name(c.system_type_id), '') as type, o.type as relation, c.is_computed as isComputed,
+    const { rows } = await sql<Omit<Column, "kind"> & { type: string; relation: string; commits: boolean }>`
+      select c.name, coalesce(type_name(c.system_type_id), '') as type, o.type as relation,
+        cast(cast(c.is_computed as int) + c.generated_always_type as bit) as isComputed,
         c.is_identity as isIdentity, cast(c.default_object_id as bit) as hasDefault,
         cast((
           select count(*) from sys.indexes i
             join sys.index_columns k on k.object_id = i.object_id and k.index_id = i.index_id
           where i.object_id = c.object_id and i.is_primary_key = 1 and k.column_id = c.column_id
-        ) as bit) as isKey
+        ) as bit) as isKey,
+        cast((
+          select count(*) from sys.triggers t
+          where t.parent_id = c.object_id and lower(object_definition(t.object_id)) + ' ' like '%[^a-z_]commit[^a-z_]%'
+        ) as bit) as commits
       from sys.columns c join sys.objects o on o.object_id = c.object_id
       where c.object_id = object_id(coalesce(quotename(${schema}) + '.', '') + quotename(${table}))
       order by c.column_id`.execute(database);
     return {
-      columns: rows.map(({ type, relation, ...column }) => ({
+      columns: rows.map(({ type, relation, commits, ...column }) => ({
         ...column,
         kind: KINDS.find(([name]) => name.test(type))?.[1],
       })),
-      lasting: rows[0]?.relation.trim() === "U" ? undefined : "it is a view or an external table",
+      lasting:
+        rows[0]?.relation.trim() !== "U"
+          ? "it is a view or an external table"
+          : rows[0].commits
+            ? "a trigger of it may commit"
+            : undefined,
     };
   },
   asText,
@@ -96,7 +108,7 @@ export const sqlServer: Dialect = {
     return sql`set identity_insert ${table} on; ${insert}; set identity_insert ${table} off`;
   },
   refusal(error) {
-    const number = Number(field(error, "number"));
+    const number = Number(field(firstOf(error), "number"));
     return number >= FIRST_USER_ERROR ? "rule" : REFUSALS.find(([, numbers]) => numbers.includes(number))?.[0];
   },
 };

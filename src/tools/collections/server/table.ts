@@ -92,9 +92,13 @@ export class ServerTable implements Table {
     return value === null ? sql`null` : this.dialect.stored(column, value);
   }
 
-  /** By the column as it is, which has the index. */
+  /** By the column as it is, which has the index. Unless that is a key, its collation may find other records too. */
   private isRecord(document: JsonObject): Condition {
-    return sql`${this.order} = ${this.stored({ ...this.layout.id, isComputed: false }, document)}`;
+    const { dialect } = this;
+    const { id } = this.layout;
+    const isAlike = sql<boolean>`${this.order} = ${this.stored({ ...id, isComputed: false }, document)}`;
+    if (id.isKey || id.kind !== "string") return isAlike;
+    return sql`${isAlike} and ${dialect.term(id, [], "string")} = ${dialect.text(String(own(document, id.name)), false)}`;
   }
 
   private async readBack(document: JsonObject): Promise<JsonObject> {
