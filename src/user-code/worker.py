@@ -148,7 +148,17 @@ def member(owner: object, name: str) -> object:
     return owner.get(name) if isinstance(owner, Mapping) else getattr(owner, name, None)
 
 
+def refuse_class(hint: object) -> None:
+    """The function would get plain JSON in its place, and the model its AttributeError."""
+    if not isinstance(hint, type) or typing.get_origin(hint):
+        return
+    is_value = issubclass(hint, (enum.Enum, datetime.date, datetime.time, decimal.Decimal, uuid.UUID, Path))
+    if is_value or dataclasses.is_dataclass(hint) or hasattr(hint, "model_fields"):
+        raise Refusal(f"A tool gets JSON, never a {hint.__name__}. Take a str, a Literal or a dict, and convert it.")
+
+
 def schema_of(hint: object) -> dict[str, Json]:
+    refuse_class(hint)
     origin, inner = typing.get_origin(hint), typing.get_args(hint)
     others = [each for each in inner if each is not type(None)]
     if origin is typing.Literal:

@@ -298,4 +298,7 @@ test("a session is new for each conversation, and hears every turn when a later 
     ["One", "Three"],
   ]);
   expect((await box.json("run --mode replay")).statuses).toEqual(["passed"]);
+  app.stop();
+  box.write({ [SUITE]: { ...suite("Three"), expect: [{ judge: "Good?" }] } });
+  expect((await box.json("record")).statuses).toEqual(["passed"]);
 });

@@ -87,6 +87,12 @@ describe.skipIf(!hasPython)("Python", () => {
     ]);
   });
 
+  test("a tool whose parameter is of a class that JSON cannot give is refused", async () => {
+    const files = { "prompts/t.py": "import datetime, typing\ndef book(days: typing.List[datetime.date]): pass" };
+    const { box } = await setUp({ suite: { prompt: "Hi", tools: { book: { module: "./t.py#book" } } }, files });
+    expect(await box.cli()).toMatchObject({ code: 2, stderr: expect.stringMatching(/never a date/) });
+  });
+
   test("a keyword-only parameter keeps its default", async () => {
     const { box } = await withChecks({ expect: custom("limited") });
     expect((await box.json()).statuses).toEqual(["passed"]);
