@@ -198,10 +198,18 @@ def describe(module: ModuleType, name: str, is_tool: bool) -> object:
     return {"takes": "call", "value": definition}
 
 
-def is_for_all_vars(parameter: inspect.Parameter) -> bool:
+def is_used_as_mapping(function: Function, name: str) -> bool:
+    try:
+        source = inspect.getsource(function)
+    except (OSError, TypeError):
+        return False
+    return re.search(rf"""\b{name}(\[["']|\.(get|items)\()|(\*\*|format_map\(){name}\b""", source) is not None
+
+
+def is_for_all_vars(function: Function, parameter: inspect.Parameter) -> bool:
     """Any other is for one var, and a case that lacks it must not have them all sent in its place."""
     is_mapping = re.search(r"\b(dict|Dict|Mapping)\b", str(parameter.annotation)) is not None
-    return parameter.name in ("vars", "variables") or is_mapping
+    return parameter.name in ("vars", "variables") or is_mapping or is_used_as_mapping(function, parameter.name)
 
 
 def call(function: Function, style: str, args: list[Json]) -> object:
@@ -210,7 +218,7 @@ def call(function: Function, style: str, args: list[Json]) -> object:
     names = [each.name for each in named]
     first = args[0] if args and isinstance(args[0], dict) else {}
     takes_any_keyword = any(each.kind is each.VAR_KEYWORD for each in parameters)
-    wants_mapping = len(names) == 1 and names[0] not in first and is_for_all_vars(named[0])
+    wants_mapping = len(names) == 1 and names[0] not in first and is_for_all_vars(function, named[0])
     if style == "keywords" or (style == "vars" and not wants_mapping):
         return function(**{key: value for key, value in first.items() if takes_any_keyword or key in names})
     # As in JavaScript, a function need not take all that it is given.

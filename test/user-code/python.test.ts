@@ -182,7 +182,7 @@ def ship(order: int, speed: Literal["fast", "slow"] = "slow", note: Optional[str
       "app/prompts.py": `from .tone import TONE
 def chat(question, lang="en"):
     return [{"role": "developer", "content": TONE}, {"role": "user", "content": [{"type": "text", "text": question + lang}]}]
-def text(given: dict):
+def text(given):
     return "{{ not a template }} " + given["question"]
 `,
     };
