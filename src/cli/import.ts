@@ -10,11 +10,11 @@ import { safeLine } from "../report/words.js";
 import type { ProjectFlags } from "./flags.js";
 import { openProject, print, projectOptions } from "./setup.js";
 
-export async function importConfig(file: string, flags: ProjectFlags): Promise<number> {
+export async function importConfig(file: string, flags: ProjectFlags & { variants?: boolean }): Promise<number> {
   if (/\.[cm]?[jt]s$/.test(file))
     throw new UserError({ what: `${file} is a program.`, next: "Save its config as YAML or JSON, and import that." });
   const project = await openProject(flags);
-  const converted = await attempt(() => convertPromptfoo(project, resolve(file)));
+  const converted = await attempt(() => convertPromptfoo(project, resolve(file), flags.variants === true));
   if ("reason" in converted)
     throw new UserError({
       what: `Nothing was imported: ${converted.reason}.`,

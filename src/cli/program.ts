@@ -234,7 +234,9 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
     "Turn a promptfoo config into suites and clients.",
     "import promptfooconfig.yaml",
     async (it) => (await import("./import.js")).importConfig(first(it), it.optsWithGlobals()),
-  ).argument("<promptfooconfig>", "its YAML or JSON file");
+  )
+    .argument("<promptfooconfig>", "its YAML or JSON file")
+    .option("--variants", "compare its prompts as variants in one suite (default: a suite for each)");
   add(
     program,
     "doctor",

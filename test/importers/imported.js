@@ -24,9 +24,9 @@ export const IMPORT = "import promptfooconfig.yaml";
 
 const echo = ({ isJudge, question }) => (isJudge ? verdict(true, "Fine.", 0.6) : question);
 
-export async function imported(config, files = {}, reply = echo) {
+export async function imported(config, files = {}, reply = echo, flags = "") {
   const { box, standIn } = await promptfooProject({ config, files, reply });
-  const { code, stdout, all } = await box.cli(IMPORT);
+  const { code, stdout, all } = await box.cli(`${IMPORT} ${flags}`.trim());
   expect(code, all).toBe(0);
   return { box, standIn, stdout, run: () => box.json("record --concurrency 1") };
 }

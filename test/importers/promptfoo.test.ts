@@ -172,7 +172,7 @@ test("a table that deserves a warning is imported, with a note", async () => {
   expect([stdout, outputs(await run())]).toEqual([expect.stringMatching(/Windows-1252/i), ["café"]]);
 });
 
-test("prompts become variants and providers models, and a prompt's file stays the one that is read", async () => {
+test("with --variants, prompts become variants and providers models, and a prompt's file stays the one that is read", async () => {
   const { box, stdout, run } = await imported(
     {
       prompts: ["file://long.md", { raw: "B {{text}}", label: "Short" }],
@@ -180,13 +180,15 @@ test("prompts become variants and providers models, and a prompt's file stays th
       tests: [{ vars: { text: "x" }, assert: [{ type: "contains", value: "{{text}}", weight: 2, metric: "facts" }] }],
     },
     { "long.md": "A {{text}}\n" },
+    undefined,
+    "--variants",
   );
   expect(parse(box.read("prompts/promptfoo/prompts.test.yaml"))).toMatchObject({
     models: ["openai:gpt-4o-mini", "openai:gpt-4o"],
     variants: { long: { promptFile: "../../long.md" }, short: { prompt: "B {{ text }}" } },
     cases: [{ expect: [{ contains: "{{ text }}", weight: 2, metric: "facts" }] }],
   });
-  expect(stdout).toMatch(/long\.md is sent without the white space at its end[\s\S]*4 of 4 cases can run/);
+  expect(stdout).toMatch(/long\.md is sent without the white space around it[\s\S]*4 of 4 cases can run/);
   box.write({ "long.md": "C {{text}}" });
   expect(outputs(await run()).sort()).toEqual(["B x", "B x", "C x", "C x"]);
 });

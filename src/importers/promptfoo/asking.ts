@@ -1,9 +1,11 @@
 /** What a suite asks, and what a case must ask for itself where llmtest would render the suite's otherwise. */
 import { UserError } from "../../core/errors.js";
 import {
+  asObject,
   asObjects,
   asText,
   canonical,
+  isJsonObject,
   type Json,
   type JsonObject,
   mapStrings,
@@ -69,10 +71,19 @@ function sent(text: string, takesChat: boolean): JsonObject {
   return { prompt: text };
 }
 
+/** promptfoo indents a prompt that is JSON anew. A model gets it as it was written. */
+function comparable(asking: Json, takesChat: boolean): string {
+  const parsed = takesChat ? parseIfJson(asText(asObject(asking).prompt)) : undefined;
+  return canonical(isJsonObject(parsed) ? [parsed] : asking);
+}
+
 /** The first of `candidates` that sends what promptfoo did. Failing that, it is written out. */
 export function caseAsking(template: string, candidates: JsonObject[], wording: Wording, takesChat: boolean): Json {
   const wanted = sent(renderedPrompt(template, wording), takesChat);
   const fits = (asking: JsonObject): boolean =>
-    canonical(mapStrings(asking, (liquid) => wording.ours(liquid) ?? null)) === canonical(wanted);
+    comparable(
+      mapStrings(asking, (liquid) => wording.ours(liquid) ?? null),
+      takesChat,
+    ) === comparable(wanted, takesChat);
   return candidates.find(fits) ?? literals(wanted);
 }

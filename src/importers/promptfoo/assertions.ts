@@ -162,8 +162,13 @@ export async function forBridge(assertion: JsonObject, context: AssertionContext
   };
 }
 
-export const bridgeCheck = (settings: JsonObject, { form, transforms }: AssertionContext): JsonObject =>
-  throughBridge({ ...settings, form, testTransforms: unlessEmpty(transforms) });
+export const bridgeCheck = (settings: JsonObject, { form, transforms, wording }: AssertionContext): JsonObject =>
+  throughBridge({
+    ...settings,
+    form,
+    testTransforms: unlessEmpty(transforms),
+    blanks: unlessEmpty(keysBeyond(wording.written, Object.keys(wording.vars))),
+  });
 
 export async function checksOf(assertion: JsonObject, context: AssertionContext): Promise<JsonObject[]> {
   const type = baseOf(assertion.type);

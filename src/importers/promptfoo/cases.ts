@@ -1,5 +1,13 @@
 /** One test, on one prompt and one provider. */
-import { asObject, asText, type Json, type JsonObject, unlessEmpty } from "../../core/json.js";
+import {
+  asObject,
+  asText,
+  isJsonObject,
+  type Json,
+  type JsonObject,
+  parseIfJson,
+  unlessEmpty,
+} from "../../core/json.js";
 import { caseAsking, renderedPrompt, suiteAsking } from "./asking.js";
 import { sourceOf, transformOf } from "./code.js";
 import { expectOf } from "./expect.js";
@@ -14,8 +22,6 @@ export interface Row {
   name: string | undefined;
   test: JsonObject;
   vars: JsonObject;
-  /** Empty texts for the vars that it lacks: Nunjucks renders those as nothing, and here they would be an error. */
-  blanks: JsonObject;
   reasons: string[];
 }
 
@@ -63,7 +69,8 @@ export const templateFor = ({ template }: Prompt, options: JsonObject): string |
   template === undefined ? undefined : asText(options.prefix) + template + asText(options.suffix);
 
 export async function convertCase(
-  { name, test, vars, blanks, reasons }: Row,
+  { name, test, vars, reasons }: Row,
+  blanks: JsonObject,
   prompt: Prompt,
   entry: Entry,
   providers: Providers,
@@ -92,6 +99,8 @@ export async function convertCase(
   if (reasons.length === 0 && asking) {
     own = await obstacles.around(() => {
       if (template === undefined) return undefined;
+      if (takesChat && isJsonObject(parseIfJson(template)))
+        source.notes.add(`The prompt "${prompt.name}" is JSON, which promptfoo indented anew.`);
       const candidates = [asking, suiteAsking(template, takesChat)];
       const chosen = caseAsking(template, candidates, wording, takesChat);
       if (!candidates.some((each) => each === chosen))

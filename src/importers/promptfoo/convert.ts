@@ -15,7 +15,7 @@ import { type Prompt, readPrompts } from "./prompts.js";
 import type { Entry } from "./provider.js";
 import { Providers, readEntries } from "./providers.js";
 import { dereferenced, withOwnEnvironment } from "./references.js";
-import { rowsOf } from "./rows.js";
+import { blanksOf, rowsOf } from "./rows.js";
 import { attempt, keysBeyond, listOf, Source, unique } from "./source.js";
 import { type Cell, FUNCTIONS, type Suite, Suites } from "./suites.js";
 import { readTests } from "./tests.js";
@@ -104,6 +104,7 @@ async function cellsOf(
   prompts: Prompt[],
   entries: Entry[],
   providers: Providers,
+  asVariants: boolean,
   source: Source,
 ): Promise<Cell[]> {
   const cells = new Map<string, Cell>();
@@ -123,7 +124,11 @@ async function cellsOf(
         `A test whose providers or prompts match none is left out: ${row.name ?? stringifyJson(row.vars)}`,
       );
     for (const { prompt, entry } of pairs) {
-      const { target, asking, ...converted } = await convertCase(row, prompt, entry, providers, source);
+      // Variants share their cases. A program could tell a blank from a var that is missing.
+      const worded = asVariants ? prompts : [prompt];
+      const isRead = worded.some(({ code }) => code) || [...entries, entry].some(({ id }) => isProgramId(id));
+      const blanks = isRead ? {} : await blanksOf(row, worded);
+      const { target, asking, ...converted } = await convertCase(row, blanks, prompt, entry, providers, source);
       const key = canonical([prompt.name, entry, entries.indexOf(entry), target?.model, target?.suite]);
       remembered(cells, key, () => ({ prompt, target, asking, cases: [] })).cases.push(converted);
     }
@@ -131,16 +136,14 @@ async function cellsOf(
   return [...cells.values()];
 }
 
-export async function convertPromptfoo(project: Project, file: string): Promise<Conversion> {
+export async function convertPromptfoo(project: Project, file: string, asVariants: boolean): Promise<Conversion> {
   const source = await openSource(project, file);
   const entries = await readEntries(source.config.providers ?? source.config.targets, source);
   if (entries.length === 0)
     throw source.place.error("The config has no providers.", "Check that this is a promptfoo config.");
   const [prompts, tests] = [await readPrompts(source), await readTests(source)];
   const code = await checkingCode(tests, entries, source);
-  const seesVars =
-    code.length > 0 || prompts.some((prompt) => prompt.code) || entries.some(({ id }) => isProgramId(id));
-  const rows = await rowsOf(tests, prompts, seesVars, source);
+  const rows = await rowsOf(tests, source);
   const providers = new Providers(project, source, {
     hasCode: code.length > 0,
     readsMetadata: code.some((text) => text.includes("metadata")),
@@ -150,7 +153,7 @@ export async function convertPromptfoo(project: Project, file: string): Promise<
   for (const entry of entries) await attempt(() => providers.target(entry));
 
   const assembly = new Suites(source);
-  const suites = assembly.of(await cellsOf(rows, prompts, entries, providers, source));
+  const suites = assembly.of(await cellsOf(rows, prompts, entries, providers, asVariants, source), asVariants);
   const files = new Map(providers.files);
   if (assembly.functionsText) files.set(FUNCTIONS, assembly.functionsText);
   const everything = [stringifyJson(suites), ...files.values()].join();

@@ -1,6 +1,7 @@
 /** Reads a config's prompts. */
 import { existsSync } from "node:fs";
 import { basename, extname } from "node:path";
+import { shownPath } from "../../core/files.js";
 import {
   asObject,
   asText,
@@ -18,6 +19,8 @@ import { attempt, isFileReference, isProgram, listOf, type Source, Unsupported, 
 
 export interface Prompt {
   name: string;
+  /** Its name before it was told from others. */
+  stem: string;
   /** What a test's or a provider's `prompts` may call it. */
   labels: string[];
   /** Settings that it lays over the provider's. */
@@ -40,7 +43,8 @@ async function templatesIn(file: string, source: Source): Promise<Found[]> {
     }
     case ".md":
     case ".j2":
-      return [{ template: text, file }];
+      if (text !== text.trim()) source.notes.add(`${shownPath(file)} is sent without the white space around it.`);
+      return text.trim() ? [{ template: text.trim(), file: text === text.trimStart() ? file : undefined }] : [];
     case ".jsonl":
       return text.split("\n").flatMap((template) => (template ? [{ template }] : []));
     case ".csv": {
@@ -101,10 +105,11 @@ export async function readPrompts(source: Source): Promise<Prompt[]> {
     const each: (Found & Pick<Prompt, "unsupported">)[] =
       "value" in found ? found.value : [{ unsupported: found.reason }];
     for (const { name, label: own, ...rest } of each) {
-      const wanted = slug(own || asText(label) || name || (raw && asText(id)) || "prompt");
+      const stem = slug(own || asText(label) || name || "prompt");
       all.push({
         ...rest,
-        name: unique(wanted, (taken) => all.some((prompt) => prompt.name === taken)),
+        stem,
+        name: unique(stem, (taken) => all.some((prompt) => prompt.name === taken)),
         labels: [own, asText(label), asText(id), written].flatMap((text) => text || []),
         config: isJsonObject(config) ? config : undefined,
       });

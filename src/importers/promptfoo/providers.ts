@@ -18,7 +18,7 @@ import { remembered } from "../../core/remembered.js";
 import { isSecretName } from "../../core/secrets.js";
 import { resolveClient } from "../../providers/client.js";
 import { clientShape } from "../../providers/client-settings.js";
-import { starterOf } from "../../providers/vendors.js";
+import { starterOf, VENDORS } from "../../providers/vendors.js";
 import { BRIDGE } from "./code.js";
 import { type HttpUse, httpProvider, isHttpId } from "./http.js";
 import { modelProvider } from "./models.js";
@@ -97,7 +97,7 @@ export class Providers {
     if (typeof client === "string") return { ...provider, model: `${client}:${model}` };
     const identity = canonical([client, served]);
     const name = unique(
-      provider.name,
+      VENDORS.has(provider.name) ? `${provider.name}-promptfoo` : provider.name,
       (taken) => this.project.resolvedClients.has(taken) || (this.owners.get(taken) ?? identity) !== identity,
     );
     const file = `${name}.provider.mjs`;

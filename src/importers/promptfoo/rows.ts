@@ -6,15 +6,16 @@ import type { Prompt } from "./prompts.js";
 import { attempt, type Source, unique } from "./source.js";
 import { varSetsOf } from "./vars.js";
 
-async function blanksOf(test: JsonObject, prompts: Prompt[]): Promise<JsonObject> {
+/** Empty texts for the vars that it lacks: Nunjucks renders those as nothing, and here they would be an error. */
+export async function blanksOf({ test, vars }: Row, prompts: Prompt[]): Promise<JsonObject> {
   const templates = prompts.flatMap((prompt) => templateFor(prompt, asObject(test.options)) ?? []);
   mapStrings(test.assert ?? null, (text) => (text.includes("{{") ? templates.push(text) : 0));
   const found = await Promise.all(templates.map((template) => attempt(() => variablesOf(toLiquid(template)))));
-  return Object.fromEntries(found.flatMap((each) => ("value" in each ? each.value : [])).map((name) => [name, ""]));
+  const names = found.flatMap((each) => ("value" in each ? each.value : []));
+  return Object.fromEntries(names.filter((name) => !Object.hasOwn(vars, name)).map((name) => [name, ""]));
 }
 
-/** Code could tell a blank from a var that is missing, so with `hasCode` there are none. */
-export async function rowsOf(tests: JsonObject[], prompts: Prompt[], hasCode: boolean, source: Source): Promise<Row[]> {
+export async function rowsOf(tests: JsonObject[], source: Source): Promise<Row[]> {
   const rows: Row[] = [];
   const names = new Set<string>();
   for (const test of tests) {
@@ -24,11 +25,10 @@ export async function rowsOf(tests: JsonObject[], prompts: Prompt[], hasCode: bo
       "reason" in sets ? sets.reason : "",
       source.config.extensions ? "the setting extensions" : "",
     ].filter(Boolean);
-    const blanks = hasCode ? {} : await blanksOf(test, prompts);
     for (const vars of "value" in sets ? sets.value : [asObject(test.vars)]) {
       const name = test.description ? unique(String(test.description), (taken) => names.has(taken)) : undefined;
       names.add(name ?? "");
-      rows.push({ name, test, vars, blanks, reasons });
+      rows.push({ name, test, vars, reasons });
     }
   }
   return rows;

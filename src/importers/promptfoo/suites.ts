@@ -1,5 +1,4 @@
-/** Puts cases into as few suites as say the same: providers become `models`, and prompts `variants`. */
-import { shownPath } from "../../core/files.js";
+/** Puts cases into as few suites as say the same: providers become `models`, and on request prompts become `variants`. */
 import { asObject, asText, canonical, type JsonObject, stringifyJson } from "../../core/json.js";
 import { remembered } from "../../core/remembered.js";
 import type { Converted } from "./cases.js";
@@ -57,17 +56,14 @@ export class Suites {
     }
     if (prompt.file === undefined) return asking;
     const bare = (text: string): string => text.replace(/\{\{\s*(\w+)\s*\}\}/g, "{{$1}}");
-    const template = asText(prompt.template);
-    if (bare(asText(asking.prompt)) === bare(template)) {
-      if (template !== template.trimEnd())
-        source.notes.add(`${shownPath(prompt.file)} is sent without the white space at its end.`);
+    if (bare(asText(asking.prompt)) === bare(asText(prompt.template)))
       return { promptFile: source.fromSuites(prompt.file) };
-    }
     source.copied.add(prompt.file);
     return asking;
   }
 
-  of(cells: Cell[]): Suite[] {
+  /** A suite's name decides where its snapshots lie, so the same config must keep giving the same names. */
+  of(cells: Cell[], asVariants: boolean): Suite[] {
     const rows = grouped(cells, ({ prompt, asking, target, cases }) => [
       prompt.name,
       asking,
@@ -84,15 +80,17 @@ export class Suites {
     });
     // A variant cannot replace `messages`, or a prompt that a case has for itself.
     const families = grouped(drafts, ({ prompt, asking, settings, cases }) => {
-      const standsAlone = !asking || asking.messages || cases.some(({ written }) => written.prompt ?? written.messages);
+      const standsAlone =
+        !asVariants || !asking || asking.messages || cases.some(({ written }) => written.prompt ?? written.messages);
       return [standsAlone ? prompt.name : null, settings, cases];
     });
     const names = new Set<string>();
-    const stemOf = (family: typeof drafts): string => (family.length > 1 ? "prompts" : (family[0]?.prompt.name ?? ""));
+    const subjectOf = (family: typeof drafts): Prompt | undefined =>
+      family.length > 1 ? undefined : family[0]?.prompt;
     return families.map((family) => {
       const [{ settings, asked, cases, width, target }] = family;
-      const stem = stemOf(family);
-      const isShared = families.some((other) => other !== family && stemOf(other) === stem);
+      const stem = subjectOf(family)?.stem ?? "prompts";
+      const isShared = families.some((other) => other !== family && subjectOf(other) === subjectOf(family));
       const name = unique(isShared ? `${stem}-${target?.name ?? "unsupported"}` : stem, (taken) => names.has(taken));
       names.add(name);
       const variants = Object.fromEntries(family.map((draft) => [draft.prompt.name, draft.asked]));

@@ -84,7 +84,10 @@ async function grade(assertion: JsonObject, given: Subject): Promise<Grade> {
 
 export async function check(text: string, details: JsonObject): Promise<Grade> {
   const assertion = asObject(details.with);
-  const { vars, messages, toolCalls } = details;
+  const { messages, toolCalls } = details;
+  // These are there for the suite's templates. The test itself lacked them.
+  const blanks = asList(assertion.blanks);
+  const vars = Object.fromEntries(Object.entries(asObject(details.vars)).filter(([name]) => !blanks.includes(name)));
   const said = asObjects(messages);
   const asked = said.slice(0, said.findLastIndex(({ role }) => role === "user") + 1);
   const prompt =
