@@ -173,6 +173,13 @@ export const CONFIGS = {
         ["pass", 'x {"a": 1}', is("contains-json", "required: [a]")],
         ["fail", 'x {"b": 1}', is("contains-json", "required: [a]")],
         ["fail", "See [1].", is("contains-json")],
+        ["fail", "See [1].", is("contains-json", "required: [a]")],
+        ["fail", 'x [{"a": 1}]', is("not-contains-json", { type: "object", required: ["a"] })],
+        [
+          "fail",
+          'x {"to": "nobody"}',
+          is("contains-json", { properties: { to: { type: "string", format: "email" } } }),
+        ],
         ["fail", "a secret", is("not-contains-any", ["file://word.txt"])],
         ["pass", "a, b", is("contains-all", '"a, b", b')],
         ["fail", "b, a", is("contains-all", '"a, b", b')],
@@ -245,8 +252,74 @@ export const CONFIGS = {
         ["fail", "a", [YES, { type: "assert-set", threshold: 0.6, assert: [YES, NO] }]],
         ["fail", "a", [NO, { type: "assert-set", assert: [YES, YES, YES] }], { threshold: 0.6 }],
         ["pass", "a", [NO, { type: "assert-set", weight: 2, assert: [YES, YES] }], { threshold: 0.6 }],
+        ["fail", "a", [YES, { type: "assert-set", weight: 0, threshold: 0.5, assert: [NO] }]],
       ),
     },
+  },
+
+  "a scenario keeps its assertions, and a glob gives each of its files": {
+    config: {
+      prompts: ["asks/*"],
+      defaultTest: { assert: [is("contains", "-")] },
+      scenarios: [
+        {
+          config: [{ assert: [YES] }],
+          tests: [
+            { description: "fail own", vars: { text: "b" }, options: { disableDefaultAsserts: true } },
+            { description: "pass own", vars: { text: "a" }, options: { disableDefaultAsserts: true } },
+          ],
+        },
+      ],
+    },
+    files: { "asks/one.txt": "1 {{text}}", "asks/two.txt": "2 {{text}}" },
+    sent: ["1 a", "1 b", "2 a", "2 b"],
+  },
+
+  "code that reads the context in another file": {
+    config: {
+      providers: ["file://app.py"],
+      tests: rows(
+        ["fail", "a", js("file://outer.cjs")],
+        ["fail", "b", js("file://outer.cjs:byTest"), { metadata: { isHard: true } }],
+      ),
+    },
+    files: {
+      "app.py":
+        'def call_api(prompt, options, context):\n    return {"output": prompt, "metadata": {"flagged": True}}\n',
+      "outer.cjs": 'module.exports = require("./inner.cjs");',
+      "inner.cjs": `module.exports = (output, context) => !context.metadata?.flagged;
+        module.exports.byTest = (output, context) => !context.test.metadata?.isHard;`,
+    },
+  },
+
+  "a var that a test lacks is missing for its code": {
+    config: {
+      prompts: ["A {{text}}{{other}}"],
+      tests: rows(["pass", "a", js('!("other" in context.vars)')]),
+    },
+    sent: ["A a"],
+  },
+
+  "an application that takes no prompt, and a judge of one field": {
+    config: {
+      prompts: undefined,
+      providers: [
+        {
+          id: "http:labelled",
+          config: {
+            url: "{{ env.UNSET or '' }}{{ env.URL }}/app",
+            method: "POST",
+            body: { q: "{{text}}", p: "{{prompt}}" },
+          },
+        },
+      ],
+      defaultTest: { options: { provider: "openai:gpt-4o" } },
+      tests: rows(
+        ["pass", "a", is("llm-rubric", "Is kind", { transform: "output.data.answer" })],
+        ["fail", "b", is("llm-rubric", "Is rude", { transform: "output.data.answer" })],
+      ),
+    },
+    sent: ['/app {"q":"a","p":""}', '/app {"q":"b","p":""}'],
   },
 
   transforms: {
@@ -277,6 +350,8 @@ export const CONFIGS = {
         ["pass", '{"n": 3}', [js("output.n === 3"), is("contains", '"n":3'), is("is-json", { required: ["n"] })]],
         ["fail", '{"error": "x"}', js("!output.error")],
         ["fail", '{"b": 1}', is("is-json", '{"required": ["a"]}')],
+        ["fail", '{"b": 2}', is("is-json", { required: ["a"] }), { threshold: 0.5 }],
+        ["pass", '{"b": 3}', is("not-is-json", { required: ["a"] }), { threshold: 0.5 }],
       ),
     },
     reply: ({ question }) => question.slice("Say: ".length),

@@ -50,7 +50,7 @@ describe.each(Object.entries(CONFIGS))("%s", (_name, given) => {
     const { box, standIn } = await promptfooProject(given);
     const verdicts = await ours(box);
     expect(verdicts).toEqual(verdicts.map(([name]) => [name, name.split(" ")[0]]));
-    for (const { description } of [given.config.tests].flat())
+    for (const { description } of [given.config.tests ?? []].flat())
       if (description) expect(verdicts.map(([name]) => name)).toContain(description);
     if (given.sent) expect(requestsOf(standIn)).toEqual(given.sent.toSorted());
     const { count } = standIn;

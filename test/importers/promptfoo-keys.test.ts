@@ -71,3 +71,57 @@ test("no credential of an application or a program is copied, and each arrives f
     Array(2).fill(["/ask?api_key=from-the-variable", "Bearer from-the-variable", "from-the-variable"]),
   );
 });
+
+const WRITTEN = "written0123456789abcdefgh";
+const posting = (config) => ({
+  id: "http://127.0.0.1:1/ask",
+  config: { method: "POST", headers: { "content-type": "application/json" }, ...config },
+});
+
+test.each([
+  ["a command's arguments", { providers: [`exec:node app.cjs --api-key ${WRITTEN} --token=${WRITTEN}`] }],
+  [
+    "a connection string",
+    { providers: [{ id: "file://app.cjs", config: { dsn: `postgresql+psycopg://app:$${WRITTEN}@db/shop` } }] },
+  ],
+  ["a header with a harmless name", { providers: [posting({ headers: { "x-team": `sk-${WRITTEN}` } })] }],
+  ["a body with a filter", { providers: [posting({ body: `{"q": {{ prompt | dump }}, "api_key": "${WRITTEN}"}` })] }],
+  ["a computed body", { providers: [posting({ body: `{"api_key": "${WRITTEN}"{% if a %}, "a": 1{% endif %}}` })] }],
+  ["passthrough", { providers: [{ id: "openai:m", config: { passthrough: { api_key: WRITTEN } } }] }],
+  ["a provider that has no equal", { providers: [`ws://app:${WRITTEN}@127.0.0.1:1/?token=${WRITTEN}`] }],
+  [
+    "the provider that a prompt function is told",
+    { prompts: ["file://app.cjs"], providers: [`http://127.0.0.1:1/?q={{prompt}}&key=${WRITTEN}`] },
+  ],
+  [
+    "an assertion's config",
+    { tests: [{ assert: [{ type: "javascript", value: "true", config: { apiKey: WRITTEN } }] }] },
+  ],
+  ["the config of a test generator that fails", { tests: [{ path: "file://gone.py", config: { apiKey: WRITTEN } }] }],
+])("a credential is copied to no file from %s", async (_what, config) => {
+  const box = new Sandbox({
+    "promptfooconfig.yaml": { prompts: ["Hi"], providers: ["openai:m"], ...config },
+    "app.cjs": "module.exports = ({ provider }) => provider.id;",
+  });
+  const { stdout } = await box.cli("import promptfooconfig.yaml");
+  const texts = [...stdout.matchAll(/^wrote (.*)/gm)].map(([, file]) => box.read(file));
+  expect(texts.length).toBeGreaterThan(1);
+  expect([stdout, ...texts].join()).not.toContain(WRITTEN);
+});
+
+test("a command gets its credential and the environment's values as arguments", async () => {
+  const box = new Sandbox({
+    "promptfooconfig.yaml": { prompts: ["Hi"], providers: [`exec:node app.cjs --api-key ${WRITTEN} {{ env.STAGE }}`] },
+    "app.cjs": "console.log(process.argv[3].length, process.argv[4]);",
+  });
+  expect((await box.cli("import promptfooconfig.yaml")).stdout).toContain("Set PROMPTFOO_APP_API_KEY_ARGUMENT to it.");
+  const env = { PROMPTFOO_APP_API_KEY_ARGUMENT: "from-the-variable", STAGE: "beta" };
+  expect((await box.json("record", { env })).first.output).toBe("17 beta");
+});
+
+test("a var that looks like a credential is pointed out", async () => {
+  const tests = [{ vars: { token: WRITTEN, key: "colour" } }];
+  const box = new Sandbox({ "promptfooconfig.yaml": { prompts: ["Hi"], providers: ["openai:m"], tests } });
+  const { stdout } = await box.cli("import promptfooconfig.yaml");
+  expect(stdout.match(/The var \w+ looks like a credential/g)).toEqual(["The var token looks like a credential"]);
+});

@@ -18,6 +18,13 @@ test("only the cases that cannot run are skipped, each with its reason", async (
     ],
     [having({ type: "llm-rubric", value: "Is kind", rubricPrompt: "Mine" }), "the grader setting rubricPrompt"],
     [having({ type: "javascript", value: "!context.logProbs" }), "code that reads context.logProbs"],
+    [having({ type: "python", value: 'not context["providerResponse"].get("cost")' }), "context.providerResponse"],
+    [having({ type: "javascript", value: "const { provider } = context; !provider" }), "context.provider"],
+    [having({ type: "javascript", value: "0.1", threshold: "0.5" }), 'the threshold "0.5", which is not a number'],
+    [having({ type: "javascript", value: "true", config: { to: "{{ env.TO }}" } }), "env in an assertion's config"],
+    [having({ type: "assert-set", assert: [] }), "an assert-set with no assertions"],
+    [having({ type: "not-llm-rubric", value: "Is rude", transform: "output.a" }), "of a transformed output"],
+    [{ vars: { text: ["file://*.*"] } }, "names several files"],
     [having({ type: "javascript", value: "output ===" }), "JavaScript that does not parse"],
     [having({ type: "python", value: "file://gone.py" }), "gone.py does not exist"],
     [{ ...GOOD, providerOutput: "Hi" }, "the test setting providerOutput"],
@@ -52,6 +59,21 @@ test("with no case that can run it fails, names every obstacle and keeps the che
       expect: [{ contains: "Hi" }],
     },
   ]);
+});
+
+test("a scenario that gives no case, and a name that no prompt has, are reported", async () => {
+  const { run, stdout } = await imported({
+    prompts: [{ raw: "{{text}}", label: "first" }],
+    tests: [{ ...GOOD, prompts: ["first", "second"] }],
+    scenarios: [{ tests: [GOOD] }],
+  });
+  expect(stdout).toMatch(/a scenario with no config[\s\S]*No prompt is called "second"/);
+  expect((await run()).statuses).toEqual(["passed", "skipped"]);
+});
+
+test("suites that the config's include leaves out are reported", async () => {
+  const { stdout } = await imported({ tests: [GOOD] }, { "llmtest.config.yaml": { include: ["evals/*.yaml"] } });
+  expect(stdout).toContain("Add prompts/promptfoo/*.test.yaml to it.");
 });
 
 test("a prompt function that fails for one case skips that one", async () => {

@@ -148,6 +148,53 @@ test("each assertion and its not- form judge as they did", async () => {
   );
 });
 
+test("a var gives a case for each file that it names, whatever their language", async () => {
+  const { run } = await imported(
+    { tests: [{ vars: { text: "file://{a,b}.sh" } }] },
+    { "a.sh": "ls\n", "b.sh": "pwd\n" },
+  );
+  expect(outputs(await run())).toEqual(["ls", "pwd"]);
+});
+
+test("assertions in files count inside a set, and get an application's output as a value", async () => {
+  const tests = [
+    { vars: { text: "a" }, assert: [{ type: "assert-set", assert: ["file://lacks.yaml"] }] },
+    { vars: { text: "b" }, assert: ["file://lacks.yaml"] },
+  ];
+  const providers = [{ id: "http", config: { url: "{{env.URL}}/app", method: "POST", body: { q: "{{prompt}}" } } }];
+  const { run } = await imported(
+    { providers, tests },
+    { "lacks.yaml": [{ type: "javascript", value: "!output.data" }] },
+    script,
+  );
+  expect((await run()).statuses).toEqual(["failed", "failed"]);
+});
+
+test("a judge is told which field a transform picks, and a reply without it errors", async () => {
+  const assert = [{ type: "llm-rubric", value: "Is kind", transform: "JSON.parse(output).answer" }];
+  const tests = ['{"answer": "Hi"}', '{"other": "Hi"}'].map((text) => ({ vars: { text }, assert }));
+  const { run, standIn, stdout } = await imported({ tests });
+  expect((await run()).statuses).toEqual(["passed", "errored"]);
+  expect(stdout).toContain("is told to judge only its field answer");
+  expect(standIn.requests.find(({ isJudge }) => isJudge).question).toMatch(/only its field "answer".*\nIs kind/);
+});
+
+test("an application whose request has only vars needs no prompt", async () => {
+  const providers = [
+    {
+      id: "http",
+      config: {
+        url: "{{env.URL}}/app",
+        method: "POST",
+        body: { q: "{{text}}" },
+        transformResponse: "json.data.answer",
+      },
+    },
+  ];
+  const { run } = await imported({ prompts: undefined, providers, tests: [{ vars: { text: "a" } }] }, {}, script);
+  expect(outputs(await run())).toEqual(['Got {"q":"a"}']);
+});
+
 test("nothing that exists is overwritten", async () => {
   const existing = {
     "llmtest.config.yaml": "judge: openai:gpt-5\n",

@@ -9,12 +9,14 @@ import {
   type JsonObject,
   jsonText,
   own,
+  stringifyJson,
   unlessEmpty,
 } from "../../core/json.js";
 import { unspell } from "../../formats/spelled.js";
 import { parseYaml } from "../../formats/yaml/read.js";
 import { PLAIN } from "./bridge/plain.js";
-import { BRIDGE, codeInFile, refuseUnknownContext, snippet, sourceOf, transformOf } from "./code.js";
+import { BRIDGE, codeInFile, mayRead, refuseUnknownContext, snippet, sourceOf, transformOf } from "./code.js";
+import { refuseCredentials } from "./connection.js";
 import { GRADED, type Grading } from "./graded.js";
 import { isFileReference, keysBeyond, listOf, type Source, Unsupported } from "./source.js";
 import { literal, literals } from "./wording.js";
@@ -48,7 +50,15 @@ function trimmedText(check: string): Convert {
 const throughBridge = (settings: JsonObject): JsonObject => ({
   custom: { module: `./${BRIDGE}#check`, with: literals(settings) },
 });
-const HOLDS_OBJECT = { anyOf: [{ type: "object" }, { type: "array", contains: { type: "object" } }] };
+
+/** promptfoo tries the objects in a reply, also those in a list. A list alone would fit a schema that names no type. */
+function forObjects(schema: JsonObject): JsonObject {
+  const object = { type: "object", ...schema };
+  // A reference starts from the root, so such a schema cannot move.
+  const isMovable = object.type === "object" && !/"\$(ref|schema|id)"/.test(stringifyJson(schema));
+  return isMovable ? { anyOf: [object, { type: "array", contains: object }] } : object;
+}
+
 const FINISHES: Record<string, string> = {
   stop: "stop",
   length: "length",
@@ -82,7 +92,7 @@ const OF_TEXT: Record<string, Convert> = {
 
 const OF_JSON: Record<string, Convert> = {
   "is-json": ({ value = null }) => [throughBridge({ type: "is-json" }), { schema: literals(value) }],
-  "contains-json": ({ value }) => [{ schema: literals(value ?? HOLDS_OBJECT) }],
+  "contains-json": ({ value }) => [{ schema: literals(forObjects(asObject(value))) }],
 };
 
 const CODE = ["javascript", "python"];
@@ -151,7 +161,9 @@ export async function forBridge(assertion: JsonObject, context: AssertionContext
   if (baseOf(type) === "tool-call-f1" && !["openai", "anthropic"].includes(context.form ?? ""))
     throw new Unsupported("tool-call-f1 of a provider without tools");
   const code = CODE.includes(baseOf(type)) ? refuseUnknownContext(codeOf(assertion, context), source) : undefined;
-  const told = code && /\btest\b(?!\()/.test(sourceOf(code, source));
+  const told = code && mayRead(sourceOf(code, source), /\btest\b(?!\()/);
+  if (/\{\{[^}]*\benv\b/.test(stringifyJson(config ?? null))) throw new Unsupported("env in an assertion's config");
+  refuseCredentials(config, "an assertion's config");
   return {
     type,
     ...(code ?? { value: await renderedValue(assertion, context) }),
@@ -170,6 +182,16 @@ export const bridgeCheck = (settings: JsonObject, { form, transforms, wording }:
     blanks: unlessEmpty(keysBeyond(wording.written, Object.keys(wording.vars))),
   });
 
+/** The field of a JSON reply that is all which a judged assertion's one transform picks. */
+function judgedField(
+  { type, transform }: JsonObject,
+  { source, transforms, isScored }: AssertionContext,
+): string | undefined {
+  const [only, ...others] = [...transforms, ...(transform ? [transformOf(transform, source)] : [])];
+  if (!own(GRADED, asText(type)) || type === "similar" || isScored || others.length > 0) return undefined;
+  return /^return (?:output|JSON\.parse\(output\))\.((?:\w+\.)*(?!length$)\w+)$/.exec(asText(only?.javascript))?.[1];
+}
+
 export async function checksOf(assertion: JsonObject, context: AssertionContext): Promise<JsonObject[]> {
   const type = baseOf(assertion.type);
   const isTransformed = Boolean(assertion.transform) || context.transforms.length > 0;
@@ -178,11 +200,18 @@ export async function checksOf(assertion: JsonObject, context: AssertionContext)
   if (bridged && (!isOfText || (type === "equals" && typeof bridged.value === "object")))
     return [bridgeCheck(bridged, context)];
   const hasCalls = context.form !== undefined && context.form !== "json";
-  if (!own(FIGURES, type) && (isTransformed || (hasCalls && own(OF_JSON, type))))
+  const field = hasCalls ? undefined : judgedField(assertion, context);
+  if (!own(FIGURES, type) && !field && (isTransformed || (hasCalls && own(OF_JSON, type))))
     throw new Unsupported(`${assertion.type} of ${isTransformed ? "a transformed output" : "tool calls"}`);
   const convert = [FIGURES, OF_TEXT, OF_JSON, GRADED].flatMap((table) => own<Convert>(table, type) ?? [])[0];
   const value = await renderedValue(assertion, context);
-  const checks = convert?.({ ...assertion, value, written: assertion.value }, context) ?? [];
+  const checks = convert?.({ ...assertion, value, written: assertion.value, field }, context) ?? [];
+  if (field) {
+    context.source.notes.add(`A judge sees the whole reply, and is told to judge only its field ${field}.`);
+    // It errors where the reply lacks the field.
+    const transform = assertion.transform ? transformOf(assertion.transform, context.source) : undefined;
+    checks.unshift(bridgeCheck({ type: "javascript", javascript: "return true", transform }, context));
+  }
   if (type === assertion.type) return checks;
   const negations = checks.map((check) => (check.not ? asObject(check.not) : { not: check }));
   return negations.length === 1 ? negations : [{ any: negations }];

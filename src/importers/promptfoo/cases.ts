@@ -9,12 +9,14 @@ import {
   unlessEmpty,
 } from "../../core/json.js";
 import { caseAsking, renderedPrompt, suiteAsking } from "./asking.js";
+import { NO_PROMPT } from "./bridge/output.js";
 import { sourceOf, transformOf } from "./code.js";
+import { isCredential } from "./connection.js";
 import { expectOf } from "./expect.js";
 import type { Prompt } from "./prompts.js";
 import type { Entry } from "./provider.js";
 import { isModel, type Providers, type Target } from "./providers.js";
-import { keysBeyond, Obstacles, type Source } from "./source.js";
+import { keysBeyond, Obstacles, type Source, withoutUrlCredentials } from "./source.js";
 import { Wording } from "./wording.js";
 
 /** A test with one set of its vars. */
@@ -60,7 +62,7 @@ function entryFor(entry: Entry, prompt: Prompt, options: JsonObject, source: Sou
 function functionSettings({ code = {}, config }: Prompt, entry: Entry, source: Source): JsonObject {
   // Left out where it can be, so that the providers share a suite.
   const provider = /\bprovider\b/.test(sourceOf(code, source))
-    ? { id: entry.id, label: entry.label || undefined }
+    ? { id: withoutUrlCredentials(entry.id), label: entry.label || undefined }
     : undefined;
   return { ...code, config, provider, asText: !isModel(entry) || undefined };
 }
@@ -85,6 +87,12 @@ export async function convertCase(
   if (prompt.code && (options.prefix || options.suffix))
     source.notes.add("A prefix or suffix does nothing beside a prompt function, as in promptfoo.");
 
+  for (const [key, value] of Object.entries(vars))
+    if (isCredential(key, asText(value)))
+      source.notes.add(
+        `The var ${key} looks like a credential, and is in the suites. Check it before you commit them.`,
+      );
+
   const wording = new Wording(vars, { ...blanks, ...vars }, source);
   const takesChat = isModel(entry);
   const template = templateFor(prompt, options);
@@ -99,6 +107,8 @@ export async function convertCase(
   if (reasons.length === 0 && asking) {
     own = await obstacles.around(() => {
       if (template === undefined) return undefined;
+      if ((target?.served || target?.ignoresPrompt) && renderedPrompt(template, wording) === "")
+        return { prompt: NO_PROMPT };
       if (takesChat && isJsonObject(parseIfJson(template)))
         source.notes.add(`The prompt "${prompt.name}" is JSON, which promptfoo indented anew.`);
       const candidates = [asking, suiteAsking(template, takesChat)];

@@ -50,12 +50,26 @@ export function snippet(code: string): JsonObject {
   return { javascript };
 }
 
-const UNKNOWN_CONTEXT =
-  /\bcontext(?:\??\.|\[["']|\.get\(["'])(logProbs|trace|provider|providerResponse\??\.(?!output|metadata)\w+)\b/;
+const MEMBER = `(?:\\??\\.(?:get\\(["'])?|\\[["'])`;
+const UNKNOWN_CONTEXT = [
+  new RegExp(`\\bcontext${MEMBER}(logProbs|trace|provider|providerResponse\\??\\.(?!output|metadata)\\w+)\\b`),
+  // The same, where the context has another name or is taken apart.
+  /\b(logProbs)\b/,
+  /\{[\w\s,]*\b(trace|provider)\b[\w\s,]*\}\s*=\s*context\b/,
+  /\b(providerResponse)\b.*\b(?:tokenUsage|cost|raw|finishReason|latencyMs|cached|guardrails|isRefusal)\b/s,
+];
+
+/** Code that loads other code may read anything there. */
+export const mayRead = (code: string, what: RegExp): boolean =>
+  what.test(code) ||
+  /\b(require\(|import\(|from)\s*["']\.|^\s*(from|import) (?!(json|re|math|typing)\b)[\w.]+(?![\w.]|.*["'])/m.test(
+    code,
+  );
 
 /** What it asks of `context` and the bridge lacks would read as nothing, and could pass. */
 export function refuseUnknownContext(code: JsonObject, source: Source): JsonObject {
-  const missing = UNKNOWN_CONTEXT.exec(sourceOf(code, source))?.[1];
+  const text = sourceOf(code, source);
+  const missing = UNKNOWN_CONTEXT.map((pattern) => pattern.exec(text)?.[1]).find(Boolean);
   if (missing) throw new Unsupported(`code that reads context.${missing}`);
   return code;
 }

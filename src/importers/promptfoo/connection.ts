@@ -1,13 +1,14 @@
 /** Hosts, keys and headers. A credential that is written out is not copied into another committed file. */
 import { asObject, asText, type Json, type JsonObject, mapStrings } from "../../core/json.js";
-import { isSecretName } from "../../core/secrets.js";
+import { isSecretName, looksLikeKey } from "../../core/secrets.js";
 import { slug } from "../../core/text.js";
 import type { Vendor } from "../../providers/vendors.js";
 import { ENV_TAG } from "./references.js";
 import { type Source, Unsupported } from "./source.js";
 
 export function withVariables(text: string, { notes }: Source): string {
-  const converted = text.replace(ENV_TAG, (_whole, name: string, _quote: string, usual: string | undefined) => {
+  const converted = text.replace(ENV_TAG, (_whole, name: string, ...groups: (string | undefined)[]) => {
+    const usual = groups[1] ?? groups[3];
     if (usual === undefined || isSecretName(name)) return `\${${name}}`;
     notes.add(`${name} is no longer read: its default, "${usual}", is written out.`);
     return usual;
@@ -16,7 +17,7 @@ export function withVariables(text: string, { notes }: Source): string {
   return converted;
 }
 
-export const hostOf = (endpoint: string): string => endpoint.replace(/^\w+:\/\/([^/]*@)?|[/?#].*/g, "");
+export const hostOf = (endpoint: string): string => endpoint.replace(/^[\w+]+:\/\/([^/]*@)?|[/?#].*/g, "");
 
 /** Named after its owner, so that no two hosts share one and none is a vendor's. */
 function newVariable(owner: string, purpose: string, { notes }: Source): string {
@@ -25,12 +26,47 @@ function newVariable(owner: string, purpose: string, { notes }: Source): string 
   return variable;
 }
 
+const KEY_START = /^((Bearer|Basic) |sk-|gsk_|gh[pousr]_|xox[abp]-|hf_|AIza|eyJ)[\w.+/=~-]{16,}$/;
+
+/** For places where a name such as `key` is mostly harmless. */
+export const isCredential = (name: string, value: string): boolean =>
+  KEY_START.test(value) || (isSecretName(name) && looksLikeKey(value));
+
+/** For places that can take no variable. */
+export function refuseCredentials(settings: Json | undefined, where: string): void {
+  mapStrings(settings ?? null, (value, name) => {
+    if (isSecretName(name) && isCredential(name, value)) throw new Unsupported(`the credential ${name} in ${where}`);
+    return value;
+  });
+}
+
 /** Settings with `${VARIABLE}` for what comes from the environment, and for each credential. */
 export const withoutCredentials = (settings: Json, owner: string, kind: string, source: Source): Json =>
   mapStrings(settings, (written, name) => {
     const value = withVariables(written, source);
-    const isWrittenOut = isSecretName(name) && !/env(ar)?$/i.test(name) && value !== "" && !/\$\{|\{\{/.test(value);
-    return isWrittenOut ? `\${${newVariable(owner, `${name} ${kind}`, source)}}` : value;
+    const isNamed = isSecretName(name) && !/env(ar)?$/i.test(name) && value !== "" && !/\$\{|\{\{/.test(value);
+    if (isNamed || KEY_START.test(value)) return `\${${newVariable(owner, `${name} ${kind}`.trim(), source)}}`;
+    return /^[\w+]+:\/\/\S+$/.test(value) ? endpointOf(value, source) : value;
+  });
+
+/** A body that is JSON only once its tags are filled in. */
+export const fieldsWithoutCredentials = (body: string, host: string, source: Source): string =>
+  withVariables(body, source).replace(
+    /"([\w-]+)"(\s*:\s*)"([^"\\]*)"/g,
+    (_whole, name: string, colon: string, value: string) =>
+      `"${name}"${colon}"${asObject(withoutCredentials({ [name]: value }, host, "field", source))[name]}"`,
+  );
+
+/** A word is named by what stands before its `=`, or by the flag before it. */
+export const wordsWithoutCredentials = (words: string[], owner: string, source: Source): string[] =>
+  words.map((word, index) => {
+    const [, start = "", value = word] = /^(-*[\w-]+=)(.*)$/s.exec(word) ?? [];
+    const flag = words[index - 1] ?? "";
+    const name = (start || (/^-[\w-]+$/.test(flag) && !word.startsWith("-") ? flag : `word ${index}`)).replace(
+      /^-+|=$/g,
+      "",
+    );
+    return start + asObject(withoutCredentials({ [name]: value }, owner, "argument", source))[name];
   });
 
 export function headersOf(headers: Json | undefined, host: string, source: Source): JsonObject {
@@ -42,7 +78,7 @@ export function endpointOf(written: string, source: Source): string {
   const endpoint = withVariables(written, source);
   const host = hostOf(endpoint);
   return endpoint
-    .replace(/(?<=^\w+:\/\/[^/:@]*:)[^/@$]+(?=@)/, () => `\${${newVariable(host, "password", source)}}`)
+    .replace(/(?<=^[\w+]+:\/\/[^/:@]*:)(?!\$\{)[^/@]+(?=@)/, () => `\${${newVariable(host, "password", source)}}`)
     .replace(/(?<=[?&])([^=&]+)=([^&]*)/g, (_whole, name: string, value: string) => {
       const kept = asObject(withoutCredentials({ [name]: value }, host, "parameter", source));
       return `${name}=${kept[name]}`;

@@ -3,13 +3,22 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import type { Project } from "../../config/project.js";
 import { shownPath } from "../../core/files.js";
-import { asObject, asObjects, asText, canonical, type Json, type JsonObject, stringifyJson } from "../../core/json.js";
+import {
+  asList,
+  asObject,
+  asObjects,
+  asText,
+  canonical,
+  type Json,
+  type JsonObject,
+  stringifyJson,
+} from "../../core/json.js";
 import { remembered } from "../../core/remembered.js";
 import { readDataFile } from "../../formats/data-file.js";
 import { jsonObject } from "../../formats/shape.js";
 import { renderedPrompt } from "./asking.js";
 import { convertCase, type Row, templateFor } from "./cases.js";
-import { BRIDGE, bridgeText, codeInFile, PYTHON_BRIDGE, sourceOf } from "./code.js";
+import { BRIDGE, bridgeText, codeInFile, mayRead, PYTHON_BRIDGE, sourceOf } from "./code.js";
 import { isProgramId } from "./programs.js";
 import { type Prompt, readPrompts } from "./prompts.js";
 import type { Entry } from "./provider.js";
@@ -64,19 +73,28 @@ const isAmong = (allowed: Json | undefined, names: string[]): boolean =>
       ),
     );
 
+function noteUnmatched(what: string, allowed: Json | undefined, names: string[], { notes }: Source): void {
+  for (const wanted of asList(allowed).filter((each) => !isAmong([each], names)))
+    notes.add(`No ${what} is called ${stringifyJson(wanted)}, so nothing runs on it.`);
+}
+
 /** The text of the code that looks at outputs, with that of the files which it names. */
 async function checkingCode(tests: JsonObject[], entries: Entry[], source: Source): Promise<string[]> {
+  // One that cannot be read is reported with its case.
+  const filed = async (written: Json | undefined): Promise<JsonObject[]> => {
+    const read = await attempt(() => Promise.all(listOf(written).map((each) => source.expand(each))));
+    return asObjects("value" in read ? read.value.flatMap(listOf) : []);
+  };
+  const outer = await filed(tests.flatMap((test) => listOf(test.assert)));
+  const inner = await filed(outer.flatMap((assertion) => listOf(assertion.assert)));
   const codeOf = (assertion: JsonObject): Json[] => [
     ...listOf(assertion.transform),
     ...(/javascript|python/.test(asText(assertion.type)) ? listOf(assertion.value) : []),
-    ...asObjects(assertion.assert).flatMap(codeOf),
   ];
   const written = [
     ...entries.flatMap(({ rest }) => listOf(rest.transform)),
-    ...tests.flatMap((test) => [
-      ...codeOf(test),
-      ...listOf(asObject(test.options).transform ?? asObject(test.options).postprocess),
-    ]),
+    ...[...outer, ...inner].flatMap(codeOf),
+    ...tests.flatMap((test) => listOf(asObject(test.options).transform ?? asObject(test.options).postprocess)),
   ];
   return Promise.all(
     [...new Set(written.map(asText))].map(async (code) => {
@@ -113,6 +131,15 @@ async function cellsOf(
     const own = await readEntries(test.provider, source);
     if (own.length > 0 && entries.length > 1)
       source.notes.add("A test with a provider of its own runs once, and not once for each of the config's providers.");
+    const labels = prompts.flatMap((prompt) => prompt.labels);
+    noteUnmatched(
+      "provider",
+      test.providers,
+      entries.flatMap(({ id, label }) => [id, label]),
+      source,
+    );
+    for (const wanted of [test.prompts, ...entries.map(({ rest }) => rest.prompts)])
+      noteUnmatched("prompt", wanted, labels, source);
     const allowed = entries.filter(({ id, label }) => isAmong(test.providers, [id, label]));
     const pairs = prompts.flatMap((prompt) =>
       (own.length > 0 ? own : allowed)
@@ -146,7 +173,7 @@ export async function convertPromptfoo(project: Project, file: string, asVariant
   const rows = await rowsOf(tests, source);
   const providers = new Providers(project, source, {
     hasCode: code.length > 0,
-    readsMetadata: code.some((text) => text.includes("metadata")),
+    readsMetadata: code.some((text) => mayRead(text, /metadata/)),
     requests: await requestsOf(rows, prompts, source),
   });
   // In their own order, which decides their names and the usual judge.

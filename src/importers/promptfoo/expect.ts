@@ -1,7 +1,16 @@
 /** A test's assertions as `expect`, with their weights, metrics, sets and thresholds. */
-import { asNumber, asObject, asObjects, asText, type Json, type JsonObject, unlessEmpty } from "../../core/json.js";
+import {
+  asNumber,
+  asObject,
+  asObjects,
+  asText,
+  type Json,
+  type JsonObject,
+  stringifyJson,
+  unlessEmpty,
+} from "../../core/json.js";
 import { type AssertionContext, bridgeCheck, checksOf, forBridge } from "./assertions.js";
-import { listOf, type Obstacles, Unsupported } from "./source.js";
+import { listOf, type Obstacles, type Source, Unsupported } from "./source.js";
 
 const weightOf = ({ weight }: JsonObject): number => asNumber(weight) ?? 1;
 const isSet = ({ type }: JsonObject): boolean => type === "assert-set";
@@ -9,6 +18,31 @@ const isSet = ({ type }: JsonObject): boolean => type === "assert-set";
 /** Several checks as one, so that they earn their weight together or not at all. */
 const allOf = (checks: JsonObject[]): JsonObject[] =>
   checks.length === 1 ? checks : [{ not: { any: checks.map((check) => ({ not: check })) } }];
+
+/** An entry may be a file, or a list that a reference stood for. */
+async function assertionsIn(
+  written: Json | undefined,
+  source: Source,
+  obstacles: Obstacles,
+  depth = 0,
+): Promise<JsonObject[]> {
+  const read = await Promise.all(listOf(written).map((each) => obstacles.around(() => source.expand(each))));
+  const assertions: JsonObject[] = [];
+  for (const assertion of read.flatMap(listOf).map(asObject)) {
+    for (const key of ["threshold", "weight"]) {
+      const given = assertion[key] ?? 0;
+      if (asNumber(given) === undefined)
+        obstacles.reasons.add(`the ${key} ${stringifyJson(given)}, which is not a number`);
+    }
+    const isNested = isSet(assertion) && depth > 0;
+    const assert =
+      isSet(assertion) && !isNested ? await assertionsIn(assertion.assert, source, obstacles, 1) : undefined;
+    if (isNested) obstacles.reasons.add("an assert-set inside another");
+    else if (assert?.length === 0) obstacles.reasons.add("an assert-set with no assertions");
+    else assertions.push(assert ? { ...assertion, assert } : assertion);
+  }
+  return assertions;
+}
 
 /** A set's members in its place, which share its weight by theirs. */
 function membersOf(set: JsonObject): JsonObject[] {
@@ -22,7 +56,6 @@ function membersOf(set: JsonObject): JsonObject[] {
 }
 
 async function gradedSet(set: JsonObject, context: AssertionContext): Promise<JsonObject> {
-  if (set.threshold === undefined) throw new Unsupported("an assert-set inside another");
   const assert: JsonObject[] = [];
   for (const member of asObjects(set.assert)) {
     const bridged = await forBridge(member, context);
@@ -41,7 +74,8 @@ async function itemsOf(assertion: JsonObject, context: AssertionContext, cannotF
     const weight = asNumber(share) ?? weightOf(plain);
     return allOf(checks).map((check) => ({ ...check, weight: weight === 1 ? undefined : weight, metric }));
   }
-  if (cannotFail || plain.weight === 0) {
+  // promptfoo spares an assertion with no weight, but not a set.
+  if (cannotFail || (plain.weight === 0 && !isSet(plain))) {
     context.source.notes.add("A check with weight 0, or under threshold 0, always passes. It has no metric.");
     return [{ any: [...allOf(checks), { regex: "/^/" }], weight: 0 }];
   }
@@ -54,8 +88,7 @@ export async function expectOf(
   obstacles: Obstacles,
 ): Promise<{ expect: Json | undefined; minScore: number | undefined }> {
   const { test, source } = given;
-  const read = await Promise.all(listOf(test.assert).map((each) => obstacles.around(() => source.expand(each))));
-  const written = read.flatMap(listOf).map(asObject);
+  const written = await assertionsIn(test.assert, source, obstacles);
   const [first] = written;
   // A set that stands alone is its test.
   const threshold = asNumber(

@@ -38,7 +38,9 @@ function judge(settings: JsonObject, assertion: JsonObject, context: Grading): J
   if (setting) throw new Unsupported(`the grader setting ${setting}`);
   const model = context.graderOf(providerFor("text", assertion, context));
   context.source.notes.add("Judges are asked in llmtest's own words, so their verdicts and scores may differ.");
-  return { judge: { ...settings, model } };
+  const only =
+    assertion.field && `The reply is JSON. Judge only its field "${assertion.field}", and ignore the rest.\n`;
+  return { judge: { ...settings, criterion: asText(only) + asText(settings.criterion), model } };
 }
 
 const FACTUAL =

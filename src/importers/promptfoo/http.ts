@@ -15,12 +15,12 @@ import { slug } from "../../core/text.js";
 import { PATH } from "../../providers/application/paths.js";
 import { BUILT_IN, filledJson, tagsIn, variableOf } from "../../providers/application/template.js";
 import { codeInFile, snippet } from "./code.js";
-import { endpointOf, headersOf, hostOf, withoutCredentials } from "./connection.js";
+import { endpointOf, fieldsWithoutCredentials, headersOf, hostOf, withoutCredentials } from "./connection.js";
 import { rendered } from "./nunjucks.js";
 import type { Entry, Provider } from "./provider.js";
 import { isFileReference, keysBeyond, type Source, Unsupported } from "./source.js";
 
-export const isHttpId = (id: string): boolean => /^https?(:\/\/|$)/.test(id);
+export const isHttpId = (id: string): boolean => /^https?(:|$)/.test(id);
 
 const UNDERSTOOD = ["url", "method", "headers", "body", "queryParams", "transformResponse", "responseParser", "auth"];
 const NO_EQUAL = ["request", "transformRequest", "signatureAuth", "session", "tls", "multipart", "tools"];
@@ -102,7 +102,10 @@ function requestOf({ id, config }: Entry, source: Source): JsonObject {
     endpoint,
     method,
     headers: unlessEmpty(headers),
-    body: mapping && withoutCredentials(mapping, host, "field", source),
+    body:
+      typeof mapping === "string"
+        ? fieldsWithoutCredentials(mapping, host, source)
+        : mapping && withoutCredentials(mapping, host, "field", source),
   };
 }
 
@@ -156,5 +159,10 @@ export function httpProvider(entry: Entry, source: Source, { hasCode, requests }
     return { name, client: { sendsVars: true }, served: { kind: "http", request: sent, code }, varsFor };
   }
   if (!reading) source.notes.add(`Checks see the response of ${name} as it came, where promptfoo wrote JSON anew.`);
-  return { name, client: { api: "http", ...sent, reply: path }, varsFor };
+  return {
+    name,
+    client: { api: "http", ...sent, reply: path },
+    varsFor,
+    ignoresPrompt: !tagsIn(sent).includes("prompt"),
+  };
 }

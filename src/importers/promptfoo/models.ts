@@ -1,7 +1,8 @@
 /** A provider that is a vendor's model. */
 import { asObject, asText, type JsonObject, own, unlessEmpty } from "../../core/json.js";
+import { isSecretName } from "../../core/secrets.js";
 import { slug } from "../../core/text.js";
-import type { Environment } from "../../core/variables.js";
+import { type Environment, expandVariables } from "../../core/variables.js";
 import { VENDORS, type Vendor } from "../../providers/vendors.js";
 import { connectionOf, withVariables } from "./connection.js";
 import { implicitOptions, statedOptions, toolsOf } from "./options.js";
@@ -56,15 +57,26 @@ function withBaseUrl(vendor: Vendor, { config, rest }: Entry, source: Source): J
   return { apiBaseUrl, ...config, headers };
 }
 
+/** A model is part of a snapshot's key, so it cannot stay a variable. */
+function withModelWritten(text: string, source: Source, env: Environment): string {
+  const { text: written, missing, values } = expandVariables(withVariables(text, source), env);
+  const lacking = missing ?? values.map(([name]) => name).find(isSecretName);
+  if (lacking)
+    throw new Unsupported(`a model that is named by ${lacking}, which is ${missing ? "not set" : "a secret"}`);
+  for (const [name, value] of values)
+    source.notes.add(`${name} is no longer read: its value, "${value}", is written out.`);
+  return written;
+}
+
 /** A grader's options go on a client of its own, since a check has no place for them. */
 export function modelProvider(entry: Entry, source: Source, env: Environment, isGrader: boolean): Provider {
-  const id = withVariables(entry.id, source);
+  const id = withModelWritten(entry.id, source, env);
   const [, prefix = "", kind, named] =
     /^(\w+)(?::(chat|responses|messages|embeddings?|(?<=^ollama:)completion)(?=:|$))?(?::(.+))?$/.exec(id) ?? [];
   const vendor = prefix === "azureopenai" ? "azure" : prefix;
   const known = VENDORS.get(vendor) ?? own(COMPATIBLE, vendor);
-  const model = named ?? asText(entry.config.model);
-  if (!known || !model || NO_CHAT.test(model) || id.includes("${")) throw new Unsupported(`the provider ${entry.id}`);
+  const model = named ?? withModelWritten(asText(entry.config.model), source, env);
+  if (!known || !model || NO_CHAT.test(model)) throw new Unsupported(`the provider ${entry.id}`);
   const config = withBaseUrl(known, entry, source);
 
   // promptfoo speaks Chat Completions to OpenAI and xAI unless told otherwise.

@@ -13,6 +13,7 @@ import {
 } from "../../core/json.js";
 import { ShapeError } from "../../formats/shape.js";
 import { optionsShape } from "../../providers/option-settings.js";
+import { refuseCredentials } from "./connection.js";
 import { keysBeyond, listOf, type Source, Unsupported } from "./source.js";
 
 const OPTIONS: Record<string, string> = {
@@ -102,6 +103,7 @@ export function statedOptions(config: JsonObject, api: string, source: Source): 
     },
     asObject(config.passthrough),
   );
+  refuseCredentials(extra, "a provider's settings");
   if (extra.tools) throw new Unsupported("tools under passthrough");
   if (stringifyJson([extra, config.tools]).includes("{{")) throw new Unsupported("a template in a provider's settings");
   const options = {

@@ -5,8 +5,9 @@ import { posixRelative } from "../../core/files.js";
 import { asText, type JsonObject } from "../../core/json.js";
 import { slug } from "../../core/text.js";
 import { codeInFile } from "./code.js";
-import { withoutCredentials } from "./connection.js";
+import { withoutCredentials, withVariables, wordsWithoutCredentials } from "./connection.js";
 import type { Entry, Provider } from "./provider.js";
+import { ENV_TAG } from "./references.js";
 import { isProgram, type Source } from "./source.js";
 
 export const isProgramId = (id: string): boolean =>
@@ -26,7 +27,9 @@ function isFile(path: string): boolean {
 
 export function programProvider({ id, label, config }: Entry, source: Source): Provider {
   if (id === "echo") return { name: slug(label || id), client: {}, served: { kind: "echo" } };
-  const command = id.startsWith("exec:") ? wordsOf(id.slice("exec:".length)) : undefined;
+  const command = id.startsWith("exec:")
+    ? wordsOf(id.slice("exec:".length).replace(ENV_TAG, (tag) => withVariables(tag, source)))
+    : undefined;
   const code: JsonObject | undefined = command ? undefined : codeInFile(id.replace(/^python:/, ""), source, "call_api");
   const files = code
     ? [resolve(source.folder, asText(code.file))]
@@ -36,15 +39,20 @@ export function programProvider({ id, label, config }: Entry, source: Source): P
   source.notes.add(
     `${name} is recorded again when its own file changes. List the code that it uses under its client's sources.`,
   );
+  const words = command && wordsWithoutCredentials(command, name, source);
   return {
     name,
     client: { sendsVars: true, sources: files.map((file) => posixRelative(source.root, file)) },
     served: {
       kind: command ? "exec" : main.endsWith(".py") ? "python" : "javascript",
       code: code && { ...code, interpreter: config.pythonExecutable },
-      command,
+      command: words,
       folder: source.fromSuites(source.place.resolve(".")),
-      options: { id, label: label || undefined, config: withoutCredentials(config, name, "setting", source) },
+      options: {
+        id: words ? `exec:${words.join(" ")}` : id,
+        label: label || undefined,
+        config: withoutCredentials(config, name, "setting", source),
+      },
     },
   };
 }

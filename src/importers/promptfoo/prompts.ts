@@ -2,6 +2,7 @@
 import { existsSync } from "node:fs";
 import { basename, extname } from "node:path";
 import { shownPath } from "../../core/files.js";
+import { findFiles } from "../../core/glob.js";
 import {
   asObject,
   asText,
@@ -66,9 +67,16 @@ async function templatesIn(file: string, source: Source): Promise<Found[]> {
 
 const ENDING = /\.(txt|md|j2|jsonl?|csv|ya?ml|py|[cm]?[jt]s)(:[\w.]+)?$/;
 
+/** One word with no known ending is a path if files answer to it. */
+const namesFiles = (written: string, { place }: Source): boolean =>
+  /^[\w.*/-]*[./*][\w.*/-]*$/.test(written) &&
+  /\w/.test(written) &&
+  findFiles(place.resolve("."), [written]).length > 0;
+
 /** A sentence may end with a file's name too. */
 const isPath = (written: string, source: Source): boolean =>
   isFileReference(written) ||
+  namesFiles(written, source) ||
   (ENDING.test(written) &&
     !/\n|\{\{/.test(written) &&
     (!written.includes(" ") || existsSync(source.place.resolve(written.replace(/:[\w.]+$/, "")))));
@@ -110,7 +118,9 @@ export async function readPrompts(source: Source): Promise<Prompt[]> {
         ...rest,
         stem,
         name: unique(stem, (taken) => all.some((prompt) => prompt.name === taken)),
-        labels: [own, asText(label), asText(id), written].flatMap((text) => text || []),
+        labels: [own, asText(label), asText(id), written, written.replace(/^file:\/\//, "")].flatMap(
+          (text) => text || [],
+        ),
         config: isJsonObject(config) ? config : undefined,
       });
     }

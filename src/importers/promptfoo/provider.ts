@@ -13,6 +13,8 @@ export interface Provider {
   form?: string;
   /** What the bridge is told, where it serves the client. */
   served?: JsonObject;
+  /** An application whose request is made of vars alone. */
+  ignoresPrompt?: boolean;
   /** The vars that a case needs besides its own. `prompt` is undefined where a function gives it. */
   varsFor?(vars: JsonObject, prompt: string | undefined): JsonObject;
 }

@@ -60,7 +60,9 @@ export const isModel = ({ id }: Entry): boolean => !isHttpId(id) && !isProgramId
 
 /** The bridge reads these variables itself. As its client's headers they go nowhere, but are required and masked. */
 function secretsOf(served: JsonObject): JsonObject | undefined {
-  const named = [...stringifyJson(served).matchAll(/\$\{(\w+)\}/g)].filter(([, name = ""]) => isSecretName(name));
+  const named = [...stringifyJson(served).matchAll(/\$\{(\w+)\}/g)].filter(
+    ([, name = ""]) => isSecretName(name) || name.startsWith("PROMPTFOO_"),
+  );
   return unlessEmpty(Object.fromEntries(named.map(([reference, name]) => [name, reference])));
 }
 
@@ -92,20 +94,40 @@ export class Providers {
     }
   }
 
+  /** An earlier import may have written it. A second name for it would leave its snapshots behind. */
+  private isInProject(name: string, client: JsonObject): boolean {
+    const known = this.project.clients.find(name)?.settings;
+    return (
+      known !== undefined && canonical({ ...known, apiKeyEnv: null }) === canonical({ ...client, apiKeyEnv: null })
+    );
+  }
+
+  private noteOtherKey(name: string, { apiKeyEnv: wanted }: JsonObject): void {
+    const given = this.project.clients.find(name)?.settings.apiKeyEnv;
+    if (given !== wanted)
+      this.source.notes.add(
+        `Your client ${name} is used as it stands. It sends ${given ?? "no key"}, where this config calls for ${wanted ?? "no key"}: check its apiKeyEnv.`,
+      );
+  }
+
   private register(provider: Provider): Target {
     const { client, served, model = "" } = provider;
     if (typeof client === "string") return { ...provider, model: `${client}:${model}` };
     const identity = canonical([client, served]);
+    const isKnown = (name: string): boolean => !served && this.isInProject(name, client);
     const name = unique(
       VENDORS.has(provider.name) ? `${provider.name}-promptfoo` : provider.name,
-      (taken) => this.project.resolvedClients.has(taken) || (this.owners.get(taken) ?? identity) !== identity,
+      (taken) =>
+        (this.project.resolvedClients.has(taken) && !isKnown(taken)) ||
+        (this.owners.get(taken) ?? identity) !== identity,
     );
     const file = `${name}.provider.mjs`;
     const command = served && ["node", posixRelative(this.source.root, join(this.source.folder, file))];
     const whole = { command, headers: served && secretsOf(served), ...client };
     this.refuseBadClient(name, whole);
     this.owners.set(name, identity);
-    this.clients.set(name, whole);
+    if (!isKnown(name)) this.clients.set(name, whole);
+    else this.noteOtherKey(name, client);
     const settings = stringifyJson({ ...served, keepsMetadata: this.use.readsMetadata || undefined }, 2);
     if (served) this.files.set(file, `import { serve } from "./${BRIDGE}";\n\nawait serve(${settings});\n`);
     return { ...provider, model: `${name}:${model}` };

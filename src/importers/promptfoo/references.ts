@@ -27,7 +27,8 @@ export function dereferenced(value: Json, root: Json, source: Source, trail: Jso
   });
 }
 
-export const ENV_TAG = /\{\{\s*env(?:\.|\[["'])(\w+)(?:["']\])?\s*(?:\|\s*default\(\s*(["'])(.*?)\2[^)]*\)\s*)?\}\}/g;
+export const ENV_TAG =
+  /\{\{\s*env(?:\.|\[["'])(\w+)(?:["']\])?\s*(?:\|\s*default\(\s*(["'])(.*?)\2[^)]*\)\s*|or\s+(["'])(.*?)\4\s*)?\}\}/g;
 
 /** A secret stays a reference, so that it is not copied into more files. */
 export const withOwnEnvironment = (value: Json, { config }: Source): Json =>

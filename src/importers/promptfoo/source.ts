@@ -9,8 +9,15 @@ import { readText } from "../../formats/decode.js";
 import type { Place } from "../../formats/place.js";
 import { unspell } from "../../formats/spelled.js";
 
+/** For text that is only shown, but goes into a suite. */
+export const withoutUrlCredentials = (text: string): string => text.replace(/:\/\/(?:[^/\s]*@)?([^?\s]*)\S*/g, "://$1");
+
 /** Something that has no equal in llmtest. Its case is skipped, never weakened. */
-export class Unsupported extends Error {}
+export class Unsupported extends Error {
+  constructor(reason: string) {
+    super(withoutUrlCredentials(reason));
+  }
+}
 
 export const isFileReference = (value: Json | undefined): value is `file://${string}` =>
   typeof value === "string" && value.startsWith("file://");
@@ -42,7 +49,7 @@ export class Source {
     if (/^[a-z]+:\/\//.test(path)) throw new Unsupported(`${path} is not a local file`);
     const exact = this.place.resolve(path);
     if (existsSync(exact)) return [exact];
-    const found = /[*{]/.test(path) ? findFiles(this.place.resolve("."), [path]) : [];
+    const found = /[*{?[]/.test(path) ? findFiles(this.place.resolve("."), [path]) : [];
     if (found.length === 0) throw new Unsupported(`${path} does not exist`);
     return found;
   }

@@ -8,7 +8,7 @@ import { readTable } from "../../formats/tables/read.js";
 import { codeInFile, runNow } from "./code.js";
 import { testOfRow } from "./csv.js";
 import { dereferenced, withOwnEnvironment } from "./references.js";
-import { attempt, isProgram, listOf, type Source, Unsupported } from "./source.js";
+import { attempt, isProgram, listOf, type Source, Unsupported, withoutUrlCredentials } from "./source.js";
 
 /** `vars` may name files, from the folder of the file that holds the test. */
 async function withVarFiles(test: JsonObject, folder: string, source: Source): Promise<JsonObject> {
@@ -66,22 +66,28 @@ async function testsIn(entries: Json | undefined, source: Source): Promise<JsonO
   for (const entry of listOf(entries)) {
     const found = await attempt(() => testsOfEntry(entry, source));
     tests.push(
-      "value" in found ? found.value : [{ description: `tests from ${jsonText(entry)}`, unsupported: found.reason }],
+      "value" in found
+        ? found.value
+        : [
+            {
+              description: `tests from ${withoutUrlCredentials(jsonText(asObject(entry).path ?? entry))}`,
+              unsupported: found.reason,
+            },
+          ],
     );
   }
   return tests.flat();
 }
 
 function overlaid(base: JsonObject, test: JsonObject): JsonObject {
-  const inherited = asObject(test.options).disableDefaultAsserts ? [] : listOf(base.assert);
   const joined = (key: string): Json => ({ ...asObject(base[key]), ...asObject(test[key]) });
   return {
     ...base,
-    ...Object.fromEntries(Object.entries(test).filter(([, value]) => value !== undefined)),
+    ...Object.fromEntries(Object.entries(test).filter(([, value]) => value !== undefined && value !== null)),
     vars: joined("vars"),
     options: joined("options"),
     metadata: joined("metadata"),
-    assert: [...inherited, ...listOf(test.assert)],
+    assert: [...listOf(base.assert), ...listOf(test.assert)],
   };
 }
 
@@ -97,8 +103,10 @@ export async function readTests(source: Source): Promise<JsonObject[]> {
   const { description: _description, ...defaults } = given;
   const tests = await testsIn(config.tests, source);
   for (const entry of listOf(config.scenarios)) {
-    for (const scenario of asObjects(listOf(await source.expand(entry)))) {
+    for (const scenario of listOf(await source.expand(entry)).map(asObject)) {
       const inner = await testsIn(scenario.tests ?? [{}], source);
+      if (inner.length === 0 || listOf(scenario.config).length === 0)
+        tests.push({ description: scenario.description, unsupported: "a scenario with no config or no tests" });
       for (const setting of await testsIn(scenario.config, source))
         tests.push(...inner.map((test) => overlaid(setting, test)));
     }
@@ -107,5 +115,7 @@ export async function readTests(source: Source): Promise<JsonObject[]> {
     throw source.place
       .at("redteam")
       .error("The config has no tests, and llmtest generates no attacks.", "Add tests, and import it again.");
-  return (tests.length > 0 ? tests : [{}]).map((test) => overlaid(defaults, test));
+  return (tests.length > 0 ? tests : [{}]).map((test) =>
+    overlaid(asObject(test.options).disableDefaultAsserts === true ? { ...defaults, assert: [] } : defaults, test),
+  );
 }

@@ -2,14 +2,19 @@
 import { asObject, isJsonObject, type Json, type JsonObject, own, stringifyJson } from "../../core/json.js";
 import { runNow, transformOf } from "./code.js";
 import { isLeftOpen, rendered } from "./nunjucks.js";
-import { isFileReference, isProgram, type Source, Unsupported } from "./source.js";
+import { isFileReference, type Source, Unsupported } from "./source.js";
+
+/** promptfoo runs JavaScript and Python. Code in any other language is text to it. */
+const filesOf = (reference: string, source: Source): string[] =>
+  /\.(rb|sh|go)$/.test(reference) ? source.find(reference) : source.files(reference);
 
 async function loaded(choice: Json, source: Source): Promise<Json> {
   if (isJsonObject(choice) && typeof choice.$ref === "string")
     throw new Unsupported(`the reference ${choice.$ref} points at nothing`);
   if (typeof choice === "string" && choice.startsWith("package:")) throw new Unsupported(`the var ${choice}`);
   if (!isFileReference(choice)) return choice;
-  const [file = ""] = source.files(choice);
+  const [file = "", ...others] = filesOf(choice, source);
+  if (others.length > 0) throw new Unsupported(`${choice} names several files, inside a list`);
   source.copied.add(file);
   return /\.ya?ml$/i.test(file) ? stringifyJson(await source.read(file)) : source.text(file).trim();
 }
@@ -56,8 +61,11 @@ export async function varSetsOf(test: JsonObject, source: Source): Promise<JsonO
     if (written === null) source.notes.add(`The var ${name} is an empty text where it was null.`);
     const isList =
       Array.isArray(written) && typeof written[0] === "string" && !asObject(test.options).disableVarExpansion;
-    const isGlob = isFileReference(written) && written.includes("*") && !isProgram(written);
-    const choices = isGlob ? source.files(written).map((file) => `file://${file}`) : isList ? written : [written];
+    const choices = isFileReference(written)
+      ? filesOf(written, source).map((file) => `file://${file}`)
+      : isList
+        ? written
+        : [written];
     const values = await Promise.all(choices.map((choice) => loaded(choice, source)));
     sets = sets.flatMap((set) => values.map((value) => ({ ...set, [name]: value })));
   }

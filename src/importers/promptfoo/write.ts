@@ -3,11 +3,11 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import type { Project } from "../../config/project.js";
 import { UserError } from "../../core/errors.js";
-import { writeAtomically } from "../../core/files.js";
+import { posixRelative, writeAtomically } from "../../core/files.js";
 import { type JsonObject, toJson, unlessEmpty } from "../../core/json.js";
 import { yamlText } from "../../formats/yaml/read.js";
 import { runsOf } from "../../suites/family.js";
-import { readSuite } from "../../suites/file.js";
+import { findSuiteFiles, readSuite } from "../../suites/file.js";
 import { SharedParts } from "../../suites/shared-parts.js";
 import { CaseBuilder } from "../../suites/test-case.js";
 import { variantsOf } from "../../suites/variants.js";
@@ -79,6 +79,11 @@ export async function writeConversion(
     writeAtomically(file, suiteText(suite));
     written.push(file);
   }
+  const included = findSuiteFiles(project);
+  if (!written.every((file) => included.includes(file)))
+    notes.push(
+      `Your config's include leaves these suites out, so no run has them. Add ${posixRelative(project.root, folder)}/*.test.yaml to it.`,
+    );
   written.push(...[...files.keys()].map((name) => join(folder, name)), ...writeClients(project, clients, notes));
   const imported = { written, total: 0, runnable: 0, skipped: new Map<string, number>(), notes };
   for (const { cases, width } of suites) {

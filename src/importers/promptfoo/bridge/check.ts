@@ -1,7 +1,7 @@
 /** A custom check that grades one promptfoo assertion, which is its `with`. */
 import { asList, asNumber, asObject, asObjects, asText, isRecord, type JsonObject, own } from "../../../core/json.js";
 import { callCode, parsedOr, textOf } from "./code.js";
-import { besideOutput, outputOf, transformed } from "./output.js";
+import { besideOutput, outputOf, promptOf, transformed } from "./output.js";
 import { PLAIN } from "./plain.js";
 
 interface Grade {
@@ -82,7 +82,7 @@ async function grade(assertion: JsonObject, given: Subject): Promise<Grade> {
   return binary(holds(text, assertion) !== isNegated, `${asked}, of ${JSON.stringify(text.slice(0, 500))}`);
 }
 
-export async function check(text: string, details: JsonObject): Promise<Grade> {
+export async function check(text: string, details: JsonObject): Promise<object> {
   const assertion = asObject(details.with);
   const { messages, toolCalls } = details;
   // These are there for the suite's templates. The test itself lacked them.
@@ -92,7 +92,7 @@ export async function check(text: string, details: JsonObject): Promise<Grade> {
   const asked = said.slice(0, said.findLastIndex(({ role }) => role === "user") + 1);
   const prompt =
     asked.length === 1
-      ? asked[0]?.text
+      ? promptOf(asked[0])
       : JSON.stringify(
           asked.map(({ role, text: content }) => ({ role, content })),
           null,
@@ -102,5 +102,11 @@ export async function check(text: string, details: JsonObject): Promise<Grade> {
   const told = { vars, prompt, metadata, test: { ...asObject(assertion.test), vars } };
   const output = await outputOf(text, details, told);
   const context = { ...told, providerResponse: { output, metadata } };
-  return grade(assertion, { output, context, toolsCalled: asObjects(toolCalls).map(({ name }) => asText(name)) });
+  const graded = await grade(assertion, {
+    output,
+    context,
+    toolsCalled: asObjects(toolCalls).map(({ name }) => asText(name)),
+  });
+  // Beside a check that has no score, this one's would stand for both.
+  return assertion.type === "is-json" ? { ...graded, score: undefined } : graded;
 }

@@ -1,9 +1,15 @@
 /** The `output` that promptfoo would hand to an assertion. */
-import { asObject, asObjects, type JsonObject } from "../../../core/json.js";
+import { asObject, asObjects, asText, type JsonObject } from "../../../core/json.js";
 import { callCode, parsedOr } from "./code.js";
 
 /** A custom provider's reply tells what else it returned as a call of this name, so that it is recorded. */
 export const SIDE_CALL = "provider";
+
+/** Stands for an empty prompt, which a suite cannot have. */
+export const NO_PROMPT = "(The case has no prompt, only vars.)";
+
+export const promptOf = (message: JsonObject | undefined): string =>
+  message?.text === NO_PROMPT ? "" : asText(message?.text);
 
 export const besideOutput = ({ hostedCalls }: JsonObject): JsonObject =>
   asObject(asObjects(hostedCalls).find(({ name }) => name === SIDE_CALL)?.result);

@@ -13,7 +13,7 @@ import {
 } from "../../../core/json.js";
 import { filledHeader, filledJson, filledUrl } from "../../../providers/application/template.js";
 import { callCode, exportOf, parsedOr, pathOf, run, textOf } from "./code.js";
-import { SIDE_CALL } from "./output.js";
+import { promptOf, SIDE_CALL } from "./output.js";
 
 type Ask = (settings: JsonObject, prompt: string, vars: JsonObject) => Promise<unknown>;
 
@@ -49,7 +49,7 @@ const KINDS: Record<string, Ask> = {
 
   async exec(settings, prompt, vars) {
     const told = [optionsOf(settings), contextOf(prompt, vars)].map((each) => JSON.stringify(each));
-    const command = [...asList(settings.command).map(asText), prompt, ...told];
+    const command = [...asList(withEnvironment({ words: settings.command }).words).map(asText), prompt, ...told];
     const [printed, log] = await run(command, "", pathOf(asText(settings.folder)));
     return printed.trim() === "" && log.trim() !== "" ? { error: log.trim() } : { output: printed.trim() };
   },
@@ -96,7 +96,7 @@ export async function serve(settings: JsonObject): Promise<void> {
   process.stdout.write = process.stderr.write.bind(process.stderr);
   try {
     const { messages, vars } = asObject(JSON.parse(await readAll(process.stdin)));
-    const prompt = asText(asObjects(messages).at(-1)?.text);
+    const prompt = promptOf(asObjects(messages).at(-1));
     const response = await KINDS[asText(settings.kind)]?.(settings, prompt, asObject(vars));
     answer(JSON.stringify(replyOf(response, settings)), () => process.exit(0));
   } catch (error) {
