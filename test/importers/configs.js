@@ -105,6 +105,11 @@ export const CONFIGS = {
     sent: ["||1,2|five|", "x|V|||", "y||||"],
   },
 
+  "a var that is a mapping": {
+    config: { prompts: ["A {{u}}"], tests: passing({ u: { id: 1 } }) },
+    sent: ["A [object Object]"],
+  },
+
   "prompt files and chats": {
     config: {
       prompts: [
@@ -336,6 +341,7 @@ export const CONFIGS = {
           { options: { transform: "JSON.parse(output)" } },
         ],
         ["pass", '-{"n": 3}', py("output == 3", { transform: "JSON.parse(output).n" })],
+        ["pass", "-a", is("equals", "-a", { transform: "context.prompt.label" })],
         ["fail", "-ab", is("regex", "^a", { transform: "output.slice(1)" })],
       ),
     },
@@ -365,6 +371,13 @@ export const CONFIGS = {
     },
     files: { "format.json": FORMAT },
     reply: ({ question }) => question.slice("Say: ".length),
+  },
+
+  "Claude gets no temperature beside a top_p": {
+    config: {
+      providers: [{ id: "anthropic:messages:claude-haiku-4-5", config: { top_p: 0.5 } }],
+      tests: passing({ text: "a" }),
+    },
   },
 
   tools: {

@@ -22,6 +22,9 @@ test("only the cases that cannot run are skipped, each with its reason", async (
     [having({ type: "javascript", value: "const { provider } = context; !provider" }), "context.provider"],
     [having({ type: "javascript", value: "0.1", threshold: "0.5" }), 'the threshold "0.5", which is not a number'],
     [having({ type: "javascript", value: "true", config: { to: "{{ env.TO }}" } }), "env in an assertion's config"],
+    [having({ type: "word-count", value: { maximum: 0 } }), "limits are not numbers"],
+    [having({ type: "word-count", value: { max: "0" } }), "limits are not numbers"],
+    [having({ type: "not-contains", value: "{{ blank }}" }), "the template expression blank"],
     [having({ type: "assert-set", assert: [] }), "an assert-set with no assertions"],
     [having({ type: "not-llm-rubric", value: "Is rude", transform: "output.a" }), "of a transformed output"],
     [{ vars: { text: ["file://*.*"] } }, "names several files"],
@@ -69,6 +72,11 @@ test("a scenario that gives no case, and a name that no prompt has, are reported
   });
   expect(stdout).toMatch(/a scenario with no config[\s\S]*No prompt is called "second"/);
   expect((await run()).statuses).toEqual(["passed", "skipped"]);
+});
+
+test("a mapping that a prompt shows as [object Object] is pointed out", async () => {
+  const { stdout } = await imported({ prompts: ["A {{text}}"], tests: [{ vars: { text: { id: 1 } } }] });
+  expect(stdout).toContain("Add | dump to that var.");
 });
 
 test("suites that the config's include leaves out are reported", async () => {

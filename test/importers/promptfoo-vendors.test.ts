@@ -66,6 +66,16 @@ test.each([
   });
 });
 
+test("an option that promptfoo holds back is not added, or is pointed out", async () => {
+  expect((await written({ id: "anthropic:claude-haiku-4-5", config: { top_p: 0.5 } })).options).toEqual({
+    topP: 0.5,
+    maxOutputTokens: 1024,
+  });
+  expect((await written({ id: "openai:gpt-5", config: { temperature: 0 } })).all).toContain(
+    "now sent the temperature that promptfoo left out",
+  );
+});
+
 test.each(["azure:assistant:a", "bedrock:converse:m", "bedrock:kb:a", "togetherai:completion:m"])(
   "%s is marked skip",
   async (id) => {

@@ -1,10 +1,8 @@
 /** One assertion, as llmtest's own checks where those say the same, and otherwise as a call of the bridge. */
-import { UserError } from "../../core/errors.js";
 import {
   asNumber,
   asObject,
   asText,
-  isJsonObject,
   type Json,
   type JsonObject,
   jsonText,
@@ -12,13 +10,12 @@ import {
   stringifyJson,
   unlessEmpty,
 } from "../../core/json.js";
-import { unspell } from "../../formats/spelled.js";
-import { parseYaml } from "../../formats/yaml/read.js";
 import { PLAIN } from "./bridge/plain.js";
 import { BRIDGE, codeInFile, mayRead, refuseUnknownContext, snippet, sourceOf, transformOf } from "./code.js";
 import { refuseCredentials } from "./connection.js";
 import { GRADED, type Grading } from "./graded.js";
 import { isFileReference, keysBeyond, listOf, type Source, Unsupported } from "./source.js";
+import { forObjects, isWordLimit, itemsIn, schemaIn } from "./values.js";
 import { literal, literals } from "./wording.js";
 
 export interface AssertionContext extends Grading {
@@ -50,14 +47,6 @@ function trimmedText(check: string): Convert {
 const throughBridge = (settings: JsonObject): JsonObject => ({
   custom: { module: `./${BRIDGE}#check`, with: literals(settings) },
 });
-
-/** promptfoo tries the objects in a reply, also those in a list. A list alone would fit a schema that names no type. */
-function forObjects(schema: JsonObject): JsonObject {
-  const object = { type: "object", ...schema };
-  // A reference starts from the root, so such a schema cannot move.
-  const isMovable = object.type === "object" && !/"\$(ref|schema|id)"/.test(stringifyJson(schema));
-  return isMovable ? { anyOf: [object, { type: "array", contains: object }] } : object;
-}
 
 const FINISHES: Record<string, string> = {
   stop: "stop",
@@ -103,22 +92,6 @@ const isBridgeType = (type: string): boolean =>
 export const isAssertionType = (type: string): boolean =>
   isBridgeType(baseOf(type)) || [FIGURES, OF_JSON, GRADED].some((table) => own<unknown>(table, baseOf(type)));
 
-/** Commas part the items, except inside double quotes. */
-const itemsIn = (list: string): string[] =>
-  [...list.matchAll(/\s*(?:"((?:\\.|""|[^"\\])*)"|([^,\s][^,]*))/g)].map(
-    ([, quoted, bare = ""]) => quoted?.replace(/\\(["\\])|"(")/g, "$1$2") ?? bare.trim(),
-  );
-
-function schemaIn(written: Json): JsonObject {
-  try {
-    const schema = typeof written === "string" ? unspell(parseYaml(written, "schema").value, "value") : written;
-    if (isJsonObject(schema)) return schema;
-  } catch (error) {
-    if (!(error instanceof UserError)) throw error;
-  }
-  throw new Unsupported("a schema that cannot be read");
-}
-
 async function renderedValue(assertion: JsonObject, { source, wording }: AssertionContext): Promise<Json | undefined> {
   const type = baseOf(assertion.type);
   const one = async (item: Json | undefined): Promise<Json> =>
@@ -132,6 +105,7 @@ async function renderedValue(assertion: JsonObject, { source, wording }: Asserti
   const isText = (item: Json): boolean => item !== "" && typeof item !== "object";
   if (type === "equals" || type === "word-count" ? given === null : items.length === 0 || !items.every(isText))
     throw new Unsupported(`${assertion.type} without a text value`);
+  if (type === "word-count" && !isWordLimit(given)) throw new Unsupported("a word-count whose limits are not numbers");
   return takesList ? items : given;
 }
 

@@ -109,6 +109,10 @@ export async function convertCase(
       if (template === undefined) return undefined;
       if ((target?.served || target?.ignoresPrompt) && renderedPrompt(template, wording) === "")
         return { prompt: NO_PROMPT };
+      if (renderedPrompt(template, wording).includes("[object Object]"))
+        source.notes.add(
+          `The prompt "${prompt.name}" shows a var as [object Object], as it did in promptfoo. Add | dump to that var.`,
+        );
       if (takesChat && isJsonObject(parseIfJson(template)))
         source.notes.add(`The prompt "${prompt.name}" is JSON, which promptfoo indented anew.`);
       const candidates = [asking, suiteAsking(template, takesChat)];

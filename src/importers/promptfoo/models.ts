@@ -5,7 +5,7 @@ import { slug } from "../../core/text.js";
 import { type Environment, expandVariables } from "../../core/variables.js";
 import { VENDORS, type Vendor } from "../../providers/vendors.js";
 import { connectionOf, withVariables } from "./connection.js";
-import { implicitOptions, statedOptions, toolsOf } from "./options.js";
+import { implicitOptions, noteUnsentOptions, statedOptions, toolsOf } from "./options.js";
 import type { Entry, Provider } from "./provider.js";
 import { type Source, Unsupported } from "./source.js";
 
@@ -87,6 +87,7 @@ export function modelProvider(entry: Entry, source: Source, env: Environment, is
       ? "openai-chat"
       : known.api;
   const stated = statedOptions(config, api, source);
+  noteUnsentOptions(vendor, model, config, source);
   const tools = toolsOf(config, api, source);
   const needsClient =
     !VENDORS.has(vendor) ||

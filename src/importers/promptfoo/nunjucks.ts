@@ -24,7 +24,8 @@ const VALUE = `(?:${STRING}|-?\\d+(?:\\.\\d+)?|[A-Za-z_]\\w*(?:\\.\\w+|\\[(?:\\d
 const whole = (pattern: string): RegExp => new RegExp(`^\\s*${pattern}\\s*$`);
 
 function value(written: string): string {
-  if (!whole(VALUE).test(written) || /^\s*(env\.|_conversation)/.test(written))
+  // `empty`, `blank` and `nil` are Liquid's own words, so it cannot read a var of such a name.
+  if (!whole(VALUE).test(written) || /^\s*(env\.|_conversation|(empty|blank|nil)\b)/.test(written))
     throw new Unsupported(`the template expression ${written.trim()}`);
   return written
     .trim()

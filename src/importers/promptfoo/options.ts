@@ -72,11 +72,22 @@ const HANDLED = [
   ...["passthrough", "generationConfig", "tools", "tool_choice"],
 ];
 
+const REASONS = /(^|\/)(o\d|gpt-([5-9]|\d\d\b))/;
+
+export function noteUnsentOptions(vendor: string, model: string, config: JsonObject, { notes }: Source): void {
+  const unsent = ["temperature", "max_tokens"].filter((key) => config[key] !== undefined);
+  if (vendor === "openai" && REASONS.test(model) && unsent.length > 0)
+    notes.add(
+      `${model} is now sent the ${unsent.join(" and ")} that promptfoo left out. It may refuse, or be cut off: check the suite's options.`,
+    );
+}
+
 /** What promptfoo sends when its config says nothing. llmtest sends nothing unasked, so these are written out. */
 export function implicitOptions(vendor: string, model: string, config: JsonObject): JsonObject {
-  if (["google", "vertex", "ollama"].includes(vendor) || /(^|\/)(o\d|gpt-([5-9]|\d\d\b))/.test(model)) return {};
+  if (["google", "vertex", "ollama"].includes(vendor) || REASONS.test(model)) return {};
   if (config.thinking) return { maxOutputTokens: 2048 };
-  const refusesSampling = /claude-(opus-4-[7-9]|[a-z]+-[5-9])/.test(model);
+  const refusesSampling =
+    /claude-(opus-4-[7-9]|[a-z]+-[5-9])/.test(model) || (vendor === "anthropic" && config.top_p !== undefined);
   return { ...(!refusesSampling && { temperature: 0 }), maxOutputTokens: 1024 };
 }
 

@@ -1,7 +1,7 @@
 /** A custom check that grades one promptfoo assertion, which is its `with`. */
 import { asList, asNumber, asObject, asObjects, asText, isRecord, type JsonObject, own } from "../../../core/json.js";
 import { callCode, parsedOr, textOf } from "./code.js";
-import { besideOutput, outputOf, promptOf, transformed } from "./output.js";
+import { besideOutput, outputOf, promptOf, type Told, transformed } from "./output.js";
 import { PLAIN } from "./plain.js";
 
 interface Grade {
@@ -12,7 +12,7 @@ interface Grade {
 
 interface Subject {
   output: unknown;
-  context: object;
+  context: Told;
   toolsCalled: string[];
 }
 

@@ -11,6 +11,11 @@ export const NO_PROMPT = "(The case has no prompt, only vars.)";
 export const promptOf = (message: JsonObject | undefined): string =>
   message?.text === NO_PROMPT ? "" : asText(message?.text);
 
+/** The user's code gets this as its `context`. */
+export interface Told {
+  prompt: string;
+}
+
 export const besideOutput = ({ hostedCalls }: JsonObject): JsonObject =>
   asObject(asObjects(hostedCalls).find(({ name }) => name === SIDE_CALL)?.result);
 
@@ -34,7 +39,9 @@ function untransformed(text: string, details: JsonObject): unknown {
   return form === "json" || besideOutput(details).isJson ? parsedOr(text, text) : text;
 }
 
-export async function transformed(output: unknown, transforms: JsonObject[], context: object): Promise<unknown> {
+export async function transformed(output: unknown, transforms: JsonObject[], told: Told): Promise<unknown> {
+  // An assertion gets the prompt as text, and a transform as an object.
+  const context = { ...told, prompt: { raw: told.prompt, label: told.prompt } };
   let current = output;
   for (const code of transforms) {
     current = await callCode(code, { output: current, context });
@@ -43,5 +50,5 @@ export async function transformed(output: unknown, transforms: JsonObject[], con
   return current;
 }
 
-export const outputOf = (text: string, details: JsonObject, context: object): Promise<unknown> =>
+export const outputOf = (text: string, details: JsonObject, context: Told): Promise<unknown> =>
   transformed(untransformed(text, details), asObjects(asObject(details.with).testTransforms), context);
