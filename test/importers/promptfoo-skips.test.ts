@@ -33,11 +33,15 @@ test("only the cases that cannot run are skipped, each with its reason", async (
     [{ ...GOOD, providerOutput: "Hi" }, "the test setting providerOutput"],
     [{ ...GOOD, threshold: 2 }, "the threshold 2"],
     [{ vars: { text: "{{ env.OPENAI_API_KEY }}" } }, "the template expression env.OPENAI_API_KEY"],
-    [{ vars: { text: "file://var.py" } }, "var.py is a program"],
+    [{ vars: { text: "file://var.cjs" } }, "var.cjs gives a var that changes with the prompt"],
     ["file://tests.txt", "tests.txt is not a list of tests"],
     ["file://heading.csv", "heading.csv holds no tests"],
   ];
-  const files = { "tests.txt": "Hi\n", "heading.csv": "text,__expected\n" };
+  const files = {
+    "var.cjs": "module.exports = (name, prompt) => ({ output: prompt });",
+    "tests.txt": "Hi\n",
+    "heading.csv": "text,__expected\n",
+  };
   const { run, stdout } = await imported({ tests: [GOOD, ...rows.map(([written]) => written)] }, files);
   const [first, ...others] = (await run()).cases;
   expect(first.status).toBe("passed");

@@ -1,6 +1,6 @@
 /** A test's vars, as its prompt gets them. */
-import { asObject, isJsonObject, type Json, type JsonObject, own, stringifyJson } from "../../core/json.js";
-import { runNow, transformOf } from "./code.js";
+import { asObject, asText, isJsonObject, type Json, type JsonObject, own, stringifyJson } from "../../core/json.js";
+import { codeInFile, runNow, transformOf } from "./code.js";
 import { isLeftOpen, rendered } from "./nunjucks.js";
 import { isFileReference, type Source, Unsupported } from "./source.js";
 
@@ -17,6 +17,23 @@ async function loaded(choice: Json, source: Source): Promise<Json> {
   if (others.length > 0) throw new Unsupported(`${choice} names several files, inside a list`);
   source.copied.add(file);
   return /\.ya?ml$/i.test(file) ? stringifyJson(await source.read(file)) : source.text(file).trim();
+}
+
+const isComputed = (choice: Json | undefined): choice is string =>
+  typeof choice === "string" && /^file:\/\/[^*]+\.(py|[cm]?[jt]s)$/.test(choice);
+
+/** promptfoo tells the program which prompt it serves. A case has one value for all, so the prompt must not matter. */
+async function computed(name: string, reference: string, vars: JsonObject, source: Source): Promise<string> {
+  const code = codeInFile(reference, source, "get_var");
+  const given: string[] = [];
+  for (const prompt of ["One prompt.", "Another, with {{tags}}."])
+    given.push(asText(asObject(await runNow(code, { name, prompt, vars }, source)).output));
+  const [output = "", again] = given;
+  const program = reference.replace("file://", "");
+  if (output === "") throw new Unsupported(`${program} gave no output`);
+  if (output !== again) throw new Unsupported(`${program} gives a var that changes with the prompt, or by itself`);
+  source.notes.add(`${program} ran now, and the cases hold what it gave. They do not follow a change to it.`);
+  return program.endsWith(".py") ? output.trim() : output;
 }
 
 const ROUNDS = 5;
@@ -57,7 +74,12 @@ async function transformedVars({ vars, options }: JsonObject, source: Source): P
 /** A list of texts stands for one case with each, unless the test turns that off. So does a glob. */
 export async function varSetsOf(test: JsonObject, source: Source): Promise<JsonObject[]> {
   let sets: JsonObject[] = [{}];
-  for (const [name, written = null] of Object.entries(await transformedVars(test, source))) {
+  const all = await transformedVars(test, source);
+  for (const [name, written = null] of Object.entries(all)) {
+    if (isComputed(written)) {
+      for (const set of sets) set[name] = await computed(name, written, { ...all, ...set }, source);
+      continue;
+    }
     if (written === null) source.notes.add(`The var ${name} is an empty text where it was null.`);
     const isList =
       Array.isArray(written) && typeof written[0] === "string" && !asObject(test.options).disableVarExpansion;
