@@ -37,6 +37,15 @@ export interface Agent {
 const maxStepsOf = ({ maxSteps, tools }: Agent): number =>
   maxSteps ?? Math.max(DEFAULT_MAX_STEPS, ...tools.map((source) => source.maxSteps ?? 0));
 
+const MOST_REPEATS = 4;
+
+/** The longer default limit is for work that gets somewhere, and each step of a loop is paid for. */
+function isGoingRound({ maxSteps }: Agent, { toolCalls }: Turn, steps: number): boolean {
+  if (maxSteps !== undefined || steps < DEFAULT_MAX_STEPS) return false;
+  const calls = toolCalls.map((call) => digest(call));
+  return new Set(calls).size === new Set(calls.slice(0, -MOST_REPEATS)).size;
+}
+
 export interface TurnHooks {
   onText?: (piece: string) => void;
   onToolCall?: (call: ToolCallResult) => void;
@@ -182,7 +191,7 @@ export class Conversation {
       this.note(turn, messages, reply, setting);
       delayMs = 0;
       if (reply.toolCalls) {
-        const mayRun = ++steps < maxSteps;
+        const mayRun = ++steps < maxSteps && !isGoingRound(agent, turn, steps);
         await this.runTools(turn, messages, reply, mayRun, hooks);
         if (mayRun) continue;
         turn.isRunaway = agent.maxSteps === undefined;

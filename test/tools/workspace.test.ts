@@ -149,9 +149,16 @@ describe("the tools", () => {
   });
 
   test.each(APIS)("are offered over %s, for more steps than other tools get, and replay with no key", async (api) => {
-    const calls = Array.from({ length: 12 }, () => ["Read", { file_path: "README.md" }]);
+    const calls = Array.from({ length: 12 }, (_, n) => ["Read", { file_path: "README.md", limit: n + 1 }]);
     const { box, statuses } = await work(calls, {}, { client: { api } });
     expect([statuses, (await box.json("run", NO_KEY)).statuses]).toEqual([["passed"], ["passed"]]);
+  });
+
+  test("stop a model that goes round in a circle, unless the case allows the steps", async () => {
+    const calls = Array.from({ length: 20 }, (_, n) => ["Glob", { pattern: n % 2 ? "*.md" : "*.js" }]);
+    const { statuses, standIn } = await work(calls);
+    expect([statuses, standIn.count]).toEqual([["failed"], 10]);
+    expect((await work(calls, { maxSteps: 30 })).statuses).toEqual(["passed"]);
   });
 });
 
