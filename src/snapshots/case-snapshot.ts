@@ -1,16 +1,13 @@
 import { MissingKeyError, SnapshotMissError, UserError } from "../core/errors.js";
-import { asObject, canonical, mapStrings, own, toJson } from "../core/json.js";
-import { clip } from "../core/text.js";
-import { ShapeError } from "../formats/shape.js";
-import { toLines } from "../providers/stored-reply.js";
+import { canonical } from "../core/json.js";
 import type { ByPosition } from "./by-position.js";
 import type { Call } from "./call.js";
-import { CACHE_FOLDER, damaged, type Identity, type SnapshotFile, type StoredCall, snapshotPath } from "./file.js";
+import { CACHE_FOLDER, type Identity, type SnapshotFile, type StoredCall, snapshotPath } from "./file.js";
+import { Lookup } from "./lookup.js";
 import type { Policy } from "./mode.js";
-import { type Found, Recordings, type RecordingsOptions } from "./recordings.js";
+import { Recordings, type RecordingsOptions } from "./recordings.js";
 import type { Rehearsal } from "./rehearsal.js";
 import { callsToKeep, overlay } from "./retention.js";
-import { absentShared, readShared, SHARED_FOLDER, type SharedFile, withoutShared, withShared } from "./shared-files.js";
 import type { SnapshotStore } from "./store.js";
 import { emptyTally, type Tally } from "./tally.js";
 
@@ -41,6 +38,7 @@ export class CaseSnapshot {
   readonly recordings: Recordings;
   /** By key, why each call that was asked for is neither replayed nor stored, whoever caught the error. */
   readonly unserved = new Map<string, unknown>();
+  private readonly lookup: Lookup;
   private readonly doneWithout = new Set<string>();
   private readonly lanes: (StoredCall | undefined)[][] = [];
   private readonly timesAsked = new Map<string, number>();
@@ -55,6 +53,7 @@ export class CaseSnapshot {
   ) {
     this.path = snapshotPath(identity);
     this.recordings = new Recordings(store, identity, this.path, options);
+    this.lookup = new Lookup(store, this.recordings, this.path, policy, options.byPosition);
   }
 
   /** The calls made so far, sample by sample. */
@@ -102,69 +101,9 @@ export class CaseSnapshot {
     return before;
   }
 
-  private async find<T>(call: Call<T>, occurrence: number, formerOccurrence: number): Promise<Found | undefined> {
-    const { recordings, path } = this;
-    const { key, former } = call;
-    if (this.options.byPosition) {
-      const taken = this.options.byPosition.take(this.describe(call));
-      return taken && { call: taken, path };
-    }
-    const isOwn = former !== undefined && (former.file ?? path) === path;
-    const kept = recordings.own(key, occurrence) ?? (isOwn ? recordings.own(former.key, formerOccurrence) : undefined);
-    // A list of tools costs nothing, and one that another case left behind may be out of date.
-    const isFree = call.kind === "toolList" && call.mode !== "replay" && !call.missingVariable;
-    if (kept || call.mode === "live" || isFree) return kept;
-    return (
-      (await recordings.borrow(key, occurrence)) ??
-      (former && (await recordings.borrow(former.key, formerOccurrence, former.file)))
-    );
-  }
-
-  private replay<T>(call: Call<T>, { call: stored, path }: Found): T | undefined {
-    try {
-      return call.read(stored.reply, path);
-    } catch (error) {
-      if (!(error instanceof ShapeError)) throw error;
-      const why = `in a reply, ${error.path.join(".")}: ${error.message.replace(/\.$/, "")}`;
-      this.recordings.damage = damaged(this.store.fullPath(path), why);
-      throw this.recordings.damage;
-    }
-  }
-
-  private describe<T>(call: Call<T>): Omit<StoredCall, "reply"> {
-    const { continues, request, longest = {} } = call.describe();
-    const masked = this.store.gateway.settings.masker.json(toJson(request));
-    const shown = mapStrings(masked, (text, name) => toLines(clip(text, own(longest, name) ?? text.length)));
-    return { kind: call.kind, key: call.key, continues, request: asObject(shown) };
-  }
-
-  /** A shared file that was never committed, or that a merge removed, is what the same call would store today. */
-  private madeWhole<T>(call: Call<T>, found: Found | undefined): Found | undefined {
-    if (found === undefined || absentShared(found.call).length === 0) return found;
-    const { shared, fingerprinter } = this.store;
-    const fingerprint = call.fingerprint && fingerprinter.settle(call.fingerprint);
-    const parts = new Map<string, SharedFile>();
-    withoutShared({ ...this.describe(call), fingerprint, reply: {} }, (part) => parts.set(part.name, part));
-    const whole = withShared(found.call, (name) => {
-      const part = parts.get(name);
-      if (part && this.policy.needsKeys) shared.keep(part);
-      else if (part) shared.absent.add(name);
-      return readShared(name, part?.text);
-    });
-    return { ...found, call: Object.assign(found.call, whole) };
-  }
-
-  /** Why a call that is stored under the right key cannot serve. */
-  private differences<T>(call: Call<T>, stored: StoredCall): string[] {
-    const lacking = absentShared({ ...stored, request: {} });
-    if (lacking.length > 0)
-      return lacking.map((name) => `${CACHE_FOLDER}/${SHARED_FOLDER}/${name} is missing or was edited`);
-    return this.options.byPosition ? [] : this.store.fingerprinter.differences(stored.fingerprint, call.fingerprint);
-  }
-
   private async refusal<T>(call: Call<T>, differences: string[]): Promise<UserError> {
     const { explainMiss } = await import("./miss.js");
-    const what = explainMiss(this.describe(call), this.unused, this.recordings.stored.length > 0, differences);
+    const what = explainMiss(this.lookup.describe(call), this.unused, this.recordings.stored.length > 0, differences);
     if (call.mode !== "replay" && call.missingVariable) return new MissingKeyError(call.missingVariable, what);
     const how = this.identity.owner ? "Run it again with a key, in the mode auto," : "Run llmtest record,";
     return new SnapshotMissError({ what, next: `${how} then commit ${CACHE_FOLDER}/.` });
@@ -178,10 +117,9 @@ export class CaseSnapshot {
   ): Promise<T> {
     const { fingerprinter, gateway } = this.store;
     const { rehearsal } = this;
-    const found = this.madeWhole(call, await this.find(call, ...asked));
-    const differences = found ? this.differences(call, found.call) : [];
-    const fitting = differences.length === 0 && (rehearsal?.mayReplay(sample) ?? true) ? found : undefined;
-    const replayed = fitting && call.mode !== "live" ? this.replay(call, fitting) : undefined;
+    const { found, differences } = await this.lookup.match(call, ...asked);
+    const fitting = (rehearsal?.mayReplay(sample) ?? true) ? found : undefined;
+    const replayed = fitting && call.mode !== "live" ? this.lookup.replay(call, fitting) : undefined;
     if (fitting && replayed !== undefined) {
       keep(fitting.call);
       gateway.settings.observe?.({ kind: "cache-hit", call: call.kind, key: call.key, file: fitting.path });
@@ -189,13 +127,16 @@ export class CaseSnapshot {
     }
     if (rehearsal) {
       const explain = async (): Promise<string> => (await this.refusal(call, differences)).problem.what;
-      const value = call.read(await rehearsal.standIn(this.describe(call), sample, this.unused, explain), this.path);
+      const value = call.read(
+        await rehearsal.standIn(this.lookup.describe(call), sample, this.unused, explain),
+        this.path,
+      );
       if (value !== undefined) return value;
     }
     if (call.mode === "replay" || call.missingVariable) throw await this.refusal(call, differences);
 
     // Described first: if its request cannot be masked, it could not be stored, and so must not be paid for.
-    const described = this.describe(call);
+    const described = this.lookup.describe(call);
     const reply = await call.make();
     const value = call.read(reply, undefined);
     if (value === undefined) throw new Error("The reply cannot be used.");
@@ -205,7 +146,7 @@ export class CaseSnapshot {
     this.hasRenewed ||= fitting !== undefined && call.mode === "live";
     const rival = this.options.savesEachCall ? await this.saveCall(made, asked[0], keep) : undefined;
     if (rival === undefined) return value;
-    const adopted = call.hasStreamed?.() ? undefined : this.replay(call, { call: rival, path: this.path });
+    const adopted = call.hasStreamed?.() ? undefined : this.lookup.replay(call, { call: rival, path: this.path });
     if (adopted !== undefined) return adopted;
     const what = "Another process recorded the same call under the same name meanwhile, with another reply.";
     throw new UserError({ what, next: "Run again, or give each process a name of its own." });
@@ -215,8 +156,8 @@ export class CaseSnapshot {
   async lacks<T>(call: Call<T>): Promise<boolean> {
     if (call.mode === "live") return true;
     const asked = (key = ""): number => this.timesAsked.get(key) ?? 0;
-    const found = this.madeWhole(call, await this.find(call, asked(call.key), asked(call.former?.key)));
-    return !found || this.differences(call, found.call).length > 0 || this.replay(call, found) === undefined;
+    const { found } = await this.lookup.match(call, asked(call.key), asked(call.former?.key));
+    return !found || this.lookup.replay(call, found) === undefined;
   }
 
   async call<T>(call: Call<T>, sample = 1): Promise<T> {
