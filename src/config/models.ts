@@ -109,7 +109,7 @@ export class Models {
   /** Whether there is a model for those who name none. */
   get hasDefault(): boolean {
     const client = this.defaultClient === undefined ? undefined : this.clients.get(this.defaultClient);
-    return Boolean(client?.model) || client?.api === "command" || client?.api === "http";
+    return Boolean(client?.model) || isOwnCode(client?.api);
   }
 
   judge(name: string | undefined, place: Place): Judge {

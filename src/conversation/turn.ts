@@ -17,8 +17,10 @@ export interface Turn {
   navigations: Navigation[];
   /** With typed output: the value if it is valid, else the errors, and how many replies it took. */
   typed?: { value: Json | undefined; errors: SchemaIssue[]; attempts: number };
-  /** With documents: the chunks that were sent, and whether the agent found no answer in them. */
-  /** `noAnswer` is undefined where only an application reported chunks: it was never told how to say so. */
+  /**
+   * With documents: the chunks that were sent, and whether the agent found no answer in them. `noAnswer` is undefined
+   * where only an application reported chunks: it was never told how to say so.
+   */
   docs?: { chunks: Chunk[]; noAnswer?: boolean; url?: string };
   /** It stands for a conversation that a simulated user led, in which nobody knows which reply will be the last. */
   isDialogue?: boolean;

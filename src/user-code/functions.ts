@@ -1,6 +1,6 @@
 /** Loads and calls a user's function, in JavaScript or in Python. */
 import { existsSync } from "node:fs";
-import { join, resolve } from "node:path";
+import { resolve } from "node:path";
 import { TooSlowError, withDeadline } from "../core/deadline.js";
 import { messageOf, UserError } from "../core/errors.js";
 import { shownPath } from "../core/files.js";
@@ -11,6 +11,7 @@ import { suggest } from "../core/text.js";
 import type { Reference } from "../formats/place.js";
 import { forgetModules, isPython, loadExport } from "./modules.js";
 import { PythonWorker, WorkerError } from "./python-worker.js";
+import { usualPython } from "./usual-python.js";
 
 export interface CodeHome {
   root: string;
@@ -30,11 +31,7 @@ const remotes = new WeakMap<object, Remote>();
 function interpreterOf({ root, python }: CodeHome): string[] {
   const [program, ...args] = python ?? [];
   if (program !== undefined) return [/[/\\]/.test(program) ? resolve(root, program) : program, ...args];
-  const isWindows = process.platform === "win32";
-  const environments = [join(root, ".venv"), join(root, "venv"), process.env.VIRTUAL_ENV].flatMap((folder) =>
-    folder ? [join(folder, isWindows ? "Scripts/python.exe" : "bin/python")] : [],
-  );
-  return [environments.find(existsSync) ?? (isWindows ? "python" : "python3")];
+  return [usualPython(root)];
 }
 
 async function loadPython({ file, name = "default" }: Reference, home: CodeHome, use: Use): Promise<unknown> {

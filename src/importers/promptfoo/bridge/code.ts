@@ -1,10 +1,11 @@
 /** Calls the user's code: a function in a file, or JavaScript or Python that stood in the config. */
 import { execFile } from "node:child_process";
-import { existsSync, realpathSync } from "node:fs";
+import { realpathSync } from "node:fs";
 import { createRequire } from "node:module";
 import { basename, resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { asText, isRecord, type JsonObject } from "../../../core/json.js";
+import { usualPython } from "../../../user-code/usual-python.js";
 
 /** Paths in the settings start from the suites' folder, where this file lies. */
 export const pathOf = (path: string): string => resolve(fileURLToPath(new URL(".", import.meta.url)), path);
@@ -22,14 +23,8 @@ export function run([program = "", ...args]: string[], input = "", cwd?: string)
   });
 }
 
-export function pythonOf(code: JsonObject): string {
-  const isWindows = process.platform === "win32";
-  const inside = isWindows ? "Scripts/python.exe" : "bin/python";
-  const root = asText(code.root) || pathOf("../..");
-  const environments = [resolve(root, ".venv"), resolve(root, "venv"), process.env.VIRTUAL_ENV];
-  const found = environments.flatMap((folder) => (folder ? [resolve(folder, inside)] : [])).find(existsSync);
-  return asText(code.interpreter) || process.env.PROMPTFOO_PYTHON || found || (isWindows ? "python" : "python3");
-}
+export const pythonOf = (code: JsonObject): string =>
+  asText(code.interpreter) || process.env.PROMPTFOO_PYTHON || usualPython(asText(code.root) || pathOf("../.."));
 
 function jitiFrom(start: string): unknown {
   try {

@@ -1,8 +1,8 @@
 /** A collection on a database server. All that it gives is snapshotted, so a replay needs no server. */
 import { messageOf, UserError } from "../../../core/errors.js";
-import { digest, toJsonObject } from "../../../core/json.js";
+import { digest, stringifyJson, toJsonObject } from "../../../core/json.js";
 import { remembered } from "../../../core/remembered.js";
-import { list, oneOf, struct, text } from "../../../formats/shape.js";
+import { list, oneOf, type Parsed, struct, text } from "../../../formats/shape.js";
 import { Credentials } from "../../credentials.js";
 import { recorded, sourcesOf } from "../../recorded.js";
 import { type Tool, ToolError, type ToolUse } from "../../source.js";
@@ -45,6 +45,8 @@ export function serverCollection(data: ServerData, declared: Declared, servers: 
   const sources = sourcesOf(data.sources, context);
   const { can, id, ignore, allow, maxPageSize } = settings;
   const setup = digest({ table: data.table, id, ignore, allow, maxPageSize, schema });
+  /** Each case stores its own survey, and most store the same. */
+  const described = new Map<string, Collection>();
   let surveyed: ReturnType<typeof survey> | undefined;
 
   function onServer<T>(work: (database: Database, dialect: Dialect) => Promise<T>): Promise<T> {
@@ -84,6 +86,16 @@ export function serverCollection(data: ServerData, declared: Declared, servers: 
     };
   }
 
+  function collectionOf(stored: Parsed<typeof surveyShape>): Collection {
+    const fields = (stored.fields ?? []).map((field) => ({
+      ...field,
+      name: field.path.join("."),
+      column: field.path[0] ?? "",
+    }));
+    const idField = fields.find((field) => field.name === stored.id);
+    return new Collection(name, settings, fields, idField, place);
+  }
+
   return async (use) => {
     const missingVariable = credentials.missing;
     const stored = await use.recorder.toolWork(
@@ -102,18 +114,7 @@ export function serverCollection(data: ServerData, declared: Declared, servers: 
       },
     );
     if (stored.fields === undefined) return { tools: [], countRows: async () => 0 };
-    const fields = stored.fields.map((field) => ({
-      ...field,
-      name: field.path.join("."),
-      column: field.path[0] ?? "",
-    }));
-    const collection = new Collection(
-      name,
-      settings,
-      fields,
-      fields.find((field) => field.name === stored.id),
-      place,
-    );
+    const collection = remembered(described, stringifyJson(stored), () => collectionOf(stored));
     const live = collection.open(
       withTableOf(
         use,
