@@ -62,7 +62,9 @@ const KINDS = {
       execFileSync(installer, [...common, flag], { stdio: "ignore" });
       const place = ["--bind-address=127.0.0.1", `--port=${port}`, `--socket=${join(folder, "socket")}`];
       const odd = ["--character-set-server=utf8mb4", "--sql-mode=NO_BACKSLASH_ESCAPES", "--loose-mysqlx=OFF"];
-      return spawn(program, [...common, ...place, ...odd], { stdio: "ignore" });
+      // With these on, MySQL itself refuses the write that llmtest's own guard is tested on.
+      const unguarded = ["--loose-gtid-mode=OFF", "--loose-enforce-gtid-consistency=OFF"];
+      return spawn(program, [...common, ...place, ...odd, ...unguarded], { stdio: "ignore" });
     },
     url: (port, database = "") => `mysql://root@127.0.0.1:${port}/${database}`,
     async query(url, statements) {
