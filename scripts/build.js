@@ -123,7 +123,7 @@ const results = await Promise.all([
   // bin/llmtest.js compiles this one itself, and calls it as a function.
   build({
     ...commonJs,
-    entryPoints: { cli: "src/cli/main.ts" },
+    entryPoints: { cli: "src/commands/main.ts" },
     plugins: [vendorsApart, realImport],
     banner: { js: `(function(module,require,__filename){${PRELUDE}` },
     footer: { js: "})" },
@@ -131,7 +131,7 @@ const results = await Promise.all([
   build({ ...commonJs, entryPoints: ["src/index.ts"], plugins: [vendorsApart, realImport] }),
   build({ ...commonJs, entryPoints: frameworks("jest", "node-test"), plugins: [sharedLibrary("./index.cjs")] }),
   build({ ...esm, entryPoints: frameworks("vitest", "jest", "node-test"), plugins: [sharedLibrary("./index.js")] }),
-  build({ ...esm, entryPoints: ["src/report/terminal/screens.ts"], plugins: [withoutDevtools] }),
+  build({ ...esm, entryPoints: ["src/commands/screens.ts"], plugins: [withoutDevtools] }),
   // `import` copies this one into users' projects, where they may read it.
   build({
     ...common,

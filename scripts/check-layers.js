@@ -1,11 +1,11 @@
-// Fails if a folder of src/ imports from one above it, if files import in a circle, or if Ink is used outside the reports.
+// Fails if a folder of src/ imports from one above it, if files import in a circle, or if Ink is used outside the screens.
 import { readdirSync, readFileSync } from "node:fs";
 import { posix, sep } from "node:path";
 
 /** From the bottom up, as docs/architecture.md lists them from the top down. */
 const LAYERS = [
-  ...["core", "formats", "user-code", "providers", "snapshots", "tools", "conversation", "checks", "config", "agents"],
-  ...["suites", "statistics", "runner", "workflows", "report", "importers", "proxy", "library", "cli"],
+  ...["core", "formats", "user-code", "targets", "recording", "calls", "tools", "conversation", "judge", "checks"],
+  ...["config", "agents", "suites", "scoring", "runner", "report", "importers", "proxy", "library", "commands"],
 ];
 const root = process.argv[2] ?? "src";
 const layerOf = (path) => (/^index\.[jt]s$/.test(path) ? "library" : path.split("/")[0]);
@@ -24,8 +24,8 @@ for (const file of readdirSync(root, { recursive: true }).map((path) => path.rep
     if (path) imports.get(moduleOf(file)).push(moduleOf(path));
     if (path && LAYERS.indexOf(layerOf(path)) > LAYERS.indexOf(layer))
       problems.push(`${file} imports ${target}, from the higher layer ${layerOf(path)}.`);
-    if (["ink", "react"].includes(target) && layer !== "report")
-      problems.push(`${file} imports ${target}, which belongs to report/.`);
+    if (["ink", "react"].includes(target) && !file.endsWith(".tsx"))
+      problems.push(`${file} imports ${target}, which belongs to the screens' .tsx files.`);
   }
 }
 

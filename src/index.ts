@@ -1,6 +1,4 @@
 export type { CheckResult, Status } from "./checks/check.js";
-export { NoVerdictError } from "./checks/judge/ask.js";
-export type { Verdict } from "./checks/judge/verdict.js";
 export type { ToolCallResult } from "./conversation/toolbox.js";
 export type { Turn } from "./conversation/turn.js";
 export { MissingKeyError, ProviderError, SnapshotMissError, UserError } from "./core/errors.js";
@@ -9,6 +7,8 @@ export type { Message, Model, Reply, Request, ToolCall, ToolDefinition } from ".
 export type { Options } from "./core/options.js";
 export { findJson } from "./formats/find-json.js";
 export type { SchemaIssue } from "./formats/json-schema/wording.js";
+export { NoVerdictError } from "./judge/ask.js";
+export type { Verdict } from "./judge/verdict.js";
 export type { AgentChat } from "./library/agent.js";
 export { currentSession, setSessionFinder, withSession } from "./library/current.js";
 export { findToolCalls, schema, schemaOfType, validate } from "./library/helpers.js";
@@ -30,6 +30,6 @@ export type {
   ValueOf,
 } from "./library/types.js";
 export { PLACEHOLDER_KEY } from "./proxy/placeholder.js";
-export type { CaseResult, Report, Reporter, RunEvent, Summary } from "./runner/results.js";
-export type { Mode } from "./snapshots/mode.js";
+export type { Mode } from "./recording/mode.js";
+export type { CaseResult, Report, Reporter, RunEvent, Summary } from "./scoring/results.js";
 export { DocumentsError } from "./tools/source.js";

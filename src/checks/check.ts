@@ -1,3 +1,4 @@
+import type { Recorder } from "../calls/recorder.js";
 import type { Conversation } from "../conversation/conversation.js";
 import type { Output } from "../conversation/output.js";
 import type { Turn } from "../conversation/turn.js";
@@ -8,10 +9,9 @@ import { quote } from "../core/text.js";
 import type { SchemaContext } from "../formats/json-schema/load.js";
 import type { Place } from "../formats/place.js";
 import type { Shape } from "../formats/shape.js";
-import type { Recorder } from "../snapshots/recorder.js";
+import type { Judge } from "../judge/ask.js";
+import type { Criterion, Hearing } from "../judge/judge-calls.js";
 import type { Annotations } from "./annotations.js";
-import type { Judge } from "./judge/ask.js";
-import type { Criterion, Hearing } from "./judge/hearing.js";
 import type { Label } from "./labels.js";
 
 export type Status = "passed" | "failed" | "errored" | "skipped";

@@ -1,13 +1,13 @@
+import type { Recorder } from "../calls/recorder.js";
 import { MissingKeyError, messageOf, SnapshotMissError } from "../core/errors.js";
 import { modelLabel } from "../core/model.js";
 import type { Place } from "../formats/place.js";
 import { list, number, share, shorthand, struct, text } from "../formats/shape.js";
 import { cosine } from "../formats/vectors.js";
-import type { Policy } from "../snapshots/mode.js";
-import type { Recorder } from "../snapshots/recorder.js";
+import { compare, type Judge, NoVerdictError } from "../judge/ask.js";
+import { settingOf } from "../judge/evidence.js";
+import type { Policy } from "../recording/mode.js";
 import { type CheckContext, checkKind, gravestOf, inFull, type Outcome } from "./check.js";
-import { compare, type Judge, NoVerdictError } from "./judge/ask.js";
-import { settingOf } from "./judge/evidence.js";
 import { filledText } from "./text.js";
 
 const isLacking = (error: unknown, { needsKeys }: Policy): boolean =>

@@ -3,6 +3,7 @@ import { quote, suggest } from "../core/text.js";
 import type { Place } from "../formats/place.js";
 import { raw } from "../formats/shape.js";
 import { isMapping } from "../formats/spelled.js";
+import type { Criterion } from "../judge/judge-calls.js";
 import { annotationsOf, isAnnotation } from "./annotations.js";
 import {
   type Check,
@@ -16,7 +17,6 @@ import {
 import { customCheck } from "./custom.js";
 import { figureChecks } from "./figures.js";
 import { jsonChecks } from "./json.js";
-import type { Criterion } from "./judge/hearing.js";
 import { judgedChecks } from "./judged.js";
 import { textChecks } from "./text.js";
 import { toolChecks } from "./tool-calls.js";

@@ -6,9 +6,9 @@ import { oneLine, plural, suggest } from "../core/text.js";
 import { differences } from "../formats/match.js";
 import { count, flag, json, raw, shorthand, struct, text } from "../formats/shape.js";
 import { isMapping } from "../formats/spelled.js";
+import { askJudge } from "../judge/ask.js";
+import { GROUNDED } from "../judge/input.js";
 import { checkKind, inFull } from "./check.js";
-import { askJudge } from "./judge/ask.js";
-import { GROUNDED } from "./judge/matter.js";
 import { filledText } from "./text.js";
 
 function docsOf({ docs }: Turn): NonNullable<Turn["docs"]> {

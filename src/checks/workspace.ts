@@ -3,11 +3,11 @@ import { UserError } from "../core/errors.js";
 import { asObject, asText } from "../core/json.js";
 import { suggest } from "../core/text.js";
 import { flag, list, raw, refine, ShapeError, shorthand, struct } from "../formats/shape.js";
+import { Hearing } from "../judge/judge-calls.js";
 import type { WorkspaceState } from "../tools/source.js";
 import { innerPath } from "../tools/workspace/settings.js";
 import { bareSkillName, ROOT } from "../tools/workspace/wording.js";
 import { checkKind, INNER_REFERENCE, type Outcome, outcomesOf, type Subject } from "./check.js";
-import { Hearing } from "./judge/hearing.js";
 import { filledText } from "./text.js";
 
 function workspaceOf({ conversation }: Subject): WorkspaceState {

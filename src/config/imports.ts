@@ -4,9 +4,9 @@ import { readDataFile } from "../formats/data-file.js";
 import type { Place } from "../formats/place.js";
 import { field, jsonObject, type Shape, struct, text } from "../formats/shape.js";
 import { isMapping } from "../formats/spelled.js";
-import { type ClientSettings, clientFields, clientShape as ownClientShape } from "../providers/client-settings.js";
-import { optionFields } from "../providers/option-settings.js";
-import { VENDORS } from "../providers/vendors.js";
+import { type ClientSettings, clientFields, clientShape as ownClientShape } from "../targets/client-settings.js";
+import { VENDORS } from "../targets/model/vendors.js";
+import { optionFields } from "../targets/option-settings.js";
 import type { Named } from "./named.js";
 import { type AgentSettings, agentFields, type ContextSettings, contextFields } from "./settings.js";
 

@@ -1,12 +1,12 @@
-import type { Judge } from "../checks/judge/ask.js";
 import { NoModelError } from "../core/errors.js";
 import type { ModelRef } from "../core/model.js";
 import { mergeOptions, type OptionsWithModel } from "../core/options.js";
 import { suggest } from "../core/text.js";
 import type { Place } from "../formats/place.js";
-import { isOwnCode } from "../providers/adapters.js";
-import type { Client } from "../providers/client.js";
-import { VENDORS } from "../providers/vendors.js";
+import type { Judge } from "../judge/ask.js";
+import type { Client } from "../targets/client.js";
+import { isOwnCode } from "../targets/model/adapters.js";
+import { VENDORS } from "../targets/model/vendors.js";
 import type { ConfigSettings } from "./settings.js";
 
 /** What one level (agent, suite, case, flag) says about the model. */

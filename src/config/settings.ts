@@ -15,10 +15,10 @@ import {
   struct,
   text,
 } from "../formats/shape.js";
-import { clientShape } from "../providers/client-settings.js";
-import { optionsShape } from "../providers/option-settings.js";
-import { pricesShape } from "../providers/prices.js";
-import { modeShape } from "../snapshots/mode.js";
+import { modeShape } from "../recording/mode.js";
+import { clientShape } from "../targets/client-settings.js";
+import { optionsShape } from "../targets/option-settings.js";
+import { pricesShape } from "../targets/prices.js";
 import { toolShape } from "../tools/sources.js";
 
 export const MODEL_ID = { synonyms: { modelId: "model" } };

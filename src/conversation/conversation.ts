@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Recorder } from "../calls/recorder.js";
 import { UserError } from "../core/errors.js";
 import { digest, type JsonObject, unlessEmpty } from "../core/json.js";
 import type { Message, ModelRef, Reply, Request } from "../core/model.js";
 import { forcedToolName, type Options } from "../core/options.js";
 import { suggest } from "../core/text.js";
 import { issueLine } from "../formats/json-schema/wording.js";
-import type { Recorder } from "../snapshots/recorder.js";
 import type { AnswerCache, Asked } from "../tools/docs/answer-cache.js";
 import type { FileChange, ToolSource } from "../tools/source.js";
 import { NO_ANSWER, retrievedByApplication } from "../tools/wording.js";

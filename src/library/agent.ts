@@ -1,8 +1,8 @@
-import { settingOf } from "../checks/judge/evidence.js";
+import { Recorder } from "../calls/recorder.js";
 import { type Agent, Conversation } from "../conversation/conversation.js";
 import type { Turn } from "../conversation/turn.js";
 import { type Message, withoutFormerText } from "../core/model.js";
-import { Recorder } from "../snapshots/recorder.js";
+import { settingOf } from "../judge/evidence.js";
 import type { AnswerCache } from "../tools/docs/answer-cache.js";
 import type { OpenSession } from "./open-session.js";
 import { withOrigin } from "./origins.js";

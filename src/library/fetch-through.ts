@@ -1,9 +1,9 @@
 import { ProviderError, UserError } from "../core/errors.js";
 import { isJsonObject, parseJson } from "../core/json.js";
-import { failureOf } from "../providers/failures.js";
 import { PLACEHOLDER_KEY } from "../proxy/placeholder.js";
 import { errorResponse, recordedCall, type WireResponse } from "../proxy/recorded-call.js";
 import { isCredential, routeOf } from "../proxy/routes.js";
+import { failureOf } from "../targets/failures.js";
 import type { OpenSession } from "./open-session.js";
 
 function toResponse({ status, headers, chunks }: WireResponse): Response {

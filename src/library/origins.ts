@@ -1,6 +1,7 @@
 /** Remembers what each reply and turn drew on, so that a judge who is handed one sees that too. */
-import type { Seen } from "../checks/judge/matter.js";
+
 import type { Message, Reply } from "../core/model.js";
+import type { Seen } from "../judge/input.js";
 
 const origins = new WeakMap<object, Seen>();
 

@@ -1,7 +1,7 @@
 import { type ProjectOptions, readProject } from "../config/project.js";
-import { type CaseResult, REPORT_VERSION, type Report, type Reporter } from "../runner/results.js";
+import { chooseMode, type Mode, policyOf } from "../recording/mode.js";
 import { runSelection } from "../runner/run.js";
-import { chooseMode, type Mode, policyOf } from "../snapshots/mode.js";
+import { type CaseResult, REPORT_VERSION, type Report, type Reporter } from "../scoring/results.js";
 import { type Filter, selectCases } from "../suites/selection.js";
 import { observerOf } from "./hooks.js";
 import type { Hooks } from "./types.js";

@@ -1,7 +1,7 @@
 import type { Project } from "../config/project.js";
-import type { Api } from "../providers/adapters.js";
-import type { Client } from "../providers/client.js";
-import { homeVendorOf } from "../providers/vendors.js";
+import type { Client } from "../targets/client.js";
+import type { Api } from "../targets/model/adapters.js";
+import { homeVendorOf } from "../targets/model/vendors.js";
 
 export const speaks = (client: Client, api: Api): boolean => homeVendorOf(client.api) === homeVendorOf(api);
 

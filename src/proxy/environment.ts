@@ -2,7 +2,7 @@
 import type { Project } from "../config/project.js";
 import { isSecretName } from "../core/secrets.js";
 import type { Environment } from "../core/variables.js";
-import { homeVendorOf, VENDORS } from "../providers/vendors.js";
+import { homeVendorOf, VENDORS } from "../targets/model/vendors.js";
 import { usualClient } from "./clients.js";
 import { PLACEHOLDER_KEY } from "./placeholder.js";
 

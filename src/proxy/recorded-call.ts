@@ -12,9 +12,9 @@ import {
   toJson,
 } from "../core/json.js";
 import type { Masker } from "../core/mask.js";
-import { ADAPTERS } from "../providers/adapters.js";
-import type { CaseSnapshot } from "../snapshots/case-snapshot.js";
-import { countCall } from "../snapshots/tally.js";
+import type { CaseSnapshot } from "../recording/cassette.js";
+import { countCall } from "../recording/tally.js";
+import { ADAPTERS } from "../targets/model/adapters.js";
 import type { Route } from "./routes.js";
 import { storedResponseShape, storeResponse } from "./stored-response.js";
 

@@ -1,7 +1,7 @@
 /** Passes a live stream's events on as they arrive, for as long as no secret can stand in them or across them. */
 import { createParser } from "eventsource-parser";
 import type { Masker } from "../core/mask.js";
-import type { Listener } from "../providers/http-client.js";
+import type { Listener } from "../targets/model/http-client.js";
 import { eventOf, piecesOf, type StreamEvent, saysSecret, spelledEvent } from "./masked-wire.js";
 
 /** More than any secret is long. */

@@ -1,7 +1,7 @@
 import { isSecretName } from "../core/secrets.js";
-import type { AdapterRoute } from "../providers/adapter.js";
-import type { HttpApi } from "../providers/adapters.js";
-import { ADAPTERS, HTTP_APIS } from "../providers/adapters.js";
+import type { AdapterRoute } from "../targets/model/adapter.js";
+import type { HttpApi } from "../targets/model/adapters.js";
+import { ADAPTERS, HTTP_APIS } from "../targets/model/adapters.js";
 
 /** A call that llmtest can record, as its URL shows it. */
 export interface Route extends AdapterRoute {

@@ -1,10 +1,10 @@
 import { asObjects, type JsonObject, parseJson, stringifyJson, toJsonObject, unlessEmpty } from "../core/json.js";
 import type { Masker } from "../core/mask.js";
 import { json, list, number, struct, text } from "../formats/shape.js";
-import type { Adapter } from "../providers/adapter.js";
-import { BodyReader } from "../providers/body-reader.js";
-import { brokenReply } from "../providers/failures.js";
-import { toLines, usageShape } from "../providers/stored-reply.js";
+import { toLines, usageShape } from "../formats/stored-reply.js";
+import { brokenReply } from "../targets/failures.js";
+import type { Adapter } from "../targets/model/adapter.js";
+import { BodyReader } from "../targets/model/body-reader.js";
 import { maskedEvents, maskedWire } from "./masked-wire.js";
 import type { Route } from "./routes.js";
 

@@ -1,12 +1,13 @@
 /** What a test framework can ask of the proxy, besides a model's reply. */
-import { askJudge } from "../checks/judge/ask.js";
-import { byThreshold } from "../checks/judge/verdict.js";
+
+import { Recorder } from "../calls/recorder.js";
 import type { Project } from "../config/project.js";
 import { UserError } from "../core/errors.js";
 import type { JsonObject } from "../core/json.js";
 import type { Message } from "../core/model.js";
 import { flag, ShapeError, share, struct, text } from "../formats/shape.js";
-import { Recorder } from "../snapshots/recorder.js";
+import { askJudge } from "../judge/ask.js";
+import { byThreshold } from "../judge/verdict.js";
 import { SharedParts } from "../suites/shared-parts.js";
 import type { ProxiedTest, ProxiedTests } from "./tests.js";
 

@@ -5,10 +5,10 @@ import { messageOf } from "../core/errors.js";
 import { listJsonFiles } from "../core/files.js";
 import { remembered } from "../core/remembered.js";
 import { UnderWay } from "../core/under-way.js";
-import { CaseSnapshot } from "../snapshots/case-snapshot.js";
-import type { Identity, StoredCall } from "../snapshots/file.js";
-import type { Policy } from "../snapshots/mode.js";
-import type { SnapshotStore } from "../snapshots/store.js";
+import { CaseSnapshot } from "../recording/cassette.js";
+import type { Identity, StoredCall } from "../recording/format/file.js";
+import type { Policy } from "../recording/mode.js";
+import type { SnapshotStore } from "../recording/store.js";
 
 const UNNAMED = "calls";
 const NO_FILE = "tests";

@@ -1,6 +1,6 @@
 import { focusChanges, lineDiff } from "../core/diff.js";
 import { plural } from "../core/text.js";
-import type { CaseResult, Change, PromptEdit, SinceBase } from "../runner/results.js";
+import type { CaseResult, Change, PromptEdit, SinceBase } from "../scoring/results.js";
 
 const MOST_LINES = 40;
 

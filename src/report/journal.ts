@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { listJsonFiles, stateFolder, writeAtomically } from "../core/files.js";
 import { type Json, stringifyJson } from "../core/json.js";
 import { caseId } from "../suites/selection.js";
-import { failedFile, journalFolder, lastReportFile, readFailed } from "../workflows/history/files.js";
+import { failedFile, journalFolder, lastReportFile, readFailed } from "./journal-files.js";
 import { jsonReporter } from "./json.js";
 import { withoutRepeatedInstructions } from "./last-report.js";
 import type { Subscriber } from "./reporters.js";

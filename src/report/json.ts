@@ -1,5 +1,5 @@
 import { stringifyJson } from "../core/json.js";
-import { REPORT_VERSION, type Reporter } from "../runner/results.js";
+import { REPORT_VERSION, type Reporter } from "../scoring/results.js";
 import type { Sink } from "./sink.js";
 
 const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;

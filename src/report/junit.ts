@@ -1,6 +1,6 @@
 import { clip, printable } from "../core/text.js";
-import { isNothingChecked, NOTHING_CHECKED } from "../runner/outcome.js";
-import type { BaseStanding, CaseResult, Reporter, RunOutcome } from "../runner/results.js";
+import { isNothingChecked, NOTHING_CHECKED } from "../scoring/outcome.js";
+import type { BaseStanding, CaseResult, Reporter, RunOutcome } from "../scoring/results.js";
 import { changeLines, editText } from "./change-text.js";
 import { passedVerdicts } from "./check-text.js";
 import { Problems, pointerTo, sameForLines } from "./problems.js";

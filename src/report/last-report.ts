@@ -1,5 +1,5 @@
 /** The last report is written by every run. Instructions would be most of it, so a case does not repeat those of the one before. */
-import type { CaseResult } from "../runner/results.js";
+import type { CaseResult } from "../scoring/results.js";
 
 const AS_BEFORE = "system, as before";
 

@@ -1,5 +1,5 @@
 import { clip, plural } from "../core/text.js";
-import type { CaseResult, PromptEdit, Reporter, RunOutcome } from "../runner/results.js";
+import type { CaseResult, PromptEdit, Reporter, RunOutcome } from "../scoring/results.js";
 import { type ChangeLabel, changeLines, editText } from "./change-text.js";
 import { type Problem, sameForLines } from "./problems.js";
 import type { Sink } from "./sink.js";

@@ -1,7 +1,7 @@
 import { UserError } from "../core/errors.js";
 import { shownPath } from "../core/files.js";
-import type { Reporter, RunOutcome } from "../runner/results.js";
-import { Totals } from "../runner/totals.js";
+import type { Reporter, RunOutcome } from "../scoring/results.js";
+import { Totals } from "../scoring/totals.js";
 import type { StoredReport } from "./read-report.js";
 
 /** A missing shard would make a failing run look green. */
@@ -33,7 +33,7 @@ export async function replayReports(
   const cases = reports.flatMap((each) => each.cases).sort((a, b) => a.order - b.order);
   const totals = new Totals((result) => report({ kind: "case-finished", result }), shard !== undefined);
   const base = reports[0]?.base;
-  const baseTotals = base && new (await import("../workflows/compare/standing.js")).BaseTotals();
+  const baseTotals = base && new (await import("../scoring/base-totals.js")).BaseTotals();
   await report({ kind: "run-started", total: cases.length, mode: "report" });
   for (const result of cases) {
     baseTotals?.add(result);

@@ -1,7 +1,7 @@
 /** One bad key or one edited line gives many cases the same error or miss, which every report shows once. */
 import { editKey } from "../core/diff.js";
 import { clip, plural } from "../core/text.js";
-import type { CaseResult } from "../runner/results.js";
+import type { CaseResult } from "../scoring/results.js";
 import { caseTitle, reasonsOf } from "./words.js";
 
 const MOST_NAMED = 5;

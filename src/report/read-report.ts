@@ -21,7 +21,13 @@ import {
   struct,
   text,
 } from "../formats/shape.js";
-import { type BaseStanding, type CaseResult, REPORT_VERSION, type RunOutcome, SINCE_KINDS } from "../runner/results.js";
+import {
+  type BaseStanding,
+  type CaseResult,
+  REPORT_VERSION,
+  type RunOutcome,
+  SINCE_KINDS,
+} from "../scoring/results.js";
 import { withRepeatedInstructions } from "./last-report.js";
 
 // A later release may add keys, and its reports should still open.

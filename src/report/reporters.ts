@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import { messageOf, UserError } from "../core/errors.js";
 import { mapLongIntegers, own, toJson } from "../core/json.js";
 import { suggest } from "../core/text.js";
-import type { Reporter } from "../runner/results.js";
+import type { Reporter } from "../scoring/results.js";
 import { loadExport } from "../user-code/modules.js";
 import { fileSink, type ReporterContext, type Sink, streamSink } from "./sink.js";
 import { standardOutput } from "./stdout.js";

@@ -1,7 +1,7 @@
 /** Gates, comparisons, metrics and confusion matrices, as words and tables that every report shows in its own way. */
 import { clip, oneLine, plural } from "../core/text.js";
-import { grouped } from "../runner/lanes.js";
-import { failsRun } from "../runner/outcome.js";
+import { grouped } from "../scoring/groups.js";
+import { failsRun } from "../scoring/outcome.js";
 import type {
   Confusion,
   GateResult,
@@ -11,8 +11,8 @@ import type {
   SkillEffect,
   SkillSide,
   Standing,
-} from "../runner/results.js";
-import type { Interval } from "../statistics/intervals.js";
+} from "../scoring/results.js";
+import type { Interval } from "../scoring/statistics/intervals.js";
 import { countsLine, dollars, elapsed, percent, points, rateWithInterval, thousands } from "./words.js";
 
 /** Headings and first cells may be users' text. */

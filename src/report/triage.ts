@@ -1,5 +1,5 @@
 /** Sorts a run's cases into what a report shows of them, the most urgent first. */
-import type { CaseResult } from "../runner/results.js";
+import type { CaseResult } from "../scoring/results.js";
 import { CHANGE_LABELS, type ChangeLabel, changeLabel } from "./change-text.js";
 import { Problems, trimmed } from "./problems.js";
 import { isExcused, isProblem } from "./words.js";

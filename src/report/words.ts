@@ -3,9 +3,9 @@
 import type { Status } from "../checks/check.js";
 import type { Finish } from "../core/model.js";
 import { plural, printable, runLabel } from "../core/text.js";
-import { isNothingChecked } from "../runner/outcome.js";
-import type { BaseStanding, CaseResult, RunOutcome, Summary } from "../runner/results.js";
-import type { Interval } from "../statistics/intervals.js";
+import { isNothingChecked } from "../scoring/outcome.js";
+import type { BaseStanding, CaseResult, RunOutcome, Summary } from "../scoring/results.js";
+import type { Interval } from "../scoring/statistics/intervals.js";
 
 /** Text for a log. CI systems read commands from logs, so their markers are broken up too. */
 export const safe = (text: string): string => printable(text).replace(/##(?=\w*\[)/g, "## ");

@@ -1,6 +1,6 @@
 /** What reports say of workspaces. */
 import { clip } from "../core/text.js";
-import type { CaseResult, RunOutcome } from "../runner/results.js";
+import type { CaseResult, RunOutcome } from "../scoring/results.js";
 import { changesAsLines } from "../tools/workspace/wording.js";
 
 const MOST_COMMANDS = 30;

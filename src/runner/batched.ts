@@ -1,13 +1,14 @@
 /** `record --batch`: what the runner does besides, so that a round holds all that can be asked. */
+
+import type { Recorder } from "../calls/recorder.js";
 import type { Check, Outcome, Subject } from "../checks/check.js";
 import type { Project } from "../config/project.js";
 import { roundCost } from "../core/figures.js";
-import { Ledger } from "../providers/batch/ledger.js";
-import { mayHaveBatchApi } from "../providers/batch/offer.js";
-import { Rounds } from "../providers/batch/rounds.js";
-import type { CaseSnapshot } from "../snapshots/case-snapshot.js";
-import type { Recorder } from "../snapshots/recorder.js";
+import type { CaseSnapshot } from "../recording/cassette.js";
 import type { TestCase } from "../suites/test-case.js";
+import { Ledger } from "../targets/model/batch/ledger.js";
+import { mayHaveBatchApi } from "../targets/model/batch/offer.js";
+import { Rounds } from "../targets/model/batch/rounds.js";
 import { runSample, type Sample } from "./sample.js";
 
 const ignore = (): void => {};

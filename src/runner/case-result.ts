@@ -5,14 +5,14 @@ import { roundCost, sumOf } from "../core/figures.js";
 import { posixRelative } from "../core/files.js";
 import { canonical } from "../core/json.js";
 import { type Message, modelLabel } from "../core/model.js";
-import { emptyTally, type Tally } from "../snapshots/tally.js";
-import { meanOfKnown, reaches, sampleStatistics } from "../statistics/intervals.js";
+import { emptyTally, type Tally } from "../recording/tally.js";
+import { withExcuse } from "../scoring/excuses.js";
+import type { CaseResult } from "../scoring/results.js";
+import { metricsOf, scoreOf } from "../scoring/score.js";
+import { meanOfKnown, reaches, sampleStatistics } from "../scoring/statistics/intervals.js";
 import type { TestCase } from "../suites/test-case.js";
-import { withExcuse } from "./excuses.js";
 import { maskedResult } from "./masked-result.js";
-import type { CaseResult } from "./results.js";
 import { type Sample, worstOf } from "./sample.js";
-import { metricsOf, scoreOf } from "./score.js";
 
 function spoken(message: Message): string {
   if (message.role === "assistant" && message.toolCalls) {

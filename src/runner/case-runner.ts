@@ -1,19 +1,19 @@
 import { setMaxListeners } from "node:events";
 import { existsSync } from "node:fs";
+import { Recorder } from "../calls/recorder.js";
 import { type CallSettings, gatewayOf, type Project } from "../config/project.js";
 import { UserError } from "../core/errors.js";
-import { CaseSnapshot, type SnapshotOptions } from "../snapshots/case-snapshot.js";
-import type { StoredCall } from "../snapshots/file.js";
-import { type Policy, policyOf } from "../snapshots/mode.js";
-import { Recorder } from "../snapshots/recorder.js";
-import type { Rehearsal } from "../snapshots/rehearsal.js";
-import { type LeftBehind, SnapshotStore } from "../snapshots/store.js";
+import { CaseSnapshot, type SnapshotOptions } from "../recording/cassette.js";
+import type { Rehearsal } from "../recording/dry-run.js";
+import type { StoredCall } from "../recording/format/file.js";
+import { type Policy, policyOf } from "../recording/mode.js";
+import { type LeftBehind, SnapshotStore } from "../recording/store.js";
+import type { CaseResult } from "../scoring/results.js";
 import type { Selection } from "../suites/selection.js";
 import type { TestCase } from "../suites/test-case.js";
 import type { BatchedRun } from "./batched.js";
+import { CasesAhead } from "./cache-reuse.js";
 import { caseResult } from "./case-result.js";
-import { CasesAhead } from "./outlook.js";
-import type { CaseResult } from "./results.js";
 import { runSample, type Sample } from "./sample.js";
 
 export interface CaseRun {

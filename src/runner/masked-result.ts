@@ -2,7 +2,7 @@ import type { CheckResult } from "../checks/check.js";
 import { LONGEST_LABEL } from "../checks/labels.js";
 import { type Masker, MaskingError } from "../core/mask.js";
 import { clip } from "../core/text.js";
-import type { CaseResult } from "./results.js";
+import type { CaseResult } from "../scoring/results.js";
 
 const LONGEST_LINE = 1000;
 

@@ -1,17 +1,17 @@
 import type { CallSettings, Project } from "../config/project.js";
 import { messageOf, type UserError } from "../core/errors.js";
 import { plural } from "../core/text.js";
-import { CACHE_FOLDER } from "../snapshots/file.js";
-import type { Policy } from "../snapshots/mode.js";
-import { SHARED_FOLDER } from "../snapshots/shared-files.js";
+import { CACHE_FOLDER } from "../recording/format/file.js";
+import { SHARED_FOLDER } from "../recording/format/shared-parts.js";
+import type { Policy } from "../recording/mode.js";
+import { failsAlone } from "../scoring/excuses.js";
+import { type CaseResult, type Reporter, type RunOutcome, sizeOf } from "../scoring/results.js";
+import { Totals } from "../scoring/totals.js";
 import { type Filter, neededByPlainRun, refuseLeftoverOnly, type Selection } from "../suites/selection.js";
 import type { TestCase } from "../suites/test-case.js";
 import { notRun } from "./case-result.js";
 import { type CaseRun, CaseRunner } from "./case-runner.js";
-import { failsAlone } from "./excuses.js";
 import { inOrder } from "./pool.js";
-import { type CaseResult, type Reporter, type RunOutcome, sizeOf } from "./results.js";
-import { Totals } from "./totals.js";
 import { VariantFiles } from "./variant-files.js";
 
 export interface Baseline {

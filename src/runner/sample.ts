@@ -1,3 +1,4 @@
+import type { Recorder } from "../calls/recorder.js";
 import {
   type Check,
   type CheckResult,
@@ -7,7 +8,6 @@ import {
   type Status,
   type Subject,
 } from "../checks/check.js";
-import { Hearing } from "../checks/judge/hearing.js";
 import { unmaskedOutcome } from "../checks/unmasked.js";
 import { Conversation } from "../conversation/conversation.js";
 import { searchedText, type Turn, wholeOf } from "../conversation/turn.js";
@@ -15,11 +15,11 @@ import { MissingKeyError, messageOf } from "../core/errors.js";
 import type { Finish, Message } from "../core/model.js";
 import { plural } from "../core/text.js";
 import { issueLine } from "../formats/json-schema/wording.js";
-import type { Recorder } from "../snapshots/recorder.js";
-import { reaches } from "../statistics/intervals.js";
+import { Hearing } from "../judge/judge-calls.js";
+import type { CaseResult } from "../scoring/results.js";
+import { weightedScore } from "../scoring/score.js";
+import { reaches } from "../scoring/statistics/intervals.js";
 import type { TestCase } from "../suites/test-case.js";
-import type { CaseResult } from "./results.js";
-import { weightedScore } from "./score.js";
 import { linesOf, nextMessage } from "./simulated-user.js";
 
 export interface Sample {

@@ -1,13 +1,14 @@
 /** A model that plays the user. It is shown only what a user would see: no instructions, tool calls or results. */
-import { isFinished } from "../checks/judge/ask.js";
-import { fence } from "../checks/judge/fences.js";
+
+import type { Recorder } from "../calls/recorder.js";
 import type { Turn } from "../conversation/turn.js";
 import { UserError } from "../core/errors.js";
 import { canonical } from "../core/json.js";
 import { type Message, modelLabel, type Reply, type Request } from "../core/model.js";
 import { quote } from "../core/text.js";
-import type { Recorder } from "../snapshots/recorder.js";
-import { recordedVerdict } from "../snapshots/verdicts.js";
+import { isFinished } from "../judge/ask.js";
+import { fence } from "../judge/fences.js";
+import { recordedVerdict } from "../judge/recorded.js";
 import type { SimulatedUser } from "../suites/simulated-user.js";
 
 /** PART OF THE SNAPSHOT FORMAT: stored replies end with it. */

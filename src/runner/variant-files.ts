@@ -1,10 +1,10 @@
 /** The variants of a case take calls from each other's files. This sees to it that none is paid for twice, or lost. */
 import { digest } from "../core/json.js";
-import type { CaseSnapshot } from "../snapshots/case-snapshot.js";
-import type { StoredCall } from "../snapshots/file.js";
-import { neutralMessage } from "../snapshots/key.js";
-import { policyOf } from "../snapshots/mode.js";
-import { callsToKeep, overlay } from "../snapshots/retention.js";
+import type { CaseSnapshot } from "../recording/cassette.js";
+import type { StoredCall } from "../recording/format/file.js";
+import { neutralMessage } from "../recording/format/key.js";
+import { callsToKeep, overlay } from "../recording/keep.js";
+import { policyOf } from "../recording/mode.js";
 import { caseId } from "../suites/selection.js";
 import type { TestCase } from "../suites/test-case.js";
 import type { CaseRun, CaseRunner } from "./case-runner.js";

@@ -15,8 +15,8 @@ import { mergeOptions } from "../core/options.js";
 import { dedent } from "../core/text.js";
 import type { Place } from "../formats/place.js";
 import { isMapping, Spelled } from "../formats/spelled.js";
-import type { Client } from "../providers/client.js";
-import { refuseMissingHostedTools } from "../providers/gateway.js";
+import type { Client } from "../targets/client.js";
+import { refuseMissingHostedTools } from "../targets/gateway.js";
 import { fixedShape } from "../tools/fixed.js";
 import type { Layer } from "./layers.js";
 import { lastWith } from "./layers.js";
@@ -157,7 +157,7 @@ export async function assembleAgent(
   const own = stated ? { from: "suite", where: stated.place.where, text: text ?? "" } : entry && ownInstructions(entry);
   const contexts = await contextsOf(project, entry, layers, scope.plain);
   const surroundings = layers.some(({ settings }) => settings.workspace ?? settings.skill ?? settings.skills)
-    ? await (await import("./surroundings.js")).surroundingsOf(sharedParts, layers, entry, scope)
+    ? await (await import("./workspace-and-skills.js")).surroundingsOf(sharedParts, layers, entry, scope)
     : undefined;
   const instructionParts = [...instructionPartsOf(own, contexts), ...(surroundings?.instructions ?? [])];
 

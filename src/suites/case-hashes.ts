@@ -2,8 +2,8 @@ import { existsSync, readFileSync, statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import type { Project } from "../config/project.js";
 import { digest, sha256 } from "../core/json.js";
-import { Fingerprinter } from "../snapshots/fingerprint.js";
-import { neutralMessage } from "../snapshots/key.js";
+import { Fingerprinter } from "../recording/format/fingerprint.js";
+import { neutralMessage } from "../recording/format/key.js";
 import type { TestCase } from "./test-case.js";
 
 const RELATIVE_IMPORT = /(?:from|import|require)\s*\(?\s*["'](\.{1,2}\/[^"'\n]+)["']/g;

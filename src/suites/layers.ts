@@ -1,6 +1,6 @@
-import type { Judging } from "../checks/judge/ask.js";
 import type { UserError } from "../core/errors.js";
 import type { Place } from "../formats/place.js";
+import type { Judging } from "../judge/ask.js";
 import type { Gate } from "./gate.js";
 import type { CaseSettings } from "./settings.js";
 

@@ -4,10 +4,9 @@ import { at } from "../core/files.js";
 import { asList, asText, digest, parseJson, sha256 } from "../core/json.js";
 import { remembered } from "../core/remembered.js";
 import type { Place } from "../formats/place.js";
-import type { Identity, StoredCall } from "../snapshots/file.js";
-import { isCi } from "../snapshots/mode.js";
-import type { Census } from "../snapshots/store.js";
-import { WITHOUT_SKILL, withBaseline } from "./baseline.js";
+import type { Identity, StoredCall } from "../recording/format/file.js";
+import { isCi } from "../recording/mode.js";
+import type { Census } from "../recording/store.js";
 import { familyOf, runsOf } from "./family.js";
 import { evalFilesNamed, findSuiteFiles, hasSuiteFile, readSuite, selectSuiteFiles, suiteNameOf } from "./file.js";
 import type { CaseGate } from "./gate.js";
@@ -16,6 +15,7 @@ import { SharedParts } from "./shared-parts.js";
 import { evalFilesUnder } from "./skill-evals/find.js";
 import { CaseBuilder, type TestCase, tagsOf } from "./test-case.js";
 import { refuseUnknownVariants, reportHiddenKeys, storedName, variantsOf } from "./variants.js";
+import { WITHOUT_SKILL, withBaseline } from "./without-skill.js";
 
 export interface Shard {
   index: number;

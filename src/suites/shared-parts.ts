@@ -2,7 +2,6 @@ import { resolve } from "node:path";
 import type { AgentEntry, Catalog } from "../agents/catalog.js";
 import type { Skills } from "../agents/skills.js";
 import type { Check, CheckContext } from "../checks/check.js";
-import type { Judge, Judging } from "../checks/judge/ask.js";
 import { compileChecks } from "../checks/kinds.js";
 import type { Entry } from "../config/named.js";
 import type { Project } from "../config/project.js";
@@ -14,6 +13,7 @@ import { modelLabel } from "../core/model.js";
 import { remembered } from "../core/remembered.js";
 import type { SchemaContext } from "../formats/json-schema/load.js";
 import type { Place } from "../formats/place.js";
+import type { Judge, Judging } from "../judge/ask.js";
 import type { ToolSource } from "../tools/source.js";
 import type { Files } from "../tools/workspace/folder.js";
 

@@ -1,6 +1,5 @@
 import { buildMessage } from "../agents/messages.js";
 import type { Check } from "../checks/check.js";
-import type { Judging } from "../checks/judge/ask.js";
 import type { WrittenMessage } from "../config/settings.js";
 import type { Agent } from "../conversation/conversation.js";
 import type { UserError } from "../core/errors.js";
@@ -8,8 +7,9 @@ import type { JsonObject } from "../core/json.js";
 import { type Message, modelLabel } from "../core/model.js";
 import { readText } from "../formats/decode.js";
 import { Place } from "../formats/place.js";
-import { type Identity, snapshotPath } from "../snapshots/file.js";
-import type { Sibling } from "../snapshots/recordings.js";
+import type { Judging } from "../judge/ask.js";
+import { type Identity, snapshotPath } from "../recording/format/file.js";
+import type { Sibling } from "../recording/sources.js";
 import { type Assembly, assembleAgent } from "./assemble.js";
 import type { CaseGate } from "./gate.js";
 import type { CaseEntry, Layer, Suite, Variant } from "./layers.js";

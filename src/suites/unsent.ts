@@ -5,8 +5,8 @@ import { shownPath } from "../core/files.js";
 import type { JsonObject } from "../core/json.js";
 import type { Message } from "../core/model.js";
 import type { Place } from "../formats/place.js";
-import { BUILT_IN } from "../providers/application/template.js";
-import type { Client } from "../providers/client.js";
+import type { Client } from "../targets/client.js";
+import { BUILT_IN } from "../targets/http/template.js";
 
 const sendsNoneOf = ({ application }: Client, ...names: string[]): boolean =>
   application?.uses.every((name) => !names.includes(name)) ?? false;

@@ -1,10 +1,10 @@
 import { UserError } from "../core/errors.js";
 import { canonical, type Json, type JsonObject, parseJson, toJson } from "../core/json.js";
 import { json, struct } from "../formats/shape.js";
-import { lines } from "../providers/stored-reply.js";
-import { filesMatching } from "../snapshots/fingerprint.js";
-import { storedText } from "../snapshots/readable.js";
-import { toolMessagesIn } from "../snapshots/rehearsal.js";
+import { lines } from "../formats/stored-reply.js";
+import { toolMessagesIn } from "../recording/dry-run.js";
+import { filesMatching } from "../recording/format/fingerprint.js";
+import { storedText } from "../recording/format/readable.js";
 import { type SourceContext, type Tool, ToolError, type ToolUse } from "./source.js";
 
 const outcomeShape = struct({}, { text: lines, json, error: lines });

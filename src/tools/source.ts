@@ -1,4 +1,6 @@
 /** What every tool source gives. `sources.ts` is the table of them. */
+
+import type { Recorder } from "../calls/recorder.js";
 import { UserError } from "../core/errors.js";
 import type { HostedTool } from "../core/hosted.js";
 import type { Json, JsonObject } from "../core/json.js";
@@ -8,7 +10,6 @@ import type { Environment } from "../core/variables.js";
 import type { SchemaContext } from "../formats/json-schema/load.js";
 import type { Validator } from "../formats/json-schema/validator.js";
 import type { Place } from "../formats/place.js";
-import type { Recorder } from "../snapshots/recorder.js";
 
 /** A failure that goes back to the model as the tool's result. Any other error makes the case errored. */
 export class ToolError extends Error {}

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { verdicts } from "../../scripts/stand-in/server.js";
-import { readJointVerdicts } from "../../src/checks/judge/joint-reply.js";
+import { readJointVerdicts } from "../../src/judge/joint-reply.js";
 import { APIS, CONFIG, NO_KEY, SUITE, setUp, verdict } from "../support/project.js";
 
 const judged = (...criteria) => criteria.map((judge) => ({ judge }));

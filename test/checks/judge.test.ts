@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { readPreference, readVerdict } from "../../src/checks/judge/verdict.js";
+import { readPreference, readVerdict } from "../../src/judge/verdict.js";
 import { DATA, hasData, inTurn, jsonLines, NO_KEY, setUp, verdict } from "../support/project.js";
 
 const labelOf = (reply, judged) => ({ true: "pass", false: "fail" })[readVerdict(reply, judged)?.pass] ?? "unreadable";

@@ -2,7 +2,7 @@ import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync }
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { CHECKS } from "../../src/checks/kinds.js";
-import { buildProgram } from "../../src/cli/program.js";
+import { buildProgram } from "../../src/commands/program.js";
 import { formatSchema } from "../../src/suites/settings.js";
 import { CLI, KEY, provider, REPO, Sandbox, verdict } from "../support/project.js";
 import { hasPython, TEST_PYTHON } from "../support/python.js";

@@ -2,7 +2,6 @@ import { chmodSync, existsSync, truncateSync } from "node:fs";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { readAgentFile } from "../../src/agents/file.js";
-import { readPreference, readVerdict } from "../../src/checks/judge/verdict.js";
 import { configShape } from "../../src/config/settings.js";
 import { UserError } from "../../src/core/errors.js";
 import { decodeText } from "../../src/formats/decode.js";
@@ -10,7 +9,8 @@ import { findJson } from "../../src/formats/find-json.js";
 import { parseJsonc } from "../../src/formats/jsonc.js";
 import { readTable } from "../../src/formats/tables/read.js";
 import { parseYaml } from "../../src/formats/yaml/read.js";
-import { parseSnapshot } from "../../src/snapshots/file.js";
+import { readPreference, readVerdict } from "../../src/judge/verdict.js";
+import { parseSnapshot } from "../../src/recording/format/file.js";
 import { suiteShape } from "../../src/suites/settings.js";
 import { CLI, NO_KEY, Sandbox, SUITE, setUp } from "../support/project.js";
 

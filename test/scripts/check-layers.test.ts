@@ -6,12 +6,12 @@ const check = (files) => new Sandbox(files).spawn(process.execPath, [join(REPO, 
 
 test("the layer check refuses an import from above", async () => {
   const files = {
-    "src/core/a.ts": 'import { run } from "../cli/run.js";',
-    "src/cli/b.ts": 'import { a } from "../core/a.js";',
+    "src/core/a.ts": 'import { run } from "../commands/run.js";',
+    "src/commands/b.ts": 'import { a } from "../core/a.js";',
   };
   expect(await check(files)).toMatchObject({
     code: 1,
-    stderr: "core/a.ts imports ../cli/run.js, from the higher layer cli.\n",
+    stderr: "core/a.ts imports ../commands/run.js, from the higher layer commands.\n",
   });
 });
 

@@ -14,7 +14,7 @@ import { dirname, join, resolve } from "node:path";
 import { onTestFinished, vi } from "vitest";
 import { stringify } from "yaml";
 import { startStandIn, verdict } from "../../scripts/stand-in/server.js";
-import { readShared, withShared } from "../../src/snapshots/shared-files.js";
+import { readShared, withShared } from "../../src/recording/format/shared-parts.js";
 import { skipIfQuick } from "./quick.js";
 
 export { verdict };

@@ -2,7 +2,7 @@
 import { asObject, asText, type Json, type JsonObject, mapStrings } from "../../core/json.js";
 import { isSecretName, looksLikeKey } from "../../core/secrets.js";
 import { slug } from "../../core/text.js";
-import type { Vendor } from "../../providers/vendors.js";
+import type { Vendor } from "../../targets/model/vendors.js";
 import { ENV_TAG } from "./references.js";
 import { type Source, Unsupported } from "./source.js";
 

@@ -12,8 +12,8 @@ import {
   unlessEmpty,
 } from "../../core/json.js";
 import { slug } from "../../core/text.js";
-import { PATH } from "../../providers/application/paths.js";
-import { BUILT_IN, filledJson, tagsIn, variableOf } from "../../providers/application/template.js";
+import { PATH } from "../../targets/http/paths.js";
+import { BUILT_IN, filledJson, tagsIn, variableOf } from "../../targets/http/template.js";
 import { codeInFile, snippet } from "./code.js";
 import { endpointOf, fieldsWithoutCredentials, headersOf, hostOf, withoutCredentials } from "./connection.js";
 import { rendered } from "./nunjucks.js";

@@ -3,7 +3,7 @@ import { asObject, asText, type JsonObject, own, unlessEmpty } from "../../core/
 import { isSecretName } from "../../core/secrets.js";
 import { slug } from "../../core/text.js";
 import { type Environment, expandVariables } from "../../core/variables.js";
-import { VENDORS, type Vendor } from "../../providers/vendors.js";
+import { VENDORS, type Vendor } from "../../targets/model/vendors.js";
 import { connectionOf, withVariables } from "./connection.js";
 import { implicitOptions, noteUnsentOptions, statedOptions, toolsOf } from "./options.js";
 import type { Entry, Provider } from "./provider.js";

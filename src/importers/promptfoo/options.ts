@@ -12,7 +12,7 @@ import {
   unlessEmpty,
 } from "../../core/json.js";
 import { ShapeError } from "../../formats/shape.js";
-import { optionsShape } from "../../providers/option-settings.js";
+import { optionsShape } from "../../targets/option-settings.js";
 import { refuseCredentials } from "./connection.js";
 import { keysBeyond, listOf, type Source, Unsupported } from "./source.js";
 

@@ -16,9 +16,9 @@ import {
 } from "../../core/json.js";
 import { remembered } from "../../core/remembered.js";
 import { isSecretName } from "../../core/secrets.js";
-import { resolveClient } from "../../providers/client.js";
-import { clientShape } from "../../providers/client-settings.js";
-import { starterOf, VENDORS } from "../../providers/vendors.js";
+import { resolveClient } from "../../targets/client.js";
+import { clientShape } from "../../targets/client-settings.js";
+import { starterOf, VENDORS } from "../../targets/model/vendors.js";
 import { BRIDGE } from "./code.js";
 import { type HttpUse, httpProvider, isHttpId } from "./http.js";
 import { modelProvider } from "./models.js";

@@ -1,5 +1,5 @@
 import type { Piece } from "../../core/diff.js";
-import type { CaseResult } from "../../runner/results.js";
+import type { CaseResult } from "../../scoring/results.js";
 import type { GateText, Table } from "../standings.js";
 
 /** What the page's script is given for a case. */

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { wordDiff } from "../../core/diff.js";
 import { sha256 } from "../../core/json.js";
 import { plural } from "../../core/text.js";
-import { type CaseResult, type Reporter, type RunOutcome, sizeOf } from "../../runner/results.js";
+import { type CaseResult, type Reporter, type RunOutcome, sizeOf } from "../../scoring/results.js";
 import { changeLabel, editText, promptLines, verdictLines } from "../change-text.js";
 import { inertJson } from "../json.js";
 import { type Problem, Problems, pointerTo } from "../problems.js";

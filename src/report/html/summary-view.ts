@@ -1,4 +1,4 @@
-import type { Interval } from "../../statistics/intervals.js";
+import type { Interval } from "../../scoring/statistics/intervals.js";
 import type { Table } from "../standings.js";
 import { diffLines } from "./case-view.js";
 import type { PageSummary } from "./data.js";

@@ -1,6 +1,6 @@
 /** The longer parts of the terminal report. A run in which all passes never loads them. */
 import { clip } from "../../core/text.js";
-import type { BaseStanding, CaseResult, PromptEdit } from "../../runner/results.js";
+import type { BaseStanding, CaseResult, PromptEdit } from "../../scoring/results.js";
 import { changeLines, editText } from "../change-text.js";
 import { checkFigures, checkText } from "../check-text.js";
 import { type Problem, sameForLines } from "../problems.js";

@@ -1,7 +1,7 @@
 /** What the terminal says after the list of suites. A run in which all passes, with no base, never loads it. */
 
 import { clip } from "../../core/text.js";
-import type { CaseResult, RunOutcome } from "../../runner/results.js";
+import type { CaseResult, RunOutcome } from "../../scoring/results.js";
 import type { Problems } from "../problems.js";
 import { comparisonTables, measureTables } from "../standings.js";
 import { Triage } from "../triage.js";

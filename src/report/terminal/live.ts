@@ -1,7 +1,7 @@
-import type { Reporter } from "../../runner/results.js";
+import type { Reporter } from "../../scoring/results.js";
 import type { Sink } from "../sink.js";
 import { safeLine } from "../words.js";
-import { loadScreens } from "./load-screens.js";
+import { loadScreen } from "./load-screens.js";
 import type { ProgressScreen } from "./progress.js";
 import { Progress } from "./progress-figures.js";
 import type { textReporter } from "./reporter.js";
@@ -28,7 +28,7 @@ export function liveReporter(sink: Sink, style: Style, createText: typeof textRe
     doneAtLastTick = progress.done;
     if (isLoading || ++ticks < 3 || (!isWaiting && msLeft < WORTH_SHOWING_MS)) return;
     isLoading = true;
-    loadScreens().then(({ showProgress }) => {
+    loadScreen<typeof import("./progress.js")>().then(({ showProgress }) => {
       if (timer) screen = showProgress(progress, style);
     });
   }

@@ -1,5 +1,4 @@
 import nativeImport from "../../user-code/native-import.js";
 
-/** Ink runs only as an ES module, so what uses it is built apart, beside the main bundle. */
-export const loadScreens = (): Promise<typeof import("./screens.js")> =>
-  nativeImport(new URL("./screens.js", import.meta.url).href);
+/** Ink runs only as an ES module, so what uses it is built apart, beside the main bundle. `Screen` is the module wanted. */
+export const loadScreen = <Screen>(): Promise<Screen> => nativeImport(new URL("./screens.js", import.meta.url).href);

@@ -1,6 +1,6 @@
 import type { Status } from "../../checks/check.js";
 import { plus } from "../../core/figures.js";
-import type { RunEvent } from "../../runner/results.js";
+import type { RunEvent } from "../../scoring/results.js";
 import { dollars } from "../words.js";
 
 /** Fewer cases than this say little about the pace. */

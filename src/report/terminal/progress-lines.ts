@@ -1,4 +1,4 @@
-import type { Reporter } from "../../runner/results.js";
+import type { Reporter } from "../../scoring/results.js";
 import type { Sink } from "../sink.js";
 import { safeLine } from "../words.js";
 import { Progress } from "./progress-figures.js";

@@ -1,7 +1,7 @@
 import type { Status } from "../../checks/check.js";
 import { plural } from "../../core/text.js";
-import { isNothingChecked, NOTHING_CHECKED } from "../../runner/outcome.js";
-import type { CaseResult, Reporter, RunOutcome, Summary } from "../../runner/results.js";
+import { isNothingChecked, NOTHING_CHECKED } from "../../scoring/outcome.js";
+import type { CaseResult, Reporter, RunOutcome, Summary } from "../../scoring/results.js";
 import type { Sink } from "../sink.js";
 import { caseLabel, countOf, isExcused, isProblem, remarksOf, safeLine, summaryFacts } from "../words.js";
 import type { Findings } from "./findings.js";

@@ -1,4 +1,4 @@
-import type { GateResult } from "../../runner/results.js";
+import type { GateResult } from "../../scoring/results.js";
 import { gateTexts, type Table } from "../standings.js";
 import { safeLine } from "../words.js";
 import { prefixed, rule, table } from "./layout.js";

@@ -2,9 +2,9 @@
 import stringWidth from "string-width";
 import { lineDiff } from "../../core/diff.js";
 import { sha256 } from "../../core/json.js";
-import type { CaseResult, Reporter } from "../../runner/results.js";
-import { type Said, transcriptOf } from "../../workflows/inspect/transcript.js";
+import type { CaseResult, Reporter } from "../../scoring/results.js";
 import type { Sink } from "../sink.js";
+import { type Said, transcriptOf } from "../transcript.js";
 import { caseTitle, remarksOf, safeLine } from "../words.js";
 import { workspaceDiff } from "../workspace-text.js";
 import { badgeOf, checkLines } from "./details.js";

@@ -4,8 +4,8 @@ import type { Project } from "../../config/project.js";
 import { UserError } from "../../core/errors.js";
 import { listJsonFiles, readIfPresent } from "../../core/files.js";
 import { asObject, asText, parseJson } from "../../core/json.js";
-import { starterOf } from "../../providers/vendors.js";
-import { CACHE_FOLDER, snapshotPath } from "../../snapshots/file.js";
+import { CACHE_FOLDER, snapshotPath } from "../../recording/format/file.js";
+import { starterOf } from "../../targets/model/vendors.js";
 import type { Suite } from "../layers.js";
 
 /** Only files of today's cases count, or one that was left behind would bring back a model that is no longer in use. */

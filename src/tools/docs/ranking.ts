@@ -1,7 +1,7 @@
+import type { Recorder } from "../../calls/recorder.js";
+import { embedShared } from "../../calls/shared-embeddings.js";
 import type { ModelRef } from "../../core/model.js";
 import { cosine } from "../../formats/vectors.js";
-import type { Recorder } from "../../snapshots/recorder.js";
-import { embedShared } from "../../snapshots/shared-embeddings.js";
 
 export interface Scored {
   index: number;

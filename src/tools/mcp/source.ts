@@ -4,7 +4,7 @@ import type { ToolDefinition } from "../../core/model.js";
 import { suggest } from "../../core/text.js";
 import type { Validator } from "../../formats/json-schema/validator.js";
 import { jsonObject, list, struct, text } from "../../formats/shape.js";
-import { lines } from "../../providers/stored-reply.js";
+import { lines } from "../../formats/stored-reply.js";
 import { Credentials } from "../credentials.js";
 import { recorded, sourcesOf, unlessRehearsed } from "../recorded.js";
 import type { SourceContext, Tool, ToolSource } from "../source.js";

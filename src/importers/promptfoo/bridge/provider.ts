@@ -11,7 +11,7 @@ import {
   type JsonObject,
   mapStrings,
 } from "../../../core/json.js";
-import { filledHeader, filledJson, filledUrl } from "../../../providers/application/template.js";
+import { filledHeader, filledJson, filledUrl } from "../../../targets/http/template.js";
 import { callCode, exportOf, parsedOr, pathOf, run, textOf } from "./code.js";
 import { promptOf, SIDE_CALL } from "./output.js";
 

@@ -1,0 +1,230 @@
+import { randomUUID } from "node:crypto";
+import { SnapshotMissError } from "../core/errors.js";
+import { asObject, digest, exactDigest, type Json, type JsonObject, toJsonObject } from "../core/json.js";
+import type { ModelRef, Reply, Request } from "../core/model.js";
+import { list, number, struct, text } from "../formats/shape.js";
+import { replyShape, storedReply, toLines, usageShape } from "../formats/stored-reply.js";
+import { packVector, unpackVector } from "../formats/vectors.js";
+import type { CaseSnapshot } from "../recording/cassette.js";
+import { describeAfter, type EarlierAnswer } from "../recording/format/continuation.js";
+import { type Fingerprint, type Marks, schemaMarks, withMarks } from "../recording/format/fingerprint.js";
+import { formerMessages, type NeutralRequest, neutralRequest, requestKey } from "../recording/format/key.js";
+import { countCached, countCall } from "../recording/tally.js";
+import type { Gateway, GatewayOptions } from "../targets/gateway.js";
+import type { Reuse } from "../targets/model/prompt-cache.js";
+import { type CacheSaving, configuredCost } from "../targets/prices.js";
+
+/** What is known of the other cases of a run, for vendors' prompt caches. */
+export interface Outlook {
+  /** The agent's own, without what tools add to them. */
+  instructions: string;
+  expectsAnswers(): boolean;
+  expectsVerdicts(): boolean;
+}
+
+export interface AnswerOptions {
+  onText?: (piece: string) => void;
+  /** A variable that the request needs besides the client's key, and that is not set. */
+  missingVariable?: string;
+  /** Awaited before a live call, never before a replayed one. */
+  beforeLive?: () => Promise<void>;
+}
+
+const embeddingShape = struct({ vector: list(text) }, { usage: usageShape, costUsd: number() });
+
+function storedToolWork(masked: Json): JsonObject {
+  const { text: said, error, ...rest } = asObject(masked);
+  const inLines = (value: Json | undefined): Json | undefined => (typeof value === "string" ? toLines(value) : value);
+  return toJsonObject({ text: inLines(said), error: inLines(error), ...rest });
+}
+
+export interface ToolWork<T> {
+  /** The client of the model that will see it. */
+  client: string;
+  missingVariable?: string;
+  sources?: string[];
+  /** Makes it even if it is stored. */
+  isForced?: boolean;
+  make(): Promise<JsonObject>;
+  read(stored: JsonObject, isLive: boolean): T;
+}
+
+/** Makes the calls of one sample of one case, through its snapshot. A hit needs no key and waits in no queue. */
+export class Recorder {
+  readonly gateway: Gateway;
+  /** Live replies as they were before masking. They exist for this run's checks alone. */
+  readonly unmasked = new WeakMap<Reply, Reply>();
+  /** Whether the conversation will go on after the turn that is under way. */
+  hasTurnsAhead = false;
+  private conversationId: string | undefined;
+  private lastAnswer: (EarlierAnswer & { file: string | undefined }) | undefined;
+
+  constructor(
+    readonly snapshot: CaseSnapshot,
+    readonly sample = 1,
+    public signal?: AbortSignal,
+    readonly outlook?: Outlook,
+  ) {
+    this.gateway = snapshot.store.gateway;
+  }
+
+  get sampleNote(): number | undefined {
+    return this.sample > 1 ? this.sample : undefined;
+  }
+
+  readonly countWaste = ({ usage, costUsd }: Pick<Reply, "usage" | "costUsd">): void =>
+    countCall(this.snapshot.tally, true, usage, costUsd);
+
+  readonly countCached = (saving: CacheSaving): void => countCached(this.snapshot.tally, saving);
+
+  private reuseOf({ instructions = "" }: Request): Reuse {
+    const { outlook } = this;
+    if (outlook === undefined) return {};
+    const length = instructions.startsWith(outlook.instructions) ? outlook.instructions.length : 0;
+    return { shared: { in: "instructions", length }, isExpected: () => this.hasTurnsAhead || outlook.expectsAnswers() };
+  }
+
+  readReply(ref: ModelRef, stored: JsonObject): Reply {
+    const reply = replyShape.parse(stored);
+    reply.costUsd = configuredCost(this.gateway.settings.prices, ref, reply.usage) ?? reply.costUsd;
+    return reply;
+  }
+
+  fingerprintOf({ client }: ModelRef, marks: Marks = {}): Fingerprint {
+    return withMarks(this.snapshot.store.fingerprinter.ofClient(this.gateway.settings.clients.get(client)), marks);
+  }
+
+  async answer(
+    ref: ModelRef,
+    request: Request,
+    { onText, missingVariable, beforeLive }: AnswerOptions = {},
+  ): Promise<Reply> {
+    const { snapshot, gateway, signal, lastAnswer, sample, countWaste } = this;
+    // A copy, because the caller may go on to add to its list.
+    const sent = request.messages.slice();
+    const neutral = (): NeutralRequest => neutralRequest(ref, { ...request, messages: sent }, sample);
+    const key = requestKey(ref, request, sample);
+    const former = formerMessages(sent);
+    let hasStreamed = false;
+    let unmasked: Reply | undefined;
+    let file: string | undefined;
+    const options: GatewayOptions = {
+      signal,
+      onWaste: countWaste,
+      onCached: this.countCached,
+      onMasked(original) {
+        unmasked = original;
+      },
+      onText:
+        onText &&
+        ((piece) => {
+          hasStreamed = true;
+          onText(piece);
+        }),
+    };
+    const reply = await snapshot.call(
+      {
+        kind: "answer",
+        key,
+        former: former && { key: requestKey(ref, { ...request, messages: former }, sample) },
+        fingerprint: this.fingerprintOf(ref, schemaMarks(request.schema)),
+        mode: snapshot.policy.answers,
+        missingVariable: gateway.missingVariable(ref.client) ?? missingVariable,
+        describe: () => describeAfter(lastAnswer, neutral()),
+        hasStreamed: () => hasStreamed,
+        make: async () => {
+          await beforeLive?.();
+          const live = { ...options, sources: this.fingerprintOf(ref).marks, reuse: this.reuseOf(request) };
+          this.conversationId ??= randomUUID();
+          return storedReply(await gateway.reply(ref, request, { ...live, conversationId: this.conversationId }));
+        },
+        read: (stored, from) => {
+          const read = this.readReply(ref, stored);
+          countCall(snapshot.tally, from === undefined, read.usage, read.costUsd);
+          file = from;
+          return read;
+        },
+      },
+      sample,
+    );
+    if (!hasStreamed && reply.text) onText?.(reply.text);
+    if (file === undefined) this.unmasked.set(reply, unmasked ?? reply);
+    this.lastAnswer = { key, request: neutral, reply, file };
+    return reply;
+  }
+
+  embed(ref: ModelRef, texts: string[], side: "answers" | "verdicts"): Promise<Float32Array[]> {
+    const { snapshot, gateway, signal } = this;
+    const request = { ...ref, sample: this.sampleNote };
+    return snapshot.call(
+      {
+        kind: "embedding",
+        key: digest({ ...request, embed: texts }),
+        fingerprint: this.fingerprintOf(ref),
+        mode: snapshot.policy[side],
+        missingVariable: gateway.missingVariable(ref.client),
+        describe: () => ({ request: { ...request, texts }, longest: { texts: 200 } }),
+        async make() {
+          const { vectors, inputTokens, costUsd } = await gateway.embed(ref, texts, signal);
+          return toJsonObject({ vector: vectors.map(packVector), usage: { inputTokens }, costUsd });
+        },
+        read(stored, file) {
+          const { vector, usage, costUsd } = embeddingShape.parse(stored);
+          countCall(snapshot.tally, file === undefined, usage, costUsd);
+          return vector.length === texts.length ? vector.map(unpackVector) : undefined;
+        },
+      },
+      this.sample,
+    );
+  }
+
+  /**
+   * A tool's result or list. It is fetched only if the model that will see it can be called too. A result depends on
+   * all that went before, so it is keyed by the answer that asked for it, and serves no other conversation.
+   */
+  toolWork<T>(kind: "tool" | "toolList", request: object, work: ToolWork<T>): Promise<T> {
+    const { snapshot, gateway } = this;
+    const described = { sample: this.sampleNote, ...request };
+    const asker = kind === "tool" ? this.lastAnswer : undefined;
+    const isAskedLive = asker !== undefined && asker.file === undefined;
+    return snapshot.call(
+      {
+        kind,
+        key: exactDigest({ [kind]: described, after: asker?.key }),
+        former: asker?.file === undefined ? undefined : { key: exactDigest({ [kind]: described }), file: asker.file },
+        fingerprint: { marks: snapshot.store.fingerprinter.ofFiles(work.sources ?? []) },
+        mode: isAskedLive || work.isForced ? "live" : snapshot.policy.answers,
+        missingVariable: gateway.missingVariable(work.client) ?? work.missingVariable,
+        describe: () => ({ request: described }),
+        make: async () => storedToolWork(gateway.settings.masker.json(await work.make())),
+        read: (stored, file) => work.read(stored, file === undefined),
+      },
+      this.sample,
+    );
+  }
+
+  /**
+   * Whether a check passes on the text as it was before masking. Only the run that got the reply can tell, so `tell`
+   * is given then, and its answer is stored. Undefined if nothing is.
+   */
+  async unmaskedCheck(check: object, about: unknown, tell?: () => Promise<boolean>): Promise<boolean | undefined> {
+    const request = { sample: this.sampleNote, ...check };
+    const asking = this.snapshot.call(
+      {
+        kind: "check",
+        key: digest({ check: request, about, after: this.lastAnswer?.key }),
+        mode: tell ? "live" : "replay",
+        missingVariable: undefined,
+        describe: () => ({ request }),
+        make: async () => ({ passesUnmasked: await tell?.() }),
+        read: ({ passesUnmasked }) => passesUnmasked === true,
+      },
+      this.sample,
+    );
+    return asking.catch((error: unknown) => {
+      if (!(error instanceof SnapshotMissError)) throw error;
+      this.snapshot.doWithout(error);
+      return undefined;
+    });
+  }
+}

@@ -1,0 +1,55 @@
+import { asText } from "../core/json.js";
+import { readPreference, readVerdict } from "../judge/verdict.js";
+import type { StoredCall } from "../recording/format/file.js";
+import { messageText, requestFields, storedText } from "../recording/format/readable.js";
+import type { Change } from "../scoring/results.js";
+
+const sampleLabel = ({ request }: StoredCall): string => (request.sample ? `sample ${request.sample}` : "");
+
+/** What the user's side put into the first sample's requests. */
+function promptOf(calls: StoredCall[]): string {
+  const fields = calls
+    .filter((call) => call.kind === "answer" && !call.request.sample)
+    .flatMap(({ request }) => [...requestFields(request)]);
+  return fields
+    .map(([name, text]) => (name === "messages" ? text : `${name}:${text.includes("\n") ? "\n" : " "}${text}`))
+    .join("\n");
+}
+
+function repliesOf(calls: StoredCall[]): string {
+  const answers = calls.filter(({ kind }) => kind === "answer");
+  return answers
+    .map((call) => [sampleLabel(call) && `[${sampleLabel(call)}]`, messageText(call.reply)].filter(Boolean).join(" "))
+    .join("\n\n");
+}
+
+function verdictsOf(calls: StoredCall[]): Map<string, string> {
+  const verdicts = new Map<string, string>();
+  for (const call of calls.filter(({ kind }) => kind === "verdict")) {
+    const said = storedText(call.reply.text);
+    const verdict = readVerdict(said);
+    const stated = verdict
+      ? `${verdict.pass ? "pass" : "fail"}${verdict.score === null ? "" : ` (${verdict.score})`}`
+      : `prefers ${readPreference(said)?.winner}`;
+    const criterion = [storedText(call.request.criterion), sampleLabel(call) && `[${sampleLabel(call)}]`]
+      .filter(Boolean)
+      .join(" ");
+    const earlier = verdicts.get(criterion);
+    verdicts.set(criterion, earlier ? `${earlier}, ${asText(call.request.model)}: ${stated}` : stated);
+  }
+  return verdicts;
+}
+
+/** Undefined if a reviewer would see no difference. */
+export function changeBetween(before: StoredCall[] | undefined, after: StoredCall[]): Change | undefined {
+  const prompt = { before: promptOf(before ?? []), after: promptOf(after) };
+  const reply = { before: repliesOf(before ?? []), after: repliesOf(after) };
+  const [old, current] = [verdictsOf(before ?? []), verdictsOf(after)];
+  const verdicts = [...new Set([...old.keys(), ...current.keys()])].map((criterion) => ({
+    criterion,
+    before: old.get(criterion) ?? null,
+    after: current.get(criterion) ?? null,
+  }));
+  const isSame = [prompt, reply, ...verdicts].every((pair) => pair.before === pair.after);
+  return isSame ? undefined : { kind: before ? "changed" : "added", prompt, reply, verdicts };
+}

@@ -1,0 +1,129 @@
+import { Recorder } from "../../calls/recorder.js";
+import type { Project } from "../../config/project.js";
+import { messageOf } from "../../core/errors.js";
+import { compare } from "../../judge/ask.js";
+import { CaseSnapshot } from "../../recording/cassette.js";
+import { formatSnapshot } from "../../recording/format/file.js";
+import { policyOf } from "../../recording/mode.js";
+import { addTally } from "../../recording/tally.js";
+import { notRun } from "../../runner/case-result.js";
+import { type CaseRun, CaseRunner } from "../../runner/case-runner.js";
+import { inOrder } from "../../runner/pool.js";
+import type { RunSettings } from "../../runner/run.js";
+import { hasPassed } from "../../scoring/groups.js";
+import type { CaseResult } from "../../scoring/results.js";
+import { CaseHashes } from "../../suites/case-hashes.js";
+import { neededByPlainRun, refuseLeftoverOnly, type Selection } from "../../suites/selection.js";
+import type { TestCase } from "../../suites/test-case.js";
+import { changeBetween } from "../change.js";
+import { type DriftKind, hashOfSnapshot, PendingChanges } from "./pending.js";
+
+export interface Drift {
+  kind: DriftKind;
+  /** Of the live run. */
+  result: CaseResult;
+  /** With `compare`: what the judge makes of the new reply against the recorded one. */
+  comparison?: { outcome: "better" | "worse" | "tie"; reasoning: string };
+}
+
+export type DriftSettings = Omit<RunSettings, "policy"> & { compare?: boolean };
+
+/** An unchanged reply keeps its verdicts: asking the judge again would report the judge's drift as the model's. */
+const FRESH_ANSWERS = { answers: "live", verdicts: "auto", needsKeys: true } as const;
+
+function kindOf(before: CaseRun, after: CaseRun, differs: boolean): DriftKind {
+  const [was, now] = [before, after].map(({ result }) => (hasPassed(result) ? "passed" : result.status));
+  if (now === "errored" || now === "skipped") return "errored";
+  if (!differs) return "same";
+  if (now === "failed") return was === "failed" ? "reworded" : "regressed";
+  return was === "failed" ? "fixed" : before.snapshot.recordings.stored.length > 0 ? "reworded" : "new";
+}
+
+async function compareReplies(
+  runner: CaseRunner,
+  testCase: TestCase,
+  before: CaseRun,
+  after: CaseRun,
+  signal?: AbortSignal,
+): Promise<Drift["comparison"]> {
+  const [recorded, fresh] = [before.result.output, after.result.output];
+  if (recorded === null || fresh === null || recorded === fresh) return undefined;
+  const judge = runner.selection.sharedParts.judge(undefined, testCase.place, testCase.judging);
+  // Never saved: the case itself does not make these calls.
+  const scratch = new CaseSnapshot(runner.store, testCase.identity, policyOf("live"));
+  const matter = {
+    instructions: testCase.agent.instructions,
+    messages: testCase.turns.flatMap(({ messages }) => messages),
+  };
+  try {
+    const { winner, reasoning } = await compare(new Recorder(scratch, 1, signal), judge, matter, fresh, recorded);
+    return { outcome: ({ first: "better", second: "worse", tie: "tie" } as const)[winner], reasoning };
+  } finally {
+    addTally(after.result.calls, scratch.tally);
+  }
+}
+
+/** Asks the live model again. Snapshots stay as they are; what differs is kept for review. */
+export async function driftSelection(
+  project: Project,
+  selection: Selection,
+  settings: DriftSettings,
+  deliver: (drift: Drift) => void,
+): Promise<void> {
+  const runner = new CaseRunner(project, selection, settings);
+  const pending = new PendingChanges(project);
+  const caseHashes = new CaseHashes(project);
+  const { filter, signal } = settings;
+
+  async function driftOf(testCase: TestCase): Promise<Drift> {
+    const skip = testCase.skip ?? (signal?.aborted ? "Not run: interrupted." : undefined);
+    if (skip !== undefined) return { kind: "skipped", result: notRun(project, testCase, skip) };
+    const snapshotHash = hashOfSnapshot(runner.store.read(testCase.path));
+    const before = await runner.runCase(testCase, policyOf("replay"));
+    const after = await runner.runCase(testCase, FRESH_ANSWERS);
+    const baseline = before.isFinished ? before.snapshot.used : before.snapshot.recordings.stored;
+    const change = changeBetween(baseline.length > 0 ? baseline : undefined, after.snapshot.used);
+    const kind = kindOf(before, after, change !== undefined || before.result.status !== after.result.status);
+    const isOldFailure = after.result.status === "failed" && kind !== "regressed";
+    const result: CaseResult = {
+      ...after.result,
+      ...(kind === "errored" && !signal?.aborted && { status: "errored" }),
+      change,
+      excused: isOldFailure ? "The recorded reply fails too." : after.result.excused,
+    };
+    if (kind === "same") pending.discard(testCase.path);
+    const snapshot = after.snapshot.render({ isFinished: after.isFinished, keeps: neededByPlainRun(filter) });
+    if (kind === "same" || kind === "errored" || snapshot === undefined) return { kind, result };
+
+    const drift: Drift = { kind, result };
+    try {
+      if (settings.compare) drift.comparison = await compareReplies(runner, testCase, before, after, signal);
+    } catch (error) {
+      Object.assign(drift, {
+        kind: "errored",
+        result: { ...result, status: "errored", message: project.masker.textOrFailure(messageOf(error)) },
+      });
+    }
+    pending.keep({
+      ...testCase.identity,
+      variantName: testCase.variant?.name,
+      kind,
+      before: { status: before.result.status, checks: before.result.checks },
+      after: { status: result.status, checks: result.checks },
+      caseHash: caseHashes.of(testCase),
+      snapshotHash,
+      snapshot: formatSnapshot(snapshot),
+      samples: filter.samples,
+      comparison: drift.comparison && `${drift.comparison.outcome}: ${drift.comparison.reasoning}`,
+    });
+    return drift;
+  }
+
+  try {
+    refuseLeftoverOnly(project, selection, filter);
+    runner.requireKeys();
+    await inOrder(selection.cases, runner.width, driftOf, deliver);
+  } finally {
+    await runner.close();
+  }
+}

@@ -1,0 +1,75 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { constants } from "node:os";
+import { gatewayOf } from "../config/project.js";
+import { messageOf, UserError } from "../core/errors.js";
+import { plural } from "../core/text.js";
+import type { Environment } from "../core/variables.js";
+import { baseUrlVariables, childEnvironment } from "../proxy/environment.js";
+import { pytestVariables, runsPytest } from "../proxy/pytest.js";
+import { RecordingProxy } from "../proxy/server.js";
+import { ProxiedTests } from "../proxy/tests.js";
+import { chooseMode, isCi, policyOf } from "../recording/mode.js";
+import { SnapshotStore } from "../recording/store.js";
+import { exitCodeOf } from "../scoring/outcome.js";
+import type { CallFlags } from "./flags.js";
+import { callSettings, interruptSignal, openProject, print, warn } from "./setup.js";
+
+function runCommand([program = "", ...args]: string[], env: Environment, signal: AbortSignal): Promise<number> {
+  return new Promise((resolve, reject) => {
+    const child = spawn(program, args, { env, stdio: "inherit" });
+    signal.addEventListener("abort", () => child.kill("SIGINT"));
+    child.on("error", (error) =>
+      reject(
+        new UserError({ what: `Cannot start ${program}: ${messageOf(error)}.`, next: "Check the command after --." }),
+      ),
+    );
+    child.on("exit", (code, killedBy) => resolve(code ?? 128 + constants.signals[killedBy ?? "SIGKILL"]));
+  });
+}
+
+export async function proxy(
+  command: string[],
+  flags: CallFlags & { port?: number; azure?: boolean; prune?: boolean; pytest?: boolean; name: string },
+): Promise<number> {
+  const project = await openProject(flags);
+  const mode = chooseMode(flags.mode, project.env, project.config.ci?.mode);
+  const store = new SnapshotStore(project.root, gatewayOf(project, await callSettings(flags)));
+  if (flags.prune && (command.length === 0 || mode === "replay")) {
+    const what = "--prune needs a command that runs to its end, and a mode that may write.";
+    throw new UserError({ what, next: "Put the command after --, and leave out --mode replay." });
+  }
+  const tidies = mode !== "replay" && (flags.prune === true || !isCi(project.env));
+  const tests = new ProxiedTests(store, { label: flags.name, policy: policyOf(mode), tidies });
+  const server = new RecordingProxy(project, tests, {
+    port: flags.port ?? 0,
+    repeats: command.length === 0,
+    onMiss: (message) => warn(project.masker.textOrFailure(message)),
+  });
+  const origin = await server.listen();
+  const address = { origin, azure: flags.azure ?? false };
+  const signal = interruptSignal();
+  try {
+    if (command.length === 0) {
+      const variables = Object.entries(baseUrlVariables(project, address)).map(([name, url]) => `  ${name}=${url}`);
+      print([
+        `Listening on ${origin}, in the mode ${mode}. Point your program at it, with any text for its key:`,
+        ...variables,
+      ]);
+      await once(signal, "abort");
+      return 130;
+    }
+    const plugin = flags.pytest || runsPytest(command) ? pytestVariables(project.root, process.env) : {};
+    const code = await runCommand(command, { ...childEnvironment(project, address, process.env), ...plugin }, signal);
+    const { replayed, live, misses } = await tests.totals();
+    process.stderr.write(
+      `llmtest proxy: ${replayed} replayed, ${live} live${misses > 0 ? `, ${plural(misses, "request")} not served` : ""}\n`,
+    );
+    const outcome = code || exitCodeOf({ summary: { errored: misses }, interrupted: signal.aborted });
+    if (flags.prune && tests.isPartial) warn("Nothing was pruned, since the run left tests out.");
+    else if (flags.prune && outcome === 0) await tests.prune();
+    return outcome;
+  } finally {
+    await server.close();
+  }
+}

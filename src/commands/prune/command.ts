@@ -1,0 +1,28 @@
+import { plural } from "../../core/text.js";
+import { CACHE_FOLDER, snapshotPath } from "../../recording/format/file.js";
+import { SHARED_FOLDER } from "../../recording/format/shared-parts.js";
+import { safeLine } from "../../report/words.js";
+import type { ProjectFlags } from "../flags.js";
+import { openProject, print } from "../setup.js";
+import { applyPrune, planPrune } from "./plan.js";
+
+export async function prune(flags: ProjectFlags & { dryRun?: boolean; check?: boolean }): Promise<number> {
+  const plan = await planPrune(await openProject(flags));
+  const { moves, removals, unused } = plan;
+  if (moves.length + removals.length + unused.length === 0) {
+    print(["Nothing to prune."]);
+    return 0;
+  }
+  const isDry = flags.dryRun || flags.check;
+  if (!isDry) await applyPrune(plan);
+  print([
+    ...moves.map(({ from, to }) =>
+      safeLine(`${isDry ? "would move" : "moved"} ${CACHE_FOLDER}/${from.path} to ${snapshotPath(to)}`),
+    ),
+    ...[...removals.map(({ path }) => path), ...unused.map((name) => `${SHARED_FOLDER}/${name}`)].map((path) =>
+      safeLine(`${isDry ? "would remove" : "removed"} ${CACHE_FOLDER}/${path}`),
+    ),
+    `${plural(removals.length, "snapshot")} ${isDry ? "to remove" : "removed"}, ${moves.length} ${isDry ? "to move" : "moved"}.`,
+  ]);
+  return flags.check ? 1 : 0;
+}

@@ -1,0 +1,91 @@
+import type { Project } from "../../config/project.js";
+import { UserError } from "../../core/errors.js";
+import { forbidState } from "../../core/files.js";
+import { chooseMode, isForcedLive, type Policy, policyOf } from "../../recording/mode.js";
+import { journal } from "../../report/journal.js";
+import { readFailed } from "../../report/journal-files.js";
+import { combine, openReporters } from "../../report/reporters.js";
+import { type RunSettings, runSelection } from "../../runner/run.js";
+import { exitCodeOf } from "../../scoring/outcome.js";
+import { type Selection, selectCases } from "../../suites/selection.js";
+import { WITHOUT_SKILL } from "../../suites/without-skill.js";
+import type { RunFlags } from "../flags.js";
+import { callSettings, filterOf, interruptSignal, openProject, warn } from "../setup.js";
+
+export type Verb = "run" | "record" | "judge";
+
+export function policyFor(verb: Verb, { mode: asked, force }: RunFlags, { env, config }: Project): Policy {
+  if (asked === "replay" && (force || verb === "record")) {
+    throw new UserError({
+      what: `--mode replay forbids the calls that ${force ? "--force" : "record"} is for.`,
+      next: "Leave one of them out.",
+    });
+  }
+  const mode = force ? "live" : chooseMode(asked, env, config.ci?.mode);
+  if (verb === "judge") return { answers: "replay", verdicts: mode, needsKeys: mode === "live" };
+  if (verb === "run") return policyOf(mode);
+  // Asking to record outranks ci.mode, or a CI job could never record.
+  return { ...policyOf(force || asked === "live" || (!asked && isForcedLive(env)) ? "live" : "auto"), needsKeys: true };
+}
+
+export const baseOf = ({ base: ref }: RunFlags): RunSettings["base"] =>
+  ref === undefined ? undefined : async (runner) => new (await import("./base.js")).Base(runner, ref);
+
+/** Runs with the reporters that the flags ask for, and notes the run in the history. */
+export async function runAndReport(
+  project: Project,
+  selection: Selection,
+  settings: RunSettings,
+  flags: RunFlags,
+): Promise<number> {
+  const notes = journal(project.root);
+  const context = { root: project.root, env: project.env, isVerbose: flags.verbose };
+  const report = combine([...(await openReporters(flags.reporter ?? [], context)), ...(notes ? [notes] : [])]);
+  const outcome = await runSelection(project, selection, settings, report);
+  if (outcome.summary.liveCalls > 0) {
+    const { History } = await import("../history/database.js");
+    // Lacking the database never fails a run; the notes wait for the next try.
+    await History.open(project.root).then(
+      (history) => history.close(),
+      () => {},
+    );
+  }
+  return exitCodeOf(outcome);
+}
+
+async function mentionBatches({ root }: Project): Promise<void> {
+  const { Ledger } = await import("../../targets/model/batch/ledger.js");
+  if (!new Ledger(root).isEmpty)
+    warn("Some of what is due may be paid for already: .llmtest/batches/ notes a batch. record --batch collects it.");
+}
+
+export async function run(verb: Verb, paths: string[], flags: RunFlags): Promise<number> {
+  if (flags.dryRun) forbidState();
+  const project = await openProject(flags);
+  const policy = policyFor(verb, flags, project);
+  const filter = filterOf(paths, flags);
+  if (flags.failed) {
+    filter.among = readFailed(project.root);
+    if (filter.among === undefined) warn("No earlier run is known, so --failed runs every case.");
+    else if (filter.among.size === 0)
+      throw new UserError({ what: "No case matches --failed: none failed last time.", next: "Run without --failed." });
+  }
+  const selection = await selectCases(project, filter);
+  if (flags.baseline && !flags.shard && !selection.cases.some(({ variant }) => variant?.name === WITHOUT_SKILL))
+    warn("--baseline adds nothing: no case has a skill to leave out.");
+  if (verb === "record" && (!flags.batch || flags.dryRun)) await mentionBatches(project);
+  if (flags.dryRun) {
+    const asked = { filter, isForced: policy.answers === "live", isBatch: flags.batch === true };
+    return (await import("./dry-run.js")).reportDryRun(project, selection, asked, flags.reporter ?? []);
+  }
+  const settings = {
+    ...(await callSettings(flags)),
+    policy,
+    filter,
+    bail: flags.bail,
+    isBatch: flags.batch,
+    base: baseOf(flags),
+    signal: interruptSignal(),
+  };
+  return runAndReport(project, selection, settings, flags);
+}

@@ -1,0 +1,39 @@
+import { plural } from "../../core/text.js";
+import { Problems } from "../../report/problems.js";
+import { prefixed } from "../../report/terminal/layout.js";
+import type { Style } from "../../report/terminal/style.js";
+import { caseTitle, dollars, safeLine } from "../../report/words.js";
+import type { DryRun } from "../../scoring/results.js";
+import type { Rehearsed } from "./due-calls.js";
+
+const MOST_REASONS = 20;
+export const NOTHING_DONE = "This was a dry run: nothing was called, checked or written.";
+
+export function dueSentence({ answers, verdicts, costUsd }: DryRun): string {
+  const cost = costUsd === null ? "unknown (no price, or no recorded usage to go by)" : dollars(costUsd);
+  return `${plural(answers, "answer")} and ${plural(verdicts, "verdict")} are due. Likely cost: ${cost}.`;
+}
+
+export function dryRunLines({ dryRun, cases, others }: Rehearsed, style: Style): string[] {
+  const { chalk } = style;
+  const problems = new Problems(MOST_REASONS);
+  for (const { result, reasons } of cases) for (const message of reasons) problems.add({ ...result, message });
+  const reasons = problems.list
+    .toSorted((a, b) => b.count - a.count)
+    .flatMap(({ first, count }) => [
+      ` ${chalk.bold(plural(count, "case"))}${chalk.dim(`${count > 1 ? ", such as" : ":"} ${safeLine(caseTitle(first))}`)}`,
+      ...prefixed(first.message ?? "", "   ", style, true),
+      "",
+    ]);
+  return [
+    "",
+    `${chalk.yellow.inverse.bold(" llmtest ")} ${plural(cases.length, "case")}${chalk.dim(", dry run")}`,
+    "",
+    ...reasons,
+    ...(problems.unlisted > 0 ? [` And ${plural(problems.unlisted, "other reason")}.`, ""] : []),
+    chalk.bold(` ${dueSentence(dryRun)}`),
+    ...(others > 0 ? [` Also due, and not in the cost: ${plural(others, "call")} for tools or embeddings.`] : []),
+    chalk.yellow.bold(` ${NOTHING_DONE}`),
+    "",
+  ];
+}

@@ -1,0 +1,84 @@
+/** Asks a judge, or the model that plays a user, until its reply can be read, and stores that reply alone. */
+
+import type { Recorder } from "../calls/recorder.js";
+import type { JsonObject } from "../core/json.js";
+import type { ModelRef, Reply, Request } from "../core/model.js";
+import { storedReply } from "../formats/stored-reply.js";
+import type { Call } from "../recording/call.js";
+import { evidenceMarks } from "../recording/format/fingerprint.js";
+import { requestKey } from "../recording/format/key.js";
+import { countCall } from "../recording/tally.js";
+import type { Reuse } from "../targets/model/prompt-cache.js";
+import type { JudgePrompt, Question } from "./question.js";
+
+const JUDGE_ATTEMPTS = 3;
+const SHOWN_OF_VERDICT = { reference: 500, a: 80, b: 80 };
+
+async function callJudge(recorder: Recorder, ref: ModelRef, request: Request, reuse?: Reuse): Promise<Reply> {
+  const { signal, countWaste: onWaste, countCached: onCached } = recorder;
+  const sources = recorder.fingerprintOf(ref).marks;
+  const reply = await recorder.gateway.reply(ref, request, { signal, sources, onWaste, onCached, reuse });
+  countCall(recorder.snapshot.tally, true, reply.usage, reply.costUsd);
+  return reply;
+}
+
+/** A live call that is counted, and not stored. */
+export function unstoredReply(
+  recorder: Recorder,
+  ref: ModelRef,
+  prompt: JudgePrompt,
+  hasSiblings: boolean,
+): Promise<Reply> {
+  return callJudge(recorder, ref, prompt.request, {
+    shared: { in: "question", length: prompt.sharedByCases },
+    sharedByNext: hasSiblings ? prompt.sharedByCriteria : undefined,
+    isExpected: recorder.outlook?.expectsVerdicts,
+  });
+}
+
+async function readableReply<T>(recorder: Recorder, ref: ModelRef, question: Question<T>): Promise<Reply> {
+  const plan = await question.plan?.();
+  let reply = plan?.share ?? (await unstoredReply(recorder, ref, question.prompt(), plan?.hasSiblings ?? false));
+  for (let attempt = 1; question.read(reply) === undefined; attempt++) {
+    const request = attempt < JUDGE_ATTEMPTS ? question.retry(reply) : undefined;
+    if (request === undefined) throw question.giveUp(reply);
+    reply = await callJudge(recorder, ref, request);
+  }
+  return reply;
+}
+
+function verdictCall<T>(recorder: Recorder, ref: ModelRef, question: Question<T>): Call<T> {
+  const { snapshot, gateway, sample } = recorder;
+  return {
+    kind: question.kind ?? "verdict",
+    key: requestKey(ref, question.keyed, sample),
+    former: question.formerlyKeyed && { key: requestKey(ref, question.formerlyKeyed, sample) },
+    fingerprint: recorder.fingerprintOf(ref, evidenceMarks(question.evidence)),
+    mode: question.kind && snapshot.policy.answers === "replay" ? "replay" : snapshot.policy.verdicts,
+    missingVariable: gateway.missingVariable(ref.client),
+    describe: () => ({
+      request: { ...ref, sample: recorder.sampleNote, ...question.about },
+      longest: SHOWN_OF_VERDICT,
+    }),
+    async make() {
+      const { text, finish, usage, costUsd } = await readableReply(recorder, ref, question);
+      return storedReply({ text, finish, usage, costUsd });
+    },
+    read(stored, file) {
+      const reply = recorder.readReply(ref, stored);
+      const value = question.read(reply);
+      if (file && value !== undefined) countCall(snapshot.tally, false, reply.usage, reply.costUsd);
+      return value;
+    },
+  };
+}
+
+/** It is stored under one key, however many tries it took. */
+export const recordedVerdict = <T>(recorder: Recorder, ref: ModelRef, question: Question<T>): Promise<T> =>
+  recorder.snapshot.call(verdictCall(recorder, ref, question), recorder.sample);
+
+/** Whether nothing that is stored would serve the question, if it were asked next. */
+export function isVerdictDue<T>(recorder: Recorder, ref: ModelRef, question: Question<T>): Promise<boolean> {
+  const read = (stored: JsonObject): T | undefined => question.read(recorder.readReply(ref, stored));
+  return recorder.snapshot.lacks({ ...verdictCall(recorder, ref, question), read });
+}

@@ -1,0 +1,97 @@
+import { existsSync, readdirSync, rmdirSync, rmSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { fileError, listJsonFiles, readIfPresent } from "../core/files.js";
+import type { Json } from "../core/json.js";
+import {
+  isSharedName,
+  namesIn,
+  readShared,
+  SHARED_FOLDER,
+  type SharedFile,
+  sharedText,
+} from "./format/shared-parts.js";
+
+/** Removes a file of the cache, and the folders that this leaves empty. */
+export function removeFromCache(cache: string, path: string): void {
+  try {
+    rmSync(join(cache, path), { force: true });
+    for (let folder = dirname(path); folder !== "."; folder = dirname(folder)) {
+      if (!existsSync(join(cache, folder)) || readdirSync(join(cache, folder)).length > 0) break;
+      rmdirSync(join(cache, folder));
+    }
+  } catch (error) {
+    // Another process may have put a file there meanwhile.
+    if (existsSync(join(cache, path))) throw fileError("write", join(cache, path), error);
+  }
+}
+
+/** Every file that holds calls, whoever recorded it. */
+export const listSnapshots = (cache: string): string[] =>
+  listJsonFiles(cache).filter((path) => !path.startsWith(`${SHARED_FOLDER}/`) && !path.startsWith("_embeddings/"));
+
+const pathOf = (name: string): string => `${SHARED_FOLDER}/${name}`;
+
+/** `.llm-cache/_shared/`. */
+export class SharedFolder {
+  /** The parts that a replayed call refers to, and that are not there. */
+  readonly absent = new Set<string>();
+  private readonly values = new Map<string, Json | undefined>();
+
+  constructor(
+    private readonly cache: string,
+    private readonly write: (path: string, text: string) => void,
+  ) {}
+
+  private textOf(name: string): string | undefined {
+    return readIfPresent(join(this.cache, pathOf(name)));
+  }
+
+  readonly read = (name: string): Json | undefined => {
+    const value = this.values.get(name) ?? readShared(name, this.textOf(name));
+    this.values.set(name, value);
+    return value;
+  };
+
+  readonly keep = ({ name, text }: SharedFile): void => {
+    if (readShared(name, this.textOf(name)) === undefined) this.write(pathOf(name), text);
+  };
+
+  /** Writes a part that was found elsewhere. False if it was not. */
+  restore(name: string, value: Json | undefined): boolean {
+    if (value !== undefined) this.keep({ name, text: sharedText(name, value) });
+    return value !== undefined;
+  }
+
+  /** The parts that a snapshot refers to, and that are not there. */
+  lacking(): string[] {
+    const names = listSnapshots(this.cache).flatMap((path) => namesIn(readIfPresent(join(this.cache, path))));
+    return [...new Set(names)].filter((name) => readShared(name, this.textOf(name)) === undefined);
+  }
+
+  names(): string[] {
+    const folder = join(this.cache, SHARED_FOLDER);
+    const paths = existsSync(folder) ? readdirSync(folder, { recursive: true, encoding: "utf8" }) : [];
+    return paths.map((path) => path.replaceAll("\\", "/")).filter(isSharedName);
+  }
+
+  /** Those of `names` that no snapshot refers to. */
+  unused(names: Iterable<string> = this.names()): string[] {
+    const left = new Set(names);
+    for (const path of left.size > 0 ? listSnapshots(this.cache) : []) {
+      for (const name of namesIn(readIfPresent(join(this.cache, path)))) left.delete(name);
+      if (left.size === 0) break;
+    }
+    return [...left];
+  }
+
+  /**
+   * Needs no lock. A writer looks for its parts again after it has written its snapshot, and this looks for references
+   * again after it has removed a part, so one of the two puts back a part that came into use meanwhile.
+   */
+  sweep(names?: Iterable<string>): void {
+    const removed = this.unused(names).map((name) => ({ name, text: this.textOf(name) }));
+    for (const { name } of removed) removeFromCache(this.cache, pathOf(name));
+    const stillUnused = new Set(this.unused(removed.map(({ name }) => name)));
+    for (const { name, text } of removed) if (text !== undefined && !stillUnused.has(name)) this.keep({ name, text });
+  }
+}

@@ -1,0 +1,41 @@
+/** The one place that says whether a run is green. Every command, the proxy and the test frameworks ask it. */
+import { MissingKeyError, messageOf } from "../core/errors.js";
+import type { CaseSnapshot } from "../recording/cassette.js";
+import type { GateResult, RunOutcome, Summary } from "./results.js";
+
+type Counts = Partial<Pick<Summary, "failed" | "errored" | "excused">>;
+
+export const failsRun = ({ status, compareOnly }: GateResult): boolean => status === "failed" && !compareOnly;
+
+export function exitCodeOf(
+  outcome: Pick<RunOutcome, "interrupted" | "refusal" | "gates"> & { summary: Counts },
+): number {
+  const { failed = 0, errored = 0, excused = 0 } = outcome.summary;
+  if (outcome.interrupted) return 130;
+  if (outcome.refusal !== undefined) return 2;
+  return failed - excused + errored > 0 || outcome.gates?.some(failsRun) ? 1 : 0;
+}
+
+export const NOTHING_CHECKED =
+  "Nothing was checked: every case was skipped. Set ci.mode to replay in the config, and a missing snapshot fails in CI.";
+
+export const isNothingChecked = ({ passed, failed, errored, skipped }: Summary): boolean =>
+  skipped > 0 && passed + failed + errored === 0;
+
+export interface Shortfall {
+  /** A call that lacked only a key is a skip, where the caller can skip. */
+  status: "errored" | "skipped";
+  message: string;
+}
+
+/** What a program asked for and did not get, whether or not it caught the error. Its own aborts do not count. */
+export function shortfallOf({ unserved, store }: CaseSnapshot): Shortfall | undefined {
+  const errors = [...unserved.values()].filter((error) => Object(error).name !== "AbortError");
+  const gravest = errors.find((error) => !(error instanceof MissingKeyError)) ?? errors[0];
+  if (gravest === undefined) return undefined;
+  const calls = errors.length === 1 ? "A call was" : `${errors.length} calls were`;
+  return {
+    status: gravest instanceof MissingKeyError ? "skipped" : "errored",
+    message: `${calls} not served, so this proves nothing. ${store.gateway.settings.masker.textOrFailure(messageOf(gravest))}`,
+  };
+}

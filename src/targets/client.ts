@@ -1,0 +1,177 @@
+import { formerSecretsOfClient } from "../core/former-secrets.js";
+import type { OptionsWithModel } from "../core/options.js";
+import { isHarmless, isSecretName } from "../core/secrets.js";
+import { type Environment, expandVariables, secretsIn } from "../core/variables.js";
+import type { Place } from "../formats/place.js";
+import type { ClientSettings } from "./client-settings.js";
+import { type Application, applicationOf } from "./http/settings.js";
+import { type Api, type HttpApi, isOwnCode } from "./model/adapters.js";
+import { cloudEndpoint, cloudPaths, isSelfContained, keyHeadersOf } from "./model/cloud.js";
+import { habitsOf } from "./model/quirks.js";
+import { homeVendorOf, VENDORS, type Vendor, vendorAt, vendorEndpoint } from "./model/vendors.js";
+
+export interface Client {
+  name: string;
+  api: Api;
+  /** A cloud whose `api` was not stated speaks another protocol for some models. */
+  choosesApiByModel: boolean;
+  /** Whose habits and prices apply. Never part of a snapshot key. */
+  vendor: string | undefined;
+  /** False where a base-URL variable or `endpoint` leads a vendor's client elsewhere. */
+  isAtVendor: boolean;
+  endpoint: string;
+  /** What a cloud adds to the endpoint for each protocol. */
+  paths: Partial<Record<HttpApi, string>>;
+  apiKey: string | undefined;
+  keyCommand: string[] | undefined;
+  /** Where the key goes, in place of each protocol's own header. */
+  keyHeaders: Partial<Record<HttpApi, string>>;
+  keyVariable: string | undefined;
+  /** A variable that a live call needs and that is not set. */
+  missingVariable: string | undefined;
+  secrets: string[];
+  formerSecrets: string[];
+  headers: Record<string, string>;
+  model: string | undefined;
+  options: OptionsWithModel | undefined;
+  stream: boolean;
+  /** Undefined where the config's own setting holds. */
+  promptCache: boolean | undefined;
+  concurrency: number;
+  retries: number;
+  timeoutMs: number;
+  requestsPerMinute: number | undefined;
+  charsPerMinute: number | undefined;
+  structuredOutput: ClientSettings["structuredOutput"];
+  command: string[];
+  /** Whether its command gets the case's vars. */
+  sendsVars: boolean;
+  /** With `api: http`. */
+  application: Application | undefined;
+  /** Globs for the files that decide its replies. */
+  sources: string[];
+  /** Where a command runs, and where `sources` start. */
+  folder: string;
+}
+
+const DEFAULT_CONCURRENCY = 8;
+/** As in the vendors' SDKs: a reasoning model can take minutes, and a call that is cut off may still be billed. */
+const DEFAULT_TIMEOUT_MS = 600_000;
+
+export const apiFor = ({ api, choosesApiByModel, vendor }: Client, model: string): Api =>
+  (choosesApiByModel ? habitsOf(undefined, vendor, model).servedOn : undefined) ?? api;
+
+function apiOf(name: string, settings: ClientSettings, vendor: Vendor | undefined, place: Place): Api {
+  const inferred = settings.command ? "command" : (vendor?.api ?? (settings.endpoint && "openai-chat"));
+  const api = settings.api ?? inferred;
+  if (!api) throw place.error(`The client "${name}" does not say what to call.`, "Add endpoint, api or command.");
+  if (api === "command" && !settings.command?.length) {
+    throw place.error(`The client "${name}" has no command.`, "Add one, such as command: [python, app.py].");
+  }
+  return api;
+}
+
+function refuseOddSettings(settings: ClientSettings, vendor: Vendor | undefined, place: Place): void {
+  const { apiKey, apiKeyEnv, apiKeyCommand } = settings;
+  if (apiKeyEnv !== undefined && !/^[A-Za-z_]\w{0,63}$/.test(apiKeyEnv)) {
+    throw place.at("apiKeyEnv").error("apiKeyEnv is not the name of a variable.", "Write the name alone, not the key.");
+  }
+  if (apiKeyCommand && (apiKey ?? apiKeyEnv) !== undefined)
+    throw place.at("apiKeyCommand").error("The client has both a key and apiKeyCommand.", "Keep one of them.");
+  if (apiKeyCommand && !apiKeyCommand[0]?.trim())
+    throw place
+      .at("apiKeyCommand")
+      .error("apiKeyCommand is empty.", "Write it like [gcloud, auth, print-access-token].");
+  const takes = { region: vendor?.cloud?.regionVariables, project: vendor?.cloud?.projectVariables };
+  for (const key of ["region", "project"] as const) {
+    const value = settings[key];
+    if (value === undefined) continue;
+    if (!takes[key]?.length) throw place.at(key).error(`This client has no ${key}.`, "Remove it, or set endpoint.");
+    if (!/^([\w.:-]+|\$\{\w+\})$/.test(value))
+      throw place.at(key).error(`"${value}" is not the name of a ${key}.`, "Write its id, with no spaces or slashes.");
+  }
+}
+
+function keySource(
+  { apiKey, apiKeyEnv, apiKeyCommand }: ClientSettings,
+  vendor: Vendor | undefined,
+  env: Environment,
+): Pick<Client, "keyVariable" | "keyCommand"> {
+  if (apiKey !== undefined) return { keyVariable: /\$\{(\w+)\}/.exec(apiKey)?.[1], keyCommand: undefined };
+  if (apiKeyEnv !== undefined || apiKeyCommand) return { keyVariable: apiKeyEnv, keyCommand: apiKeyCommand };
+  const set = vendor?.keyVariables.find((variable) => env[variable]?.trim());
+  const keyCommand = set ? undefined : vendor?.cloud?.keyCommand;
+  return { keyVariable: keyCommand ? undefined : (set ?? vendor?.keyVariables[0]), keyCommand };
+}
+
+function writtenEndpoint(settings: ClientSettings, api: Api, vendor: Vendor | undefined, env: Environment): string {
+  if (vendor?.cloud) return cloudEndpoint(settings, vendor, vendor.cloud, env);
+  return settings.endpoint ?? (vendor ? vendorEndpoint(vendor, env) : (VENDORS.get(homeVendorOf(api))?.endpoint ?? ""));
+}
+
+export function resolveClient(name: string, settings: ClientSettings, place: Place, env: Environment): Client {
+  const namesake = VENDORS.get(name.toLowerCase());
+  const builtIn = namesake && !isSelfContained(settings, namesake, env) ? namesake : undefined;
+  const api = apiOf(name, settings, builtIn, place);
+  const vendor = isOwnCode(api) ? undefined : builtIn;
+  const application = api === "http" ? applicationOf(settings, place, env) : undefined;
+  const stray = application
+    ? undefined
+    : (["method", "body", "reply"] as const).find((key) => settings[key] !== undefined);
+  if (stray) throw place.at(stray).error(`${stray} is for a client with api: http.`, "Add that, or remove it.");
+  if (settings.sendsVars && api !== "command")
+    throw place.at("sendsVars").error("sendsVars is for a client with a command.", "Remove it.");
+  refuseOddSettings(settings, vendor, place);
+  const { keyVariable, keyCommand } = keySource(settings, vendor, env);
+  const key = expandVariables(settings.apiKey ?? (keyVariable ? `\${${keyVariable}}` : ""), env);
+  const endpoint = expandVariables(writtenEndpoint(settings, api, vendor, env), env);
+  const headers = Object.entries(settings.headers ?? {}).map(([header, value]) => ({
+    header: header.toLowerCase(),
+    ...expandVariables(value, env),
+  }));
+  const url = URL.canParse(endpoint.text) ? new URL(endpoint.text) : undefined;
+  if (settings.endpoint !== undefined && !endpoint.missing && !/^https?:$/.test(url?.protocol ?? "")) {
+    throw place.at("endpoint").error(`The endpoint of "${name}" is not a URL.`, "Start it with http:// or https://.");
+  }
+  const host = vendorAt(url?.hostname ?? "");
+  return {
+    name,
+    api,
+    choosesApiByModel: vendor?.cloud !== undefined && settings.api === undefined,
+    vendor: vendor ? name.toLowerCase() : host,
+    isAtVendor: host !== undefined,
+    endpoint: endpoint.text,
+    paths: vendor?.cloud ? cloudPaths(vendor.cloud, url) : {},
+    apiKey: key.text || undefined,
+    keyCommand,
+    keyHeaders: keyHeadersOf(vendor, VENDORS.get(host ?? ""), keyCommand !== undefined),
+    keyVariable,
+    missingVariable:
+      [key, endpoint, ...headers].find(({ missing }) => missing)?.missing ?? application?.missingVariable,
+    secrets: [
+      ...(application?.secrets ?? []),
+      key.text,
+      url?.password ?? "",
+      ...endpoint.values.filter(([variable]) => isSecretName(variable)).map(([, value]) => value),
+      ...[...(url?.searchParams ?? [])].filter(([parameter]) => isSecretName(parameter)).map(([, value]) => value),
+      ...headers.flatMap(({ header, ...value }) => secretsIn(header, value, (text) => !isHarmless(text))),
+    ],
+    formerSecrets: formerSecretsOfClient(key.text, url, headers),
+    headers: Object.fromEntries(headers.map(({ header, text: value }) => [header, value])),
+    model: settings.options?.model ?? settings.model,
+    options: settings.options,
+    stream: settings.stream ?? false,
+    promptCache: settings.promptCache,
+    concurrency: settings.concurrency ?? DEFAULT_CONCURRENCY,
+    retries: settings.retries ?? 4,
+    timeoutMs: settings.timeout ?? DEFAULT_TIMEOUT_MS,
+    requestsPerMinute: settings.requestsPerMinute,
+    charsPerMinute: settings.charsPerMinute,
+    structuredOutput: settings.structuredOutput,
+    command: settings.command ?? [],
+    sendsVars: settings.sendsVars ?? false,
+    application,
+    sources: settings.sources ?? [],
+    folder: place.resolve("."),
+  };
+}

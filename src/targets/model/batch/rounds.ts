@@ -1,0 +1,227 @@
+/** Gathers the requests of all conversations until none can go on, sends them as batches, and hands each its result. */
+import { AsyncLocalStorage } from "node:async_hooks";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { digest } from "../../../core/json.js";
+import { remembered } from "../../../core/remembered.js";
+import { plural } from "../../../core/text.js";
+import { UnderWay } from "../../../core/under-way.js";
+import type { Usage } from "../../../core/usage.js";
+import type { Client } from "../../client.js";
+import type { HttpParts } from "../http-client.js";
+import type { HttpConnection } from "../http-connection.js";
+import type { ItemResult } from "./api.js";
+import { BatchConnection, type Queue } from "./connection.js";
+import type { Entry } from "./ledger.js";
+import { BATCH_PRICE_SHARE, mayHaveBatchApi, NoBatchApiError } from "./offer.js";
+import { Courier, type CourierContext, type Parcel, type Route } from "./submitter.js";
+
+/** A conversation that waits for one request may be about to make another beside it. */
+const QUIET_MS = 100;
+/** Well within both vendors' limits, and small enough for the results to be read in one piece. */
+const MOST_REQUESTS = 10_000;
+const MOST_BYTES = 100_000_000;
+
+/** One sample of one case. */
+interface Lane {
+  owner: string;
+  sample: number;
+  waiting: number;
+  timesAsked: Map<string, number>;
+  onWaiting: (() => void)[];
+}
+
+interface Waiter extends Parcel {
+  route: Route;
+  resolve(result: ItemResult): void;
+  reject(error: unknown): void;
+}
+
+export interface RoundsContext extends CourierContext {
+  /** Puts on disk what the cases have got so far. If it throws, nothing more is sent. */
+  save(): Promise<void>;
+  warn(text: string): void;
+}
+
+function groupedBy<Key>(waiters: Waiter[], keyOf: (waiter: Waiter) => Key): Map<Key, Waiter[]> {
+  const groups = new Map<Key, Waiter[]>();
+  for (const waiter of waiters) remembered(groups, keyOf(waiter), () => []).push(waiter);
+  return groups;
+}
+
+function inPortions(waiters: Waiter[]): Waiter[][] {
+  const portions: Waiter[][] = [];
+  let bytes = 0;
+  for (const waiter of waiters) {
+    const size = Buffer.byteLength(waiter.body);
+    const last = portions.at(-1);
+    const fits = last !== undefined && last.length < MOST_REQUESTS && bytes + size <= MOST_BYTES;
+    if (fits) last.push(waiter);
+    else portions.push([waiter]);
+    bytes = fits ? bytes + size : size;
+  }
+  return portions;
+}
+
+export class Rounds implements Queue {
+  private readonly current = new AsyncLocalStorage<Lane>();
+  private readonly lanes = new Set<Lane>();
+  private readonly underWay = new UnderWay();
+  private readonly discounted = new WeakSet<Usage>();
+  private readonly discounts = new Map<string, number>();
+  /** The cases that asked for something which may yet be collected. */
+  private readonly unsettled = new Set<string>();
+  /** By client, whether its server has a batch API, once that is known. */
+  private readonly offers = new Map<string, boolean>();
+  private queue: Waiter[] = [];
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(private readonly context: RoundsContext) {
+    // A damaged note is found before anything is paid for.
+    context.ledger.entries();
+    context.signal?.addEventListener("abort", () => {
+      for (const { reject } of this.queue.splice(0)) reject(context.signal?.reason);
+    });
+  }
+
+  takes(client: Client): boolean {
+    return this.offers.get(client.name) ?? mayHaveBatchApi(client);
+  }
+
+  connect(parts: HttpParts): HttpConnection {
+    return new BatchConnection(parts, this);
+  }
+
+  /** No round starts while `work` can go on. */
+  async inLane<T>(owner: string, sample: number, work: () => Promise<T>): Promise<T> {
+    const lane: Lane = { owner, sample, waiting: 0, timesAsked: new Map(), onWaiting: [] };
+    this.lanes.add(lane);
+    try {
+      return await this.current.run(lane, work);
+    } finally {
+      this.lanes.delete(lane);
+      this.startWhenQuiet();
+    }
+  }
+
+  private get lane(): Lane {
+    const lane = this.current.getStore();
+    if (lane === undefined) throw new Error("A call for a batch was made outside a case.");
+    return lane;
+  }
+
+  /** Resolves once the caller's lane waits for a batch. */
+  async stalled(): Promise<void> {
+    const { lane } = this;
+    if (lane.waiting === 0) await new Promise<void>((resolve) => lane.onWaiting.push(resolve));
+    await nextTurn();
+  }
+
+  async enqueue(route: Route, asked: string, body: string): Promise<ItemResult> {
+    this.context.signal?.throwIfAborted();
+    const { lane } = this;
+    const { owner, sample, timesAsked } = lane;
+    const occurrence = timesAsked.get(asked) ?? 0;
+    timesAsked.set(asked, occurrence + 1);
+    const id = digest([owner, sample, asked, occurrence]).slice(0, 40);
+    lane.waiting++;
+    try {
+      return await new Promise<ItemResult>((resolve, reject) => {
+        this.queue.push({ id, owner, body, route, resolve, reject });
+        for (const tell of lane.onWaiting.splice(0)) tell();
+        this.startWhenQuiet();
+      });
+    } finally {
+      lane.waiting--;
+    }
+  }
+
+  private startWhenQuiet(): void {
+    clearTimeout(this.timer);
+    if (this.queue.length === 0) return;
+    this.timer = setTimeout(() => {
+      if ([...this.lanes].every(({ waiting }) => waiting > 0)) this.underWay.track(this.round(this.queue.splice(0)));
+    }, QUIET_MS);
+  }
+
+  private async orFail(waiters: Waiter[], work: () => Promise<unknown>): Promise<void> {
+    try {
+      await work();
+    } catch (error) {
+      for (const { owner, reject } of waiters) {
+        if (!(error instanceof NoBatchApiError)) this.unsettled.add(owner);
+        reject(error);
+      }
+    }
+  }
+
+  private round(waiters: Waiter[]): Promise<void> {
+    return this.orFail(waiters, async () => {
+      await this.context.save();
+      const sent = new Map(
+        this.context.ledger
+          .entries()
+          .flatMap((entry) => Object.keys(entry.items).map((id): [string, Entry] => [id, entry])),
+      );
+      const routes = groupedBy(waiters, ({ route: { parts, model, path, headers } }) =>
+        JSON.stringify([parts.client.name, model, path, headers]),
+      );
+      const batches = [...routes.values()].flatMap((alike) => [...groupedBy(alike, ({ id }) => sent.get(id))]);
+      await Promise.all(batches.map(([entry, own]) => this.orFail(own, () => this.serve(own, entry))));
+    });
+  }
+
+  private async serve(waiters: Waiter[], earlier: Entry | undefined): Promise<void> {
+    const [first] = waiters;
+    if (first === undefined) return;
+    const { name } = first.route.parts.client;
+    const courier = new Courier(first.route, this.context);
+    const deliver = async (own: Waiter[], entry: Entry): Promise<void> => {
+      if (!this.offers.has(name)) this.offers.set(name, true);
+      const resultOf = await courier.collect(entry);
+      await Promise.all(own.map((waiter) => this.orFail([waiter], async () => waiter.resolve(resultOf(waiter.id)))));
+    };
+    const known = earlier && earlier.id === undefined ? await courier.recover(earlier) : earlier;
+    if (known) {
+      this.context.say(`Collecting ${plural(waiters.length, "request")} from ${known.id}, which was sent earlier.`);
+      return deliver(waiters, known);
+    }
+    const submit = (own: Waiter[]): Promise<Entry> => this.submit(courier, name, own);
+    await Promise.all(inPortions(waiters).map((own) => this.orFail(own, async () => deliver(own, await submit(own)))));
+  }
+
+  private async submit(courier: Courier, client: string, parcels: Parcel[]): Promise<Entry> {
+    try {
+      return await courier.submit(parcels, () => this.offers.get(client) !== true);
+    } catch (error) {
+      if (error instanceof NoBatchApiError && !this.offers.has(client)) {
+        this.offers.set(client, false);
+        this.context.warn(`"${client}" is called directly, at the full price: it has no batch API. ${error.message}`);
+      }
+      throw error;
+    }
+  }
+
+  discount(usage: Usage): void {
+    this.discounted.add(usage);
+  }
+
+  /** Told of every live call's price, as a direct call would have it. */
+  charged(usage: Usage | undefined, costUsd: number | undefined): void {
+    if (usage === undefined || costUsd === undefined || !this.discounted.has(usage)) return;
+    const { owner } = this.lane;
+    this.discounts.set(owner, this.discountOf(owner) + costUsd * (1 - BATCH_PRICE_SHARE));
+  }
+
+  /** How much less a case's calls cost than direct ones. */
+  discountOf(owner: string): number {
+    return this.discounts.get(owner) ?? 0;
+  }
+
+  /** What the cases in `saved` got is in their snapshots, and what failed is due again. */
+  async close(saved: string[]): Promise<void> {
+    clearTimeout(this.timer);
+    await this.underWay.finished();
+    if (!this.context.signal?.aborted)
+      this.context.ledger.forget(new Set(saved.filter((owner) => !this.unsettled.has(owner))));
+  }
+}

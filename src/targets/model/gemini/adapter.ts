@@ -1,0 +1,47 @@
+import { asObjects, asText } from "../../../core/json.js";
+import { allSchemas } from "../../../formats/json-schema/walk.js";
+import type { Adapter, AdapterRoute, Target } from "../adapter.js";
+import { listsObjects } from "../schema-dialects.js";
+import { fromGeminiBody, geminiAssembler } from "./reply.js";
+import { toGeminiBody } from "./request.js";
+
+const bareName = (model: string): string => model.replace(/^models\//, "");
+
+const modelPath = ({ model }: Target): string => `/models/${encodeURIComponent(bareName(model))}`;
+
+const ACTIONS = new Map<string, AdapterRoute["kind"]>([
+  ["generateContent", "reply"],
+  ["streamGenerateContent", "reply"],
+  ["embedContent", "embedding"],
+  ["batchEmbedContents", "embedding"],
+  ["countTokens", "lookup"],
+]);
+
+export const gemini: Adapter = {
+  homeVendor: "google",
+  routeOf({ pathname, searchParams }) {
+    const [path = "", model, action = ""] = /\/models\/([^/:]+):(\w+)$/.exec(pathname) ?? [];
+    const kind = ACTIONS.get(action);
+    return kind && { kind, path: searchParams.get("alt") === "sse" ? `${path}?alt=sse` : path, model };
+  },
+  versionPath: (endpoint) => (/\/v1(beta|alpha)?\d*(\/|\?|$)/.test(endpoint) ? "" : "/v1beta"),
+  path: (target) => `${modelPath(target)}:${target.stream ? "streamGenerateContent?alt=sse" : "generateContent"}`,
+  keyHeader: "x-goog-api-key",
+  headers: () => ({}),
+  models: {
+    path: "/models?pageSize=1000",
+    read: (body) => asObjects(body.models).map(({ name }) => bareName(asText(name))),
+  },
+  takesSchema: (schema) => !listsObjects(schema) && !allSchemas(schema).some(({ allOf }) => allOf),
+  body: toGeminiBody,
+  read: fromGeminiBody,
+  assembler: geminiAssembler,
+  errorBody: (code, message) => ({ error: { code, message, status: "FAILED_PRECONDITION" } }),
+  embeddings: {
+    path: (target) => `${modelPath(target)}:batchEmbedContents`,
+    body: (texts, { model }) => ({
+      requests: texts.map((text) => ({ model: `models/${bareName(model)}`, content: { parts: [{ text }] } })),
+    }),
+    read: (body) => ({ vectors: asObjects(body.embeddings).map(({ values }) => values ?? null) }),
+  },
+};

@@ -1,0 +1,204 @@
+import { ProviderError, UserError } from "../../core/errors.js";
+import { asList, digest, type JsonObject, mergeDeep, stringifyJson, toJsonObject } from "../../core/json.js";
+import type { Request } from "../../core/model.js";
+import { unpackVector } from "../../formats/vectors.js";
+import type { Connection, Embedded, ReplyOptions } from "../connection.js";
+import { brokenReply } from "../failures.js";
+import { type Target, unreadable, type WireReply } from "./adapter.js";
+import type { HttpApi } from "./adapters.js";
+import { exchange, type HttpCall, type HttpParts, type HttpResult } from "./http-client.js";
+import { unknownModelAdvice } from "./model-names.js";
+import { legalName, prepareRequest, withSchemaInWords } from "./prepare.js";
+import type { ServedHabits } from "./quirks.js";
+import { habitsOf } from "./quirks.js";
+import { withThinkingApart } from "./thinking.js";
+
+const MOST_RESUMES = 8;
+
+/** Servers word the refusal of a schema or a cache mark in too many ways to list, so any unexplained one may be that. */
+const mayRefuseFeature = (error: unknown): error is ProviderError =>
+  error instanceof ProviderError &&
+  [400, 422, 501].includes(error.status ?? 0) &&
+  !error.failure.fatal &&
+  !error.failure.cause;
+
+/** A client's models, over one protocol. */
+export class HttpConnection implements Connection {
+  private readonly refusedSchemas = new Set<string>();
+  private readonly refusingMarks = new Set<string>();
+  private listing: Promise<string[]> | undefined;
+
+  constructor(private readonly parts: HttpParts) {}
+
+  private habits(model: string): ServedHabits {
+    const { client, api, server } = this.parts;
+    return habitsOf(api, server.name ?? client.vendor, model);
+  }
+
+  private target(model: string, stream = false): Target {
+    const { client, api, context } = this.parts;
+    const omitted = (setting: string): void =>
+      context.warn(`${setting} is not sent to "${client.name}": ${model} lacks it on the ${api} API.`);
+    return { model, habits: this.habits(model), stream, jsonMode: false, omitted, warn: context.warn };
+  }
+
+  exchange(call: HttpCall, options: ReplyOptions): Promise<HttpResult> {
+    return exchange(this.parts, call, options);
+  }
+
+  listModels(signal?: AbortSignal): Promise<string[]> {
+    const { path, read } = this.parts.adapter.models;
+    // A key may be allowed to chat but not to list, so a refusal here must not stop the client.
+    const parts = { ...this.parts, pacer: this.parts.pacer.aside() };
+    this.listing ??= exchange(parts, { method: "GET", path }, { signal }).then(({ body }) =>
+      read(body).filter(Boolean),
+    );
+    return this.listing;
+  }
+
+  /** Adds the names of near models to the error of one that the server does not know. */
+  private async explained(error: unknown, { model, habits }: Target, signal?: AbortSignal): Promise<unknown> {
+    if (!(error instanceof ProviderError) || error.failure.cause !== "unknown-model") return error;
+    const listed = await this.listModels(signal).catch(() => []);
+    const advice = unknownModelAdvice(model, listed, habits.successor);
+    return new ProviderError(
+      { ...error.failure, advice },
+      error.message.replace(/\n.*$/, () => `\n${advice}`),
+    );
+  }
+
+  private refuseStarved(reply: WireReply, request: Request, sent: JsonObject): void {
+    const field = this.parts.adapter.demandedLimit;
+    const { maxOutputTokens, extra } = request.options ?? {};
+    if (field === undefined || (maxOutputTokens ?? extra?.[field]) !== undefined) return;
+    if (reply.finish !== "length" || reply.text.trim() !== "" || reply.toolCalls?.length) return;
+    const vendorMessage = `The model used all of the default limit of ${sent[field]} tokens before it gave any text.`;
+    const advice = "Raise maxOutputTokens, or lower reasoningEffort.";
+    throw new ProviderError({ status: 200, vendorMessage, advice, usage: reply.usage });
+  }
+
+  private async ask(request: Request, target: Target, options: ReplyOptions): Promise<WireReply> {
+    const { client, context } = this.parts;
+    const { marks } = options;
+    // Marks of the user's own could go over the limit of four with ours.
+    const hasOwnMarks = marks && stringifyJson(request.options?.extra ?? {}).includes('"cache_control"');
+    if (!marks || hasOwnMarks || this.refusingMarks.has(target.model)) return this.send(request, target, options);
+    try {
+      return await this.send(request, { ...target, marks }, options);
+    } catch (error) {
+      if (!mayRefuseFeature(error)) throw error;
+      const reply = await this.send(request, target, options);
+      this.refusingMarks.add(target.model);
+      context.warn(`"${client.name}" refused cache marks, so none are sent. Set promptCache: false on the client.`);
+      return reply;
+    }
+  }
+
+  private async send(request: Request, target: Target, options: ReplyOptions): Promise<WireReply> {
+    const { adapter } = this.parts;
+    const first = mergeDeep(toJsonObject(adapter.body(request, target)), request.options?.extra ?? {});
+    const call = {
+      path: adapter.path(target),
+      headers: adapter.headers(request),
+      check: (body: JsonObject): void => this.refuseStarved(adapter.read(body), request, first),
+    };
+    let sent: JsonObject | undefined = first;
+    let received: JsonObject = {};
+    let latencyMs = 0;
+    for (let round = 0; sent !== undefined && round <= MOST_RESUMES; round++) {
+      const result = await this.exchange({ ...call, body: stringifyJson(sent) }, options);
+      latencyMs += result.latencyMs;
+      received = (round > 0 && adapter.resume?.join(received, result.body)) || result.body;
+      sent = adapter.resume?.nextRequest(sent, result.body);
+    }
+    if (sent !== undefined) throw brokenReply(`The model paused its turn over ${MOST_RESUMES} times.`, 200);
+    const read = { ...adapter.read(received), latencyMs };
+    const { hidesCutOffs, thinksInText } = this.habits(target.model);
+    const limit = request.options?.maxOutputTokens ?? Number.POSITIVE_INFINITY;
+    if (hidesCutOffs && (read.usage?.outputTokens ?? 0) >= limit) read.finish = "length";
+    const reply = thinksInText ? withThinkingApart(read) : read;
+    return reply;
+  }
+
+  private async askForOutput(request: Request, target: Target, options: ReplyOptions): Promise<WireReply> {
+    const { client, adapter, context } = this.parts;
+    const { schema } = request;
+    if (schema === undefined) return this.ask(request, target, options);
+    const { habits } = target;
+    const hasTools = Boolean(request.tools?.length);
+    const mayBind = !hasTools || habits.takesSchemaBesideTools || client.structuredOutput === "native";
+    const way = mayBind ? (client.structuredOutput ?? habits.structuredOutput) : "prompt";
+    const inWords = withSchemaInWords(request, schema);
+    const byPrompt = { ...inWords, schema: undefined };
+    const asked = digest([target.model, hasTools, schema]);
+    const canBind = way === "json" ? schema.type === "object" : way === "native" && adapter.takesSchema(schema);
+    if (!canBind || this.refusedSchemas.has(asked)) return this.ask(byPrompt, target, options);
+    try {
+      if (way === "json") return await this.ask(byPrompt, { ...target, jsonMode: true }, options);
+      return await this.ask(habits.honoursSchemas && client.isAtVendor ? request : inWords, target, options);
+    } catch (error) {
+      if (!mayRefuseFeature(error)) throw error;
+      const reply = await this.ask(byPrompt, target, options);
+      this.refusedSchemas.add(asked);
+      context.warn(`"${client.name}" refused structured output, so the prompt asks for it: ${error.vendorMessage}`);
+      return reply;
+    }
+  }
+
+  async reply(model: string, request: Request, options: ReplyOptions): Promise<WireReply> {
+    const needsSchema = request.schema && !request.tools?.length && this.parts.client.structuredOutput === undefined;
+    const detour = (): HttpApi | undefined => (needsSchema ? this.habits(model).enforcesSchemasOn : undefined);
+    // A server is known only by its first response, so the first call may have to be made twice.
+    const direct = detour() === undefined ? await this.replyHere(model, request, options) : undefined;
+    const api = detour();
+    if (direct && api === undefined) return direct;
+    const connection = await this.parts.over(api ?? this.parts.api);
+    return {
+      ...(await connection.reply(model, request, direct ? { ...options, onText: undefined } : options)),
+      state: undefined,
+    };
+  }
+
+  private async replyHere(model: string, request: Request, options: ReplyOptions): Promise<WireReply> {
+    const { client, context } = this.parts;
+    const target = this.target(model, client.stream || options.onText !== undefined);
+    const { successor } = target.habits;
+    // Some vendors let another model answer in a retired one's name.
+    if (successor && client.isAtVendor) context.warn(unknownModelAdvice(model, [], successor));
+    try {
+      const reply = await this.askForOutput(prepareRequest(request, client.name, target), target, options);
+      const ownName = (name: string): string =>
+        request.tools?.find((tool) => legalName(tool.name) === name)?.name ?? name;
+      return { ...reply, toolCalls: reply.toolCalls?.map((call) => ({ ...call, name: ownName(call.name) })) };
+    } catch (error) {
+      // A prompt that the filter stops will be stopped each time, so that is its reply.
+      if (error instanceof ProviderError && error.failure.cause === "filtered")
+        return { text: "", finish: "filtered", costUsd: 0 };
+      throw await this.explained(error, target, options.signal);
+    }
+  }
+
+  async embed(model: string, texts: string[], signal: AbortSignal | undefined): Promise<Embedded> {
+    const { adapter, client, api } = this.parts;
+    const { embeddings } = adapter;
+    const target = this.target(model);
+    if (embeddings === undefined || !target.habits.hasEmbeddings) {
+      const what = `"${client.name}" has no embeddings on the ${api} API.`;
+      throw new UserError({ what, next: "Name a model of another client." });
+    }
+    const read = (body: JsonObject): Embedded => {
+      const { vectors: written, inputTokens, costUsd } = embeddings.read(body);
+      const vectors = written.map((vector) =>
+        typeof vector === "string" ? unpackVector(vector) : Float32Array.from(asList(vector), Number),
+      );
+      const isSound = vectors.every((vector) => vector.length > 0 && vector.every(Number.isFinite));
+      if (vectors.length !== texts.length || !isSound) throw unreadable(body);
+      return { vectors, inputTokens, costUsd };
+    };
+    const call = { path: embeddings.path(target), body: stringifyJson(embeddings.body(texts, target)), check: read };
+    const { body } = await this.exchange(call, { signal }).catch(async (error: unknown) => {
+      throw await this.explained(error, target, signal);
+    });
+    return read(body);
+  }
+}

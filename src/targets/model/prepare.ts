@@ -1,0 +1,88 @@
+/** Fits a request to what its model accepts, after its key is made. */
+import { type JsonObject, sha256, stringifyJson } from "../../core/json.js";
+import type { Message, Request } from "../../core/model.js";
+import { EFFORTS, type Effort, forcedToolName, type Options } from "../../core/options.js";
+import type { Target } from "./adapter.js";
+
+/** A name that every API accepts. The hash keeps `a.b` and `a/b` apart. */
+export function legalName(name: string): string {
+  if (/^[A-Za-z_][\w-]{0,63}$/.test(name)) return name;
+  return `${name
+    .replace(/[^\w-]/g, "_")
+    .replace(/^(?![A-Za-z_])/, "_")
+    .slice(0, 57)}_${sha256(name).slice(0, 6)}`;
+}
+
+function forClient(message: Message, client: string): Message {
+  if (message.role === "tool") {
+    // Only some APIs have a flag for this, and every model must know.
+    return {
+      ...message,
+      name: legalName(message.name),
+      text: message.isError ? `Error: ${message.text}` : message.text,
+    };
+  }
+  if (message.role !== "assistant") return message;
+  return {
+    ...message,
+    toolCalls: message.toolCalls?.map((call) => ({ ...call, name: legalName(call.name) })),
+    state: message.state?.client === client ? message.state : undefined,
+  };
+}
+
+function nearestEffort(wanted: Effort, offered: Effort[]): Effort | undefined {
+  const distance = (effort: Effort): number => Math.abs(EFFORTS.indexOf(effort) - EFFORTS.indexOf(wanted));
+  return offered.toSorted((a, b) => distance(a) - distance(b))[0];
+}
+
+/** The options without what the model would refuse. */
+function optionsFor(options: Options, { habits, model, omitted, warn }: Target): Options {
+  const fitted = { ...options };
+  for (const name of habits.lacks.filter((each) => options[each] !== undefined)) {
+    omitted(name);
+    fitted[name] = undefined;
+  }
+  const wanted = options.reasoningEffort;
+  if (wanted === undefined || habits.efforts === undefined || habits.efforts.includes(wanted)) return fitted;
+  const nearest = nearestEffort(wanted, habits.efforts);
+  warn(
+    `reasoningEffort: ${wanted} is not sent to ${model}, which ${nearest ? `gets ${nearest} instead` : "takes none"}.`,
+  );
+  return { ...fitted, reasoningEffort: nearest };
+}
+
+/** OpenAI refuses a tool whose parameters do not say that they are an object and list its properties. */
+const withProperties = (parameters: JsonObject): JsonObject => ({
+  ...parameters,
+  type: parameters.type ?? "object",
+  properties: parameters.properties ?? {},
+});
+
+/** The request as this model takes it. The key is made before this, so all of it is free to change. */
+export function prepareRequest(request: Request, client: string, target: Target): Request {
+  const choice = request.options?.toolChoice;
+  const forced = forcedToolName(choice);
+  const hasTools = Boolean(request.tools?.length || request.hostedTools?.length);
+  return {
+    ...request,
+    messages: request.messages.map((message) => forClient(message, client)),
+    tools: request.tools?.map((tool) => ({
+      ...tool,
+      name: legalName(tool.name),
+      parameters: withProperties(tool.parameters),
+    })),
+    hostedTools: request.hostedTools?.map((tool) => ({ ...tool, name: legalName(tool.name) })),
+    // APIs refuse a choice among no tools.
+    options: {
+      ...optionsFor(request.options ?? {}, target),
+      toolChoice: hasTools ? (forced ? legalName(forced) : choice) : undefined,
+    },
+  };
+}
+
+/** For servers that have no structured output, may ignore it, or enforce it without showing it to the model. */
+export function withSchemaInWords(request: Request, schema: JsonObject): Request {
+  const when = request.tools?.length ? "Call tools as you need them. Give your final answer as" : "Reply with";
+  const ask = `${when} JSON alone, valid for this JSON Schema:\n${stringifyJson(schema)}`;
+  return { ...request, instructions: [request.instructions, ask].filter(Boolean).join("\n\n") };
+}

@@ -1,0 +1,79 @@
+import { roundCost } from "../core/figures.js";
+import { own } from "../core/json.js";
+import { type ModelRef, modelLabel, type Reply } from "../core/model.js";
+import type { Usage } from "../core/usage.js";
+import { dictionary, number, type Parsed, struct } from "../formats/shape.js";
+import { habitsOf } from "./model/quirks.js";
+
+const dollars = number({ min: 0 });
+
+/** US dollars for a million tokens, by `model` or `client:model`. */
+export const pricesShape = dictionary(
+  struct({ input: dollars }, { output: dollars, cachedInput: dollars, cacheWrite: dollars }),
+);
+export type Prices = Parsed<typeof pricesShape>;
+
+/** Every vendor that counts the tokens written to its cache charges this much for them. */
+const WRITE_PREMIUM = 1.25;
+
+export function configuredCost(prices: Prices, ref: ModelRef, usage: Usage | undefined): number | undefined {
+  const price = own(prices, modelLabel(ref)) ?? own(prices, ref.model);
+  if (price === undefined || usage?.inputTokens === undefined) return undefined;
+  const { inputTokens, outputTokens = 0, cacheReadTokens: cached = 0, cacheWriteTokens: written = 0 } = usage;
+  const reading =
+    cached && cached * (price.cachedInput ?? price.input * habitsOf(undefined, undefined, ref.model).cachedShare);
+  const writing = written * (price.cacheWrite ?? price.input * WRITE_PREMIUM);
+  const input = Math.max(0, inputTokens - cached - written) * price.input + reading + writing;
+  return roundCost((input + outputTokens * (price.output ?? price.input)) / 1e6);
+}
+
+/** Searching the whole table for a model that is not in it takes longer than a call to a local server. */
+const unlisted = new Set<string>();
+
+/** From the table that ships with llmtest. It is never fetched. */
+export async function listedCost(
+  vendor: string | undefined,
+  model: string,
+  usage: Usage | undefined,
+): Promise<number | undefined> {
+  const { priceList = vendor } = habitsOf(undefined, vendor, model);
+  if (usage?.inputTokens === undefined || priceList === null || unlisted.has(`${vendor}:${model}`)) return undefined;
+  const { calcPrice } = await import("@pydantic/genai-prices");
+  const counts = {
+    input_tokens: usage.inputTokens,
+    output_tokens: usage.outputTokens ?? 0,
+    cache_read_tokens: usage.cacheReadTokens ?? 0,
+    cache_write_tokens: usage.cacheWriteTokens ?? 0,
+  };
+  try {
+    const price = calcPrice(counts, model, priceList ? { providerId: priceList } : {});
+    if (!price) unlisted.add(`${vendor}:${model}`);
+    return price ? roundCost(price.total_price) : undefined;
+  } catch {
+    // It refuses counts that contradict each other.
+    return undefined;
+  }
+}
+
+export interface CacheSaving {
+  /** The input tokens that were read from the vendor's cache. */
+  tokens: number;
+  /** Below zero for a call that only wrote to it. Undefined without a price. */
+  usd: number | undefined;
+}
+
+/** It is worked out as a share of what was paid, which may be a vendor's own figure or a reduced one. */
+export async function cacheSaving(
+  prices: Prices,
+  vendor: string | undefined,
+  ref: ModelRef,
+  { usage = {}, costUsd }: Pick<Reply, "usage" | "costUsd">,
+): Promise<CacheSaving | undefined> {
+  const { cacheReadTokens: tokens = 0, cacheWriteTokens, ...uncached } = usage;
+  if (!tokens && !cacheWriteTokens) return undefined;
+  const costOf = async (counts: Usage): Promise<number | undefined> =>
+    configuredCost(prices, ref, counts) ?? (await listedCost(vendor, ref.model, counts));
+  const [cached, plain] = [await costOf(usage), await costOf(uncached)];
+  if (cached === undefined || plain === undefined || costUsd === undefined) return { tokens, usd: undefined };
+  return { tokens, usd: roundCost((plain - cached) * (cached > 0 ? costUsd / cached : 1)) };
+}
