@@ -5,7 +5,7 @@ import type { ModelRef, Reply, Request } from "../core/model.js";
 import { list, number, struct, text } from "../formats/shape.js";
 import { replyShape, storedReply, toLines, usageShape } from "../formats/stored-reply.js";
 import { packVector, unpackVector } from "../formats/vectors.js";
-import type { CaseSnapshot } from "../recording/cassette.js";
+import type { Cassette } from "../recording/cassette.js";
 import { describeAfter, type EarlierAnswer } from "../recording/format/continuation.js";
 import { type Fingerprint, type Marks, schemaMarks, withMarks } from "../recording/format/fingerprint.js";
 import { formerMessages, type NeutralRequest, neutralRequest, requestKey } from "../recording/format/key.js";
@@ -15,7 +15,7 @@ import type { Reuse } from "../targets/model/prompt-cache.js";
 import { type CacheSaving, configuredCost } from "../targets/prices.js";
 
 /** What is known of the other cases of a run, for vendors' prompt caches. */
-export interface Outlook {
+export interface CacheReusePlan {
   /** The agent's own, without what tools add to them. */
   instructions: string;
   expectsAnswers(): boolean;
@@ -60,10 +60,10 @@ export class Recorder {
   private lastAnswer: (EarlierAnswer & { file: string | undefined }) | undefined;
 
   constructor(
-    readonly snapshot: CaseSnapshot,
+    readonly snapshot: Cassette,
     readonly sample = 1,
     public signal?: AbortSignal,
-    readonly outlook?: Outlook,
+    readonly cacheReusePlan?: CacheReusePlan,
   ) {
     this.gateway = snapshot.store.gateway;
   }
@@ -78,10 +78,13 @@ export class Recorder {
   readonly countCached = (saving: CacheSaving): void => countCached(this.snapshot.tally, saving);
 
   private reuseOf({ instructions = "" }: Request): Reuse {
-    const { outlook } = this;
-    if (outlook === undefined) return {};
-    const length = instructions.startsWith(outlook.instructions) ? outlook.instructions.length : 0;
-    return { shared: { in: "instructions", length }, isExpected: () => this.hasTurnsAhead || outlook.expectsAnswers() };
+    const { cacheReusePlan } = this;
+    if (cacheReusePlan === undefined) return {};
+    const length = instructions.startsWith(cacheReusePlan.instructions) ? cacheReusePlan.instructions.length : 0;
+    return {
+      shared: { in: "instructions", length },
+      isExpected: () => this.hasTurnsAhead || cacheReusePlan.expectsAnswers(),
+    };
   }
 
   readReply(ref: ModelRef, stored: JsonObject): Reply {

@@ -10,7 +10,7 @@ import type { SchemaContext } from "../formats/json-schema/load.js";
 import type { Place } from "../formats/place.js";
 import type { Shape } from "../formats/shape.js";
 import type { Judge } from "../judge/ask.js";
-import type { Criterion, Hearing } from "../judge/judge-calls.js";
+import type { Criterion, JudgeCalls } from "../judge/judge-calls.js";
 import type { Annotations } from "./annotations.js";
 import type { Label } from "./labels.js";
 
@@ -34,7 +34,7 @@ export interface Subject {
   messages?: Message[];
   vars: JsonObject;
   recorder: Recorder;
-  hearing: Hearing;
+  judgeCalls: JudgeCalls;
 }
 
 export interface Outcome {

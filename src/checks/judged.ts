@@ -15,11 +15,11 @@ const isLacking = (error: unknown, { needsKeys }: Policy): boolean =>
     ? needsKeys
     : !(error instanceof NoVerdictError || error instanceof SnapshotMissError);
 
-/** A majority of all seats: a judge that gave no verdict helps neither side. */
-async function majority<Seat extends { judge: Judge }>(
-  judges: Seat[],
+/** A majority of the whole panel: a judge that gave no verdict helps neither side. */
+async function majority<PanelMember extends { judge: Judge }>(
+  judges: PanelMember[],
   { snapshot }: Recorder,
-  ask: (seat: Seat) => Promise<Outcome>,
+  ask: (panelOf: PanelMember) => Promise<Outcome>,
 ): Promise<Outcome> {
   const votes: Outcome[] = [];
   const errors: unknown[] = [];
@@ -51,20 +51,20 @@ async function majority<Seat extends { judge: Judge }>(
   };
 }
 
-const seatFields = { model: text, models: list(text) };
+const panelFields = { model: text, models: list(text) };
 
-interface Seats<Seat> {
-  all: Seat[];
-  decide(recorder: Recorder, ask: (seat: Seat) => Promise<Outcome>): Promise<Outcome>;
+interface Panel<PanelMember> {
+  all: PanelMember[];
+  decide(recorder: Recorder, ask: (panelOf: PanelMember) => Promise<Outcome>): Promise<Outcome>;
 }
 
 /** `brief` is what each judge is to be asked. */
-function seat<Brief extends object>(
+function panelOf<Brief extends object>(
   setting: { model?: string; models?: string[] },
   place: Place,
   context: CheckContext,
   brief: Brief,
-): Seats<Brief & { judge: Judge }> {
+): Panel<Brief & { judge: Judge }> {
   if (setting.model && setting.models) throw place.error("Both model and models are given.", "Keep one of them.");
   if (setting.models?.length) {
     const all = setting.models.map((name) => ({ ...brief, judge: context.judge(name, place) }));
@@ -76,9 +76,9 @@ function seat<Brief extends object>(
 
 const judgeShape = shorthand(
   "criterion",
-  struct({ criterion: filledText }, { reference: text, threshold: share, ...seatFields }),
+  struct({ criterion: filledText }, { reference: text, threshold: share, ...panelFields }),
 );
-const pairShape = shorthand("text", struct({ text: filledText }, { criterion: text, ...seatFields }));
+const pairShape = shorthand("text", struct({ text: filledText }, { criterion: text, ...panelFields }));
 const similarShape = shorthand(
   "to",
   struct({ to: filledText }, { threshold: number({ min: -1, max: 1 }), model: text }),
@@ -90,7 +90,7 @@ export const judgedChecks = {
     (setting, place, context) => {
       const { criterion, reference, threshold } = setting;
       const needsScore = threshold !== undefined;
-      const { all, decide } = seat(setting, place, context, { criterion, reference, needsScore });
+      const { all, decide } = panelOf(setting, place, context, { criterion, reference, needsScore });
       for (const asked of all) context.willAsk(asked);
       context.describe({ criterion });
       if (threshold === 0)
@@ -99,7 +99,7 @@ export const judgedChecks = {
       return (subject) =>
         decide(subject.recorder, async (asked) => {
           const judged = { ...settingOf(subject), reply: subject.turn.text };
-          const { pass, score, reasoning } = await subject.hearing.verdict(asked, judged);
+          const { pass, score, reasoning } = await subject.judgeCalls.verdict(asked, judged);
           if (threshold === undefined || score === null)
             return { pass, expected, detail: reasoning || undefined, score: score ?? undefined };
           const rule = `The score ${score} decides against the threshold ${threshold}; the judge said pass: ${pass}.`;
@@ -109,14 +109,20 @@ export const judgedChecks = {
     { textKeys: ["judge", "criterion", "reference"] },
   ),
   notWorseThan: checkKind(pairShape, (setting, place, context) => {
-    const { decide } = seat(setting, place, context, { criterion: setting.criterion });
+    const { decide } = panelOf(setting, place, context, { criterion: setting.criterion });
     const expected = `to be no worse than ${inFull(setting.text)}`;
     const bar = `No worse than ${inFull(setting.text)}`;
     context.describe({ criterion: setting.criterion ? `${setting.criterion} (${bar})` : bar });
     return (subject) =>
       decide(subject.recorder, async ({ judge, criterion }) => {
-        const matter = { criterion, ...settingOf(subject) };
-        const { winner, reasoning } = await compare(subject.recorder, judge, matter, subject.turn.text, setting.text);
+        const judgeInput = { criterion, ...settingOf(subject) };
+        const { winner, reasoning } = await compare(
+          subject.recorder,
+          judge,
+          judgeInput,
+          subject.turn.text,
+          setting.text,
+        );
         return {
           pass: winner !== "second",
           expected,

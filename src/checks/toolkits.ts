@@ -95,8 +95,13 @@ export const toolkitChecks = {
         docsOf(turn)
           .chunks.map(({ file, text: passage }) => `[${file}]\n${passage}`)
           .join("\n\n") || "(none)";
-      const matter = { criterion: GROUNDED, reference, messages: conversation.messages.slice(0, -1), reply: turn.text };
-      const { pass, score, reasoning } = await askJudge(recorder, judge, matter);
+      const judgeInput = {
+        criterion: GROUNDED,
+        reference,
+        messages: conversation.messages.slice(0, -1),
+        reply: turn.text,
+      };
+      const { pass, score, reasoning } = await askJudge(recorder, judge, judgeInput);
       const expected = wanted ? "to be grounded in the chunks" : "to go beyond the chunks";
       const earned = score === null ? undefined : wanted ? score : 1 - score;
       return { pass: pass === wanted, score: earned, expected, detail: reasoning };

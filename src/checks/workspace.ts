@@ -3,7 +3,7 @@ import { UserError } from "../core/errors.js";
 import { asObject, asText } from "../core/json.js";
 import { suggest } from "../core/text.js";
 import { flag, list, raw, refine, ShapeError, shorthand, struct } from "../formats/shape.js";
-import { Hearing } from "../judge/judge-calls.js";
+import { JudgeCalls } from "../judge/judge-calls.js";
 import type { WorkspaceState } from "../tools/source.js";
 import { innerPath } from "../tools/workspace/settings.js";
 import { bareSkillName, ROOT } from "../tools/workspace/wording.js";
@@ -80,8 +80,8 @@ export const workspaceChecks = {
         if (text === undefined)
           throw new UserError({ what: `${path} is not text.`, next: "Check only that it exists." });
         const turn = { ...subject.turn, text, typed: undefined, isDialogue: false };
-        const hearing = new Hearing(subject.recorder, criteria);
-        return { ...aboutText(path, text, await outcomesOf(checks, { ...subject, turn, hearing })), isAbsence };
+        const judgeCalls = new JudgeCalls(subject.recorder, criteria);
+        return { ...aboutText(path, text, await outcomesOf(checks, { ...subject, turn, judgeCalls })), isAbsence };
       };
     },
     { textKeys: ["path"] },

@@ -6,7 +6,7 @@ import { MissingKeyError, messageOf, UserError } from "../core/errors.js";
 import { digest } from "../core/json.js";
 import { decodeText, readText } from "../formats/decode.js";
 import { askJudge } from "../judge/ask.js";
-import { CaseSnapshot } from "../recording/cassette.js";
+import { Cassette } from "../recording/cassette.js";
 import { policyOf } from "../recording/mode.js";
 import { SnapshotStore } from "../recording/store.js";
 import { inertJson } from "../report/json.js";
@@ -46,7 +46,7 @@ async function judgeText(criterion: string, flags: JudgeFlags): Promise<number> 
   for (const note of sharedParts.notes) project.warn(note);
   const store = new SnapshotStore(project.root, gatewayOf(project, await callSettings(flags)));
   const identity = { owner: "judge", suite: "texts", name: digest([criterion, reply]).slice(0, 12) };
-  const snapshot = new CaseSnapshot(store, identity, policyOf(policyFor("judge", flags, project).verdicts), {
+  const snapshot = new Cassette(store, identity, policyOf(policyFor("judge", flags, project).verdicts), {
     savesEachCall: true,
   });
   const signal = interruptSignal();

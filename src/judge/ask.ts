@@ -6,7 +6,7 @@ import type { Options } from "../core/options.js";
 import { quote } from "../core/text.js";
 import { formerMessages, neutralMessage } from "../recording/format/key.js";
 import { shownTo } from "./evidence.js";
-import { attachmentsOf, BETTER_REPLY, type Matter, type Setting } from "./input.js";
+import { attachmentsOf, BETTER_REPLY, type JudgeContext, type JudgeInput } from "./input.js";
 import { keyedPreference, keyedVerdict } from "./keyed-form.js";
 import { preferencePrompt, verdictPrompt } from "./prompt.js";
 import type { JudgePrompt, Question } from "./question.js";
@@ -45,15 +45,15 @@ function noVerdict({ model, options }: Judge, reply: Reply): NoVerdictError {
 }
 
 interface Asking<T> {
-  setting: Setting;
-  keyed(setting: Setting): Request;
-  sent(setting: Setting, isRetry: boolean): JudgePrompt;
+  setting: JudgeContext;
+  keyed(setting: JudgeContext): Request;
+  sent(setting: JudgeContext, isRetry: boolean): JudgePrompt;
   about: object;
   read(text: string): T | undefined;
 }
 
 /** What the judge sees, and the key does not name. */
-function unkeyedEvidence(setting: Setting): unknown {
+function unkeyedEvidence(setting: JudgeContext): unknown {
   const files = attachmentsOf(setting).map(({ sha256 }) => sha256);
   if (setting.seen === undefined) return unlessEmpty(files);
   const { added: _partOfInstructions, ...seen } = setting.seen;
@@ -83,13 +83,13 @@ function questionOf<T>(judge: Judge, { setting: whole, keyed, sent, about, read 
   };
 }
 
-export function verdictQuestion(judge: Judge, matter: Matter, needsScore: boolean): Question<Verdict> {
-  const { reply } = matter;
+export function verdictQuestion(judge: Judge, judgeInput: JudgeInput, needsScore: boolean): Question<Verdict> {
+  const { reply } = judgeInput;
   return questionOf(judge, {
-    setting: matter,
+    setting: judgeInput,
     keyed: (setting) => keyedVerdict({ ...setting, reply }),
     sent: (setting, isRetry) => verdictPrompt({ ...setting, reply }, isRetry),
-    about: { criterion: matter.criterion, reference: matter.reference },
+    about: { criterion: judgeInput.criterion, reference: judgeInput.reference },
     read(text) {
       const verdict = readVerdict(text, reply);
       return needsScore && verdict?.score === null ? undefined : verdict;
@@ -97,19 +97,23 @@ export function verdictQuestion(judge: Judge, matter: Matter, needsScore: boolea
   });
 }
 
-export const askJudge = (recorder: Recorder, judge: Judge, matter: Matter, needsScore = false): Promise<Verdict> =>
-  recordedVerdict(recorder, judge.model, verdictQuestion(judge, matter, needsScore));
+export const askJudge = (
+  recorder: Recorder,
+  judge: Judge,
+  judgeInput: JudgeInput,
+  needsScore = false,
+): Promise<Verdict> => recordedVerdict(recorder, judge.model, verdictQuestion(judge, judgeInput, needsScore));
 
-export type PairMatter = Omit<Setting, "criterion"> & { criterion?: string };
+export type PairInput = Omit<JudgeContext, "criterion"> & { criterion?: string };
 
 export function askPreference(
   recorder: Recorder,
   judge: Judge,
-  matter: PairMatter,
+  judgeInput: PairInput,
   a: string,
   b: string,
 ): Promise<Preference> {
-  const setting = { ...matter, criterion: matter.criterion ?? BETTER_REPLY };
+  const setting = { ...judgeInput, criterion: judgeInput.criterion ?? BETTER_REPLY };
   const question = questionOf(judge, {
     setting,
     keyed: (spelled) => keyedPreference(spelled, a, b),
@@ -129,12 +133,12 @@ export interface Comparison {
 export async function compare(
   recorder: Recorder,
   judge: Judge,
-  matter: PairMatter,
+  judgeInput: PairInput,
   first: string,
   second: string,
 ): Promise<Comparison> {
-  const straight = await askPreference(recorder, judge, matter, first, second);
-  const swapped = await askPreference(recorder, judge, matter, second, first);
+  const straight = await askPreference(recorder, judge, judgeInput, first, second);
+  const swapped = await askPreference(recorder, judge, judgeInput, second, first);
   if (straight.winner === "a" && swapped.winner === "b") return { winner: "first", reasoning: straight.reasoning };
   if (straight.winner === "b" && swapped.winner === "a") return { winner: "second", reasoning: straight.reasoning };
   const isAgreed = straight.winner === "tie" && swapped.winner === "tie";

@@ -3,7 +3,7 @@ import type { Conversation } from "../conversation/conversation.js";
 import type { Turn } from "../conversation/turn.js";
 import type { Message } from "../core/model.js";
 import { changesAsLines, FOR_JUDGE } from "../tools/workspace/wording.js";
-import type { Setting } from "./input.js";
+import type { JudgeContext } from "./input.js";
 
 /** PART OF THE SNAPSHOT FORMAT, as all evidence is. */
 const WHOLE_DIALOGUE: Message = {
@@ -24,7 +24,7 @@ export function settingOf({
 }: {
   conversation: Conversation;
   turn: Turn;
-}): Omit<Setting, "criterion"> {
+}): Omit<JudgeContext, "criterion"> {
   const { messages, agent, added } = conversation;
   const leadUp = messages.at(-1)?.role === "assistant" ? messages.slice(0, -1) : messages;
   const { instructions } = agent;
@@ -44,7 +44,7 @@ const isInstruction = ({ role }: Message): boolean => role === "system";
  * The setting as this judge gets it, and as its verdict is keyed: the same object unless something is withheld.
  * System messages are instructions too. What tools added to them is evidence, and stays.
  */
-export function shownTo<T extends Omit<Setting, "criterion">>(judge: { instructions?: boolean }, setting: T): T {
+export function shownTo<T extends Omit<JudgeContext, "criterion">>(judge: { instructions?: boolean }, setting: T): T {
   if (judge.instructions !== false) return setting;
   const { seen, messages } = setting;
   const hasAny = [setting, seen].some((each) => each?.instructions || each?.messages.some(isInstruction));

@@ -1,7 +1,7 @@
 /** PART OF THE SNAPSHOT FORMAT. Spells a judge's evidence as tagged text, for its key and for its prompt. */
 import { canonical } from "../core/json.js";
 import type { Message } from "../core/model.js";
-import type { Setting } from "./input.js";
+import type { JudgeContext } from "./input.js";
 
 const OUR_TAGS = /<(?=\s*\/?\s*(criterion|conversation|message|reference|reply|output_[ab])\b)/gi;
 
@@ -22,12 +22,12 @@ function messageFence(message: Message): string {
 }
 
 /** Empty, or ending in an empty line. */
-export function conversationFence({ instructions, messages }: Pick<Setting, "instructions" | "messages">): string {
+export function conversationFence({ instructions, messages }: Pick<JudgeContext, "instructions" | "messages">): string {
   const all: Message[] = instructions ? [{ role: "system", text: instructions }, ...messages] : messages;
   return all.length > 0 ? `<conversation>\n${all.map(messageFence).join("\n")}\n</conversation>\n\n` : "";
 }
 
-export const referenceFence = ({ reference }: Pick<Setting, "reference">): string =>
+export const referenceFence = ({ reference }: Pick<JudgeContext, "reference">): string =>
   reference ? `${fence("reference", reference)}\n\n` : "";
 
 export const pairFences = (a: string, b: string): string => `${fence("output_a", a)}\n\n${fence("output_b", b)}`;

@@ -1,7 +1,7 @@
 import type { Attachment, HostedCall, Message } from "../core/model.js";
 
 /** What a judge is asked about, besides the reply or the two replies. */
-export interface Setting {
+export interface JudgeContext {
   criterion: string;
   reference?: string;
   /** The instructions that the judged model had. */
@@ -20,10 +20,10 @@ export interface Seen {
   hostedCalls?: HostedCall[];
 }
 
-export const attachmentsOf = ({ seen, messages }: Pick<Setting, "seen" | "messages">): Attachment[] =>
+export const attachmentsOf = ({ seen, messages }: Pick<JudgeContext, "seen" | "messages">): Attachment[] =>
   (seen?.messages ?? messages).flatMap((message) => (message.role === "user" && message.attachments) || []);
 
-export interface Matter extends Setting {
+export interface JudgeInput extends JudgeContext {
   reply: string;
 }
 

@@ -5,7 +5,7 @@ import { modelLabel, type Reply } from "../core/model.js";
 import { remembered } from "../core/remembered.js";
 import { isFinished, type Judge, verdictQuestion } from "./ask.js";
 import { shownTo } from "./evidence.js";
-import type { Matter } from "./input.js";
+import type { JudgeInput } from "./input.js";
 import { readJointVerdicts, sharesOf } from "./joint-reply.js";
 import { jointPrompt } from "./prompt.js";
 import type { Question } from "./question.js";
@@ -19,7 +19,7 @@ export interface Criterion {
   needsScore: boolean;
 }
 
-export type Judged = Omit<Matter, "criterion" | "reference">;
+export type Judged = Omit<JudgeInput, "criterion" | "reference">;
 
 /** Criteria that were found due at the same time, for the same judge. */
 type Due = Map<Criterion, Question<Verdict>>;
@@ -27,7 +27,7 @@ type Due = Map<Criterion, Question<Verdict>>;
 const questionOf = ({ judge, criterion, reference, needsScore }: Criterion, judged: Judged): Question<Verdict> =>
   verdictQuestion(judge, { ...judged, criterion, reference }, needsScore);
 
-export class Hearing {
+export class JudgeCalls {
   private readonly unasked: Set<Criterion>;
   private readonly dueWith = new Map<Criterion, Due>();
   private readonly jointCalls = new Map<Due, Promise<Map<Criterion, Reply>>>();

@@ -3,7 +3,7 @@ import { type JsonObject, jsonText, unlessEmpty } from "../core/json.js";
 import { MASK } from "../core/mask.js";
 import type { HostedCall, Message } from "../core/model.js";
 import { conversationFence, fence, pairFences, referenceFence } from "./fences.js";
-import { attachmentsOf, type Matter, type Seen, type Setting } from "./input.js";
+import { attachmentsOf, type JudgeContext, type JudgeInput, type Seen } from "./input.js";
 import type { JudgePrompt } from "./question.js";
 
 const EVIDENCE =
@@ -49,7 +49,7 @@ const hostedMessages = ({ name, arguments: args, result, error }: HostedCall): M
   { role: "tool", callId: "", name, text: error ?? jsonText(result), isError: error !== undefined },
 ];
 
-type Evidence = Omit<Setting, "criterion" | "reference">;
+type Evidence = Omit<JudgeContext, "criterion" | "reference">;
 
 /** The length of the conversation's fence up to the end of the agent's own instructions. */
 function lengthOfInstructions(evidence: string, instructions: string | undefined): number {
@@ -79,14 +79,14 @@ function prompt(
   };
 }
 
-const criterionOf = (setting: Setting, isRetry: boolean): string =>
+const criterionOf = (setting: JudgeContext, isRetry: boolean): string =>
   `${referenceFence(setting)}${fence("criterion", setting.criterion)}${isRetry ? `\n\n${REMINDER}` : ""}`;
 
 const SCORE = { type: "number", minimum: 0, maximum: 1 };
 
-export function verdictPrompt(matter: Matter, isRetry: boolean): JudgePrompt {
+export function verdictPrompt(judgeInput: JudgeInput, isRetry: boolean): JudgePrompt {
   const schema = answerSchema({ pass: { type: "boolean" }, score: isRetry ? { type: "number", enum: TENTHS } : SCORE });
-  return prompt(ONE_REPLY, matter, fence("reply", matter.reply), criterionOf(matter, isRetry), schema);
+  return prompt(ONE_REPLY, judgeInput, fence("reply", judgeInput.reply), criterionOf(judgeInput, isRetry), schema);
 }
 
 /** The same for any number of criteria, because a schema stands before the prompt in a cache. */
@@ -104,7 +104,7 @@ const JOINT_SCHEMA = objectSchema({
 
 export function jointPrompt(
   judged: Evidence & { reply: string },
-  criteria: Pick<Setting, "criterion" | "reference">[],
+  criteria: Pick<JudgeContext, "criterion" | "reference">[],
 ): JudgePrompt {
   const asked = criteria.flatMap(({ criterion, reference }, index) => [
     ...(reference ? [fence("reference", reference, ` for="${index + 1}"`)] : []),
@@ -113,7 +113,7 @@ export function jointPrompt(
   return prompt(SEVERAL_CRITERIA, judged, fence("reply", judged.reply), asked.join("\n"), JOINT_SCHEMA);
 }
 
-export function preferencePrompt(setting: Setting, a: string, b: string, isRetry: boolean): JudgePrompt {
+export function preferencePrompt(setting: JudgeContext, a: string, b: string, isRetry: boolean): JudgePrompt {
   const schema = answerSchema({ winner: { type: "string", enum: ["a", "b", "tie"] } });
   return prompt(TWO_REPLIES, setting, pairFences(a, b), criterionOf(setting, isRetry), schema);
 }

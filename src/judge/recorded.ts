@@ -32,7 +32,7 @@ export function unstoredReply(
   return callJudge(recorder, ref, prompt.request, {
     shared: { in: "question", length: prompt.sharedByCases },
     sharedByNext: hasSiblings ? prompt.sharedByCriteria : undefined,
-    isExpected: recorder.outlook?.expectsVerdicts,
+    isExpected: recorder.cacheReusePlan?.expectsVerdicts,
   });
 }
 

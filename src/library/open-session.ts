@@ -5,7 +5,7 @@ import { MissingKeyError, UserError } from "../core/errors.js";
 import { posixRelative } from "../core/files.js";
 import { UnderWay } from "../core/under-way.js";
 import { Place } from "../formats/place.js";
-import { CaseSnapshot } from "../recording/cassette.js";
+import { Cassette } from "../recording/cassette.js";
 import { chooseMode, policyOf } from "../recording/mode.js";
 import { SnapshotStore } from "../recording/store.js";
 import { SharedParts } from "../suites/shared-parts.js";
@@ -16,7 +16,7 @@ import type { SessionOptions } from "./types.js";
 export class OpenSession {
   readonly sharedParts: SharedParts;
   readonly underWay = new UnderWay();
-  readonly snapshot: CaseSnapshot;
+  readonly snapshot: Cassette;
   /** Settings given in code are blamed on the caller's file, and their paths start from its folder. */
   readonly place: Place;
 
@@ -29,7 +29,7 @@ export class OpenSession {
     const identity = { owner: "library", suite, name };
     const store = new SnapshotStore(project.root, gatewayOf(project, { observe: observerOf(hooks) }));
     this.sharedParts = new SharedParts(project);
-    this.snapshot = new CaseSnapshot(
+    this.snapshot = new Cassette(
       store,
       { ...identity, name: variant ? `${name} [${variant}]` : name },
       policyOf(chooseMode(mode, project.env, project.config.ci?.mode)),

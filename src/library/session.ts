@@ -174,7 +174,7 @@ export class Session {
         ? { model: this.register(opened, chosen), options: {} }
         : opened.sharedParts.judge(chosen, opened.place);
     const messages: Message[] = input ? [{ role: "user", text: input }] : [];
-    const matter = {
+    const judgeInput = {
       criterion,
       reference,
       reply: text,
@@ -182,7 +182,7 @@ export class Session {
       seen: seenFor(reply, messages),
     };
     const verdict = await opened.recording(async () =>
-      askJudge(new Recorder(opened.snapshot), judge(), matter, threshold !== undefined),
+      askJudge(new Recorder(opened.snapshot), judge(), judgeInput, threshold !== undefined),
     );
     return byThreshold(verdict, threshold);
   }

@@ -23,16 +23,16 @@ class LlmtestError(Exception):
     """The proxy could not do what it was asked."""
 
 
-class Lane:
+class Worker:
     """This process's own way through the proxy, so that clients made on import and xdist's workers need no care."""
 
     def __init__(self, url: str) -> None:
-        # A worker's URLs have the lane of the process that started it.
-        origin = url.partition("/_lane/")[0]
-        self.prefix = f"/_lane/{uuid.uuid4().hex}"
+        # A worker's URLs have the prefix of the process that started it.
+        origin = url.partition("/_worker/")[0]
+        self.prefix = f"/_worker/{uuid.uuid4().hex}"
         for name, value in list(os.environ.items()):
             if f"{value}/".startswith(f"{origin}/"):
-                os.environ[name] = origin + self.prefix + re.sub(r"^/_lane/\w+", "", value[len(origin) :])
+                os.environ[name] = origin + self.prefix + re.sub(r"^/_worker/\w+", "", value[len(origin) :])
         # Opened now and kept, before any test can forbid or mock sockets.
         self.connection = http.client.HTTPConnection(urlsplit(origin).netloc)
         self.connection.connect()
@@ -88,11 +88,11 @@ class Judge:
         if not isinstance(text, str):
             raise TypeError(f"judge takes the reply's text, not a {type(text).__name__}.")
         fields = {"input": input, "reference": reference, "threshold": threshold}
-        self.verdicts.append(Verdict(criterion, LANE.send("_judge", text=text, criterion=criterion, **fields)))
+        self.verdicts.append(Verdict(criterion, WORKER.send("_judge", text=text, criterion=criterion, **fields)))
         return self.verdicts[-1]
 
 
-LANE = Lane(os.environ["LLMTEST_PROXY_URL"])
+WORKER = Worker(os.environ["LLMTEST_PROXY_URL"])
 ROOT = Path(os.environ["LLMTEST_ROOT"])
 # By the test's id, for as long as it runs. pytest 6 has no stash.
 JUDGES: dict[str, Judge] = {}
@@ -126,7 +126,7 @@ def pytest_collection_finish(session: pytest.Session) -> None:
     """By what is left, since not every hook that takes tests out says so."""
     is_narrowed = session.config.getoption("lf", False) or any("::" in argument for argument in session.config.args)
     if is_narrowed or not COLLECTED.issubset(session.items):
-        LANE.send("_partial")
+        WORKER.send("_partial")
 
 
 def pytest_runtest_logreport(report: pytest.TestReport) -> None:
@@ -137,16 +137,16 @@ def pytest_runtest_logreport(report: pytest.TestReport) -> None:
 def pytest_unconfigure(config: pytest.Config) -> None:
     """As after --help or --collect-only. One of xdist's workers may just have been given nothing to do."""
     if not (HAS_CALLED.is_set() or hasattr(config, "workerinput")):
-        LANE.send("_partial")
+        WORKER.send("_partial")
 
 
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_protocol(item: pytest.Item) -> Generator[None, object, None]:
-    LANE.send("_begin", name=name_of_node(item))
+    WORKER.send("_begin", name=name_of_node(item))
     yield
     phases = PHASES.pop(item.nodeid, [])
     # Setup, call and teardown. With fewer, as under --setup-only, the test has not made its calls.
-    LANE.send("_end", passed=len(phases) == 3 and all(phases))
+    WORKER.send("_end", passed=len(phases) == 3 and all(phases))
 
 
 @pytest.hookimpl(hookwrapper=True)
@@ -165,11 +165,11 @@ def pytest_fixture_setup(
     # A plugin's file lies elsewhere on each machine.
     is_installed = "site-packages" in home.parts or ROOT not in home.parents
     if is_local:
-        LANE.send("_begin", name=name_of_node(request.node, label))
+        WORKER.send("_begin", name=name_of_node(request.node, label))
     else:
-        LANE.send("_begin", name=label if is_installed else name_of(home, label))
+        WORKER.send("_begin", name=label if is_installed else name_of(home, label))
     outcome = yield
-    problem = LANE.send("_end", passed=outcome.excinfo is None).get("problem")
+    problem = WORKER.send("_end", passed=outcome.excinfo is None).get("problem")
     if problem:
         FIXTURE_PROBLEMS.append(str(problem))
 
@@ -178,7 +178,7 @@ def pytest_fixture_setup(
 def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Result[pytest.TestReport], None]:
     """Fails the test that missed, even if it caught the error or was expected to fail."""
     report = (yield).get_result()
-    problems = [*FIXTURE_PROBLEMS, LANE.send("_problem").get("problem")]
+    problems = [*FIXTURE_PROBLEMS, WORKER.send("_problem").get("problem")]
     FIXTURE_PROBLEMS.clear()
     if report.when == "teardown":
         JUDGES.pop(item.nodeid, None)

@@ -12,7 +12,7 @@ import {
   toJson,
 } from "../core/json.js";
 import type { Masker } from "../core/mask.js";
-import type { CaseSnapshot } from "../recording/cassette.js";
+import type { Cassette } from "../recording/cassette.js";
 import { countCall } from "../recording/tally.js";
 import { ADAPTERS } from "../targets/model/adapters.js";
 import type { Route } from "./routes.js";
@@ -76,7 +76,7 @@ function filterResponse(error: unknown): { status: number; body: Json } {
 
 /** Replays an application's HTTP call, or makes and records it, under the same policy as every other call. */
 export function recordedCall(
-  snapshot: CaseSnapshot,
+  snapshot: Cassette,
   { route, client, missingVariable, relay, ...call }: WireCall,
   options = { repeats: false },
 ): Promise<WireResponse> {

@@ -4,7 +4,7 @@ import type { Project } from "../config/project.js";
 import { codeOf, messageOf, ProviderError, UserError } from "../core/errors.js";
 import { isJsonObject, type JsonObject, parseJson, stringifyJson } from "../core/json.js";
 import { LIMITS, megabytes } from "../core/limits.js";
-import type { CaseSnapshot } from "../recording/cassette.js";
+import type { Cassette } from "../recording/cassette.js";
 import type { Client } from "../targets/client.js";
 import { ADAPTERS } from "../targets/model/adapters.js";
 import { speaks, usualClient } from "./clients.js";
@@ -17,7 +17,7 @@ import type { ProxiedTests } from "./tests.js";
 const FORWARDED_HEADERS = ["anthropic-version", "anthropic-beta", "openai-beta"];
 
 const TEST_HEADER = "x-llmtest-test";
-const PREFIXED = /^(?:\/_lane\/([^/?]+))?(?:\/_test\/([^/?]+))?(\/.*)$/;
+const PREFIXED = /^(?:\/_worker\/([^/?]+))?(?:\/_test\/([^/?]+))?(\/.*)$/;
 
 export interface ProxySettings {
   port: number;
@@ -102,7 +102,7 @@ export class RecordingProxy {
     request: IncomingMessage,
     url: URL,
     route: Route,
-    snapshot: CaseSnapshot,
+    snapshot: Cassette,
     onEvent: (event: string) => void,
   ): Promise<WireResponse> {
     const client = clientFor(this.project, url, route);
@@ -124,23 +124,23 @@ export class RecordingProxy {
 
   private async answer(request: IncomingMessage, onEvent: (event: string) => void): Promise<WireResponse> {
     if (isFromWebPage(request)) return errorResponse(undefined, "Requests from web pages are refused.", 403);
-    const [, lane, inPath, path = "/"] = PREFIXED.exec(request.url ?? "") ?? [];
+    const [, worker, inPath, path = "/"] = PREFIXED.exec(request.url ?? "") ?? [];
     const url = new URL(`http://127.0.0.1${path}`);
     const name = inPath ?? request.headers[TEST_HEADER];
-    const test = name ? this.tests.named(testName(String(name))) : this.tests.inLane(lane);
+    const test = name ? this.tests.named(testName(String(name))) : this.tests.ofWorker(worker);
     const route = routeOf(request.method, url, Object.keys(request.headers));
     try {
       if (route) return await test.underWay.track(this.record(request, url, route, test.snapshot, onEvent));
       if (request.method !== "POST" || !/^\/_\w+$/.test(path))
         throw new UserError({ what: `${request.method} ${url.pathname} is not a call that the proxy records.` });
-      const action = { name: path.slice(1), body: (await readObject(request)).body, test, lane };
+      const action = { name: path.slice(1), body: (await readObject(request)).body, test, worker };
       const answer = await (await import("./test-actions.js")).act(this.project, this.tests, action);
       return { status: 200, headers: { "content-type": "application/json" }, chunks: [stringifyJson(answer)] };
     } catch (error) {
       const { unserved } = test.snapshot;
       if (![...unserved.values()].includes(error)) unserved.set(messageOf(error), error);
       // pytest shows a miss with the test that it fails.
-      const isShown = lane !== undefined && !name && test.isNamed;
+      const isShown = worker !== undefined && !name && test.isNamed;
       if (!(error instanceof ProviderError) && !isShown) this.settings.onMiss(messageOf(error));
       return errorResponse(route, error, route ? 400 : 404);
     }

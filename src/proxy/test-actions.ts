@@ -15,7 +15,7 @@ export interface Action {
   name: string;
   body: JsonObject;
   test: ProxiedTest;
-  lane: string | undefined;
+  worker: string | undefined;
 }
 
 const judgingShape = struct({ text, criterion: text }, { input: text, reference: text, threshold: share });
@@ -27,18 +27,18 @@ async function judge(project: Project, { body, test }: Action): Promise<object> 
   const chosen = sharedParts.judge(undefined, project.configPlace);
   for (const note of sharedParts.notes) project.warn(note);
   const messages: Message[] = input ? [{ role: "user", text: input }] : [];
-  const matter = { criterion, reference, reply, messages };
+  const judgeInput = { criterion, reference, reply, messages };
   return byThreshold(
-    await test.underWay.track(askJudge(new Recorder(test.snapshot), chosen, matter, threshold !== undefined)),
+    await test.underWay.track(askJudge(new Recorder(test.snapshot), chosen, judgeInput, threshold !== undefined)),
     threshold,
   );
 }
 
 export async function act(project: Project, tests: ProxiedTests, action: Action): Promise<object> {
-  const { name, body, test, lane } = action;
+  const { name, body, test, worker } = action;
   if (name === "_judge") return judge(project, action);
-  if (name === "_begin" && lane !== undefined) {
-    tests.beginInLane(lane, struct({ name: text }, {}).parse(body).name);
+  if (name === "_begin" && worker !== undefined) {
+    tests.beginInWorker(worker, struct({ name: text }, {}).parse(body).name);
     return {};
   }
   if (name === "_partial") {

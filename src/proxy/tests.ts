@@ -5,7 +5,7 @@ import { messageOf } from "../core/errors.js";
 import { listJsonFiles } from "../core/files.js";
 import { remembered } from "../core/remembered.js";
 import { UnderWay } from "../core/under-way.js";
-import { CaseSnapshot } from "../recording/cassette.js";
+import { Cassette } from "../recording/cassette.js";
 import type { Identity, StoredCall } from "../recording/format/file.js";
 import type { Policy } from "../recording/mode.js";
 import type { SnapshotStore } from "../recording/store.js";
@@ -19,7 +19,7 @@ export class ProxiedTest {
   private readonly told = new Set<unknown>();
 
   constructor(
-    readonly snapshot: CaseSnapshot,
+    readonly snapshot: Cassette,
     readonly isNamed = true,
   ) {}
 
@@ -48,7 +48,7 @@ export class ProxiedTests {
   private readonly open = new Set<ProxiedTest>();
   private readonly byName = new Map<string, ProxiedTest>();
   /** What each process of pytest is running: its imports, then a test, and perhaps a fixture within that. */
-  private readonly lanes = new Map<string, ProxiedTest[]>();
+  private readonly workers = new Map<string, ProxiedTest[]>();
   /** By path, the users of each file that several may need. None of them can tell alone which calls are unused. */
   private readonly sharers = new Map<string, ProxiedTest[]>();
   private readonly failedPaths = new Set<string>();
@@ -69,7 +69,7 @@ export class ProxiedTests {
   private beginUnnamed(): ProxiedTest {
     const { label, policy } = this.settings;
     const identity = { owner: "proxy", suite: label, name: UNNAMED };
-    const test = new ProxiedTest(new CaseSnapshot(this.store, identity, policy, { savesEachCall: true }), false);
+    const test = new ProxiedTest(new Cassette(this.store, identity, policy, { savesEachCall: true }), false);
     this.open.add(test);
     this.share(test);
     return test;
@@ -89,7 +89,7 @@ export class ProxiedTests {
   private begin(name: string): ProxiedTest {
     const { identity, path } = this.unnamed.snapshot;
     const options = { savesEachCall: true, lender: { identity, path, calls: this.earlier } };
-    const test = new ProxiedTest(new CaseSnapshot(this.store, this.identityOf(name), this.settings.policy, options));
+    const test = new ProxiedTest(new Cassette(this.store, this.identityOf(name), this.settings.policy, options));
     this.open.add(test);
     // A fixture is set up again for each value of those that it uses, and masking can make two names one.
     if (FIXTURE.test(name) || this.store.gateway.settings.masker.text(name) !== name) this.share(test);
@@ -107,16 +107,16 @@ export class ProxiedTests {
   }
 
   /** Each of xdist's workers imports the tests for itself, so each starts from the first recording of a request. */
-  private runningIn(lane: string): ProxiedTest[] {
-    return remembered(this.lanes, lane, () => [this.beginUnnamed()]).filter((test) => this.open.has(test));
+  private runningIn(worker: string): ProxiedTest[] {
+    return remembered(this.workers, worker, () => [this.beginUnnamed()]).filter((test) => this.open.has(test));
   }
 
-  inLane(lane: string | undefined): ProxiedTest {
-    return (lane === undefined ? undefined : this.runningIn(lane).at(-1)) ?? this.unnamed;
+  ofWorker(worker: string | undefined): ProxiedTest {
+    return (worker === undefined ? undefined : this.runningIn(worker).at(-1)) ?? this.unnamed;
   }
 
-  beginInLane(lane: string, name: string): void {
-    this.lanes.set(lane, [...this.runningIn(lane), this.begin(name)]);
+  beginInWorker(worker: string, name: string): void {
+    this.workers.set(worker, [...this.runningIn(worker), this.begin(name)]);
   }
 
   async end(test: ProxiedTest, hasPassed: boolean): Promise<void> {

@@ -32,7 +32,7 @@ export interface SaveOptions {
 const contentOf = ({ key, reply: { latencyMs: _latency, ...reply } }: StoredCall): string => canonical([key, reply]);
 
 /** One snapshot file, and the calls that one run of its case makes. */
-export class CaseSnapshot {
+export class Cassette {
   readonly tally: Tally = emptyTally();
   readonly path: string;
   readonly recordings: Recordings;
@@ -40,7 +40,7 @@ export class CaseSnapshot {
   readonly unserved = new Map<string, unknown>();
   private readonly lookup: Lookup;
   private readonly doneWithout = new Set<string>();
-  private readonly lanes: (StoredCall | undefined)[][] = [];
+  private readonly bySample: (StoredCall | undefined)[][] = [];
   private readonly timesAsked = new Map<string, number>();
   private newCalls = 0;
   private hasRenewed = false;
@@ -58,7 +58,7 @@ export class CaseSnapshot {
 
   /** The calls made so far, sample by sample. */
   get used(): StoredCall[] {
-    return this.lanes.flat().filter((call) => call !== undefined);
+    return this.bySample.flat().filter((call) => call !== undefined);
   }
 
   get hasNewCalls(): boolean {
@@ -164,11 +164,11 @@ export class CaseSnapshot {
     const keys = [call.key, ...(call.former ? [call.former.key] : [])];
     const [occurrence = 0, formerOccurrence = 0] = keys.map((key) => this.count(key, 1));
     // The place is taken now, so that the file's order never depends on which reply came first.
-    this.lanes[sample - 1] ??= [];
-    const lane = this.lanes[sample - 1] ?? [];
-    const place = lane.push(undefined) - 1;
+    this.bySample[sample - 1] ??= [];
+    const ofSample = this.bySample[sample - 1] ?? [];
+    const place = ofSample.push(undefined) - 1;
     const keep = (stored: StoredCall): void => {
-      lane[place] = stored;
+      ofSample[place] = stored;
     };
     try {
       if (this.recordings.damage && this.policy.answers !== "live") throw this.recordings.damage;
@@ -179,7 +179,7 @@ export class CaseSnapshot {
     } catch (error) {
       this.unserved.set(call.key, error);
       // An application that tries again makes the same call, not a second one.
-      lane[place] = undefined;
+      ofSample[place] = undefined;
       for (const key of keys) this.count(key, -1);
       throw error;
     }
@@ -249,7 +249,7 @@ export class CaseSnapshot {
   }
 
   /** For a file that was saved call by call, once its program has run to its end and passed. `sharers` used the same file. */
-  async dropUnused({ evenAfterReplay = false } = {}, sharers: CaseSnapshot[] = []): Promise<void> {
+  async dropUnused({ evenAfterReplay = false } = {}, sharers: Cassette[] = []): Promise<void> {
     if ([this, ...sharers].some(({ unserved }) => unserved.size > 0)) return;
     if (this.newCalls === 0 && !evenAfterReplay) return;
     const used = sharers.reduce((calls, sharer) => overlay(calls, sharer.used), this.used);

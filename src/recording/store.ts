@@ -17,7 +17,7 @@ import { withLock } from "./lock.js";
 import { SharedFolder } from "./shared-folder.js";
 
 /** The cases that exist, whether or not this run selects them. */
-export interface Census {
+export interface CaseIndex {
   paths: ReadonlySet<string>;
   has(identity: Identity): boolean;
 }
@@ -40,7 +40,7 @@ export class SnapshotStore {
   constructor(
     readonly root: string,
     readonly gateway: Gateway,
-    private readonly census?: () => Promise<Census>,
+    private readonly caseIndex?: () => Promise<CaseIndex>,
   ) {
     this.folder = join(root, CACHE_FOLDER);
     this.fingerprinter = new Fingerprinter(root, gateway.settings.warn);
@@ -110,16 +110,16 @@ export class SnapshotStore {
   }
 
   private async findLeftBehind(): Promise<LeftBehind[]> {
-    const paths = this.census ? listJsonFiles(this.folder).filter((path) => !path.startsWith("_")) : [];
-    const census = paths.length > 0 ? await this.census?.() : undefined;
-    if (census === undefined) return [];
+    const paths = this.caseIndex ? listJsonFiles(this.folder).filter((path) => !path.startsWith("_")) : [];
+    const caseIndex = paths.length > 0 ? await this.caseIndex?.() : undefined;
+    if (caseIndex === undefined) return [];
     return paths
-      .filter((path) => !census.paths.has(path))
+      .filter((path) => !caseIndex.paths.has(path))
       .flatMap((path) => {
         const file = this.tryLoad(path);
         // A copy that someone keeps under another name is theirs.
         const isOurs = file !== undefined && snapshotPath(file.identity).toLowerCase() === path.toLowerCase();
-        return isOurs && !census.has(file.identity) ? [{ ...file, path }] : [];
+        return isOurs && !caseIndex.has(file.identity) ? [{ ...file, path }] : [];
       });
   }
 

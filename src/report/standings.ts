@@ -5,7 +5,7 @@ import { failsRun } from "../scoring/outcome.js";
 import type {
   Confusion,
   GateResult,
-  Lane,
+  Group,
   MetricMean,
   RunOutcome,
   SkillEffect,
@@ -63,24 +63,26 @@ function comparisonTable(standings: [Standing, ...Standing[]]): Table {
   };
 }
 
-/** What tells a lane from the other lanes of its suite. */
-function laneLabel({ suite, model, variant }: Lane, all: Lane[]): string {
+/** What tells a group from the other groups of its suite. */
+function groupLabel({ suite, model, variant }: Group, all: Group[]): string {
   const isOneOfSeveral = all.some((each) => each.suite === suite && each.variant === variant && each.model !== model);
   return [variant, isOneOfSeveral ? model : null].filter((part) => part !== null).join(", ");
 }
 
-function laneTitle(lane: Lane, all: Lane[]): string {
-  const label = laneLabel(lane, all);
-  return label ? `${lane.suite} [${label}]` : lane.suite;
+function groupTitle(group: Group, all: Group[]): string {
+  const label = groupLabel(group, all);
+  return label ? `${group.suite} [${label}]` : group.suite;
 }
 
 function metricsTable(means: [MetricMean, ...MetricMean[]]): Table {
-  const lanes = [...new Set(means.map((mean) => laneLabel(mean, means)))];
+  const groups = [...new Set(means.map((mean) => groupLabel(mean, means)))];
   const rows = grouped(means, ({ metric }) => metric).map((own) => {
-    const figures = lanes.map((lane) => own.find((mean) => laneLabel(mean, means) === lane)?.mean.toFixed(2) ?? "-");
+    const figures = groups.map(
+      (group) => own.find((mean) => groupLabel(mean, means) === group)?.mean.toFixed(2) ?? "-",
+    );
     return { cells: [own[0].metric, ...figures] };
   });
-  const headings = ["Metric", ...lanes.map((lane) => lane || "Mean")];
+  const headings = ["Metric", ...groups.map((group) => group || "Mean")];
   return { title: `Metrics of ${means[0].suite}`, headings, rows, sentences: [] };
 }
 
@@ -93,7 +95,7 @@ function confusionTable(confusion: Confusion, all: Confusion[]): Table {
     return { cells: [label, ...counts, ...[precision, recall, f1].map((figure) => figure.toFixed(2))] };
   });
   return {
-    title: `Labels of ${laneTitle(confusion, all)}`,
+    title: `Labels of ${groupTitle(confusion, all)}`,
     headings: ["Expected", ...answers, "Precision", "Recall", "F1"],
     rows,
     sentences: [`Mean F1 ${confusion.f1.toFixed(2)}. Each row counts the answers where its label was expected.`],
@@ -194,7 +196,7 @@ export function gateTexts(gates: GateResult[]): GateText[] {
   return gates.map((gate) => {
     const { suite, measure, status, reason, compareOnly } = gate;
     const [value, least] = gateFigures(gate);
-    const label = laneLabel(gate, gates);
+    const label = groupLabel(gate, gates);
     const standing = {
       passed: "held",
       failed: compareOnly ? "missed (compareOnly)" : "failed",
@@ -204,7 +206,7 @@ export function gateTexts(gates: GateResult[]): GateText[] {
     return {
       suite,
       name: `gate: ${measure}${label && ` [${label}]`}`,
-      sentence: `Gate of ${laneTitle(gate, gates)} ${standing[status]}: ${figures}${reason ? `; ${reason}` : ""}.`,
+      sentence: `Gate of ${groupTitle(gate, gates)} ${standing[status]}: ${figures}${reason ? `; ${reason}` : ""}.`,
       status: status === "passed" ? "passed" : failsRun(gate) ? "failed" : "skipped",
     };
   });

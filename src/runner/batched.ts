@@ -4,7 +4,7 @@ import type { Recorder } from "../calls/recorder.js";
 import type { Check, Outcome, Subject } from "../checks/check.js";
 import type { Project } from "../config/project.js";
 import { roundCost } from "../core/figures.js";
-import type { CaseSnapshot } from "../recording/cassette.js";
+import type { Cassette } from "../recording/cassette.js";
 import type { TestCase } from "../suites/test-case.js";
 import { Ledger } from "../targets/model/batch/ledger.js";
 import { mayHaveBatchApi } from "../targets/model/batch/offer.js";
@@ -42,7 +42,7 @@ function overlapping(checks: Check[], rounds: Rounds): Check[] {
 export class BatchedRun {
   readonly rounds: Rounds;
   /** The snapshots of the cases under way, each with the number of calls that it had when it was last saved. */
-  private readonly open = new Map<CaseSnapshot, number>();
+  private readonly open = new Map<Cassette, number>();
   private readonly saved: string[] = [];
 
   constructor(
@@ -78,17 +78,17 @@ export class BatchedRun {
     this.open.set(recorder.snapshot, 0);
     const turns = testCase.turns.map((turn) => ({ ...turn, checks: overlapping(turn.checks, rounds) }));
     const overlapped = { ...testCase, turns, checks: overlapping(testCase.checks, rounds) };
-    return rounds.inLane(testCase.path, recorder.sample, () => runSample(overlapped, recorder));
+    return rounds.inSlot(testCase.path, recorder.sample, () => runSample(overlapped, recorder));
   }
 
   /** Only what was spent is halved. A reply keeps a direct call's cost, so that `maxCost` does not depend on how it was recorded. */
-  endCase(snapshot: CaseSnapshot): void {
+  endCase(snapshot: Cassette): void {
     const { tally, path } = snapshot;
     this.open.delete(snapshot);
     tally.spentUsd &&= roundCost(tally.spentUsd - this.rounds.discountOf(path));
   }
 
-  noteSaved({ path }: CaseSnapshot): void {
+  noteSaved({ path }: Cassette): void {
     this.saved.push(path);
   }
 

@@ -1,6 +1,6 @@
 /** Foresees whether other cases will send what a case sends, since a cache entry that nobody reads costs extra. */
 
-import type { Outlook } from "../calls/recorder.js";
+import type { CacheReusePlan } from "../calls/recorder.js";
 import type { Agent } from "../conversation/conversation.js";
 import { modelLabel } from "../core/model.js";
 import type { TestCase } from "../suites/test-case.js";
@@ -27,7 +27,7 @@ export class CasesAhead {
     if (this.unfinished.delete(testCase)) this.isRecording = liveCalls > 0;
   }
 
-  outlookOf(testCase: TestCase): Outlook {
+  cacheReusePlanOf(testCase: TestCase): CacheReusePlan {
     const { agent } = testCase;
     const hasOther = (isAlike: (other: TestCase) => boolean): boolean =>
       this.isRecording &&

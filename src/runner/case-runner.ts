@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { Recorder } from "../calls/recorder.js";
 import { type CallSettings, gatewayOf, type Project } from "../config/project.js";
 import { UserError } from "../core/errors.js";
-import { CaseSnapshot, type SnapshotOptions } from "../recording/cassette.js";
+import { Cassette, type SnapshotOptions } from "../recording/cassette.js";
 import type { Rehearsal } from "../recording/dry-run.js";
 import type { StoredCall } from "../recording/format/file.js";
 import { type Policy, policyOf } from "../recording/mode.js";
@@ -19,7 +19,7 @@ import { runSample, type Sample } from "./sample.js";
 export interface CaseRun {
   result: CaseResult;
   samples: Sample[];
-  snapshot: CaseSnapshot;
+  snapshot: Cassette;
   isFinished: boolean;
 }
 
@@ -40,7 +40,7 @@ export class CaseRunner {
     this.store = new SnapshotStore(
       project.root,
       gatewayOf(project, { ...settings, batch: batched?.rounds }),
-      selection.census,
+      selection.caseIndex,
     );
     const running = selection.cases.filter(({ skip }) => skip === undefined);
     this.clients = new Set(running.flatMap(({ parts }) => parts.flatMap(({ clients }) => clients)));
@@ -73,7 +73,7 @@ export class CaseRunner {
   }
 
   async attempt(testCase: TestCase, policy: Policy, options: SnapshotOptions): Promise<CaseRun> {
-    const snapshot = new CaseSnapshot(this.store, testCase.identity, policy, {
+    const snapshot = new Cassette(this.store, testCase.identity, policy, {
       ...options,
       startsNoTools: this.settings.startsNoTools,
       siblings: testCase.family?.files,
@@ -82,7 +82,7 @@ export class CaseRunner {
     const run = batched?.runSample.bind(batched) ?? runSample;
     const samples = await Promise.all(
       Array.from({ length: testCase.samples }, (_unused, index) =>
-        run(testCase, new Recorder(snapshot, index + 1, this.settings.signal, this.ahead.outlookOf(testCase))),
+        run(testCase, new Recorder(snapshot, index + 1, this.settings.signal, this.ahead.cacheReusePlanOf(testCase))),
       ),
     );
     if (policy.verdicts !== "replay") this.ahead.finish(testCase, snapshot.tally.live);
@@ -133,7 +133,7 @@ export class CaseRunner {
     this.choosing = this.choosing.then(async () =>
       (await this.store.hasTwinsLeftBehind()) ? this.ownLender(testCase) : undefined,
     );
-    const lender = await (this.batched?.rounds.inLane(testCase.path, 0, () => this.choosing) ?? this.choosing);
+    const lender = await (this.batched?.rounds.inSlot(testCase.path, 0, () => this.choosing) ?? this.choosing);
     return this.attempt(testCase, policy, { source, rehearsal, lender });
   }
 

@@ -14,7 +14,7 @@ import { type CaseRun, CaseRunner } from "./case-runner.js";
 import { inOrder } from "./pool.js";
 import { VariantFiles } from "./variant-files.js";
 
-export interface Baseline {
+export interface BaseComparison {
   /** `run` is undefined for a case that was not run. */
   compare(testCase: TestCase, result: CaseResult, run: CaseRun | undefined): Promise<CaseResult>;
   /** In file order. */
@@ -30,7 +30,7 @@ export interface RunSettings extends CallSettings {
   /** Sends what is due through the batch APIs of the clients that have one. */
   isBatch?: boolean;
   /** Opens the snapshots that each case is compared with. */
-  base?: (runner: CaseRunner) => Promise<Baseline>;
+  base?: (runner: CaseRunner) => Promise<BaseComparison>;
   signal?: AbortSignal;
 }
 

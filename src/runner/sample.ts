@@ -15,7 +15,7 @@ import { MissingKeyError, messageOf } from "../core/errors.js";
 import type { Finish, Message } from "../core/model.js";
 import { plural } from "../core/text.js";
 import { issueLine } from "../formats/json-schema/wording.js";
-import { Hearing } from "../judge/judge-calls.js";
+import { JudgeCalls } from "../judge/judge-calls.js";
 import type { CaseResult } from "../scoring/results.js";
 import { weightedScore } from "../scoring/score.js";
 import { reaches } from "../scoring/statistics/intervals.js";
@@ -92,8 +92,8 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
   const [checked, answered] = [new Set<number>(), new Set<number>()];
   let missingKey: MissingKeyError | undefined;
 
-  async function check(list: Check[], turn: Turn, index: number, label: string, hearing: Hearing): Promise<void> {
-    const subject: Subject = { turn, conversation, vars: testCase.vars, recorder, hearing };
+  async function check(list: Check[], turn: Turn, index: number, label: string, judgeCalls: JudgeCalls): Promise<void> {
+    const subject: Subject = { turn, conversation, vars: testCase.vars, recorder, judgeCalls };
     for (const each of list) {
       const { type } = each;
       let result: CheckResult;
@@ -110,13 +110,13 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
     if (list.length > 0) checked.add(index);
   }
 
-  const hearingOf = (list: Check[]): Hearing =>
-    new Hearing(
+  const judgeCallsOf = (list: Check[]): JudgeCalls =>
+    new JudgeCalls(
       recorder,
       list.flatMap(({ criteria }) => criteria),
     );
   /** Set where the last turn's checks and the case's own show a judge the same. */
-  let lastHearing: Hearing | undefined;
+  let lastJudgeCalls: JudgeCalls | undefined;
   let stop: { status: Status; message: string } | undefined;
   const { simulatedUser: user } = testCase;
   let simulation: Sample["simulation"];
@@ -139,8 +139,14 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
       if (turn === undefined) break;
       if (user) lines.push(...linesOf(messages, turn));
       if (isLast && conversation.turns.every((each) => each === turn || each.hostedCalls.length === 0))
-        lastHearing = hearingOf([...own, ...testCase.checks]);
-      await check(own, turn, index, index > 0 || !isLast ? `Turn ${index + 1}: ` : "", lastHearing ?? hearingOf(own));
+        lastJudgeCalls = judgeCallsOf([...own, ...testCase.checks]);
+      await check(
+        own,
+        turn,
+        index,
+        index > 0 || !isLast ? `Turn ${index + 1}: ` : "",
+        lastJudgeCalls ?? judgeCallsOf(own),
+      );
     }
     while (user && !stop && !simulation) {
       const { length: turns } = conversation.turns;
@@ -159,7 +165,13 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
       includesFiles: testCase.isOfEvalFile,
     };
     if (stop === undefined) {
-      await check(testCase.checks, whole, conversation.turns.length - 1, "", lastHearing ?? hearingOf(testCase.checks));
+      await check(
+        testCase.checks,
+        whole,
+        conversation.turns.length - 1,
+        "",
+        lastJudgeCalls ?? judgeCallsOf(testCase.checks),
+      );
     }
     // An eval file words what must not be there as a criterion like any other, and silence meets it.
     if (testCase.isOfEvalFile && searchedText(whole).trim() === "") answered.clear();

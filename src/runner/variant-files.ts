@@ -1,6 +1,6 @@
 /** The variants of a case take calls from each other's files. This sees to it that none is paid for twice, or lost. */
 import { digest } from "../core/json.js";
-import type { CaseSnapshot } from "../recording/cassette.js";
+import type { Cassette } from "../recording/cassette.js";
 import type { StoredCall } from "../recording/format/file.js";
 import { neutralMessage } from "../recording/format/key.js";
 import { callsToKeep, overlay } from "../recording/keep.js";
@@ -55,7 +55,7 @@ export class VariantFiles {
   }
 
   /** A run that could have made its borrowed calls stores them, as it would have stored those. */
-  private isAboutToWrite({ hasNewCalls, recordings, policy, store }: CaseSnapshot, { agent }: TestCase): boolean {
+  private isAboutToWrite({ hasNewCalls, recordings, policy, store }: Cassette, { agent }: TestCase): boolean {
     if (hasNewCalls) return recordings.stored.length > 0;
     const couldCall =
       policy.needsKeys || (policy.answers === "auto" && !store.gateway.missingVariable(agent.model.client));

@@ -40,14 +40,14 @@ function differenceOf(one: Contender, other: Contender): (Interval & { cases: nu
   return differences.length > 0 ? { ...pairedDifference(differences), cases: differences.length } : undefined;
 }
 
-function standingOf(contender: Contender, baseline: Contender, all: Contender[]): Standing {
+function standingOf(contender: Contender, firstOfAll: Contender, all: Contender[]): Standing {
   const { first, decided, passRates } = contender;
   const meanOf = (values: (number | null)[]): number | null => {
     const mean = meanOfKnown(values);
     return mean && rounded(mean);
   };
   const cost = sumOf(decided, ({ costUsd }) => costUsd);
-  const difference = contender === baseline ? undefined : differenceOf(contender, baseline);
+  const difference = contender === firstOfAll ? undefined : differenceOf(contender, firstOfAll);
   const passed = [...passRates.values()].reduce((sum, passRate) => sum + passRate, 0);
   const beaten = all.filter((other) => other !== contender && (differenceOf(contender, other)?.low ?? 0) > 0);
   return {
@@ -59,7 +59,7 @@ function standingOf(contender: Contender, baseline: Contender, all: Contender[])
     meanLatencyMs: meanOf(decided.map(({ latencyMs }) => latencyMs)),
     difference: difference && {
       ...roundedInterval(difference),
-      baseline: baseline.name,
+      baseline: firstOfAll.name,
       cases: difference.cases,
       isClear: isClear(difference),
     },
@@ -67,11 +67,11 @@ function standingOf(contender: Contender, baseline: Contender, all: Contender[])
   };
 }
 
-/** The first is the baseline. */
+/** The others are held against the first. */
 function contest(contenders: Contender[], about: (first: Figures) => Partial<Standing>): Standing[] {
-  const [baseline] = contenders;
-  if (baseline === undefined || contenders.length < 2) return [];
-  return contenders.map((each) => ({ ...about(each.first), ...standingOf(each, baseline, contenders) }));
+  const [firstOfAll] = contenders;
+  if (firstOfAll === undefined || contenders.length < 2) return [];
+  return contenders.map((each) => ({ ...about(each.first), ...standingOf(each, firstOfAll, contenders) }));
 }
 
 /** One for each model that a suite runs on. A variant that names a model of its own takes part in them all. */

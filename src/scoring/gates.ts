@@ -1,7 +1,7 @@
 /** Decides each gate, and with it which failed cases fail the run. */
 import { plural } from "../core/text.js";
 import { MEASURES, type Measure } from "../suites/gate.js";
-import { classificationOf, hasPassed, inLanes, isDecided, laneOf, MOST_LABELS } from "./groups.js";
+import { classificationOf, groupOf, hasPassed, inGroups, isDecided, MOST_LABELS } from "./groups.js";
 import type { CaseResult, GateResult } from "./results.js";
 import { meanOfKnown, reaches } from "./statistics/intervals.js";
 
@@ -83,25 +83,25 @@ export class Gatekeeper {
   finish(): CaseResult[] {
     const { waiting } = this;
     this.waiting = [];
-    const settled = new Map(inLanes(waiting.filter(({ gate }) => gate)).flatMap((lane) => this.settle(lane)));
+    const settled = new Map(inGroups(waiting.filter(({ gate }) => gate)).flatMap((group) => this.settle(group)));
     return waiting.map((result) => settled.get(result) ?? result);
   }
 
-  private settle(lane: Cases): [CaseResult, CaseResult][] {
-    const [{ gate, compareOnly }] = lane;
+  private settle(group: Cases): [CaseResult, CaseResult][] {
+    const [{ gate, compareOnly }] = group;
     const rulings = MEASURES.flatMap((measure) => {
       const min = gate?.[measure];
       if (min === undefined) return [];
-      const { excuse, value, status, reason } = rulingOf(lane, measure, min, this.isShard);
+      const { excuse, value, status, reason } = rulingOf(group, measure, min, this.isShard);
       const isBinding = compareOnly ? { compareOnly } : {};
       const exact = value && Number(value.toFixed(9));
-      this.gates.push({ ...laneOf(lane), measure, value: exact, min, status, reason, ...isBinding });
+      this.gates.push({ ...groupOf(group), measure, value: exact, min, status, reason, ...isBinding });
       return [{ excuse, status }];
     });
     const excuse = rulings.every((ruling) => ruling.excuse) ? rulings[0]?.excuse : undefined;
     const worst = WORST_FIRST.find((status) => rulings.some((ruling) => ruling.status === status));
     const countsAll = (gate?.passRate ?? gate?.score) !== undefined;
-    return lane.map((result) => {
+    return group.map((result) => {
       // F1 knows nothing of a case that expects no label, which could otherwise never fail.
       const isCounted = countsAll || result.label !== undefined;
       const isExcusable = result.status === "failed" && !result.isMarkStale && isCounted;

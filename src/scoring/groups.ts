@@ -1,6 +1,6 @@
-/** A lane is one suite's cases on one variant and one model: what a gate, a metric's mean and a confusion matrix are about. */
+/** A group is one suite's cases on one variant and one model: what a gate, a metric's mean and a confusion matrix are about. */
 import { remembered } from "../core/remembered.js";
-import type { CaseResult, Lane } from "./results.js";
+import type { CaseResult, Group } from "./results.js";
 import { type Classification, classification } from "./statistics/classification.js";
 
 /** Answers with more distinct values than this are not labels, and their matrix would be huge. */
@@ -11,7 +11,7 @@ export type Figures = Pick<
   CaseResult,
   "suite" | "name" | "model" | "variant" | "isCompared" | "score" | "costUsd" | "latencyMs" | "metrics" | "label"
 > & {
-  /** The share of its samples that passed. Undefined for a case that errored or was skipped, which says nothing of its lane. */
+  /** The share of its samples that passed. Undefined for a case that errored or was skipped, which says nothing of its group. */
   passRate: number | undefined;
 };
 
@@ -39,11 +39,11 @@ export function grouped<T>(items: T[], keyOf: (item: T) => unknown): [T, ...T[]]
 
 type Placed = Pick<CaseResult, "suite" | "model" | "variant" | "isCompared">;
 
-/** A case with a `model` of its own stays in its suite's lane. */
-export const inLanes = <T extends Placed>(cases: T[]): [T, ...T[]][] =>
+/** A case with a `model` of its own stays in its suite's group. */
+export const inGroups = <T extends Placed>(cases: T[]): [T, ...T[]][] =>
   grouped(cases, ({ suite, variant, model, isCompared }) => [suite, variant, isCompared && model]);
 
-export function laneOf([{ suite, model, variant }, ...others]: [Placed, ...Placed[]]): Lane {
+export function groupOf([{ suite, model, variant }, ...others]: [Placed, ...Placed[]]): Group {
   return { suite, model: others.every((other) => other.model === model) ? model : null, variant: variant ?? null };
 }
 

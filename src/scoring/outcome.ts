@@ -1,6 +1,6 @@
 /** The one place that says whether a run is green. Every command, the proxy and the test frameworks ask it. */
 import { MissingKeyError, messageOf } from "../core/errors.js";
-import type { CaseSnapshot } from "../recording/cassette.js";
+import type { Cassette } from "../recording/cassette.js";
 import type { GateResult, RunOutcome, Summary } from "./results.js";
 
 type Counts = Partial<Pick<Summary, "failed" | "errored" | "excused">>;
@@ -29,7 +29,7 @@ export interface Shortfall {
 }
 
 /** What a program asked for and did not get, whether or not it caught the error. Its own aborts do not count. */
-export function shortfallOf({ unserved, store }: CaseSnapshot): Shortfall | undefined {
+export function shortfallOf({ unserved, store }: Cassette): Shortfall | undefined {
   const errors = [...unserved.values()].filter((error) => Object(error).name !== "AbortError");
   const gravest = errors.find((error) => !(error instanceof MissingKeyError)) ?? errors[0];
   if (gravest === undefined) return undefined;

@@ -172,14 +172,14 @@ export interface SkillEffect {
   passOnlyWithout: { case: string; assertion: string }[];
 }
 
-export interface Lane {
+export interface Group {
   suite: string;
   /** Null where its cases name different models. */
   model: string | null;
   variant: string | null;
 }
 
-export interface GateResult extends Lane {
+export interface GateResult extends Group {
   measure: Measure;
   /** Over the cases that are known. */
   value: number | null;
@@ -191,13 +191,13 @@ export interface GateResult extends Lane {
   compareOnly?: boolean;
 }
 
-export interface MetricMean extends Lane {
+export interface MetricMean extends Group {
   metric: string;
   mean: number;
   cases: number;
 }
 
-export type Confusion = Lane & Classification;
+export type Confusion = Group & Classification;
 
 /** What `record` would ask for. The cost is null where it is unknown. */
 export interface DryRun {

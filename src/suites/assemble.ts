@@ -156,10 +156,10 @@ export async function assembleAgent(
     stated && (stated.layer.isLiteral ? dedent(stated.value) : scope.render(dedent(stated.value), stated.place));
   const own = stated ? { from: "suite", where: stated.place.where, text: text ?? "" } : entry && ownInstructions(entry);
   const contexts = await contextsOf(project, entry, layers, scope.plain);
-  const surroundings = layers.some(({ settings }) => settings.workspace ?? settings.skill ?? settings.skills)
-    ? await (await import("./workspace-and-skills.js")).surroundingsOf(sharedParts, layers, entry, scope)
+  const workspaceAndSkills = layers.some(({ settings }) => settings.workspace ?? settings.skill ?? settings.skills)
+    ? await (await import("./workspace-and-skills.js")).workspaceAndSkillsOf(sharedParts, layers, entry, scope)
     : undefined;
-  const instructionParts = [...instructionPartsOf(own, contexts), ...(surroundings?.instructions ?? [])];
+  const instructionParts = [...instructionPartsOf(own, contexts), ...(workspaceAndSkills?.instructions ?? [])];
 
   const disallowed = new DisallowedTools(entry?.settings.disallowedTools);
   const { chosen, overrides } = chooseTools(
@@ -168,10 +168,10 @@ export async function assembleAgent(
     layers,
     contexts,
     disallowed,
-    surroundings?.others ?? ((names) => names),
+    workspaceAndSkills?.others ?? ((names) => names),
   );
   const sources = await Promise.all(chosen.map((tool) => sharedParts.source(tool)));
-  if (surroundings) sources.push(surroundings.source(chosen.map(({ name }) => name)));
+  if (workspaceAndSkills) sources.push(workspaceAndSkills.source(chosen.map(({ name }) => name)));
   const hosted = sources.flatMap(({ value }) => value.hosted ?? []);
   if (hosted.length > 0) await here.blame(() => refuseMissingHostedTools(client, model.model, hosted));
   const outputSettings = lastWith(layers, "output");
@@ -189,7 +189,7 @@ export async function assembleAgent(
       ...(output ? [output] : []),
       { value: undefined, written: [...overrides], files: contextFiles, clients: [model.client] },
     ],
-    isComputed: contextFiles.length > 0 || vars !== undefined || surroundings?.isComputed === true,
+    isComputed: contextFiles.length > 0 || vars !== undefined || workspaceAndSkills?.isComputed === true,
     agent: {
       model,
       instructions: instructionParts.map((part) => part.text).join("\n\n"),

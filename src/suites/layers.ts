@@ -33,7 +33,7 @@ export interface Suite extends Layer {
   /** Relative to the project's root. */
   file: string;
   cases: CaseEntry[];
-  /** The first is the baseline. */
+  /** The others are compared with the first. */
   variants: Variant[];
   isEvalFile?: boolean;
 }

@@ -6,7 +6,7 @@ import { remembered } from "../core/remembered.js";
 import type { Place } from "../formats/place.js";
 import type { Identity, StoredCall } from "../recording/format/file.js";
 import { isCi } from "../recording/mode.js";
-import type { Census } from "../recording/store.js";
+import type { CaseIndex } from "../recording/store.js";
 import { familyOf, runsOf } from "./family.js";
 import { evalFilesNamed, findSuiteFiles, hasSuiteFile, readSuite, selectSuiteFiles, suiteNameOf } from "./file.js";
 import type { CaseGate } from "./gate.js";
@@ -15,7 +15,7 @@ import { SharedParts } from "./shared-parts.js";
 import { evalFilesUnder } from "./skill-evals/find.js";
 import { CaseBuilder, type TestCase, tagsOf } from "./test-case.js";
 import { refuseUnknownVariants, reportHiddenKeys, storedName, variantsOf } from "./variants.js";
-import { WITHOUT_SKILL, withBaseline } from "./without-skill.js";
+import { addWithoutSkill, WITHOUT_SKILL } from "./without-skill.js";
 
 export interface Shard {
   index: number;
@@ -58,7 +58,7 @@ export interface Selection {
   sharedParts: SharedParts;
   /** Where the first `only` stands. */
   only: Place | undefined;
-  census(): Promise<Census>;
+  caseIndex(): Promise<CaseIndex>;
   /** The same for all shards of one run. */
   hash(): string;
 }
@@ -134,32 +134,33 @@ async function suitesToRun(project: Project, read: Suite[], filter: Filter): Pro
         !filter.paths?.length || (filter.forgivesErrors ?? filter.mayLackModel ?? false),
       )
     : read;
-  return filter.baseline || filter.variants?.includes(WITHOUT_SKILL) ? suites.map(withBaseline) : suites;
+  return filter.baseline || filter.variants?.includes(WITHOUT_SKILL) ? suites.map(addWithoutSkill) : suites;
 }
 
 /** A suite that does not load, or that `include` leaves out, may hold any case, so none of its snapshots counts as left behind. */
-async function takeCensus(
+async function indexCases(
   project: Project,
   files: string[],
   loaded: ReadonlyMap<string, Suite>,
   cases: TestCase[],
-): Promise<Census> {
+): Promise<CaseIndex> {
   const suites = new Map<string, Suite | undefined>(loaded);
   for (const file of files) {
     const name = suiteNameOf(project.root, file);
     if (!suites.has(name)) suites.set(name, await readSuite(project, file).catch(() => undefined));
   }
   const names = new Map<Suite, Set<string>>();
-  const baselines = new Map<Suite, boolean>();
+  const hasWithoutSkill = new Map<Suite, boolean>();
   return {
     paths: new Set(cases.map(({ path }) => path)),
     has(identity) {
       const suite = suites.get(identity.suite);
       if (suite === undefined) return suites.has(identity.suite) || hasSuiteFile(project.root, identity.suite);
       if (suite.cases.some(({ problem }) => problem)) return true;
-      const isBaseline =
-        identity.variant === WITHOUT_SKILL && remembered(baselines, suite, () => withBaseline(suite) !== suite);
-      if (!isBaseline && !variantsOf(suite).some((variant) => storedName(suite, variant) === identity.variant))
+      const isWithoutSkill =
+        identity.variant === WITHOUT_SKILL &&
+        remembered(hasWithoutSkill, suite, () => addWithoutSkill(suite) !== suite);
+      if (!isWithoutSkill && !variantsOf(suite).some((variant) => storedName(suite, variant) === identity.variant))
         return false;
       return remembered(names, suite, () => new Set(suite.cases.map(({ name }) => name))).has(identity.name);
     },
@@ -262,7 +263,7 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
     cases,
     sharedParts,
     only,
-    census: () => takeCensus(project, files, suites, cases),
+    caseIndex: () => indexCases(project, files, suites, cases),
     hash: () =>
       digest([
         filter.models,

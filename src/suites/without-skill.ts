@@ -6,7 +6,7 @@ export const WITHOUT_SKILL = "without-skill";
 export const WITH_SKILL = "with-skill";
 
 /** The suite itself stays the first variant and changes nothing, so it keeps its snapshots. */
-export function withBaseline(suite: Suite): Suite {
+export function addWithoutSkill(suite: Suite): Suite {
   const { place, variants } = suite;
   if (variants.some(({ name }) => name === WITHOUT_SKILL)) return suite;
   const own: Variant[] =
@@ -20,6 +20,6 @@ export function withBaseline(suite: Suite): Suite {
   );
   if (!cases.some(({ withoutSkill }) => withoutSkill)) return suite;
   const settings = { ...inUse, skill: false } as const;
-  const baseline = { name: WITHOUT_SKILL, isCompareOnly: true, isWithoutSkill: true, settings, place };
-  return { ...suite, cases, variants: [...own, baseline] };
+  const withoutSkill = { name: WITHOUT_SKILL, isCompareOnly: true, isWithoutSkill: true, settings, place };
+  return { ...suite, cases, variants: [...own, withoutSkill] };
 }

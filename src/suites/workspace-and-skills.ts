@@ -17,7 +17,7 @@ import { type Layer, lastWith } from "./layers.js";
 import type { Part, SharedParts } from "./shared-parts.js";
 import { isTemplate, type Scope } from "./templates/scope.js";
 
-export interface Surroundings {
+export interface WorkspaceAndSkills {
   /** The loaded skill's. */
   instructions: InstructionPart[];
   /** Whether the case's vars went into it. */
@@ -135,12 +135,12 @@ function allowedBy(layers: Layer[], entry: AgentEntry | undefined, hasWorkspace:
   return (hasWorkspace ? entry?.settings.tools : undefined) ?? ["*"];
 }
 
-export async function surroundingsOf(
+export async function workspaceAndSkillsOf(
   sharedParts: SharedParts,
   layers: Layer[],
   entry: AgentEntry | undefined,
   scope: Scope,
-): Promise<Surroundings> {
+): Promise<WorkspaceAndSkills> {
   const contents = await contentsOf(sharedParts, layers, scope);
   const { loaded, offered } = await skillsOf(sharedParts, layers);
   const skills = [...new Set([...(loaded ? [loaded] : []), ...offered])];

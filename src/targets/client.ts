@@ -7,7 +7,7 @@ import type { ClientSettings } from "./client-settings.js";
 import { type Application, applicationOf } from "./http/settings.js";
 import { type Api, type HttpApi, isOwnCode } from "./model/adapters.js";
 import { cloudEndpoint, cloudPaths, isSelfContained, keyHeadersOf } from "./model/cloud.js";
-import { habitsOf } from "./model/quirks.js";
+import { quirksOf } from "./model/quirks.js";
 import { homeVendorOf, VENDORS, type Vendor, vendorAt, vendorEndpoint } from "./model/vendors.js";
 
 export interface Client {
@@ -15,7 +15,7 @@ export interface Client {
   api: Api;
   /** A cloud whose `api` was not stated speaks another protocol for some models. */
   choosesApiByModel: boolean;
-  /** Whose habits and prices apply. Never part of a snapshot key. */
+  /** Whose quirks and prices apply. Never part of a snapshot key. */
   vendor: string | undefined;
   /** False where a base-URL variable or `endpoint` leads a vendor's client elsewhere. */
   isAtVendor: boolean;
@@ -59,7 +59,7 @@ const DEFAULT_CONCURRENCY = 8;
 const DEFAULT_TIMEOUT_MS = 600_000;
 
 export const apiFor = ({ api, choosesApiByModel, vendor }: Client, model: string): Api =>
-  (choosesApiByModel ? habitsOf(undefined, vendor, model).servedOn : undefined) ?? api;
+  (choosesApiByModel ? quirksOf(undefined, vendor, model).servedOn : undefined) ?? api;
 
 function apiOf(name: string, settings: ClientSettings, vendor: Vendor | undefined, place: Place): Api {
   const inferred = settings.command ? "command" : (vendor?.api ?? (settings.endpoint && "openai-chat"));

@@ -25,7 +25,7 @@ import type { HttpParts } from "./model/http-client.js";
 import type { HttpConnection } from "./model/http-connection.js";
 import { refuseNickname } from "./model/nicknames.js";
 import { type Departure, PromptCache, type Reuse } from "./model/prompt-cache.js";
-import { habitsOf } from "./model/quirks.js";
+import { quirksOf } from "./model/quirks.js";
 import { maskReply, normaliseReply } from "./normalise.js";
 import { Pacer } from "./pacing.js";
 import { type CacheSaving, cacheSaving, configuredCost, listedCost, type Prices } from "./prices.js";
@@ -80,7 +80,7 @@ export function refuseMissingHostedTools(
   tools: Pick<HostedTool, "hosted" | "name">[],
 ): void {
   const api = apiFor(client, model);
-  const offered = isOwnCode(api) ? [] : habitsOf(api, client.vendor, model).hostedKinds;
+  const offered = isOwnCode(api) ? [] : quirksOf(api, client.vendor, model).hostedKinds;
   const lacking = tools.find(({ hosted }) => !offered.includes(hosted));
   if (lacking === undefined) return;
   throw new UserError({
@@ -211,7 +211,7 @@ export class Gateway {
     if (!client || !reuse || !(client.promptCache ?? this.settings.promptCache ?? true)) return {};
     const api = apiFor(client, ref.model);
     if (isOwnCode(api)) return {};
-    const { cachesFrom: leastTokens, needsCacheMarks: needsMarks } = habitsOf(api, client.vendor, ref.model);
+    const { cachesFrom: leastTokens, needsCacheMarks: needsMarks } = quirksOf(api, client.vendor, ref.model);
     return this.promptCache.admit(
       ref,
       request,

@@ -3,7 +3,7 @@ import { own } from "../core/json.js";
 import { type ModelRef, modelLabel, type Reply } from "../core/model.js";
 import type { Usage } from "../core/usage.js";
 import { dictionary, number, type Parsed, struct } from "../formats/shape.js";
-import { habitsOf } from "./model/quirks.js";
+import { quirksOf } from "./model/quirks.js";
 
 const dollars = number({ min: 0 });
 
@@ -21,7 +21,7 @@ export function configuredCost(prices: Prices, ref: ModelRef, usage: Usage | und
   if (price === undefined || usage?.inputTokens === undefined) return undefined;
   const { inputTokens, outputTokens = 0, cacheReadTokens: cached = 0, cacheWriteTokens: written = 0 } = usage;
   const reading =
-    cached && cached * (price.cachedInput ?? price.input * habitsOf(undefined, undefined, ref.model).cachedShare);
+    cached && cached * (price.cachedInput ?? price.input * quirksOf(undefined, undefined, ref.model).cachedShare);
   const writing = written * (price.cacheWrite ?? price.input * WRITE_PREMIUM);
   const input = Math.max(0, inputTokens - cached - written) * price.input + reading + writing;
   return roundCost((input + outputTokens * (price.output ?? price.input)) / 1e6);
@@ -36,7 +36,7 @@ export async function listedCost(
   model: string,
   usage: Usage | undefined,
 ): Promise<number | undefined> {
-  const { priceList = vendor } = habitsOf(undefined, vendor, model);
+  const { priceList = vendor } = quirksOf(undefined, vendor, model);
   if (usage?.inputTokens === undefined || priceList === null || unlisted.has(`${vendor}:${model}`)) return undefined;
   const { calcPrice } = await import("@pydantic/genai-prices");
   const counts = {

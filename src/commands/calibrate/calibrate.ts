@@ -3,7 +3,7 @@ import { located } from "../../core/errors.js";
 import { digest } from "../../core/json.js";
 import { type Message, modelLabel } from "../../core/model.js";
 import { askJudge, askPreference, type Judge, NoVerdictError } from "../../judge/ask.js";
-import { CaseSnapshot } from "../../recording/cassette.js";
+import { Cassette } from "../../recording/cassette.js";
 import type { Policy } from "../../recording/mode.js";
 import type { SnapshotStore } from "../../recording/store.js";
 import { inOrder } from "../../runner/pool.js";
@@ -118,7 +118,7 @@ export async function calibrate(
       name: digest(asked).slice(0, 12),
       model: modelLabel(judge.model),
     };
-    const snapshot = new CaseSnapshot(store, identity, policy);
+    const snapshot = new Cassette(store, identity, policy);
     try {
       return { example, answers: await answersFor(example, judge, new Recorder(snapshot, 1, signal)) };
     } catch (error) {

@@ -7,7 +7,7 @@ import { messageOf, UserError } from "../../core/errors.js";
 import { shownPath } from "../../core/files.js";
 import { canonical } from "../../core/json.js";
 import { type Message, modelLabel } from "../../core/model.js";
-import { CaseSnapshot } from "../../recording/cassette.js";
+import { Cassette } from "../../recording/cassette.js";
 import { policyOf } from "../../recording/mode.js";
 import { SnapshotStore } from "../../recording/store.js";
 import { assembleAgent } from "../../suites/assemble.js";
@@ -123,7 +123,7 @@ export class Chat {
     const { agent, store } = this.loaded;
     if (this.stretch === undefined) {
       const recorder = new Recorder(
-        new CaseSnapshot(store, { owner: "chat", suite: "chat", name: "unsaved" }, policyOf("live")),
+        new Cassette(store, { owner: "chat", suite: "chat", name: "unsaved" }, policyOf("live")),
       );
       this.stretch = { recorder, conversation: new Conversation(agent, recorder), questions: [] };
     }

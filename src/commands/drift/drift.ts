@@ -2,7 +2,7 @@ import { Recorder } from "../../calls/recorder.js";
 import type { Project } from "../../config/project.js";
 import { messageOf } from "../../core/errors.js";
 import { compare } from "../../judge/ask.js";
-import { CaseSnapshot } from "../../recording/cassette.js";
+import { Cassette } from "../../recording/cassette.js";
 import { formatSnapshot } from "../../recording/format/file.js";
 import { policyOf } from "../../recording/mode.js";
 import { addTally } from "../../recording/tally.js";
@@ -50,13 +50,13 @@ async function compareReplies(
   if (recorded === null || fresh === null || recorded === fresh) return undefined;
   const judge = runner.selection.sharedParts.judge(undefined, testCase.place, testCase.judging);
   // Never saved: the case itself does not make these calls.
-  const scratch = new CaseSnapshot(runner.store, testCase.identity, policyOf("live"));
-  const matter = {
+  const scratch = new Cassette(runner.store, testCase.identity, policyOf("live"));
+  const judgeInput = {
     instructions: testCase.agent.instructions,
     messages: testCase.turns.flatMap(({ messages }) => messages),
   };
   try {
-    const { winner, reasoning } = await compare(new Recorder(scratch, 1, signal), judge, matter, fresh, recorded);
+    const { winner, reasoning } = await compare(new Recorder(scratch, 1, signal), judge, judgeInput, fresh, recorded);
     return { outcome: ({ first: "better", second: "worse", tie: "tie" } as const)[winner], reasoning };
   } finally {
     addTally(after.result.calls, scratch.tally);

@@ -43,7 +43,7 @@ export class Progress {
   }
 
   /** Money spent and time left, as far as they are known. A vendor does not say when a batch will end. */
-  get outlook(): string[] {
+  get estimates(): string[] {
     if (this.liveCalls === 0) return [];
     const timed = this.done - this.paceFrom.done;
     const msLeft = ((performance.now() - this.paceFrom.at) / timed) * (this.total - this.done);

@@ -12,10 +12,10 @@ export function progressLines(sink: Sink): Reporter {
   let doneAtLastLine = 0;
 
   function tick(): void {
-    const { done, total, liveCalls, outlook } = progress;
+    const { done, total, liveCalls, estimates } = progress;
     if (liveCalls === 0 || done === doneAtLastLine) return;
     doneAtLastLine = done;
-    sink.write(`${[`Recording: ${done}/${total} cases`, `${liveCalls} live`, ...outlook].join(", ")}\n`);
+    sink.write(`${[`Recording: ${done}/${total} cases`, `${liveCalls} live`, ...estimates].join(", ")}\n`);
   }
 
   return (event) => {

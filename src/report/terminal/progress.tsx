@@ -25,7 +25,7 @@ interface Props {
 function ProgressView({ progress, style, onWriter }: Props): ReactElement {
   onWriter(useStdout().write);
   const { chalk } = style;
-  const { total, done, counts, liveCalls, running, startedAt, outlook } = progress;
+  const { total, done, counts, liveCalls, running, startedAt, estimates } = progress;
   const time = performance.now() - startedAt;
   const filled = Math.round((BAR_WIDTH * done) / Math.max(1, total));
   return (
@@ -41,7 +41,7 @@ function ProgressView({ progress, style, onWriter }: Props): ReactElement {
         {` ${chalk.cyan("━".repeat(filled))}${chalk.dim("─".repeat(BAR_WIDTH - filled))} ${done}/${total}  ${done > 0 ? countsText(counts, style) : ""}`}
         {chalk.dim(`  ${liveCalls} live, ${elapsed(time)}`)}
       </Text>
-      {outlook.length > 0 && <Text wrap="truncate">{chalk.dim(` ${outlook.join(", ")}`)}</Text>}
+      {estimates.length > 0 && <Text wrap="truncate">{chalk.dim(` ${estimates.join(", ")}`)}</Text>}
     </Box>
   );
 }

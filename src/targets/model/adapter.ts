@@ -13,7 +13,7 @@ import {
 import { MASK } from "../../core/mask.js";
 import type { Attachment, Citation, Reply, Request, VendorState } from "../../core/model.js";
 import type { Options } from "../../core/options.js";
-import type { Habits } from "./quirk-kinds.js";
+import type { Quirks } from "./quirk-kinds.js";
 
 /** Where the starts that are to be cached end, as lengths of the instructions or of the first message's text. */
 export interface CacheMarks {
@@ -23,7 +23,7 @@ export interface CacheMarks {
 
 export interface Target {
   model: string;
-  habits: Habits;
+  quirks: Quirks;
   stream: boolean;
   /** Ask for any JSON object, where the server takes no schema. */
   jsonMode: boolean;

@@ -15,6 +15,6 @@ export const ADAPTERS = {
 export type HttpApi = keyof typeof ADAPTERS;
 export type Api = HttpApi | "command" | "http";
 
-/** A user's own program or application: it needs no model's name, and has no vendor's habits. */
+/** A user's own program or application: it needs no model's name, and has no vendor's quirks. */
 export const isOwnCode = (api: Api | undefined): api is "command" | "http" => api === "command" || api === "http";
 export const HTTP_APIS = Object.keys(ADAPTERS).filter((name): name is HttpApi => name in ADAPTERS);

@@ -9,8 +9,8 @@ import type { HttpApi } from "./adapters.js";
 import { exchange, type HttpCall, type HttpParts, type HttpResult } from "./http-client.js";
 import { unknownModelAdvice } from "./model-names.js";
 import { legalName, prepareRequest, withSchemaInWords } from "./prepare.js";
-import type { ServedHabits } from "./quirks.js";
-import { habitsOf } from "./quirks.js";
+import type { ServedQuirks } from "./quirks.js";
+import { quirksOf } from "./quirks.js";
 import { withThinkingApart } from "./thinking.js";
 
 const MOST_RESUMES = 8;
@@ -30,16 +30,16 @@ export class HttpConnection implements Connection {
 
   constructor(private readonly parts: HttpParts) {}
 
-  private habits(model: string): ServedHabits {
+  private quirks(model: string): ServedQuirks {
     const { client, api, server } = this.parts;
-    return habitsOf(api, server.name ?? client.vendor, model);
+    return quirksOf(api, server.name ?? client.vendor, model);
   }
 
   private target(model: string, stream = false): Target {
     const { client, api, context } = this.parts;
     const omitted = (setting: string): void =>
       context.warn(`${setting} is not sent to "${client.name}": ${model} lacks it on the ${api} API.`);
-    return { model, habits: this.habits(model), stream, jsonMode: false, omitted, warn: context.warn };
+    return { model, quirks: this.quirks(model), stream, jsonMode: false, omitted, warn: context.warn };
   }
 
   exchange(call: HttpCall, options: ReplyOptions): Promise<HttpResult> {
@@ -57,10 +57,10 @@ export class HttpConnection implements Connection {
   }
 
   /** Adds the names of near models to the error of one that the server does not know. */
-  private async explained(error: unknown, { model, habits }: Target, signal?: AbortSignal): Promise<unknown> {
+  private async explained(error: unknown, { model, quirks }: Target, signal?: AbortSignal): Promise<unknown> {
     if (!(error instanceof ProviderError) || error.failure.cause !== "unknown-model") return error;
     const listed = await this.listModels(signal).catch(() => []);
-    const advice = unknownModelAdvice(model, listed, habits.successor);
+    const advice = unknownModelAdvice(model, listed, quirks.successor);
     return new ProviderError(
       { ...error.failure, advice },
       error.message.replace(/\n.*$/, () => `\n${advice}`),
@@ -113,7 +113,7 @@ export class HttpConnection implements Connection {
     }
     if (sent !== undefined) throw brokenReply(`The model paused its turn over ${MOST_RESUMES} times.`, 200);
     const read = { ...adapter.read(received), latencyMs };
-    const { hidesCutOffs, thinksInText } = this.habits(target.model);
+    const { hidesCutOffs, thinksInText } = this.quirks(target.model);
     const limit = request.options?.maxOutputTokens ?? Number.POSITIVE_INFINITY;
     if (hidesCutOffs && (read.usage?.outputTokens ?? 0) >= limit) read.finish = "length";
     const reply = thinksInText ? withThinkingApart(read) : read;
@@ -124,10 +124,10 @@ export class HttpConnection implements Connection {
     const { client, adapter, context } = this.parts;
     const { schema } = request;
     if (schema === undefined) return this.ask(request, target, options);
-    const { habits } = target;
+    const { quirks } = target;
     const hasTools = Boolean(request.tools?.length);
-    const mayBind = !hasTools || habits.takesSchemaBesideTools || client.structuredOutput === "native";
-    const way = mayBind ? (client.structuredOutput ?? habits.structuredOutput) : "prompt";
+    const mayBind = !hasTools || quirks.takesSchemaBesideTools || client.structuredOutput === "native";
+    const way = mayBind ? (client.structuredOutput ?? quirks.structuredOutput) : "prompt";
     const inWords = withSchemaInWords(request, schema);
     const byPrompt = { ...inWords, schema: undefined };
     const asked = digest([target.model, hasTools, schema]);
@@ -135,7 +135,7 @@ export class HttpConnection implements Connection {
     if (!canBind || this.refusedSchemas.has(asked)) return this.ask(byPrompt, target, options);
     try {
       if (way === "json") return await this.ask(byPrompt, { ...target, jsonMode: true }, options);
-      return await this.ask(habits.honoursSchemas && client.isAtVendor ? request : inWords, target, options);
+      return await this.ask(quirks.honoursSchemas && client.isAtVendor ? request : inWords, target, options);
     } catch (error) {
       if (!mayRefuseFeature(error)) throw error;
       const reply = await this.ask(byPrompt, target, options);
@@ -147,7 +147,7 @@ export class HttpConnection implements Connection {
 
   async reply(model: string, request: Request, options: ReplyOptions): Promise<WireReply> {
     const needsSchema = request.schema && !request.tools?.length && this.parts.client.structuredOutput === undefined;
-    const detour = (): HttpApi | undefined => (needsSchema ? this.habits(model).enforcesSchemasOn : undefined);
+    const detour = (): HttpApi | undefined => (needsSchema ? this.quirks(model).enforcesSchemasOn : undefined);
     // A server is known only by its first response, so the first call may have to be made twice.
     const direct = detour() === undefined ? await this.replyHere(model, request, options) : undefined;
     const api = detour();
@@ -162,7 +162,7 @@ export class HttpConnection implements Connection {
   private async replyHere(model: string, request: Request, options: ReplyOptions): Promise<WireReply> {
     const { client, context } = this.parts;
     const target = this.target(model, client.stream || options.onText !== undefined);
-    const { successor } = target.habits;
+    const { successor } = target.quirks;
     // Some vendors let another model answer in a retired one's name.
     if (successor && client.isAtVendor) context.warn(unknownModelAdvice(model, [], successor));
     try {
@@ -182,7 +182,7 @@ export class HttpConnection implements Connection {
     const { adapter, client, api } = this.parts;
     const { embeddings } = adapter;
     const target = this.target(model);
-    if (embeddings === undefined || !target.habits.hasEmbeddings) {
+    if (embeddings === undefined || !target.quirks.hasEmbeddings) {
       const what = `"${client.name}" has no embeddings on the ${api} API.`;
       throw new UserError({ what, next: "Name a model of another client." });
     }

@@ -36,15 +36,15 @@ function nearestEffort(wanted: Effort, offered: Effort[]): Effort | undefined {
 }
 
 /** The options without what the model would refuse. */
-function optionsFor(options: Options, { habits, model, omitted, warn }: Target): Options {
+function optionsFor(options: Options, { quirks, model, omitted, warn }: Target): Options {
   const fitted = { ...options };
-  for (const name of habits.lacks.filter((each) => options[each] !== undefined)) {
+  for (const name of quirks.lacks.filter((each) => options[each] !== undefined)) {
     omitted(name);
     fitted[name] = undefined;
   }
   const wanted = options.reasoningEffort;
-  if (wanted === undefined || habits.efforts === undefined || habits.efforts.includes(wanted)) return fitted;
-  const nearest = nearestEffort(wanted, habits.efforts);
+  if (wanted === undefined || quirks.efforts === undefined || quirks.efforts.includes(wanted)) return fitted;
+  const nearest = nearestEffort(wanted, quirks.efforts);
   warn(
     `reasoningEffort: ${wanted} is not sent to ${model}, which ${nearest ? `gets ${nearest} instead` : "takes none"}.`,
   );

@@ -1,8 +1,8 @@
 import type { HostedTool } from "../../core/hosted.js";
 import type { Effort, Options } from "../../core/options.js";
 
-/** The ways in which a vendor or a model may depart from its protocol. `habits.ts` says who does which. */
-export interface Habits {
+/** The ways in which a vendor or a model may depart from its protocol. `quirks.ts` says who does which. */
+export interface Quirks {
   /** Options that are refused, though the protocol has a place for them. */
   lacks: (keyof Options)[];
   /** The reasoning efforts that the model takes. Undefined where nothing is known, and any is sent. */

@@ -3,16 +3,16 @@
 import type { HostedTool } from "../../core/hosted.js";
 import type { Effort } from "../../core/options.js";
 import type { HttpApi } from "./adapters.js";
-import type { Habits } from "./quirk-kinds.js";
+import type { Quirks } from "./quirk-kinds.js";
 
-export interface ServedHabits extends Habits {
+export interface ServedQuirks extends Quirks {
   /** The protocol on which a cloud serves this model, where that is not its usual one. */
   servedOn?: HttpApi;
   /** The protocol on which this server enforces a schema, where it ignores one on this. */
   enforcesSchemasOn?: HttpApi;
 }
 
-const USUAL: Habits = {
+const USUAL: Quirks = {
   lacks: [],
   hostedKinds: [],
   hostedSpelling: "openai",
@@ -40,7 +40,7 @@ const USUAL: Habits = {
 };
 
 /** Holds where all its conditions do. A vendor of "" is any server that is not a known one. */
-interface Row extends Partial<ServedHabits> {
+interface Row extends Partial<ServedQuirks> {
   api?: HttpApi;
   vendors?: string[];
   model?: RegExp;
@@ -133,7 +133,7 @@ const ROWS: Row[] = [
 /** Servers that have no host of their own, and are known by the `Server` header of their responses. */
 export const SELF_NAMING_SERVERS = ["llama.cpp"];
 
-export function habitsOf(api: HttpApi | undefined, vendor: string | undefined, model: string): ServedHabits {
+export function quirksOf(api: HttpApi | undefined, vendor: string | undefined, model: string): ServedQuirks {
   const holding = ROWS.filter(
     (row) =>
       (row.api ?? api) === api && (row.vendors?.includes(vendor ?? "") ?? true) && (row.model?.test(model) ?? true),

@@ -1,7 +1,7 @@
 /** Each API takes a part of JSON Schema. What is left out of a request here is still validated on the reply. */
 import { asList, asObject, asText, type JsonObject } from "../../core/json.js";
 import { allSchemas, mapSchemas } from "../../formats/json-schema/walk.js";
-import type { Habits } from "./quirk-kinds.js";
+import type { Quirks } from "./quirk-kinds.js";
 
 const STRUCTURE = ["type", "properties", "required", "items", "enum", "anyOf", "$ref", "$defs", "description", "title"];
 const FORMATS = ["date-time", "time", "date", "duration", "email", "hostname", "ipv4", "ipv6", "uuid"];
@@ -86,10 +86,10 @@ const requiresAll = (schema: JsonObject): boolean =>
   Object.keys(asObject(schema.properties)).every((name) => asList(schema.required).includes(name));
 
 /** Strict mode makes every property required, so a schema with optional ones goes without it. */
-export function openaiSchema(root: JsonObject, habits: Habits): { schema: JsonObject; strict: boolean } {
+export function openaiSchema(root: JsonObject, quirks: Quirks): { schema: JsonObject; strict: boolean } {
   const { $schema: _dialect, ...schema } = root;
   if (!canClose(root) || !allSchemas(root).every(requiresAll)) return { schema, strict: false };
-  const lengths = habits.takesTextLengths ? ["minLength", "maxLength"] : [];
+  const lengths = quirks.takesTextLengths ? ["minLength", "maxLength"] : [];
   return {
     schema: narrow(root, ["format", "minimum", "maximum", "minItems", "maxItems", ...lengths], true),
     strict: true,

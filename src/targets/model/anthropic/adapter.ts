@@ -10,8 +10,8 @@ export const anthropic: Adapter = {
   homeVendor: "anthropic",
   routeOf: routesByEnding({ "/messages": "reply", "/messages/count_tokens": "lookup" }),
   versionPath: (endpoint) => (/\/v1(\/projects\/.*?)?\/?(\?|$)/.test(endpoint) ? "" : "/v1"),
-  path: ({ habits, model, stream }) =>
-    habits.namesModelInPath
+  path: ({ quirks, model, stream }) =>
+    quirks.namesModelInPath
       ? `/models/${encodeURIComponent(model).replaceAll("%40", "@")}:${stream ? "streamRawPredict" : "rawPredict"}`
       : "/messages",
   keyHeader: "x-api-key",

@@ -122,7 +122,7 @@ export function toAnthropicBody(request: Request, target: Target): Body {
   const { options = {}, tools = [], hostedTools = [], messages, schema } = request;
   omitOptions(options, target, ["frequencyPenalty", "presencePenalty", "seed", "verbosity"]);
   const effort = options.reasoningEffort;
-  const { habits, marks } = target;
+  const { quirks, marks } = target;
   const system = [request.instructions, ...messages.map(({ role, text }) => role === "system" && text)]
     .filter(Boolean)
     .join("\n\n");
@@ -137,8 +137,8 @@ export function toAnthropicBody(request: Request, target: Target): Body {
     }),
   );
   return {
-    ...(habits.namesModelInPath ? { anthropic_version: "vertex-2023-10-16" } : { model: target.model }),
-    max_tokens: options.maxOutputTokens ?? habits.tokenLimit,
+    ...(quirks.namesModelInPath ? { anthropic_version: "vertex-2023-10-16" } : { model: target.model }),
+    max_tokens: options.maxOutputTokens ?? quirks.tokenLimit,
     system: systemBlocks ?? (system || undefined),
     messages: turnsOf(
       messages.filter(({ role }) => role !== "system"),

@@ -13,7 +13,7 @@ import type { ItemResult } from "./api.js";
 import { BatchConnection, type Queue } from "./connection.js";
 import type { Entry } from "./ledger.js";
 import { BATCH_PRICE_SHARE, mayHaveBatchApi, NoBatchApiError } from "./offer.js";
-import { Courier, type CourierContext, type Parcel, type Route } from "./submitter.js";
+import { type BatchItem, BatchSubmitter, type Route, type SubmitterContext } from "./submitter.js";
 
 /** A conversation that waits for one request may be about to make another beside it. */
 const QUIET_MS = 100;
@@ -22,7 +22,7 @@ const MOST_REQUESTS = 10_000;
 const MOST_BYTES = 100_000_000;
 
 /** One sample of one case. */
-interface Lane {
+interface Slot {
   owner: string;
   sample: number;
   waiting: number;
@@ -30,13 +30,13 @@ interface Lane {
   onWaiting: (() => void)[];
 }
 
-interface Waiter extends Parcel {
+interface Waiter extends BatchItem {
   route: Route;
   resolve(result: ItemResult): void;
   reject(error: unknown): void;
 }
 
-export interface RoundsContext extends CourierContext {
+export interface RoundsContext extends SubmitterContext {
   /** Puts on disk what the cases have got so far. If it throws, nothing more is sent. */
   save(): Promise<void>;
   warn(text: string): void;
@@ -63,8 +63,8 @@ function inPortions(waiters: Waiter[]): Waiter[][] {
 }
 
 export class Rounds implements Queue {
-  private readonly current = new AsyncLocalStorage<Lane>();
-  private readonly lanes = new Set<Lane>();
+  private readonly current = new AsyncLocalStorage<Slot>();
+  private readonly slots = new Set<Slot>();
   private readonly underWay = new UnderWay();
   private readonly discounted = new WeakSet<Usage>();
   private readonly discounts = new Map<string, number>();
@@ -92,46 +92,46 @@ export class Rounds implements Queue {
   }
 
   /** No round starts while `work` can go on. */
-  async inLane<T>(owner: string, sample: number, work: () => Promise<T>): Promise<T> {
-    const lane: Lane = { owner, sample, waiting: 0, timesAsked: new Map(), onWaiting: [] };
-    this.lanes.add(lane);
+  async inSlot<T>(owner: string, sample: number, work: () => Promise<T>): Promise<T> {
+    const slot: Slot = { owner, sample, waiting: 0, timesAsked: new Map(), onWaiting: [] };
+    this.slots.add(slot);
     try {
-      return await this.current.run(lane, work);
+      return await this.current.run(slot, work);
     } finally {
-      this.lanes.delete(lane);
+      this.slots.delete(slot);
       this.startWhenQuiet();
     }
   }
 
-  private get lane(): Lane {
-    const lane = this.current.getStore();
-    if (lane === undefined) throw new Error("A call for a batch was made outside a case.");
-    return lane;
+  private get slot(): Slot {
+    const slot = this.current.getStore();
+    if (slot === undefined) throw new Error("A call for a batch was made outside a case.");
+    return slot;
   }
 
-  /** Resolves once the caller's lane waits for a batch. */
+  /** Resolves once the caller's slot waits for a batch. */
   async stalled(): Promise<void> {
-    const { lane } = this;
-    if (lane.waiting === 0) await new Promise<void>((resolve) => lane.onWaiting.push(resolve));
+    const { slot } = this;
+    if (slot.waiting === 0) await new Promise<void>((resolve) => slot.onWaiting.push(resolve));
     await nextTurn();
   }
 
   async enqueue(route: Route, asked: string, body: string): Promise<ItemResult> {
     this.context.signal?.throwIfAborted();
-    const { lane } = this;
-    const { owner, sample, timesAsked } = lane;
+    const { slot } = this;
+    const { owner, sample, timesAsked } = slot;
     const occurrence = timesAsked.get(asked) ?? 0;
     timesAsked.set(asked, occurrence + 1);
     const id = digest([owner, sample, asked, occurrence]).slice(0, 40);
-    lane.waiting++;
+    slot.waiting++;
     try {
       return await new Promise<ItemResult>((resolve, reject) => {
         this.queue.push({ id, owner, body, route, resolve, reject });
-        for (const tell of lane.onWaiting.splice(0)) tell();
+        for (const tell of slot.onWaiting.splice(0)) tell();
         this.startWhenQuiet();
       });
     } finally {
-      lane.waiting--;
+      slot.waiting--;
     }
   }
 
@@ -139,7 +139,7 @@ export class Rounds implements Queue {
     clearTimeout(this.timer);
     if (this.queue.length === 0) return;
     this.timer = setTimeout(() => {
-      if ([...this.lanes].every(({ waiting }) => waiting > 0)) this.underWay.track(this.round(this.queue.splice(0)));
+      if ([...this.slots].every(({ waiting }) => waiting > 0)) this.underWay.track(this.round(this.queue.splice(0)));
     }, QUIET_MS);
   }
 
@@ -174,24 +174,24 @@ export class Rounds implements Queue {
     const [first] = waiters;
     if (first === undefined) return;
     const { name } = first.route.parts.client;
-    const courier = new Courier(first.route, this.context);
+    const submitter = new BatchSubmitter(first.route, this.context);
     const deliver = async (own: Waiter[], entry: Entry): Promise<void> => {
       if (!this.offers.has(name)) this.offers.set(name, true);
-      const resultOf = await courier.collect(entry);
+      const resultOf = await submitter.collect(entry);
       await Promise.all(own.map((waiter) => this.orFail([waiter], async () => waiter.resolve(resultOf(waiter.id)))));
     };
-    const known = earlier && earlier.id === undefined ? await courier.recover(earlier) : earlier;
+    const known = earlier && earlier.id === undefined ? await submitter.recover(earlier) : earlier;
     if (known) {
       this.context.say(`Collecting ${plural(waiters.length, "request")} from ${known.id}, which was sent earlier.`);
       return deliver(waiters, known);
     }
-    const submit = (own: Waiter[]): Promise<Entry> => this.submit(courier, name, own);
+    const submit = (own: Waiter[]): Promise<Entry> => this.submit(submitter, name, own);
     await Promise.all(inPortions(waiters).map((own) => this.orFail(own, async () => deliver(own, await submit(own)))));
   }
 
-  private async submit(courier: Courier, client: string, parcels: Parcel[]): Promise<Entry> {
+  private async submit(submitter: BatchSubmitter, client: string, batchItems: BatchItem[]): Promise<Entry> {
     try {
-      return await courier.submit(parcels, () => this.offers.get(client) !== true);
+      return await submitter.submit(batchItems, () => this.offers.get(client) !== true);
     } catch (error) {
       if (error instanceof NoBatchApiError && !this.offers.has(client)) {
         this.offers.set(client, false);
@@ -208,7 +208,7 @@ export class Rounds implements Queue {
   /** Told of every live call's price, as a direct call would have it. */
   charged(usage: Usage | undefined, costUsd: number | undefined): void {
     if (usage === undefined || costUsd === undefined || !this.discounted.has(usage)) return;
-    const { owner } = this.lane;
+    const { owner } = this.slot;
     this.discounts.set(owner, this.discountOf(owner) + costUsd * (1 - BATCH_PRICE_SHARE));
   }
 

@@ -30,14 +30,14 @@ export interface Route {
   headers: Record<string, string> | undefined;
 }
 
-export interface Parcel {
+export interface BatchItem {
   /** The same for the same request in every run. */
   id: string;
   owner: string;
   body: string;
 }
 
-export interface CourierContext {
+export interface SubmitterContext {
   ledger: Ledger;
   signal: AbortSignal | undefined;
   say(text: string): void;
@@ -53,12 +53,12 @@ function isRunning(pid: number): boolean {
   }
 }
 
-export class Courier {
+export class BatchSubmitter {
   private readonly label: string;
 
   constructor(
     private readonly route: Route,
-    private readonly context: CourierContext,
+    private readonly context: SubmitterContext,
   ) {
     this.label = `${route.parts.client.name}:${route.model}`;
   }
@@ -97,22 +97,22 @@ export class Courier {
   }
 
   /** Throws a `NoBatchApiError` only if `isUntried()`: a server that has taken a batch has the API. */
-  async submit(parcels: Parcel[], isUntried: () => boolean): Promise<Entry> {
+  async submit(batchItems: BatchItem[], isUntried: () => boolean): Promise<Entry> {
     const { api, path, parts } = this.route;
     const { ledger, signal, say } = this.context;
     const entry: Entry = {
       token: randomBytes(8).toString("hex"),
       sentAt: 0,
       pid: process.pid,
-      size: parcels.length,
-      items: Object.fromEntries(parcels.map(({ id, owner }) => [id, owner])),
+      size: batchItems.length,
+      items: Object.fromEntries(batchItems.map(({ id, owner }) => [id, owner])),
     };
     const note = (): void => ledger.write(Object.assign(entry, { sentAt: Date.now() }));
     let mayHaveArrived = false;
     try {
       // Before an upload too, so that a second process leaves these requests alone.
       note();
-      const items = parcels.map(({ id, body }) => ({ customId: customId(entry, id), body }));
+      const items = batchItems.map(({ id, body }) => ({ customId: customId(entry, id), body }));
       const body = await api.prepare(this.send, items, path, entry.token);
       signal?.throwIfAborted();
       note();

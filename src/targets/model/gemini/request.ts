@@ -12,7 +12,7 @@ import { asList, asObject, asObjects, type Json, unlessEmpty } from "../../../co
 import type { Message, Request } from "../../../core/model.js";
 import type { Options } from "../../../core/options.js";
 import { omitOptions, omitSettings, PLACE_SETTINGS, type Target } from "../adapter.js";
-import type { Habits } from "../quirk-kinds.js";
+import type { Quirks } from "../quirk-kinds.js";
 import { geminiSchema } from "../schema-dialects.js";
 
 /** Parts that came from the vendor go back as they are. */
@@ -33,7 +33,7 @@ interface Body {
 /** Gemini 3 refuses a call without its signature, unless it is marked as coming from elsewhere. */
 const FROM_ELSEWHERE = Buffer.from("skip_thought_signature_validator").toString("base64");
 
-function partsOf(message: Message, vendorIds: Set<Json | undefined>, habits: Habits): Part[] {
+function partsOf(message: Message, vendorIds: Set<Json | undefined>, quirks: Quirks): Part[] {
   if (message.role === "tool") {
     const response = message.isError ? { error: message.text } : { output: message.text };
     // An id that llmtest made up means nothing to Gemini, which then pairs by order and name.
@@ -53,7 +53,7 @@ function partsOf(message: Message, vendorIds: Set<Json | undefined>, habits: Hab
       ...text,
       ...(message.toolCalls ?? []).map((call) => ({
         functionCall: { name: call.name, args: asObject(call.arguments) },
-        thoughtSignature: habits.signsToolCalls ? FROM_ELSEWHERE : undefined,
+        thoughtSignature: quirks.signsToolCalls ? FROM_ELSEWHERE : undefined,
       })),
     ];
   }
@@ -61,14 +61,14 @@ function partsOf(message: Message, vendorIds: Set<Json | undefined>, habits: Hab
   return [...text, ...files.map((file) => ({ inlineData: { mimeType: file.mediaType, data: file.base64() } }))];
 }
 
-function turnsOf(messages: Message[], habits: Habits): Turn[] {
+function turnsOf(messages: Message[], quirks: Quirks): Turn[] {
   const turns: Turn[] = [];
   const vendorIds = new Set<Json | undefined>();
   for (const message of messages) {
     const state = message.role === "assistant" ? message.state?.data : undefined;
     for (const part of asObjects(state)) vendorIds.add(asObject(part.functionCall).id);
     const role = message.role === "assistant" ? "model" : "user";
-    const parts = state ? [...asList(state)] : partsOf(message, vendorIds, habits);
+    const parts = state ? [...asList(state)] : partsOf(message, vendorIds, quirks);
     const last = turns.at(-1);
     if (last?.role === role) last.parts.push(...parts);
     else if (parts.length > 0) turns.push({ role, parts });
@@ -100,10 +100,10 @@ const LEVELS = { minimal: "MINIMAL", low: "LOW", medium: "MEDIUM", high: "HIGH",
 const BUDGETS = { MINIMAL: 512, LOW: 1024, MEDIUM: 8192, HIGH: 24_576 };
 
 /** Gemini 2.5 takes a budget of tokens where later models take a level. */
-function thinking(effort: Options["reasoningEffort"], habits: Habits): Thinking | undefined {
+function thinking(effort: Options["reasoningEffort"], quirks: Quirks): Thinking | undefined {
   if (effort === undefined) return undefined;
   if (effort === "none") return { thinkingBudget: 0 };
-  return habits.takesThinkingBudget ? { thinkingBudget: BUDGETS[LEVELS[effort]] } : { thinkingLevel: LEVELS[effort] };
+  return quirks.takesThinkingBudget ? { thinkingBudget: BUDGETS[LEVELS[effort]] } : { thinkingLevel: LEVELS[effort] };
 }
 
 export function toGeminiBody(request: Request, target: Target): Body {
@@ -124,7 +124,7 @@ export function toGeminiBody(request: Request, target: Target): Body {
     systemInstruction: system.length > 0 ? { parts: system.map((text) => ({ text })) } : undefined,
     contents: turnsOf(
       messages.filter(({ role }) => role !== "system"),
-      target.habits,
+      target.quirks,
     ),
     tools: unlessEmpty([
       ...(declarations.length > 0 ? [{ functionDeclarations: declarations }] : []),
@@ -132,12 +132,12 @@ export function toGeminiBody(request: Request, target: Target): Body {
     ]),
     toolConfig: unlessEmpty({
       ...toolConfig(options.toolChoice),
-      includeServerSideToolInvocations: (hasBothKinds && target.habits.mustShowHostedCalls) || undefined,
+      includeServerSideToolInvocations: (hasBothKinds && target.quirks.mustShowHostedCalls) || undefined,
     }),
     generationConfig: unlessEmpty({
       ...{ temperature, topP, topK, maxOutputTokens, frequencyPenalty, presencePenalty, seed },
       stopSequences: options.stop,
-      thinkingConfig: thinking(options.reasoningEffort, target.habits),
+      thinkingConfig: thinking(options.reasoningEffort, target.quirks),
       responseMimeType: schema || target.jsonMode ? "application/json" : undefined,
       responseJsonSchema: schema && geminiSchema(schema),
     }),

@@ -68,14 +68,14 @@ function webSearch(tool: HostedTool, target: Target): Body["web_search_options"]
 
 function responseFormat({ schema }: Request, target: Target): Body["response_format"] {
   if (target.jsonMode) return { type: "json_object" };
-  return schema && { type: "json_schema", json_schema: { name: "output", ...openaiSchema(schema, target.habits) } };
+  return schema && { type: "json_schema", json_schema: { name: "output", ...openaiSchema(schema, target.quirks) } };
 }
 
 export function toChatBody(request: Request, target: Target): Body {
   const { options = {}, instructions } = request;
-  const { habits, model, stream } = target;
+  const { quirks, model, stream } = target;
   const effort = options.reasoningEffort;
-  const fillsReasoning = habits.needsReasoningBack && Boolean(request.tools?.length);
+  const fillsReasoning = quirks.needsReasoningBack && Boolean(request.tools?.length);
   const search = request.hostedTools?.[0];
   const system: Message[] = instructions ? [{ role: "system", text: instructions }] : [];
   return {
@@ -87,18 +87,18 @@ export function toChatBody(request: Request, target: Target): Body {
     temperature: options.temperature,
     top_p: options.topP,
     top_k: options.topK,
-    [habits.tokenLimitField]: options.maxOutputTokens,
+    [quirks.tokenLimitField]: options.maxOutputTokens,
     frequency_penalty: options.frequencyPenalty,
     presence_penalty: options.presencePenalty,
-    [habits.seedField]: options.seed,
+    [quirks.seedField]: options.seed,
     stop: options.stop,
-    ...(habits.effortField === "reasoning" ? { reasoning: effort && { effort } } : { reasoning_effort: effort }),
+    ...(quirks.effortField === "reasoning" ? { reasoning: effort && { effort } } : { reasoning_effort: effort }),
     verbosity: options.verbosity,
     tools: unlessEmpty(request.tools)?.map((tool) => ({ type: "function", function: tool })),
     tool_choice: toolChoice(options.toolChoice),
     web_search_options: search && webSearch(search, target),
     response_format: responseFormat(request, target),
     stream: stream || undefined,
-    stream_options: stream && habits.takesStreamOptions ? { include_usage: true } : undefined,
+    stream_options: stream && quirks.takesStreamOptions ? { include_usage: true } : undefined,
   };
 }

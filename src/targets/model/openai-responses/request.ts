@@ -109,10 +109,10 @@ function toolChoice(choice: string | undefined): Body["tool_choice"] {
   return { type: "function", name: choice };
 }
 
-function includes({ hostedTools = [] }: Request, { habits }: Target): ResponseIncludable[] {
+function includes({ hostedTools = [] }: Request, { quirks }: Target): ResponseIncludable[] {
   const has = (kind: HostedTool["hosted"]): boolean => hostedTools.some(({ hosted }) => hosted === kind);
   const wanted: (ResponseIncludable | false)[] = [
-    habits.takesEncryptedReasoning && "reasoning.encrypted_content",
+    quirks.takesEncryptedReasoning && "reasoning.encrypted_content",
     has("codeExecution") && "code_interpreter_call.outputs",
     has("fileSearch") && "file_search_call.results",
   ];
@@ -122,10 +122,10 @@ function includes({ hostedTools = [] }: Request, { habits }: Target): ResponseIn
 export function toResponsesBody(request: Request, target: Target): Body {
   const { options = {}, tools = [], hostedTools = [], schema } = request;
   omitOptions(options, target, ["topK", "frequencyPenalty", "presencePenalty", "seed", "stop"]);
-  const hostedTool = target.habits.hostedSpelling === "xai" ? xaiTool : openaiTool;
+  const hostedTool = target.quirks.hostedSpelling === "xai" ? xaiTool : openaiTool;
   const format: ResponseTextConfig["format"] = target.jsonMode
     ? { type: "json_object" }
-    : schema && { type: "json_schema", name: "output", ...openaiSchema(schema, target.habits) };
+    : schema && { type: "json_schema", name: "output", ...openaiSchema(schema, target.quirks) };
   return {
     model: target.model,
     instructions: request.instructions,
