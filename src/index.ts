@@ -13,9 +13,16 @@ export type { AgentChat } from "./library/agent.js";
 export { currentSession, setSessionFinder, withSession } from "./library/current.js";
 export { findToolCalls, schema, schemaOfType, validate } from "./library/helpers.js";
 export { type LoadedProject, loadProject, type RunOptions } from "./library/projects.js";
-export { type RecordingFetchOptions, recordingFetch } from "./library/recording-fetch.js";
 export { InvalidOutputError, type RecordingModel, Session, setDefaultJudge } from "./library/session.js";
-export { agent, ask, askOrThrow, judge, recordingModel } from "./library/shortcuts.js";
+export {
+  agent,
+  ask,
+  askOrThrow,
+  judge,
+  type RecordingFetchOptions,
+  recordingFetch,
+  recordingModel,
+} from "./library/shortcuts.js";
 export type {
   AgentOptions,
   Answer,

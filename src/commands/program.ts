@@ -162,7 +162,7 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
     "migrate",
     "Rewrite older snapshots in today's format, with no call and no key.",
     "migrate",
-    async (it) => (await import("./migrate/command.js")).migrate(it.optsWithGlobals()),
+    async (it) => (await import("./migrate.js")).migrate(it.optsWithGlobals()),
   ).option("--dry-run", "only say what would be done");
   add(
     program,

@@ -9,7 +9,7 @@ import { shownTo } from "./evidence.js";
 import { attachmentsOf, BETTER_REPLY, type JudgeContext, type JudgeInput } from "./input.js";
 import { keyedPreference, keyedVerdict } from "./keyed-form.js";
 import { preferencePrompt, verdictPrompt } from "./prompt.js";
-import type { JudgePrompt, Question } from "./question.js";
+import type { JudgePrompt, Question } from "./recorded.js";
 import { recordedVerdict } from "./recorded.js";
 import { type Preference, readPreference, readVerdict, type Verdict } from "./verdict.js";
 

@@ -8,7 +8,7 @@ import { shownTo } from "./evidence.js";
 import type { JudgeInput } from "./input.js";
 import { readJointVerdicts, sharesOf } from "./joint-reply.js";
 import { jointPrompt } from "./prompt.js";
-import type { Question } from "./question.js";
+import type { Question } from "./recorded.js";
 import { isVerdictDue, recordedVerdict, unstoredReply } from "./recorded.js";
 import type { Verdict } from "./verdict.js";
 

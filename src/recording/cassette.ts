@@ -5,9 +5,8 @@ import type { Call } from "./call.js";
 import type { Rehearsal } from "./dry-run.js";
 import { CACHE_FOLDER, type Identity, type SnapshotFile, type StoredCall, snapshotPath } from "./format/file.js";
 import { callsToKeep, overlay } from "./keep.js";
-import { Lookup } from "./lookup.js";
 import type { Policy } from "./mode.js";
-import { Recordings, type RecordingsOptions } from "./sources.js";
+import { Lookup, Recordings, type RecordingsOptions } from "./sources.js";
 import type { SnapshotStore } from "./store.js";
 import { emptyTally, type Tally } from "./tally.js";
 

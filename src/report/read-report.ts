@@ -28,7 +28,7 @@ import {
   type RunOutcome,
   SINCE_KINDS,
 } from "../scoring/results.js";
-import { withRepeatedInstructions } from "./last-report.js";
+import { withRepeatedInstructions } from "./journal-files.js";
 
 // A later release may add keys, and its reports should still open.
 const OPEN = { ignoreUnknown: true };

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { takenBy } from "../checks/kinds.js";
 import { type Problem, problemText, UserError } from "../core/errors.js";
-import { parseJson } from "../core/json.js";
+import { isRecord, parseJson } from "../core/json.js";
 import { readText } from "../formats/decode.js";
 import { field, names, text } from "../formats/shape.js";
 import { isMapping, spell } from "../formats/spelled.js";
@@ -12,8 +12,34 @@ import { ASKING_KEYS, CASE_KEYS, type CaseSettings, caseShape } from "./settings
 import { type Column, checkMeantBy, columnOf, isCheckHeading, isReservedHeading } from "./table-columns.js";
 import { listIn } from "./templates/checks.js";
 import { insertable, lookUp } from "./templates/scope.js";
-import { templateWords } from "./templates/words.js";
 import { hasPrompt } from "./variants.js";
+
+const textsIn = (value: unknown): string[] =>
+  typeof value === "string"
+    ? [value]
+    : Array.isArray(value) || isRecord(value)
+      ? Object.values(value).flatMap(textsIn)
+      : [];
+
+/** Every name that a template anywhere in the value may read, by `columnKey`. Liquid's own words are among them. */
+export function templateWords(value: unknown): Set<string> {
+  const words = new Set<string>();
+  for (const text of textsIn(value)) {
+    for (const [, inside = ""] of text.matchAll(/\{[{%]([^{}]*)\}/g)) {
+      const code = inside.replace(/"[^"]*"|'[^']*'|\.[\p{L}_][\p{L}\p{N}_-]*|\|\s*\w+/gu, ",");
+      // A name may hold spaces, so each run of words counts too.
+      for (const [phrase] of code.matchAll(/[\p{L}\p{N}_][\p{L}\p{N}_ -]*/gu)) {
+        const parts = phrase.split(" ");
+        for (let from = 0; from < parts.length; from++) {
+          for (let to = from + 1; to <= Math.min(parts.length, from + 12); to++)
+            words.add(columnKey(parts.slice(from, to).join("")));
+        }
+      }
+    }
+  }
+  words.delete("");
+  return words;
+}
 
 const isBlank = (cell: unknown): boolean => cell === null || (typeof cell === "string" && cell.trim() === "");
 

@@ -1,3 +1,5 @@
+/** Which files a command may run or read, as far as its words tell. */
+import { basename } from "node:path";
 import { asObject, asObjects, asText, isJsonObject, type Json, parseJson, stringifyJson } from "../core/json.js";
 import { FINISHES, type Message, type Request, withoutFormerText } from "../core/model.js";
 import type { Environment } from "../core/variables.js";
@@ -8,6 +10,29 @@ import type { Connection } from "./connection.js";
 import { hasRunAlready, reportedCall, reportedChunk } from "./http/reported.js";
 import { readArguments, type WireReply } from "./model/adapter.js";
 import type { Pacer } from "./pacing.js";
+
+const SCRIPT_ENDINGS = [".js", ".cjs", ".mjs", ".ts", "/index.js", "/index.ts"];
+
+const shellWords = (script: string): string[] =>
+  [...script.matchAll(/"([^"]*)"|'([^']*)'|[^\s;&|<>()`"']+/g)].map(
+    ([word, double, single]) => double ?? single ?? word,
+  );
+
+/** Paths from the command's folder. Most will not exist. */
+export function pathsNamedBy(command: string[]): string[] {
+  const runsScripts = command.some((word) => /^(node|tsx|ts-node|bun)(\.exe)?$/.test(basename(word)));
+  return command.flatMap((word, index) => {
+    const before = command[index - 1] ?? "";
+    const module = before === "-m" ? word.replaceAll(".", "/") : undefined;
+    return [
+      word,
+      word.slice(word.indexOf("=") + 1),
+      ...(runsScripts ? SCRIPT_ENDINGS.map((ending) => word + ending) : []),
+      ...(module ? [`${module}.py`, `${module}/__main__.py`] : []),
+      ...(/^(-[a-z]*|\/)c$/.test(before) ? pathsNamedBy(shellWords(word)) : []),
+    ];
+  });
+}
 
 const REPLY_KEYS = ["text", "toolCalls", "finish", "usage", "reasoning", "costUsd", "chunks"];
 

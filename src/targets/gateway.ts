@@ -23,7 +23,7 @@ import { NoBatchApiError } from "./model/batch/offer.js";
 import type { Rounds } from "./model/batch/rounds.js";
 import type { HttpParts } from "./model/http-client.js";
 import type { HttpConnection } from "./model/http-connection.js";
-import { refuseNickname } from "./model/nicknames.js";
+import { refuseNickname } from "./model/model-names.js";
 import { type Departure, PromptCache, type Reuse } from "./model/prompt-cache.js";
 import { quirksOf } from "./model/quirks.js";
 import { maskReply, normaliseReply } from "./normalise.js";

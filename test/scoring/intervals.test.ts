@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
+import { cohensKappa } from "../../src/scoring/statistics/classification.js";
 import { pairedDifference, sampleStatistics, wilson } from "../../src/scoring/statistics/intervals.js";
-import { cohensKappa } from "../../src/scoring/statistics/kappa.js";
 import { setUp } from "../support/project.js";
 import { seeded } from "../support/wire.js";
 

@@ -7,8 +7,8 @@ import { Cassette } from "../../recording/cassette.js";
 import type { Policy } from "../../recording/mode.js";
 import type { SnapshotStore } from "../../recording/store.js";
 import { inOrder } from "../../runner/pool.js";
+import { cohensKappa } from "../../scoring/statistics/classification.js";
 import { mean, wilson } from "../../scoring/statistics/intervals.js";
-import { cohensKappa } from "../../scoring/statistics/kappa.js";
 import type { Example } from "./labels.js";
 
 const UNREADABLE = "unreadable";

@@ -10,7 +10,7 @@ import { LIMITS } from "../../core/limits.js";
 import { ignoredUnder } from "../../formats/gitignore.js";
 import { allSchemas } from "../../formats/json-schema/walk.js";
 import type { Client } from "../../targets/client.js";
-import { pathsNamedBy } from "../../targets/command-files.js";
+import { pathsNamedBy } from "../../targets/command.js";
 
 /** PART OF THE SNAPSHOT FORMAT. Hashes by a file's path from the project's root, or by one of the names in `FACTS`. */
 export type Marks = Record<string, string>;

@@ -1,7 +1,9 @@
+/** A mark stands on a block, so a text is cut into blocks where the parts that other calls share end. */
 import type {
   BetaContentBlockParam,
   BetaMessageParam,
   BetaRequestMCPServerURLDefinition,
+  BetaTextBlockParam,
   BetaToolChoice,
   BetaToolUnion,
   MessageCreateParams,
@@ -11,7 +13,21 @@ import { asList, asObject, asText, type Json, unlessEmpty } from "../../../core/
 import type { Attachment, Message, Request, UserMessage, VendorState } from "../../../core/model.js";
 import { isStillSigned, omitOptions, omitSettings, type Target, userLocation } from "../adapter.js";
 import { anthropicSchema } from "../schema-dialects.js";
-import { CACHE_MARK, markedBlocks } from "./cache-marks.js";
+
+export const CACHE_MARK = { cache_control: { type: "ephemeral" } } as const;
+
+export function markedBlocks(text: string, ends: number[]): BetaTextBlockParam[] {
+  const blocks: BetaTextBlockParam[] = [];
+  let from = 0;
+  for (const end of ends) {
+    // The API refuses a block that holds only white space.
+    const to = text.slice(end).trim() === "" ? text.length : end;
+    if (text.slice(from, to).trim() === "") continue;
+    blocks.push({ type: "text", text: text.slice(from, to), ...CACHE_MARK });
+    from = to;
+  }
+  return from < text.length ? [...blocks, { type: "text", text: text.slice(from) }] : blocks;
+}
 
 const IMAGE_TYPES = ["image/png", "image/jpeg", "image/gif", "image/webp"] as const;
 
