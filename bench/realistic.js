@@ -100,6 +100,25 @@ export function realisticForPromptfoo(top, url, count) {
   });
 }
 
+/** The same, as near as EvalCore can spell it: its scorers belong to the suite, so no criterion names a case's order. */
+export function realisticForEvalCore(top, url, count) {
+  const criteria = [SHARED_CRITERION, "Does the reply name the order?", "Does it avoid promising anything?"];
+  const params = { tools: TOOLS.map((tool) => ({ type: "function", function: tool })) };
+  return project(top, {
+    "evals.yaml": {
+      targets: { main: { type: "openai-compatible", url, model: "small", system: INSTRUCTIONS, params } },
+      datasets: [{ file: "cases.jsonl" }],
+      scorers: [
+        { type: "contains", value: "parcel" },
+        { type: "regex", pattern: "order \\d+" },
+        ...criteria.map((rubric) => ({ type: "judge", url, model: "large", rubric })),
+      ],
+      run: { concurrency: 32 },
+    },
+    "cases.jsonl": jsonLines(range(count).map((index) => ({ id: `order-${index}`, input: caseOf(index).message }))),
+  });
+}
+
 /** A request's prompt, in the order in which vendors cache it. */
 export const promptOf = ({ model, tools, messages }) =>
   [model, JSON.stringify(tools ?? []), ...messages.map(({ content }) => JSON.stringify(content))].join("\n");

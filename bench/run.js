@@ -1,5 +1,7 @@
-// npm run bench -- [realistic] [replay] [large] [record] [toolkits] [--promptfoo <folder>]
-// The folder is one in which `npm install promptfoo node@22` has been run.
+// npm run bench -- [realistic] [replay] [growth] [large] [record] [toolkits]
+//   --promptfoo <folder>  one in which `npm install promptfoo node@22` has been run
+//   --evalcore <program>  from `cargo install evalcore --version 0.7.5 --locked`
+//   --first <folder>      a checkout of the first release, c906a43, in which `npm ci` has been run
 import { execFileSync } from "node:child_process";
 import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { availableParallelism, tmpdir } from "node:os";
@@ -7,22 +9,36 @@ import { join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
 import { startStandIn } from "../scripts/stand-in/server.js";
-import { CLI, FLOOR, medians, shown, timed } from "./measure.js";
-import { EDITED_LINE, editOneLine, inputOf, promptOf, realistic, realisticForPromptfoo } from "./realistic.js";
+import { CLI, callsPerCase, FLOOR, medians, shown, timed } from "./measure.js";
+import {
+  EDITED_LINE,
+  editOneLine,
+  inputOf,
+  promptOf,
+  realistic,
+  realisticForEvalCore,
+  realisticForPromptfoo,
+} from "./realistic.js";
 import * as workloads from "./workloads.js";
 
-const { values, positionals } = parseArgs({ options: { promptfoo: { type: "string" } }, allowPositionals: true });
+const { values, positionals } = parseArgs({
+  options: { promptfoo: { type: "string" }, evalcore: { type: "string" }, first: { type: "string" } },
+  allowPositionals: true,
+});
+const FIRST = values.first && resolve(values.first, "bin/llmtest.js");
 const wants = (part) => positionals.length === 0 || positionals.includes(part);
 const top = mkdtempSync(join(tmpdir(), "llmtest-bench-"));
 const standIn = await startStandIn(workloads.script, { keepsRequests: false });
 const row = (measure, result, comparison = "") => console.log(`| ${measure} | ${shown(result)} | ${comparison} |`);
 const cases = (count) => `${count.toLocaleString("en-US")} cases`;
-const times = (a, b) => `${(a.ms / b.ms).toFixed(1)}×`;
+const times = (a, b, figure = "ms") => `${(a[figure] / b[figure]).toFixed(a[figure] < 3 * b[figure] ? 2 : 1)}×`;
+const fact = (measure, value) => console.log(`| ${measure} | | ${value} |`);
 
-const record = (cwd, count) => timed({ cwd, args: [CLI, "record"], expects: `${count} passed` });
-const replay = (cwd, count, more) => ({
+const recording = (cwd, count, cli = CLI) => ({ cwd, args: [cli, "record"], expects: `${count} passed` });
+const record = (...job) => timed(recording(...job));
+const replay = (cwd, count, { cli = CLI, ...more } = {}) => ({
   cwd,
-  args: [CLI, "run", "--mode", "replay"],
+  args: [cli, "run", "--mode", "replay"],
   expects: `${count} passed`,
   ...more,
 });
@@ -42,12 +58,91 @@ function promptfoo(cwd) {
   return { cwd, env, args, node: join(modules, "node/bin/node"), expects: "Running" };
 }
 
+async function evalcore(count) {
+  const job = {
+    cwd: realisticForEvalCore(top, standIn.url, count),
+    binary: resolve(values.evalcore),
+    expects: `${count} passed`,
+  };
+  await timed({ ...job, args: ["run", "evals.yaml"] });
+  return { ...job, args: ["run", "evals.yaml", "--cache", "replay"] };
+}
+
+async function recorded(cwd, count, cli) {
+  await record(cwd, count, cli);
+  return replay(cwd, count, { cli });
+}
+
+async function functionCalls(name, workload) {
+  const ofRelease = async (cli) => {
+    const sized = async (count) => [await recorded(workload(top, standIn.url, count), count, cli), count];
+    return callsPerCase(await sized(50), await sized(250));
+  };
+  fact(
+    `Function calls for each ${name} case`,
+    `${await ofRelease(CLI)}${FIRST ? `; the first release ${await ofRelease(FIRST)}` : ""}`,
+  );
+}
+
+/** Each job does what a user does after a change, at one size and at ten times that. */
+async function growth() {
+  const jobs = {
+    "variants: record after an edit": [
+      10,
+      async (count) => {
+        const cwd = workloads.withVariants(top, standIn.url, count);
+        await record(cwd, 10 * count);
+        workloads.editPrompt(cwd);
+        return recording(cwd, 10 * count);
+      },
+    ],
+    "renumbered cases: replay": [
+      300,
+      async (count) => {
+        const cwd = workloads.standard(top, standIn.url, count);
+        workloads.numberRows(cwd, count, 1);
+        await record(cwd, count);
+        workloads.numberRows(cwd, count, 2);
+        return replay(cwd, count);
+      },
+    ],
+    "renamed cases: prune": [
+      300,
+      async (count) => {
+        const cwd = workloads.standard(top, standIn.url, count);
+        await record(cwd, count);
+        workloads.numberRows(cwd, count, 1);
+        return { cwd, args: [CLI, "prune"], expects: `${count} moved` };
+      },
+    ],
+    "samples: replay of 10 cases": [
+      100,
+      async (count) => {
+        const cwd = workloads.standard(top, standIn.url, 10);
+        await timed({ cwd, args: [CLI, "record", "--samples", `${count}`], expects: "10 passed" });
+        return { cwd, args: [CLI, "run", "--mode", "replay", "--samples", `${count}`], expects: "10 passed" };
+      },
+    ],
+  };
+  for (const [name, [size, job]] of Object.entries(jobs)) {
+    const [small, large] = await medians(
+      3,
+      () => job(size),
+      () => job(10 * size),
+    );
+    row(`${10 * size} ${name}`, large, `${times(large, small)} the time of ${size}`);
+  }
+}
+
 async function replays(count, rounds) {
   const cwd = workloads.standard(top, standIn.url, count);
-  const recorded = await record(cwd, count);
-  const [ours, bare] = await medians(rounds, replay(cwd, count), floor(cwd, count));
+  const made = await record(cwd, count);
+  const former =
+    FIRST && count <= 10_000 ? [await recorded(workloads.standard(top, standIn.url, count), count, FIRST)] : [];
+  const [ours, bare, first] = await medians(rounds, replay(cwd, count), floor(cwd, count), ...former);
   row(`Replay, ${cases(count)}`, ours, `${times(ours, bare)} the floor (${shown(bare)})`);
-  if (count === 10_000) row(`Record, ${cases(count)}`, recorded);
+  if (first) row("The first release", first, `ours takes ${times(ours, first, "cpuMs")} its processor time`);
+  if (count === 10_000) row(`Record, ${cases(count)}`, made);
   if (values.promptfoo && count <= 10_000) {
     const theirs = promptfoo(workloads.forPromptfoo(top, standIn.url, count));
     const cold = await timed(theirs);
@@ -58,12 +153,10 @@ async function replays(count, rounds) {
       warm,
       `${times(warm, ours)} our replay, with ${standIn.count - before} calls`,
     );
-    if (count === 10_000) row(`promptfoo, not cached, ${cases(count)}`, cold, `${times(cold, recorded)} our recording`);
+    if (count === 10_000) row(`promptfoo, not cached, ${cases(count)}`, cold, `${times(cold, made)} our recording`);
   }
   return { cwd, ours };
 }
-
-const fact = (measure, value) => console.log(`| ${measure} | | ${value} |`);
 
 /** What the models were sent while `act` ran. */
 async function inputDuring(act) {
@@ -110,11 +203,13 @@ async function realisticReplay(count) {
   await record(inYaml, count);
   const theirs = values.promptfoo && promptfoo(realisticForPromptfoo(top, standIn.url, count));
   const theirInput = theirs && (await inputDuring(() => timed(theirs)));
-  const [ours, yaml] = await medians(7, replay(cwd, count), replay(inYaml, count));
+  const peers = values.evalcore ? [await evalcore(count)] : [];
+  const [ours, yaml, inRust] = await medians(11, replay(cwd, count), replay(inYaml, count), ...peers);
   const before = standIn.count;
   const [warm] = theirs ? await medians(count > 1000 ? 1 : 3, theirs) : [];
   row(`Realistic replay, ${cases(count)}`, ours);
   row("The same from YAML", yaml);
+  if (inRust) row("EvalCore, replay", inRust, `ours takes ${times(ours, inRust)} its time`);
   if (warm) row("promptfoo, cached", warm, `${times(warm, ours)} our replay, with ${standIn.count - before} calls`);
   return { cwd, ours, input, theirInput };
 }
@@ -138,6 +233,14 @@ async function realisticWorkload() {
   fact(
     "Replay at 10× the cases",
     `${times(large, ours)} the time, ${(large.megabytes / ours.megabytes).toFixed(1)}× the memory`,
+  );
+  await functionCalls("realistic", realistic);
+  const fresh = (cli) => () => recording(realistic(top, standIn.url, 2000), 2000, cli);
+  const [made, first] = await medians(3, fresh(CLI), ...(FIRST ? [fresh(FIRST)] : []));
+  row(
+    `Realistic recording, ${cases(2000)}`,
+    made,
+    first && `${times(made, first)} the first release (${shown(first)})`,
   );
 }
 
@@ -169,6 +272,8 @@ try {
     const [yaml] = await medians(rounds, replay(inYaml, count));
     row(`Replay from YAML, ${cases(count)}`, yaml, `${times(yaml, ours)} JSONL`);
   }
+  if (wants("replay")) await functionCalls("one-line", workloads.standard);
+  if (wants("growth")) await growth();
   if (wants("large")) {
     tenThousand ??= (await replays(10_000, 5)).ours;
     const { ours } = await replays(100_000, 3);

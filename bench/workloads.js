@@ -1,4 +1,4 @@
-import { mkdirSync, mkdtempSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { stringify } from "yaml";
 import { verdict, verdicts } from "../scripts/stand-in/server.js";
@@ -12,6 +12,7 @@ export const jsonLines = (rows) => rows.map((row) => JSON.stringify(row)).join("
 /** One reply of about 600 characters, one verdict, and a tool call where there are tools. */
 export function script({ question, body, isJudge, system, results, criteria }) {
   if (criteria.length > 0) return verdicts(criteria.map(() => verdict(true)));
+  if (question.startsWith("You are an impartial evaluation judge")) return '{"score":1,"reason":"It does."}';
   if (isJudge || /grading/.test(system)) return verdict(true).replace("{", isJudge ? "{" : '{"reason":"It does.",');
   const number = Number(/\d+/.exec(question)?.[0]);
   if (!body.tools?.some((tool) => tool.function.name === "row_query") || results.length > 0)
@@ -47,6 +48,25 @@ function suiteProject(top, url, count, suite, { tools, files } = {}) {
 export function standard(top, url, count, inYaml = false) {
   const expect = [{ contains: "parcel" }, { regex: "order \\d+" }, { judge: CRITERION }];
   return suiteProject(top, url, count, { expect, ...(inYaml && { cases: messages(count).map((vars) => ({ vars })) }) });
+}
+
+/** Ten cases, on variants that each have instructions of their own. */
+export function withVariants(top, url, count) {
+  const variants = Object.fromEntries(
+    range(count).map((index) => [`v${index}`, { instructions: `Use tone ${index}.` }]),
+  );
+  return suiteProject(top, url, 10, { expect: [{ judge: CRITERION }], variants });
+}
+
+/** Names each row by its place, counted from `first`, so that every case has another's name after a shift. */
+export function numberRows(root, count, first) {
+  const rows = messages(count).map((vars, index) => ({ name: String(first + index), vars }));
+  writeFileSync(join(root, "prompts/cases.jsonl"), jsonLines(rows));
+}
+
+export function editPrompt(root) {
+  const suite = join(root, "prompts/bench.test.yaml");
+  writeFileSync(suite, readFileSync(suite, "utf8").replace("A customer writes:", "A customer asks:"));
 }
 
 export function collection(top, url) {

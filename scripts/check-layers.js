@@ -1,10 +1,11 @@
-// Fails if a folder of src/ imports from one above it, if files import in a circle, or if Ink is used outside the screens.
+// Fails if a folder of src/ imports from one above it, if files import in a circle, if a file reaches past the index of
+// recording/, or if Ink is used outside the screens.
 import { readdirSync, readFileSync } from "node:fs";
 import { posix, sep } from "node:path";
 
 /** From the bottom up, as docs/architecture.md lists them from the top down. */
 const LAYERS = [
-  ...["core", "formats", "user-code", "targets", "recording", "calls", "tools", "conversation", "judge", "checks"],
+  ...["core", "formats", "user-code", "recording", "targets", "calls", "tools", "conversation", "judge", "checks"],
   ...["config", "agents", "suites", "scoring", "runner", "report", "importers", "proxy", "library", "commands"],
 ];
 const root = process.argv[2] ?? "src";
@@ -24,6 +25,8 @@ for (const file of readdirSync(root, { recursive: true }).map((path) => path.rep
     if (path) imports.get(moduleOf(file)).push(moduleOf(path));
     if (path && LAYERS.indexOf(layerOf(path)) > LAYERS.indexOf(layer))
       problems.push(`${file} imports ${target}, from the higher layer ${layerOf(path)}.`);
+    if (path && layer !== "recording" && layerOf(path) === "recording" && moduleOf(path) !== "recording/index")
+      problems.push(`${file} imports ${target}. Outside recording/, only its index.ts may be imported.`);
     if (["ink", "react"].includes(target) && !file.endsWith(".tsx"))
       problems.push(`${file} imports ${target}, which belongs to the screens' .tsx files.`);
   }

@@ -37,6 +37,6 @@ export type {
   ValueOf,
 } from "./library/types.js";
 export { PLACEHOLDER_KEY } from "./proxy/placeholder.js";
-export type { Mode } from "./recording/mode.js";
+export type { Mode } from "./recording/index.js";
 export type { CaseResult, Report, Reporter, RunEvent, Summary } from "./scoring/results.js";
 export { DocumentsError } from "./tools/source.js";

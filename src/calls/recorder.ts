@@ -1,16 +1,27 @@
 import { randomUUID } from "node:crypto";
 import { SnapshotMissError } from "../core/errors.js";
-import { asObject, digest, exactDigest, type Json, type JsonObject, toJsonObject } from "../core/json.js";
+import { asObject, asObjects, digest, exactDigest, type Json, type JsonObject, toJsonObject } from "../core/json.js";
 import type { ModelRef, Reply, Request } from "../core/model.js";
 import { list, number, struct, text } from "../formats/shape.js";
 import { replyShape, storedReply, toLines, usageShape } from "../formats/stored-reply.js";
 import { packVector, unpackVector } from "../formats/vectors.js";
-import type { Cassette } from "../recording/cassette.js";
-import { describeAfter, type EarlierAnswer } from "../recording/format/continuation.js";
-import { type Fingerprint, type Marks, schemaMarks, withMarks } from "../recording/format/fingerprint.js";
-import { formerMessages, type NeutralRequest, neutralRequest, requestKey } from "../recording/format/key.js";
-import { countCached, countCall } from "../recording/tally.js";
+import type { Cassette } from "../recording/index.js";
+import {
+  countCached,
+  countCall,
+  describeAfter,
+  type EarlierAnswer,
+  type Fingerprint,
+  formerMessages,
+  type Marks,
+  type NeutralRequest,
+  neutralRequest,
+  requestKey,
+  schemaMarks,
+  withMarks,
+} from "../recording/index.js";
 import type { Gateway, GatewayOptions } from "../targets/gateway.js";
+import { fingerprintOf } from "../targets/gateway.js";
 import type { Reuse } from "../targets/model/prompt-cache.js";
 import { type CacheSaving, configuredCost } from "../targets/prices.js";
 
@@ -38,20 +49,26 @@ function storedToolWork(masked: Json): JsonObject {
   return toJsonObject({ text: inLines(said), error: inLines(error), ...rest });
 }
 
+/** By their stored form, what this process got before it was masked. Another case that shares the call needs it too. */
+const unmaskedReplies = new WeakMap<JsonObject, Reply | undefined>();
+const unmaskedToolWork = new WeakMap<JsonObject, JsonObject>();
+
 export interface ToolWork<T> {
   /** The client of the model that will see it. */
   client: string;
   missingVariable?: string;
   sources?: string[];
+  /** Tells its definition from another that looks the same to a model. */
+  marks?: Marks;
   /** Makes it even if it is stored. */
   isForced?: boolean;
   make(): Promise<JsonObject>;
-  read(stored: JsonObject, isLive: boolean): T;
+  /** A live outcome goes on as it came, for leak checks to see. The conversation masks it as it enters. */
+  read(outcome: JsonObject, isLive: boolean): T;
 }
 
 /** Makes the calls of one sample of one case, through its snapshot. A hit needs no key and waits in no queue. */
 export class Recorder {
-  readonly gateway: Gateway;
   /** Live replies as they were before masking. They exist for this run's checks alone. */
   readonly unmasked = new WeakMap<Reply, Reply>();
   /** Whether the conversation will go on after the turn that is under way. */
@@ -60,22 +77,21 @@ export class Recorder {
   private lastAnswer: (EarlierAnswer & { file: string | undefined }) | undefined;
 
   constructor(
-    readonly snapshot: Cassette,
+    readonly cassette: Cassette,
+    readonly gateway: Gateway,
     readonly sample = 1,
     public signal?: AbortSignal,
     readonly cacheReusePlan?: CacheReusePlan,
-  ) {
-    this.gateway = snapshot.store.gateway;
-  }
+  ) {}
 
   get sampleNote(): number | undefined {
     return this.sample > 1 ? this.sample : undefined;
   }
 
   readonly countWaste = ({ usage, costUsd }: Pick<Reply, "usage" | "costUsd">): void =>
-    countCall(this.snapshot.tally, true, usage, costUsd);
+    countCall(this.cassette.tally, true, usage, costUsd);
 
-  readonly countCached = (saving: CacheSaving): void => countCached(this.snapshot.tally, saving);
+  readonly countCached = (saving: CacheSaving): void => countCached(this.cassette.tally, saving);
 
   private reuseOf({ instructions = "" }: Request): Reuse {
     const { cacheReusePlan } = this;
@@ -93,8 +109,9 @@ export class Recorder {
     return reply;
   }
 
-  fingerprintOf({ client }: ModelRef, marks: Marks = {}): Fingerprint {
-    return withMarks(this.snapshot.store.fingerprinter.ofClient(this.gateway.settings.clients.get(client)), marks);
+  fingerprintOf({ client }: ModelRef, marks?: Marks): Fingerprint {
+    const ofClient = fingerprintOf(this.gateway.settings.clients.get(client), this.cassette.cache.fingerprinter);
+    return marks ? withMarks(ofClient, marks) : ofClient;
   }
 
   async answer(
@@ -102,7 +119,7 @@ export class Recorder {
     request: Request,
     { onText, missingVariable, beforeLive }: AnswerOptions = {},
   ): Promise<Reply> {
-    const { snapshot, gateway, signal, lastAnswer, sample, countWaste } = this;
+    const { cassette, gateway, signal, lastAnswer, sample, countWaste } = this;
     // A copy, because the caller may go on to add to its list.
     const sent = request.messages.slice();
     const neutral = (): NeutralRequest => neutralRequest(ref, { ...request, messages: sent }, sample);
@@ -111,6 +128,7 @@ export class Recorder {
     let hasStreamed = false;
     let unmasked: Reply | undefined;
     let file: string | undefined;
+    let served: JsonObject = {};
     const options: GatewayOptions = {
       signal,
       onWaste: countWaste,
@@ -125,13 +143,13 @@ export class Recorder {
           onText(piece);
         }),
     };
-    const reply = await snapshot.call(
+    const reply = await cassette.call(
       {
         kind: "answer",
         key,
         former: former && { key: requestKey(ref, { ...request, messages: former }, sample) },
-        fingerprint: this.fingerprintOf(ref, schemaMarks(request.schema)),
-        mode: snapshot.policy.answers,
+        fingerprint: this.fingerprintOf(ref, request.schema && schemaMarks(request.schema)),
+        mode: cassette.policy.answers,
         missingVariable: gateway.missingVariable(ref.client) ?? missingVariable,
         describe: () => describeAfter(lastAnswer, neutral()),
         hasStreamed: () => hasStreamed,
@@ -139,32 +157,41 @@ export class Recorder {
           await beforeLive?.();
           const live = { ...options, sources: this.fingerprintOf(ref).marks, reuse: this.reuseOf(request) };
           this.conversationId ??= randomUUID();
-          return storedReply(await gateway.reply(ref, request, { ...live, conversationId: this.conversationId }));
+          const made = storedReply(await gateway.reply(ref, request, { ...live, conversationId: this.conversationId }));
+          unmaskedReplies.set(made, unmasked);
+          return made;
         },
         read: (stored, from) => {
           const read = this.readReply(ref, stored);
-          countCall(snapshot.tally, from === undefined, read.usage, read.costUsd);
+          countCall(cassette.tally, from === undefined, read.usage, read.costUsd);
           file = from;
+          served = stored;
           return read;
         },
       },
       sample,
     );
     if (!hasStreamed && reply.text) onText?.(reply.text);
-    if (file === undefined) this.unmasked.set(reply, unmasked ?? reply);
+    if (unmaskedReplies.has(served)) this.unmasked.set(reply, unmaskedReplies.get(served) ?? reply);
     this.lastAnswer = { key, request: neutral, reply, file };
     return reply;
   }
 
+  /** What the tools that the last answer called gave when it was recorded, as the answer after it shows. */
+  storedToolMessages(): JsonObject[] {
+    const messages = asObjects(this.cassette.answerAfter(this.lastAnswer?.key)?.request.messages);
+    return messages.filter(({ role }) => role === "tool");
+  }
+
   embed(ref: ModelRef, texts: string[], side: "answers" | "verdicts"): Promise<Float32Array[]> {
-    const { snapshot, gateway, signal } = this;
+    const { cassette, gateway, signal } = this;
     const request = { ...ref, sample: this.sampleNote };
-    return snapshot.call(
+    return cassette.call(
       {
         kind: "embedding",
         key: digest({ ...request, embed: texts }),
         fingerprint: this.fingerprintOf(ref),
-        mode: snapshot.policy[side],
+        mode: cassette.policy[side],
         missingVariable: gateway.missingVariable(ref.client),
         describe: () => ({ request: { ...request, texts }, longest: { texts: 200 } }),
         async make() {
@@ -173,7 +200,7 @@ export class Recorder {
         },
         read(stored, file) {
           const { vector, usage, costUsd } = embeddingShape.parse(stored);
-          countCall(snapshot.tally, file === undefined, usage, costUsd);
+          countCall(cassette.tally, file === undefined, usage, costUsd);
           return vector.length === texts.length ? vector.map(unpackVector) : undefined;
         },
       },
@@ -186,21 +213,26 @@ export class Recorder {
    * all that went before, so it is keyed by the answer that asked for it, and serves no other conversation.
    */
   toolWork<T>(kind: "tool" | "toolList", request: object, work: ToolWork<T>): Promise<T> {
-    const { snapshot, gateway } = this;
+    const { cassette, gateway } = this;
     const described = { sample: this.sampleNote, ...request };
     const asker = kind === "tool" ? this.lastAnswer : undefined;
     const isAskedLive = asker !== undefined && asker.file === undefined;
-    return snapshot.call(
+    return cassette.call(
       {
         kind,
         key: exactDigest({ [kind]: described, after: asker?.key }),
         former: asker?.file === undefined ? undefined : { key: exactDigest({ [kind]: described }), file: asker.file },
-        fingerprint: { marks: snapshot.store.fingerprinter.ofFiles(work.sources ?? []) },
-        mode: isAskedLive || work.isForced ? "live" : snapshot.policy.answers,
+        fingerprint: { marks: { ...cassette.cache.fingerprinter.ofFiles(work.sources ?? []), ...work.marks } },
+        mode: isAskedLive || work.isForced ? "live" : cassette.policy.answers,
         missingVariable: gateway.missingVariable(work.client) ?? work.missingVariable,
         describe: () => ({ request: described }),
-        make: async () => storedToolWork(gateway.settings.masker.json(await work.make())),
-        read: (stored, file) => work.read(stored, file === undefined),
+        async make() {
+          const outcome = await work.make();
+          const made = storedToolWork(gateway.settings.masker.json(outcome));
+          if (kind === "tool") unmaskedToolWork.set(made, outcome);
+          return made;
+        },
+        read: (stored, file) => work.read(unmaskedToolWork.get(stored) ?? stored, file === undefined),
       },
       this.sample,
     );
@@ -212,7 +244,7 @@ export class Recorder {
    */
   async unmaskedCheck(check: object, about: unknown, tell?: () => Promise<boolean>): Promise<boolean | undefined> {
     const request = { sample: this.sampleNote, ...check };
-    const asking = this.snapshot.call(
+    const asking = this.cassette.call(
       {
         kind: "check",
         key: digest({ check: request, about, after: this.lastAnswer?.key }),
@@ -226,7 +258,7 @@ export class Recorder {
     );
     return asking.catch((error: unknown) => {
       if (!(error instanceof SnapshotMissError)) throw error;
-      this.snapshot.doWithout(error);
+      this.cassette.doWithout(error);
       return undefined;
     });
   }

@@ -3,8 +3,7 @@ import { asObject, asText, digest, parseJson } from "../core/json.js";
 import { type ModelRef, modelLabel } from "../core/model.js";
 import { plural, slug } from "../core/text.js";
 import { packVector, unpackVector } from "../formats/vectors.js";
-import { CACHE_FOLDER, damaged } from "../recording/format/file.js";
-import { countCall } from "../recording/tally.js";
+import { CACHE_FOLDER, countCall, damaged } from "../recording/index.js";
 import type { Recorder } from "./recorder.js";
 
 const VECTOR_FORMAT = 1;
@@ -24,30 +23,31 @@ const pathOf = (ref: ModelRef, text: string): string =>
 
 /** Embeddings that all cases share. A text's embedding never changes, so even `live` fetches only what is missing. */
 export async function embedShared(
-  { snapshot, gateway, signal }: Recorder,
+  { cassette, gateway, signal }: Recorder,
   ref: ModelRef,
   texts: string[],
 ): Promise<Float32Array[]> {
-  const { store, policy } = snapshot;
+  const { cache, policy, purpose } = cassette;
   const vectors = new Map<string, Float32Array>();
   for (const text of texts) {
-    const source = store.read(pathOf(ref, text));
+    const source = cache.read(pathOf(ref, text));
     if (source === undefined) continue;
     const packed = asText(asObject(parseJson(source)).vector);
     if (packed) vectors.set(text, unpackVector(packed));
-    else if (policy.answers !== "live") throw damaged(store.fullPath(pathOf(ref, text)), "it holds no vector");
+    else if (policy.answers !== "live") throw damaged(cache.fullPath(pathOf(ref, text)), "it holds no vector");
   }
   const missing = [...new Set(texts)].filter((text) => !vectors.has(text));
   if (missing.length > 0) {
     const what = `The documents changed: no embedding is recorded for ${plural(missing.length, "chunk")}.`;
     const variable = gateway.missingVariable(ref.client);
-    if (snapshot.rehearsal) {
-      snapshot.rehearsal.lacksEmbeddings(what);
+    if (purpose.dryRun) {
+      purpose.dryRun.lacksEmbeddings(what);
       return texts.map(() => new Float32Array());
     }
     if (policy.answers === "replay")
       throw new SnapshotMissError({ what, next: `Run llmtest record, then commit ${CACHE_FOLDER}/.` });
     if (variable) throw new MissingKeyError(variable, what);
+    await cache.requireWritable("_embeddings");
   }
   for (let [start, size] = [0, BATCH]; start < missing.length; ) {
     const batch = missing.slice(start, start + size);
@@ -59,12 +59,12 @@ export async function embedShared(
       continue;
     }
     start += batch.length;
-    countCall(snapshot.tally, true, { inputTokens: embedded.inputTokens }, embedded.costUsd);
+    countCall(cassette.tally, true, { inputTokens: embedded.inputTokens }, embedded.costUsd);
     for (const [index, vector] of embedded.vectors.entries()) {
       const text = batch[index] ?? "";
       vectors.set(text, vector);
       const file = { llmtest: VECTOR_FORMAT, model: modelLabel(ref), vector: packVector(vector) };
-      store.write(pathOf(ref, text), `${JSON.stringify(file, null, 2)}\n`);
+      cache.write(pathOf(ref, text), `${JSON.stringify(file, null, 2)}\n`);
     }
   }
   return texts.map((text) => vectors.get(text) ?? new Float32Array());

@@ -6,7 +6,7 @@ import { list, number, share, shorthand, struct, text } from "../formats/shape.j
 import { cosine } from "../formats/vectors.js";
 import { compare, type Judge, NoVerdictError } from "../judge/ask.js";
 import { settingOf } from "../judge/evidence.js";
-import type { Policy } from "../recording/mode.js";
+import type { Policy } from "../recording/index.js";
 import { type CheckContext, checkKind, gravestOf, inFull, type Outcome } from "./check.js";
 import { filledText } from "./text.js";
 
@@ -18,7 +18,7 @@ const isLacking = (error: unknown, { needsKeys }: Policy): boolean =>
 /** A majority of the whole panel: a judge that gave no verdict helps neither side. */
 async function majority<PanelMember extends { judge: Judge }>(
   judges: PanelMember[],
-  { snapshot }: Recorder,
+  { cassette }: Recorder,
   ask: (panelOf: PanelMember) => Promise<Outcome>,
 ): Promise<Outcome> {
   const votes: Outcome[] = [];
@@ -39,8 +39,8 @@ async function majority<PanelMember extends { judge: Judge }>(
   const isDecided = passes > judges.length / 2 || votes.length - passes >= judges.length / 2;
   if (!isDecided) throw gravestOf(errors);
   // What is there replays by itself, so it is saved. But a recording with a call that failed is not whole.
-  for (const error of errors) snapshot.doWithout(error);
-  const lacking = errors.filter((error) => isLacking(error, snapshot.policy));
+  for (const error of errors) cassette.doWithout(error);
+  const lacking = errors.filter((error) => isLacking(error, cassette.policy));
   if (lacking.length > 0) throw gravestOf(lacking);
   const scores = votes.flatMap(({ score }) => score ?? []);
   return {

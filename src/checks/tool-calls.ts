@@ -63,19 +63,15 @@ function refuseUnknownTool(name: string, calls: NamedCall[], { conversation, rec
     ...hosted.flatMap((tool) => [tool.name, tool.hosted, HOSTED_KINDS[tool.hosted].tool, ...(tool.allow ?? [])]),
   ];
   // A program may have tools of its own, and only a remote server knows what it offers.
-  const client = recorder.gateway.settings.clients.get(conversation.agent.model.client);
-  const hasOwnTools =
-    client?.api === "command" ? known.length === 0 : client?.application?.reply.toolCalls !== undefined;
-  const isOpen = hasOwnTools || hosted.some((tool) => tool.hosted === "mcp" && !tool.allow);
+  const target = recorder.gateway.settings.clients.get(conversation.agent.model.client)?.target;
+  const isOpen = target?.hasOwnTools?.(known.length > 0) || hosted.some((tool) => tool.hosted === "mcp" && !tool.allow);
   if (isOpen || known.includes(name) || calls.some(({ names }) => names.includes(name))) return;
   throw new UserError({
     what: `The check names the tool "${name}", which this case does not have.`,
     next:
       known.length > 0
         ? suggest(name, [...new Set(known)], "tools")
-        : client?.application
-          ? "Say where its calls are, with toolCalls under the client's reply."
-          : "Define it under tools:, and list it.",
+        : (target?.advice?.unknownTool ?? "Define it under tools:, and list it."),
   });
 }
 

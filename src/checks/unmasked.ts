@@ -106,7 +106,7 @@ export async function unmaskedOutcome(check: Check, subject: Subject): Promise<O
   const needed = [...masked, ...(readsMaskedResult ? turn.replies.filter(({ toolCalls }) => toolCalls) : [])];
   const isLive = needed.every((reply) => recorder.unmasked.has(reply));
   const tell = async (): Promise<boolean> => (await check.test(unmaskedSubject(subject))).pass;
-  const about = [recorder.snapshot.store.fingerprinter.ofFiles(check.files), isCustom && subject.vars];
+  const about = [recorder.cassette.cache.fingerprinter.ofFiles(check.files), isCustom && subject.vars];
   const passes =
     needed.length > 0 ? await recorder.unmaskedCheck(setting, about, isLive ? tell : undefined) : undefined;
   if (passes === false)

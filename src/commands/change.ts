@@ -1,7 +1,7 @@
 import { asText } from "../core/json.js";
 import { readPreference, readVerdict } from "../judge/verdict.js";
-import type { StoredCall } from "../recording/format/file.js";
-import { messageText, requestFields, storedText } from "../recording/format/readable.js";
+import type { StoredCall } from "../recording/index.js";
+import { messageText, requestFields, storedText } from "../recording/index.js";
 import type { Change } from "../scoring/results.js";
 
 const sampleLabel = ({ request }: StoredCall): string => (request.sample ? `sample ${request.sample}` : "");

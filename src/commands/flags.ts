@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { LIMITS } from "../core/limits.js";
 import { number, type Shape, ShapeError } from "../formats/shape.js";
-import { MODES, type Mode } from "../recording/mode.js";
+import { MODES, type Mode } from "../recording/index.js";
 import type { Shard } from "../suites/selection.js";
 
 export interface ProjectFlags {

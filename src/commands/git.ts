@@ -2,8 +2,7 @@
 import { spawnSync } from "node:child_process";
 import type { UserError } from "../core/errors.js";
 import type { Json } from "../core/json.js";
-import { CACHE_FOLDER } from "../recording/format/file.js";
-import { readShared, SHARED_FOLDER, type SharedReader } from "../recording/format/shared-parts.js";
+import { CACHE_FOLDER, readShared, SHARED_FOLDER, type SharedReader } from "../recording/index.js";
 
 export class Git {
   /** `refusal` words a failure, given the first line of what git said. */

@@ -1,14 +1,12 @@
 import { resolve } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { Recorder } from "../calls/recorder.js";
-import { gatewayOf } from "../config/project.js";
+import { cacheOf, gatewayOf } from "../config/project.js";
 import { MissingKeyError, messageOf, UserError } from "../core/errors.js";
 import { digest } from "../core/json.js";
 import { decodeText, readText } from "../formats/decode.js";
-import { askJudge } from "../judge/ask.js";
-import { Cassette } from "../recording/cassette.js";
-import { policyOf } from "../recording/mode.js";
-import { SnapshotStore } from "../recording/store.js";
+import { judgeText, requireCriterion } from "../judge/text.js";
+import { policyOf } from "../recording/index.js";
 import { inertJson } from "../report/json.js";
 import { prefixed } from "../report/terminal/layout.js";
 import { mark } from "../report/terminal/style.js";
@@ -38,24 +36,21 @@ async function textToJudge({ text, file }: JudgeFlags): Promise<string> {
   return piped;
 }
 
-async function judgeText(criterion: string, flags: JudgeFlags): Promise<number> {
-  const reply = await textToJudge(flags);
+async function judgeOneText(criterion: string, flags: JudgeFlags): Promise<number> {
+  const text = await textToJudge(flags);
   const project = await openProject(flags);
   const sharedParts = new SharedParts(project);
   const chosen = sharedParts.judge(onlyJudge(flags) ?? flags.model?.[0], project.configPlace);
   for (const note of sharedParts.notes) project.warn(note);
-  const store = new SnapshotStore(project.root, gatewayOf(project, await callSettings(flags)));
-  const identity = { owner: "judge", suite: "texts", name: digest([criterion, reply]).slice(0, 12) };
-  const snapshot = new Cassette(store, identity, policyOf(policyFor("judge", flags, project).verdicts), {
-    savesEachCall: true,
-  });
+  const settings = await callSettings(flags);
+  const identity = { owner: "judge", suite: "texts", name: digest([criterion, text]).slice(0, 12) };
+  const policy = policyOf(policyFor("judge", flags, project).verdicts);
+  const cassette = cacheOf(project, settings).cassette(identity, { policy });
   const signal = interruptSignal();
   try {
-    const { pass, score, reasoning } = await askJudge(new Recorder(snapshot, 1, signal), chosen, {
-      criterion,
-      messages: [],
-      reply,
-    });
+    const recorder = new Recorder(cassette, gatewayOf(project, settings), 1, signal);
+    const { pass, score, reasoning } = await judgeText(recorder, chosen, { text, criterion });
+    await cassette.finish({ isFinished: true });
     const style = outputStyle();
     const heading = `${mark(style, pass ? "passed" : "failed")} ${pass ? "pass" : "fail"}${score === null ? "" : ` (score ${score})`}`;
     print(flags.json ? [inertJson({ pass, score, reasoning })] : [heading, ...prefixed(reasoning, "  ", style)]);
@@ -76,8 +71,8 @@ export async function judge(paths: string[], flags: JudgeFlags): Promise<number>
   if (criterion === undefined && text === undefined && file === undefined) {
     return runOrWatch("judge", paths, json ? { ...flags, reporter: [...(flags.reporter ?? []), "json"] } : flags);
   }
-  if (!criterion?.trim()) throw new UserError({ what: "There is no criterion to judge by.", next: 'Add -c "…".' });
+  requireCriterion(criterion, 'Add -c "…".');
   if (paths.length > 0)
     throw new UserError({ what: "-c judges one text, not suites.", next: `Did you mean --file ${paths[0]}?` });
-  return judgeText(criterion, flags);
+  return judgeOneText(criterion, flags);
 }

@@ -1,15 +1,14 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { constants } from "node:os";
-import { gatewayOf } from "../config/project.js";
+import { cacheOf, gatewayOf } from "../config/project.js";
 import { messageOf, UserError } from "../core/errors.js";
 import { plural } from "../core/text.js";
 import type { Environment } from "../core/variables.js";
 import { baseUrlVariables, childEnvironment, pytestVariables, runsPytest } from "../proxy/environment.js";
 import { RecordingProxy } from "../proxy/server.js";
 import { ProxiedTests } from "../proxy/tests.js";
-import { chooseMode, isCi, policyOf } from "../recording/mode.js";
-import { SnapshotStore } from "../recording/store.js";
+import { chooseMode, givenUpNote, policyOf } from "../recording/index.js";
 import { exitCodeOf } from "../scoring/outcome.js";
 import type { CallFlags } from "./flags.js";
 import { callSettings, interruptSignal, openProject, print, warn } from "./setup.js";
@@ -33,13 +32,13 @@ export async function proxy(
 ): Promise<number> {
   const project = await openProject(flags);
   const mode = chooseMode(flags.mode, project.env, project.config.ci?.mode);
-  const store = new SnapshotStore(project.root, gatewayOf(project, await callSettings(flags)));
+  const calls = await callSettings(flags);
   if (flags.prune && (command.length === 0 || mode === "replay")) {
     const what = "--prune needs a command that runs to its end, and a mode that may write.";
     throw new UserError({ what, next: "Put the command after --, and leave out --mode replay." });
   }
-  const tidies = mode !== "replay" && (flags.prune === true || !isCi(project.env));
-  const tests = new ProxiedTests(store, { label: flags.name, policy: policyOf(mode), tidies });
+  const settings = { label: flags.name, policy: policyOf(mode) };
+  const tests = new ProxiedTests(cacheOf(project, calls), gatewayOf(project, calls), settings);
   const server = new RecordingProxy(project, tests, {
     port: flags.port ?? 0,
     repeats: command.length === 0,
@@ -56,17 +55,22 @@ export async function proxy(
         ...variables,
       ]);
       await once(signal, "abort");
+      const { givenUp } = await tests.finish(true);
+      if (givenUp > 0) warn(givenUpNote(givenUp));
       return 130;
     }
     const plugin = flags.pytest || runsPytest(command) ? pytestVariables(project.root, process.env) : {};
     const code = await runCommand(command, { ...childEnvironment(project, address, process.env), ...plugin }, signal);
-    const { replayed, live, misses } = await tests.totals();
+    const { replayed, live, misses, givenUp } = await tests.finish(code === 0 && !signal.aborted);
+    if (givenUp > 0) warn(givenUpNote(givenUp));
     process.stderr.write(
       `llmtest proxy: ${replayed} replayed, ${live} live${misses > 0 ? `, ${plural(misses, "request")} not served` : ""}\n`,
     );
     const outcome = code || exitCodeOf({ summary: { errored: misses }, interrupted: signal.aborted });
-    if (flags.prune && tests.isPartial) warn("Nothing was pruned, since the run left tests out.");
-    else if (flags.prune && outcome === 0) await tests.prune();
+    if (flags.prune && tests.hasLeftTestsOut) warn("Nothing was pruned, since the run left tests out.");
+    else if (flags.prune && outcome === 0)
+      for (const name of await tests.prune())
+        warn(`"${name}" was skipped and may be a renamed test, so the snapshots of its file's former tests stay.`);
     return outcome;
   } finally {
     await server.close();

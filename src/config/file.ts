@@ -6,7 +6,7 @@ import { readDataFile } from "../formats/data-file.js";
 import { readText } from "../formats/decode.js";
 import { type Document, Place } from "../formats/place.js";
 import { field } from "../formats/shape.js";
-import { CACHE_FOLDER } from "../recording/format/file.js";
+import { CACHE_FOLDER } from "../recording/index.js";
 import { loadExport } from "../user-code/modules.js";
 
 export const CONFIG_NAME = "llmtest.config.yaml";

@@ -1,12 +1,15 @@
 /** The config's `import` key: definitions taken from another project's settings. */
+
 import { mergeDeep } from "../core/json.js";
 import { readDataFile } from "../formats/data-file.js";
 import type { Place } from "../formats/place.js";
 import { field, jsonObject, type Shape, struct, text } from "../formats/shape.js";
 import { isMapping } from "../formats/spelled.js";
-import { type ClientSettings, clientFields, clientShape as ownClientShape } from "../targets/client-settings.js";
+import { type ClientSettings, clientFields } from "../targets/client-settings.js";
+import { commandKind } from "../targets/command.js";
 import { VENDORS } from "../targets/model/vendors.js";
 import { optionFields } from "../targets/option-settings.js";
+import { apiShape, fieldsOf, clientShape as ownClientShape, statedApi } from "../targets/resolve.js";
 import type { Named } from "./named.js";
 import { type AgentSettings, agentFields, type ContextSettings, contextFields } from "./settings.js";
 
@@ -21,7 +24,7 @@ const SHARED = { ignoreUnknown: true, synonyms: { modelId: "model" } };
 const options = struct({}, { ...optionFields, model: text }, SHARED);
 // An application's own `region` and `project` mean something else, and its settings are no place for a command.
 const { region: _region, project: _project, apiKeyCommand: _command, ...sharedFields } = clientFields;
-const clientShape = struct({}, { ...sharedFields, options }, SHARED);
+const clientShape = struct({}, { api: apiShape, ...sharedFields, ...fieldsOf([commandKind]), options }, SHARED);
 const agentShape = struct({}, { ...agentFields, options }, SHARED);
 const contextShape = struct({}, contextFields, { ignoreUnknown: true });
 
@@ -58,7 +61,7 @@ export async function importDefinitions(file: string, into: Definitions): Promis
   for (const [written, settings, at] of section("clients", anyClient)) {
     // The name is in snapshot keys, and its letter case means nothing to .NET.
     const name = written.toLowerCase();
-    const isPlain = !VENDORS.has(name) && !into.clients.find(name) && !settings.api && !settings.command;
+    const isPlain = !VENDORS.has(name) && !into.clients.find(name) && !statedApi(settings);
     const { apiKey, ...rest } = settings;
     // Committed settings leave the key empty, for user secrets to fill in.
     into.clients.add(name, { ...(isPlain && { api: "openai-chat" }), ...rest, ...(apiKey && { apiKey }) }, at);

@@ -4,9 +4,8 @@ import { mergeOptions, type OptionsWithModel } from "../core/options.js";
 import { suggest } from "../core/text.js";
 import type { Place } from "../formats/place.js";
 import type { Judge } from "../judge/ask.js";
-import type { Client } from "../targets/client.js";
-import { isOwnCode } from "../targets/model/adapters.js";
 import { VENDORS } from "../targets/model/vendors.js";
+import type { ResolvedClient } from "../targets/target.js";
 import type { ConfigSettings } from "./settings.js";
 
 /** What one level (agent, suite, case, flag) says about the model. */
@@ -24,7 +23,7 @@ export class Models {
 
   constructor(
     private readonly config: ConfigSettings,
-    private readonly clients: ReadonlyMap<string, Client>,
+    private readonly clients: ReadonlyMap<string, ResolvedClient>,
     readonly configured: string[],
     private readonly configPlace: Place,
   ) {
@@ -32,7 +31,7 @@ export class Models {
     this.defaultClient = config.client === undefined ? only : this.client(config.client, configPlace.at("client")).name;
   }
 
-  private find(name: string): Client | undefined {
+  private find(name: string): ResolvedClient | undefined {
     const bare = name.replace(/^ai[.:]clients[.:]/i, "");
     return (
       this.clients.get(bare) ??
@@ -40,7 +39,7 @@ export class Models {
     );
   }
 
-  client(name: string, place: Pick<Place, "error">): Client {
+  client(name: string, place: Pick<Place, "error">): ResolvedClient {
     const client = this.find(name);
     if (client) return client;
     throw place.error(
@@ -50,7 +49,7 @@ export class Models {
   }
 
   /** Gateways have model names such as `bedrock:…`, which were recorded whole before the clouds were built in. */
-  private mayBeGatewayPrefix({ name }: Client): boolean {
+  private mayBeGatewayPrefix({ name }: ResolvedClient): boolean {
     const isOwn = (each: string): boolean => this.clients.get(each)?.vendor === undefined;
     return VENDORS.get(name)?.cloud !== undefined && !this.configured.includes(name) && this.configured.some(isOwn);
   }
@@ -85,7 +84,7 @@ export class Models {
       throw new NoModelError(place.error(what, next).problem);
     }
     const client = this.client(name, place);
-    const model = named.model ?? client.model ?? (isOwnCode(client.api) ? "" : undefined);
+    const model = named.model ?? client.model ?? (!client.target.isModel ? "" : undefined);
     if (model === undefined)
       throw place.error(`No model is chosen for the client "${client.name}".`, "Set model: here, or on the client.");
     return { client: client.name, model };
@@ -96,7 +95,9 @@ export class Models {
     const client = this.find(name);
     return {
       model:
-        client && (client.model || isOwnCode(client.api)) && this.split(name).model === name ? `${client.name}:` : name,
+        client && (client.model || !client.target.isModel) && this.split(name).model === name
+          ? `${client.name}:`
+          : name,
     };
   }
 
@@ -109,12 +110,12 @@ export class Models {
   /** Whether there is a model for those who name none. */
   get hasDefault(): boolean {
     const client = this.defaultClient === undefined ? undefined : this.clients.get(this.defaultClient);
-    return Boolean(client?.model) || isOwnCode(client?.api);
+    return Boolean(client?.model) || (client !== undefined && !client.target.isModel);
   }
 
   judge(name: string | undefined, place: Place): Judge {
     const { judge = {} } = this.config;
-    const isApplication = this.clients.get(this.defaultClient ?? "")?.api === "http";
+    const isApplication = this.clients.get(this.defaultClient ?? "")?.target.cannotJudge;
     if (name === undefined && !this.namesJudge && (!this.hasDefault || isApplication)) {
       throw place.error("No model is set to judge.", "Add judge: client:model to the config.");
     }

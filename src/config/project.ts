@@ -7,10 +7,13 @@ import type { Environment } from "../core/variables.js";
 import type { Keywords } from "../formats/json-schema/validator.js";
 import type { Place } from "../formats/place.js";
 import { referenceOf } from "../formats/place.js";
-import { type Client, resolveClient } from "../targets/client.js";
+import type { CaseIndex } from "../recording/index.js";
+import { Cache } from "../recording/index.js";
 import type { ClientSettings } from "../targets/client-settings.js";
 import { Gateway, type GatewaySettings } from "../targets/gateway.js";
 import { VENDORS } from "../targets/model/vendors.js";
+import { resolveClient } from "../targets/resolve.js";
+import type { ResolvedClient } from "../targets/target.js";
 import { loadExport } from "../user-code/modules.js";
 import { environmentAt, loadConfigFile } from "./file.js";
 import type { Definitions } from "./imports.js";
@@ -35,7 +38,7 @@ export interface Project extends Definitions {
   env: Environment;
   masker: Masker;
   models: Models;
-  resolvedClients: Map<string, Client>;
+  resolvedClients: Map<string, ResolvedClient>;
   tools: Named<ToolEntry>;
   keywords: Keywords | undefined;
   /** The config's interpreter. */
@@ -57,7 +60,7 @@ async function loadKeywords(written: string, place: Place): Promise<Keywords> {
   return Object.fromEntries(entries);
 }
 
-function resolveClients(clients: Named<ClientSettings>, place: Place, env: Environment): Map<string, Client> {
+function resolveClients(clients: Named<ClientSettings>, place: Place, env: Environment): Map<string, ResolvedClient> {
   const builtIn = [...VENDORS.keys()]
     .filter((name) => !clients.find(name))
     .map((name) => ({ name, settings: {}, place }));
@@ -138,6 +141,10 @@ export interface CallSettings {
   concurrency?: number;
   observe?: (event: CallEvent) => void;
   batch?: GatewaySettings["batch"];
+}
+
+export function cacheOf(project: Project, { observe }: CallSettings = {}, caseIndex?: () => Promise<CaseIndex>): Cache {
+  return new Cache({ root: project.root, masker: project.masker, warn: project.warn, observe, caseIndex });
 }
 
 export function gatewayOf(project: Project, { budgetUsd, concurrency, observe, batch }: CallSettings = {}): Gateway {

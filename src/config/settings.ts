@@ -15,10 +15,10 @@ import {
   struct,
   text,
 } from "../formats/shape.js";
-import { modeShape } from "../recording/mode.js";
-import { clientShape } from "../targets/client-settings.js";
+import { modeShape } from "../recording/index.js";
 import { optionsShape } from "../targets/option-settings.js";
 import { pricesShape } from "../targets/prices.js";
+import { clientShape } from "../targets/resolve.js";
 import { toolShape } from "../tools/sources.js";
 
 export const MODEL_ID = { synonyms: { modelId: "model" } };

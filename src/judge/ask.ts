@@ -4,7 +4,7 @@ import { unlessEmpty } from "../core/json.js";
 import { type ModelRef, modelLabel, type Reply, type Request } from "../core/model.js";
 import type { Options } from "../core/options.js";
 import { quote } from "../core/text.js";
-import { formerMessages, neutralMessage } from "../recording/format/key.js";
+import { formerMessages, neutralMessage } from "../recording/index.js";
 import { shownTo } from "./evidence.js";
 import { attachmentsOf, BETTER_REPLY, type JudgeContext, type JudgeInput } from "./input.js";
 import { keyedPreference, keyedVerdict } from "./keyed-form.js";
@@ -97,12 +97,8 @@ export function verdictQuestion(judge: Judge, judgeInput: JudgeInput, needsScore
   });
 }
 
-export const askJudge = (
-  recorder: Recorder,
-  judge: Judge,
-  judgeInput: JudgeInput,
-  needsScore = false,
-): Promise<Verdict> => recordedVerdict(recorder, judge.model, verdictQuestion(judge, judgeInput, needsScore));
+export const askJudge = (recorder: Recorder, judge: Judge, judgeInput: JudgeInput): Promise<Verdict> =>
+  recordedVerdict(recorder, judge.model, verdictQuestion(judge, judgeInput, false));
 
 export type PairInput = Omit<JudgeContext, "criterion"> & { criterion?: string };
 

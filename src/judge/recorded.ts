@@ -2,10 +2,8 @@ import type { Recorder } from "../calls/recorder.js";
 import type { JsonObject } from "../core/json.js";
 import type { ModelRef, Reply, Request } from "../core/model.js";
 import { storedReply } from "../formats/stored-reply.js";
-import type { Call } from "../recording/call.js";
-import { evidenceMarks } from "../recording/format/fingerprint.js";
-import { requestKey } from "../recording/format/key.js";
-import { countCall } from "../recording/tally.js";
+import type { Call } from "../recording/index.js";
+import { countCall, evidenceMarks, requestKey } from "../recording/index.js";
 import type { Reuse } from "../targets/model/prompt-cache.js";
 
 /** A request of one message, and the lengths of that message's starts that other calls have too. */
@@ -48,7 +46,7 @@ async function callJudge(recorder: Recorder, ref: ModelRef, request: Request, re
   const { signal, countWaste: onWaste, countCached: onCached } = recorder;
   const sources = recorder.fingerprintOf(ref).marks;
   const reply = await recorder.gateway.reply(ref, request, { signal, sources, onWaste, onCached, reuse });
-  countCall(recorder.snapshot.tally, true, reply.usage, reply.costUsd);
+  countCall(recorder.cassette.tally, true, reply.usage, reply.costUsd);
   return reply;
 }
 
@@ -78,13 +76,13 @@ async function readableReply<T>(recorder: Recorder, ref: ModelRef, question: Que
 }
 
 function verdictCall<T>(recorder: Recorder, ref: ModelRef, question: Question<T>): Call<T> {
-  const { snapshot, gateway, sample } = recorder;
+  const { cassette, gateway, sample } = recorder;
   return {
     kind: question.kind ?? "verdict",
     key: requestKey(ref, question.keyed, sample),
     former: question.formerlyKeyed && { key: requestKey(ref, question.formerlyKeyed, sample) },
     fingerprint: recorder.fingerprintOf(ref, evidenceMarks(question.evidence)),
-    mode: question.kind && snapshot.policy.answers === "replay" ? "replay" : snapshot.policy.verdicts,
+    mode: question.kind && cassette.policy.answers === "replay" ? "replay" : cassette.policy.verdicts,
     missingVariable: gateway.missingVariable(ref.client),
     describe: () => ({
       request: { ...ref, sample: recorder.sampleNote, ...question.about },
@@ -97,7 +95,7 @@ function verdictCall<T>(recorder: Recorder, ref: ModelRef, question: Question<T>
     read(stored, file) {
       const reply = recorder.readReply(ref, stored);
       const value = question.read(reply);
-      if (file && value !== undefined) countCall(snapshot.tally, false, reply.usage, reply.costUsd);
+      if (file && value !== undefined) countCall(cassette.tally, false, reply.usage, reply.costUsd);
       return value;
     },
   };
@@ -105,10 +103,10 @@ function verdictCall<T>(recorder: Recorder, ref: ModelRef, question: Question<T>
 
 /** It is stored under one key, however many tries it took. */
 export const recordedVerdict = <T>(recorder: Recorder, ref: ModelRef, question: Question<T>): Promise<T> =>
-  recorder.snapshot.call(verdictCall(recorder, ref, question), recorder.sample);
+  recorder.cassette.call(verdictCall(recorder, ref, question), recorder.sample);
 
 /** Whether nothing that is stored would serve the question, if it were asked next. */
 export function isVerdictDue<T>(recorder: Recorder, ref: ModelRef, question: Question<T>): Promise<boolean> {
   const read = (stored: JsonObject): T | undefined => question.read(recorder.readReply(ref, stored));
-  return recorder.snapshot.lacks({ ...verdictCall(recorder, ref, question), read });
+  return recorder.cassette.lacks({ ...verdictCall(recorder, ref, question), read });
 }

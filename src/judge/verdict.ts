@@ -135,6 +135,3 @@ export function readPreference(reply: string, judged = ""): Preference | undefin
   );
   return reading && winner && { winner, reasoning: reading.reasoning };
 }
-
-export const byThreshold = (verdict: Verdict, threshold: number | undefined): Verdict =>
-  threshold === undefined ? verdict : { ...verdict, pass: (verdict.score ?? 0) >= threshold };

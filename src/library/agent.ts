@@ -1,4 +1,3 @@
-import { Recorder } from "../calls/recorder.js";
 import { type Agent, Conversation } from "../conversation/conversation.js";
 import type { Turn } from "../conversation/turn.js";
 import { type Message, withoutFormerText } from "../core/model.js";
@@ -19,7 +18,7 @@ export class AgentChat {
     private readonly agent: Agent,
     private readonly answerCache: AnswerCache<Turn> | undefined,
   ) {
-    this.conversation = new Conversation(agent, new Recorder(opened.snapshot));
+    this.conversation = new Conversation(agent, opened.recorder());
   }
 
   get messages(): Message[] {
@@ -47,6 +46,6 @@ export class AgentChat {
   /** Starts a new conversation, with fresh collections. */
   reset(): void {
     this.conversation.toolbox.close();
-    this.conversation = new Conversation(this.agent, new Recorder(this.opened.snapshot));
+    this.conversation = new Conversation(this.agent, this.opened.recorder());
   }
 }

@@ -20,7 +20,7 @@ function toResponse({ status, headers, chunks }: WireResponse): Response {
 }
 
 export async function fetchThrough(opened: OpenSession, request: Request, send: typeof fetch): Promise<Response> {
-  const { snapshot, project } = opened;
+  const { cassette, project } = opened;
   const url = new URL(request.url);
   const route = routeOf(request.method, url, [...request.headers.keys()]);
   const text = route?.method === "POST" ? await request.text() : undefined;
@@ -40,9 +40,9 @@ export async function fetchThrough(opened: OpenSession, request: Request, send: 
       ...{ duplex: "half" },
     });
   if (route === undefined || !isJsonObject(body)) {
-    if (snapshot.policy.answers !== "replay" && !lacksKey) return forward();
+    if (cassette.policy.answers !== "replay" && !lacksKey) return forward();
     const what = `${request.method} ${url.pathname} is not a call that can be recorded, so it cannot be replayed.`;
-    snapshot.unserved.set(what, new UserError({ what }));
+    cassette.noteUnserved(new UserError({ what }));
     return toResponse(errorResponse(route, what));
   }
   for (const credential of lacksKey ? [] : credentials) project.masker.add(credential);
@@ -57,7 +57,7 @@ export async function fetchThrough(opened: OpenSession, request: Request, send: 
   }
   try {
     const call = { route, body, missingVariable: lacksKey ? "the SDK's API key" : undefined, send: sendLive };
-    return toResponse(await opened.recording(() => recordedCall(snapshot, call)));
+    return toResponse(await opened.recording(() => recordedCall(cassette, opened.gateway, call)));
   } catch (error) {
     // The vendor's own failure goes to the SDK as it came, to be retried or thrown as usual.
     if (error instanceof ProviderError && live)

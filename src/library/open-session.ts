@@ -1,14 +1,15 @@
 import { resolve } from "node:path";
 import { codeTool } from "../agents/contexts.js";
-import { gatewayOf, type Project, readProject } from "../config/project.js";
-import { MissingKeyError, UserError } from "../core/errors.js";
+import { Recorder } from "../calls/recorder.js";
+import { cacheOf, gatewayOf, type Project, readProject } from "../config/project.js";
+import { MissingKeyError, messageOf, UserError } from "../core/errors.js";
 import { posixRelative } from "../core/files.js";
 import { UnderWay } from "../core/under-way.js";
 import { Place } from "../formats/place.js";
-import { Cassette } from "../recording/cassette.js";
-import { chooseMode, policyOf } from "../recording/mode.js";
-import { SnapshotStore } from "../recording/store.js";
+import type { Cassette } from "../recording/index.js";
+import { chooseMode, givenUpNote, policyOf, snapshotPath } from "../recording/index.js";
 import { SharedParts } from "../suites/shared-parts.js";
+import type { Gateway } from "../targets/gateway.js";
 import { observerOf } from "./hooks.js";
 import type { SessionOptions } from "./types.js";
 
@@ -16,9 +17,11 @@ import type { SessionOptions } from "./types.js";
 export class OpenSession {
   readonly sharedParts: SharedParts;
   readonly underWay = new UnderWay();
-  readonly snapshot: Cassette;
+  readonly cassette: Cassette;
+  readonly gateway: Gateway;
   /** Settings given in code are blamed on the caller's file, and their paths start from its folder. */
   readonly place: Place;
+  private isWatchingExit = false;
 
   private constructor(
     readonly project: Project,
@@ -27,13 +30,18 @@ export class OpenSession {
     const { file, name = "default", variant, hooks, mode } = options;
     const suite = options.suite ?? (file ? posixRelative(project.root, file) : "default");
     const identity = { owner: "library", suite, name };
-    const store = new SnapshotStore(project.root, gatewayOf(project, { observe: observerOf(hooks) }));
+    const settings = { observe: observerOf(hooks) };
+    const cache = cacheOf(project, settings);
+    this.gateway = gatewayOf(project, settings);
     this.sharedParts = new SharedParts(project);
-    this.snapshot = new Cassette(
-      store,
+    this.cassette = cache.cassette(
       { ...identity, name: variant ? `${name} [${variant}]` : name },
-      policyOf(chooseMode(mode, project.env, project.config.ci?.mode)),
-      { savesEachCall: true, formerIdentity: variant ? identity : undefined },
+      {
+        policy: policyOf(chooseMode(mode, project.env, project.config.ci?.mode)),
+        savesEachCall: true,
+        // An earlier release left the variant out of the name.
+        lender: variant ? cache.tryLoad(snapshotPath(identity)) : undefined,
+      },
     );
     this.place = new Place(file ?? resolve(project.cwd, "(code)"), 0);
   }
@@ -59,9 +67,33 @@ export class OpenSession {
     } catch (error) {
       if (error instanceof MissingKeyError) this.options.onSkip?.(`No snapshot, and ${error.variable} is not set.`);
       // A fault in the setup stops a call before the snapshot hears of it.
-      const { unserved } = this.snapshot;
-      if (error instanceof UserError && ![...unserved.values()].includes(error)) unserved.set(error.message, error);
+      if (error instanceof UserError) this.cassette.noteUnserved(error);
       throw error;
+    } finally {
+      if (this.cassette.isHolding && !this.isWatchingExit) process.once("exit", this.finishAtExit);
+      this.isWatchingExit ||= this.cassette.isHolding;
+    }
+  }
+
+  recorder(signal?: AbortSignal): Recorder {
+    return new Recorder(this.cassette, this.gateway, 1, signal);
+  }
+
+  /** For a session that is never closed. */
+  private readonly finishAtExit = (code: number): void =>
+    void this.cassette
+      .finish({ isFinished: code === 0 })
+      .catch((error: unknown) => this.project.warn(messageOf(error)));
+
+  /** New replies replace old ones only now, and only if the session's test or program has not failed. */
+  async close(hasFailed: boolean): Promise<void> {
+    process.off("exit", this.finishAtExit);
+    try {
+      const givenUp = await this.cassette.finish({ isFinished: !hasFailed });
+      if (givenUp > 0) this.project.warn(`${this.cassette.identity.name}: ${givenUpNote(givenUp)}`);
+    } finally {
+      await Promise.all([this.sharedParts.close(), this.gateway.close()]);
+      this.cassette.cache.tidy();
     }
   }
 }

@@ -1,5 +1,5 @@
 import { type ProjectOptions, readProject } from "../config/project.js";
-import { chooseMode, type Mode, policyOf } from "../recording/mode.js";
+import { chooseMode, type Mode, policyOf } from "../recording/index.js";
 import { runSelection } from "../runner/run.js";
 import { type CaseResult, REPORT_VERSION, type Report, type Reporter } from "../scoring/results.js";
 import { type Filter, selectCases } from "../suites/selection.js";

@@ -1,13 +1,17 @@
-import { Recorder } from "../calls/recorder.js";
+import type { Recorder } from "../calls/recorder.js";
 import type { Turn } from "../conversation/turn.js";
 import { messageOf, UserError } from "../core/errors.js";
 import type { Message, Model, ModelRef, Reply, Request } from "../core/model.js";
 import { mergeOptions } from "../core/options.js";
+import { remembered } from "../core/remembered.js";
 import { issueLine, type SchemaIssue } from "../formats/json-schema/wording.js";
 import { share } from "../formats/shape.js";
-import { askJudge, type Judge } from "../judge/ask.js";
+import type { Judge } from "../judge/ask.js";
+import type { Seen } from "../judge/input.js";
+import { judgeText, requireCriterion } from "../judge/text.js";
 import type { Verdict } from "../judge/verdict.js";
-import { byThreshold } from "../judge/verdict.js";
+import type { Cassette } from "../recording/index.js";
+import { dropUnusedCalls } from "../recording/index.js";
 import { type Shortfall, shortfallOf } from "../scoring/outcome.js";
 import { assembleAgent } from "../suites/assemble.js";
 import { caseShape } from "../suites/settings.js";
@@ -60,6 +64,7 @@ export class Session {
   private opening: Promise<OpenSession> | undefined;
   private lastClosed: OpenSession | undefined;
   private shortfall: Shortfall | undefined;
+  private hasFailed = false;
   private readonly answerCaches = new Map<ToolSource, AnswerCache<Turn>>();
 
   constructor(private readonly options: SessionOptions = {}) {}
@@ -82,9 +87,9 @@ export class Session {
     const reply: RecordingModel["reply"] = async (asked, { onText, signal } = {}) => {
       const opened = await this.opened();
       const request: Request = typeof asked === "string" ? { messages: [{ role: "user", text: asked }] } : asked;
-      const recorder = recorders.get(opened) ?? new Recorder(opened.snapshot);
+      const recorder = recorders.get(opened) ?? opened.recorder();
       recorders.set(opened, recorder);
-      const caller = signal ? new Recorder(opened.snapshot, 1, signal) : recorder;
+      const caller = signal ? opened.recorder(signal) : recorder;
       const answer = await opened.recording(async () => {
         const ref = locate(opened);
         const options = mergeOptions(opened.project.resolvedClients.get(ref.client)?.options, request.options);
@@ -106,9 +111,9 @@ export class Session {
     );
   }
 
-  private register({ snapshot }: OpenSession, model: Model): ModelRef {
+  private register({ gateway }: OpenSession, model: Model): ModelRef {
     const client = `code/${model.id}`;
-    snapshot.store.gateway.register(client, model);
+    gateway.register(client, model);
     return { client, model: "" };
   }
 
@@ -163,8 +168,7 @@ export class Session {
         what: "There is no text to judge.",
         next: "Pass a string, or an object with a text, and await it first.",
       });
-    if (!criterion?.trim())
-      throw new UserError({ what: "There is no criterion to judge by.", next: "Pass one as text." });
+    requireCriterion(criterion, "Pass one as text.");
     const opened = await this.opened();
     const { input, reference } = options;
     const threshold = options.threshold === undefined ? undefined : opened.place.parse(share, options.threshold);
@@ -173,29 +177,32 @@ export class Session {
       typeof chosen === "object"
         ? { model: this.register(opened, chosen), options: {} }
         : opened.sharedParts.judge(chosen, opened.place);
-    const messages: Message[] = input ? [{ role: "user", text: input }] : [];
-    const judgeInput = {
-      criterion,
-      reference,
-      reply: text,
-      messages,
-      seen: seenFor(reply, messages),
-    };
-    const verdict = await opened.recording(async () =>
-      askJudge(new Recorder(opened.snapshot), judge(), judgeInput, threshold !== undefined),
-    );
-    return byThreshold(verdict, threshold);
+    const seen = (messages: Message[]): Seen | undefined => seenFor(reply, messages);
+    const asked = { text, criterion, input, reference, threshold, seen };
+    return opened.recording(async () => judgeText(opened.recorder(), judge(), asked));
   }
 
   /** @internal What was asked for so far and not served. */
   async unserved(): Promise<Shortfall | undefined> {
     const opened = await this.opening?.catch(() => undefined);
-    return (opened && shortfallOf(opened.snapshot)) ?? this.shortfall;
+    return (opened && shortfallOf(opened.cassette)) ?? this.shortfall;
   }
 
-  /** @internal For a caller that learns only after `close` whether the snapshot is this session's alone. */
-  async dropUnused(): Promise<void> {
-    await this.lastClosed?.snapshot.dropUnused();
+  /**
+   * @internal For the sessions of one file's tests, once all of those have run and passed: until then, one may yet
+   * borrow a call from another's snapshot. Those that recorded then drop the calls that they did not make.
+   */
+  static async dropUnused(sessions: Session[]): Promise<void> {
+    const cassettes = sessions.flatMap((session) => session.lastClosed?.cassette ?? []);
+    const byPath = new Map<string, Cassette[]>();
+    for (const cassette of cassettes) remembered(byPath, cassette.path, () => []).push(cassette);
+    const recorded = [...byPath.values()].filter((users) => users.some(({ hasNewCalls }) => hasNewCalls));
+    if (recorded.length > 0) await dropUnusedCalls(cassettes, recorded);
+  }
+
+  /** @internal What it has asked for again will not replace the earlier recording. */
+  noteFailure(): void {
+    this.hasFailed = true;
   }
 
   /**
@@ -207,13 +214,10 @@ export class Session {
     await opened?.underWay.finished();
     this.opening = undefined;
     if (opened !== undefined) {
-      this.shortfall = shortfallOf(opened.snapshot) ?? this.shortfall;
+      this.shortfall = shortfallOf(opened.cassette) ?? this.shortfall;
       this.lastClosed = opened;
-      try {
-        if (dropUnused) await this.dropUnused();
-      } finally {
-        await Promise.all([opened.sharedParts.close(), opened.snapshot.store.close()]);
-      }
+      await opened.close(this.hasFailed);
+      if (dropUnused) await Session.dropUnused([this]);
     }
     const { shortfall } = this;
     if (shortfall === undefined || (shortfall.status === "skipped" && this.options.onSkip)) return;

@@ -3,7 +3,7 @@ import type { Json, JsonObject } from "../core/json.js";
 import type { CallEvent } from "../core/model.js";
 import type { Options } from "../core/options.js";
 import type { SchemaIssue } from "../formats/json-schema/wording.js";
-import type { Mode } from "../recording/mode.js";
+import type { Mode } from "../recording/index.js";
 
 type EventOf<Kind extends CallEvent["kind"]> = Extract<CallEvent, { kind: Kind }>;
 

@@ -1,12 +1,13 @@
 import type { Project } from "../config/project.js";
 import type { Client } from "../targets/client.js";
-import type { Api } from "../targets/model/adapters.js";
+import type { HttpApi } from "../targets/model/adapters.js";
 import { homeVendorOf } from "../targets/model/vendors.js";
+import type { ResolvedClient } from "../targets/target.js";
 
-export const speaks = (client: Client, api: Api): boolean => homeVendorOf(client.api) === homeVendorOf(api);
+export const speaks = (client: Client, api: HttpApi): boolean => homeVendorOf(client.api) === homeVendorOf(api);
 
 /** Who serves a protocol when no client is named: its vendor if that is configured, else the project's own client. */
-export function usualClient({ models, resolvedClients }: Project, api: Api): Client | undefined {
+export function usualClient({ models, resolvedClients }: Project, api: HttpApi): ResolvedClient | undefined {
   const names = [
     ...models.configured.filter((name) => name === homeVendorOf(api)),
     models.defaultClient,

@@ -127,6 +127,7 @@ def pytest_collection_finish(session: pytest.Session) -> None:
     is_narrowed = session.config.getoption("lf", False) or any("::" in argument for argument in session.config.args)
     if is_narrowed or not COLLECTED.issubset(session.items):
         WORKER.send("_partial")
+    WORKER.send("_collected", names=[name_of_node(item) for item in session.items])
 
 
 def pytest_runtest_logreport(report: pytest.TestReport) -> None:

@@ -12,8 +12,10 @@ import {
   toJson,
 } from "../core/json.js";
 import type { Masker } from "../core/mask.js";
-import type { Cassette } from "../recording/cassette.js";
-import { countCall } from "../recording/tally.js";
+import type { Cassette } from "../recording/index.js";
+import { countCall } from "../recording/index.js";
+import type { Gateway } from "../targets/gateway.js";
+import { fingerprintOf } from "../targets/gateway.js";
 import { ADAPTERS } from "../targets/model/adapters.js";
 import type { Route } from "./routes.js";
 import { storedResponseShape, storeResponse } from "./stored-response.js";
@@ -76,22 +78,22 @@ function filterResponse(error: unknown): { status: number; body: Json } {
 
 /** Replays an application's HTTP call, or makes and records it, under the same policy as every other call. */
 export function recordedCall(
-  snapshot: Cassette,
+  cassette: Cassette,
+  gateway: Gateway,
   { route, client, missingVariable, relay, ...call }: WireCall,
   options = { repeats: false },
 ): Promise<WireResponse> {
-  const { gateway } = snapshot.store;
   const { masker } = gateway.settings;
   const body = withoutCredentials(call.body, masker);
   const isLookup = route.kind === "lookup";
   // The protocols share the path of their model lists.
   const key = digest({ http: route.path, model: route.model, client, body, ...(isLookup && { api: route.api }) });
-  if (options.repeats) snapshot.rewindIfSpent(key);
-  return snapshot.call({
+  if (options.repeats) cassette.rewindIfSpent(key);
+  return cassette.call({
     kind: "http",
     key,
-    fingerprint: snapshot.store.fingerprinter.ofClient(gateway.settings.clients.get(client ?? "")),
-    mode: snapshot.policy.answers,
+    fingerprint: fingerprintOf(gateway.settings.clients.get(client ?? ""), cassette.cache.fingerprinter),
+    mode: cassette.policy.answers,
     missingVariable,
     describe: () => ({ request: { client, path: route.path, body: withoutFiles(body) } }),
     hasStreamed: () => Boolean(relay?.passed),
@@ -108,7 +110,7 @@ export function recordedCall(
     read(stored, file) {
       const { status = 200, events, body: whole, usage, costUsd } = storedResponseShape.parse(stored);
       if (events === undefined && whole === undefined) return undefined;
-      countCall(snapshot.tally, file === undefined, usage, costUsd);
+      countCall(cassette.tally, file === undefined, usage, costUsd);
       const headers = events ? STREAM_HEADERS : { "content-type": "application/json" };
       return {
         status,

@@ -4,9 +4,9 @@ import type { Project } from "../config/project.js";
 import { codeOf, messageOf, ProviderError, UserError } from "../core/errors.js";
 import { isJsonObject, type JsonObject, parseJson, stringifyJson } from "../core/json.js";
 import { LIMITS, megabytes } from "../core/limits.js";
-import type { Cassette } from "../recording/cassette.js";
-import type { Client } from "../targets/client.js";
+import type { Cassette } from "../recording/index.js";
 import { ADAPTERS } from "../targets/model/adapters.js";
+import type { ResolvedClient } from "../targets/target.js";
 import { speaks, usualClient } from "./clients.js";
 import { errorResponse, recordedCall, STREAM_HEADERS, type WireResponse } from "./recorded-call.js";
 import { Relay } from "./relay.js";
@@ -41,7 +41,7 @@ async function readBody(request: IncomingMessage): Promise<string> {
   return text;
 }
 
-function clientFor(project: Project, url: URL, route: Route): Client {
+function clientFor(project: Project, url: URL, route: Route): ResolvedClient {
   const first = decodeURIComponent(url.pathname.split("/")[1] ?? "");
   const isUnnamed = /^v\d/.test(first) || route.path.split("?")[0] === url.pathname;
   const client = project.resolvedClients.get(first) ?? (isUnnamed ? usualClient(project, route.api) : undefined);
@@ -53,7 +53,7 @@ function clientFor(project: Project, url: URL, route: Route): Client {
 }
 
 /** Azure's SDKs name the deployment in the path, and the API that the client speaks takes it as the model. */
-function withDeployment(client: Client, { model }: Route, body: JsonObject): string | undefined {
+function withDeployment(client: ResolvedClient, { model }: Route, body: JsonObject): string | undefined {
   const isMoved = client.vendor === "azure" && model !== undefined && !client.endpoint.includes("/deployments/");
   return isMoved ? stringifyJson({ ...body, model: decodeURIComponent(model) }) : undefined;
 }
@@ -102,7 +102,7 @@ export class RecordingProxy {
     request: IncomingMessage,
     url: URL,
     route: Route,
-    snapshot: Cassette,
+    cassette: Cassette,
     onEvent: (event: string) => void,
   ): Promise<WireResponse> {
     const client = clientFor(this.project, url, route);
@@ -112,14 +112,14 @@ export class RecordingProxy {
     );
     const relay = new Relay(this.project.masker, onEvent);
     const send = async (): Promise<string> => {
-      const connection = await snapshot.store.gateway.http(client, route.api);
+      const connection = await this.tests.gateway.http(client, route.api);
       const { method, path } = route;
       const check = route.kind === "reply" ? ADAPTERS[route.api].read : undefined;
       const sent = withDeployment(client, route, body) ?? text;
       return (await connection.exchange({ method, path, body: sent, headers, check, listener: relay }, {})).text;
     };
     const call = { route, body, client: client.name, missingVariable: client.missingVariable, send, relay };
-    return recordedCall(snapshot, call, this.settings);
+    return recordedCall(cassette, this.tests.gateway, call, this.settings);
   }
 
   private async answer(request: IncomingMessage, onEvent: (event: string) => void): Promise<WireResponse> {
@@ -130,15 +130,14 @@ export class RecordingProxy {
     const test = name ? this.tests.named(testName(String(name))) : this.tests.ofWorker(worker);
     const route = routeOf(request.method, url, Object.keys(request.headers));
     try {
-      if (route) return await test.underWay.track(this.record(request, url, route, test.snapshot, onEvent));
+      if (route) return await test.underWay.track(this.record(request, url, route, test.cassette, onEvent));
       if (request.method !== "POST" || !/^\/_\w+$/.test(path))
         throw new UserError({ what: `${request.method} ${url.pathname} is not a call that the proxy records.` });
       const action = { name: path.slice(1), body: (await readObject(request)).body, test, worker };
       const answer = await (await import("./test-actions.js")).act(this.project, this.tests, action);
       return { status: 200, headers: { "content-type": "application/json" }, chunks: [stringifyJson(answer)] };
     } catch (error) {
-      const { unserved } = test.snapshot;
-      if (![...unserved.values()].includes(error)) unserved.set(messageOf(error), error);
+      test.cassette.noteUnserved(error);
       // pytest shows a miss with the test that it fails.
       const isShown = worker !== undefined && !name && test.isNamed;
       if (!(error instanceof ProviderError) && !isShown) this.settings.onMiss(messageOf(error));
@@ -160,6 +159,7 @@ export class RecordingProxy {
   async close(): Promise<void> {
     this.server.close();
     this.server.closeAllConnections();
-    await this.tests.store.close();
+    await this.tests.gateway.close();
+    this.tests.cache.tidy();
   }
 }

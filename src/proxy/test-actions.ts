@@ -4,10 +4,8 @@ import { Recorder } from "../calls/recorder.js";
 import type { Project } from "../config/project.js";
 import { UserError } from "../core/errors.js";
 import type { JsonObject } from "../core/json.js";
-import type { Message } from "../core/model.js";
-import { flag, ShapeError, share, struct, text } from "../formats/shape.js";
-import { askJudge } from "../judge/ask.js";
-import { byThreshold } from "../judge/verdict.js";
+import { flag, list, share, struct, text } from "../formats/shape.js";
+import { judgeText, requireCriterion } from "../judge/text.js";
 import { SharedParts } from "../suites/shared-parts.js";
 import type { ProxiedTest, ProxiedTests } from "./tests.js";
 
@@ -20,25 +18,24 @@ export interface Action {
 
 const judgingShape = struct({ text, criterion: text }, { input: text, reference: text, threshold: share });
 
-async function judge(project: Project, { body, test }: Action): Promise<object> {
-  const { text: reply, criterion, input, reference, threshold } = judgingShape.parse(body);
-  if (criterion.trim() === "") throw new ShapeError("There is no criterion to judge by.");
+async function judge(project: Project, { gateway }: ProxiedTests, { body, test }: Action): Promise<object> {
+  const asked = judgingShape.parse(body);
+  requireCriterion(asked.criterion, "Pass one as text.");
   const sharedParts = new SharedParts(project);
   const chosen = sharedParts.judge(undefined, project.configPlace);
   for (const note of sharedParts.notes) project.warn(note);
-  const messages: Message[] = input ? [{ role: "user", text: input }] : [];
-  const judgeInput = { criterion, reference, reply, messages };
-  return byThreshold(
-    await test.underWay.track(askJudge(new Recorder(test.snapshot), chosen, judgeInput, threshold !== undefined)),
-    threshold,
-  );
+  return test.underWay.track(judgeText(new Recorder(test.cassette, gateway), chosen, asked));
 }
 
 export async function act(project: Project, tests: ProxiedTests, action: Action): Promise<object> {
   const { name, body, test, worker } = action;
-  if (name === "_judge") return judge(project, action);
+  if (name === "_judge") return judge(project, tests, action);
   if (name === "_begin" && worker !== undefined) {
     tests.beginInWorker(worker, struct({ name: text }, {}).parse(body).name);
+    return {};
+  }
+  if (name === "_collected") {
+    tests.expect(struct({ names: list(text) }, {}).parse(body).names);
     return {};
   }
   if (name === "_partial") {

@@ -1,14 +1,13 @@
 /** The snapshots of one run of the proxy: one for each test that names itself, and one for all other calls. */
-import { existsSync, rmSync } from "node:fs";
+
+import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { messageOf } from "../core/errors.js";
-import { listJsonFiles } from "../core/files.js";
 import { remembered } from "../core/remembered.js";
 import { UnderWay } from "../core/under-way.js";
-import { Cassette } from "../recording/cassette.js";
-import type { Identity, StoredCall } from "../recording/format/file.js";
-import type { Policy } from "../recording/mode.js";
-import type { SnapshotStore } from "../recording/store.js";
+import type { Cache, Cassette, Identity, Policy, Purpose, StoredCall, StoredFile } from "../recording/index.js";
+import { dropUnusedCalls, snapshotPath } from "../recording/index.js";
+import type { Gateway } from "../targets/gateway.js";
 
 const UNNAMED = "calls";
 const NO_FILE = "tests";
@@ -19,17 +18,17 @@ export class ProxiedTest {
   private readonly told = new Set<unknown>();
 
   constructor(
-    readonly snapshot: Cassette,
-    readonly isNamed = true,
+    readonly cassette: Cassette,
+    readonly isNamed: boolean,
   ) {}
 
   /** Why calls were not served, of which it has not told yet. */
   async problem(): Promise<string | undefined> {
     await this.underWay.finished();
-    const { unserved, store } = this.snapshot;
+    const { unserved, cache } = this.cassette;
     const errors = [...unserved.values()].filter((error) => !this.told.has(error));
     for (const error of errors) this.told.add(error);
-    return errors.map((error) => store.gateway.settings.masker.textOrFailure(messageOf(error))).join("\n") || undefined;
+    return errors.map((error) => cache.settings.masker.textOrFailure(messageOf(error))).join("\n") || undefined;
   }
 }
 
@@ -37,8 +36,14 @@ export interface TestsSettings {
   /** The proxy's `--name`. */
   label: string;
   policy: Policy;
-  /** Whether a test that passes drops the calls that it did not make, even if it recorded none. */
-  tidies: boolean;
+}
+
+export interface Totals {
+  replayed: number;
+  live: number;
+  misses: number;
+  /** New replies that were not kept, so that earlier recordings stay whole. */
+  givenUp: number;
 }
 
 export class ProxiedTests {
@@ -49,52 +54,59 @@ export class ProxiedTests {
   private readonly byName = new Map<string, ProxiedTest>();
   /** What each process of pytest is running: its imports, then a test, and perhaps a fixture within that. */
   private readonly workers = new Map<string, ProxiedTest[]>();
-  /** By path, the users of each file that several may need. None of them can tell alone which calls are unused. */
-  private readonly sharers = new Map<string, ProxiedTest[]>();
-  private readonly failedPaths = new Set<string>();
+  /** Of the files that several tests may need. None of those can tell alone which calls are unused. */
+  private readonly shared = new Set<Cassette>();
+  /** Whether one of those has new replies that wait for the run's end. */
+  private holding = false;
+  /** With whether the test passed. */
+  private readonly ended = new Map<Cassette, boolean>();
+  private readonly written = new Set<Cassette>();
+  private readonly expected = new Set<string>();
   private readonly seenPaths = new Set<string>();
   private readonly seenSuites = new Set<string>();
-  private readonly ended = { replayed: 0, live: 0, misses: 0 };
+  private readonly totals: Totals = { replayed: 0, live: 0, misses: 0, givenUp: 0 };
   /** What was recorded before the tests had names. Each test takes the next reply to a request, as it did then. */
   private readonly earlier: StoredCall[];
 
   constructor(
-    readonly store: SnapshotStore,
+    readonly cache: Cache,
+    readonly gateway: Gateway,
     private readonly settings: TestsSettings,
   ) {
     this.unnamed = this.beginUnnamed();
-    this.earlier = [...this.unnamed.snapshot.recordings.stored];
+    this.earlier = this.unnamed.cassette.stored;
   }
 
-  private beginUnnamed(): ProxiedTest {
-    const { label, policy } = this.settings;
-    const identity = { owner: "proxy", suite: label, name: UNNAMED };
-    const test = new ProxiedTest(new Cassette(this.store, identity, policy, { savesEachCall: true }), false);
+  private opened(identity: Identity, purpose: Partial<Purpose>, isNamed: boolean): ProxiedTest {
+    const cassette = this.cache.cassette(identity, { ...purpose, policy: this.settings.policy, savesEachCall: true });
+    const test = new ProxiedTest(cassette, isNamed);
     this.open.add(test);
-    this.share(test);
+    if (purpose.isShared) this.shared.add(cassette);
     return test;
   }
 
-  private share(test: ProxiedTest): void {
-    remembered(this.sharers, test.snapshot.path, () => []).push(test);
+  private beginUnnamed(): ProxiedTest {
+    return this.opened({ owner: "proxy", suite: this.settings.label, name: UNNAMED }, { isShared: true }, false);
   }
 
   /** What stands before `::` is the test's file, and gives a folder. */
   private identityOf(written: string): Identity {
-    const name = this.store.gateway.settings.masker.text(written);
+    const name = this.gateway.settings.masker.text(written);
     const [, file = NO_FILE, rest = name] = /^(.+?)::(.+)$/s.exec(name) ?? [];
     return { owner: "proxy", suite: `${this.settings.label}/${file}`, name: rest };
   }
 
   private begin(name: string): ProxiedTest {
-    const { identity, path } = this.unnamed.snapshot;
-    const options = { savesEachCall: true, lender: { identity, path, calls: this.earlier } };
-    const test = new ProxiedTest(new Cassette(this.store, this.identityOf(name), this.settings.policy, options));
-    this.open.add(test);
+    const { identity, path } = this.unnamed.cassette;
     // A fixture is set up again for each value of those that it uses, and masking can make two names one.
-    if (FIXTURE.test(name) || this.store.gateway.settings.masker.text(name) !== name) this.share(test);
-    this.seenPaths.add(test.snapshot.path.toLowerCase());
-    this.seenSuites.add(test.snapshot.identity.suite);
+    const isShared = FIXTURE.test(name) || this.gateway.settings.masker.text(name) !== name;
+    const test = this.opened(
+      this.identityOf(name),
+      { isShared, lender: { identity, path, calls: this.earlier } },
+      true,
+    );
+    this.seenPaths.add(test.cassette.path.toLowerCase());
+    this.seenSuites.add(test.cassette.identity.suite);
     return test;
   }
 
@@ -119,64 +131,82 @@ export class ProxiedTests {
     this.workers.set(worker, [...this.runningIn(worker), this.begin(name)]);
   }
 
+  /** The names of the tests that the framework means to run. */
+  expect(names: string[]): void {
+    for (const name of names) this.expected.add(snapshotPath(this.identityOf(name)).toLowerCase());
+  }
+
+  /** Whether the run left tests out, or ended before it came to some. */
+  get hasLeftTestsOut(): boolean {
+    return this.isPartial || [...this.expected].some((path) => !this.seenPaths.has(path));
+  }
+
   async end(test: ProxiedTest, hasPassed: boolean): Promise<void> {
     await test.underWay.finished();
     if (!test.isNamed || !this.open.delete(test)) return;
-    const { snapshot } = test;
-    const { tally, unserved, used, recordings } = snapshot;
-    this.ended.replayed += tally.replayed;
-    this.ended.live += tally.live;
-    this.ended.misses += unserved.size;
-    for (const { key } of used) {
+    const { cassette } = test;
+    for (const { key } of this.earlier.length > 0 ? cassette.used : []) {
       const index = this.earlier.findIndex((call) => call.key === key);
       if (index !== -1) this.earlier.push(...this.earlier.splice(index, 1));
     }
-    if (!hasPassed) this.failedPaths.add(snapshot.path);
-    else if (!this.sharers.has(snapshot.path) && used.length + recordings.stored.length > 0) await this.tidy([test]);
+    this.ended.set(cassette, hasPassed);
+    this.holding ||= [...this.shared].some(({ isHolding }) => isHolding);
+    // A test's new replies may follow from a fixture's, and are written only if those are.
+    if (!this.holding || !hasPassed) await this.write(cassette, hasPassed);
   }
 
-  /** They are the users of one file. */
-  private async tidy([first, ...others]: ProxiedTest[]): Promise<void> {
-    if (first === undefined) return;
-    const { snapshot, isNamed } = first;
-    const sharers = others.map((other) => other.snapshot);
-    await snapshot.dropUnused({ evenAfterReplay: this.settings.tidies }, sharers);
-    if (isNamed && this.store.tryLoad(snapshot.path)?.calls.length === 0) rmSync(this.store.fullPath(snapshot.path));
+  private async write(cassette: Cassette, isFinished: boolean): Promise<void> {
+    if (this.written.has(cassette)) return;
+    this.written.add(cassette);
+    this.totals.givenUp += await cassette.finish({ isFinished });
   }
 
-  /** A program may end without waiting for a call, which is paid for all the same. */
-  async totals(): Promise<{ replayed: number; live: number; misses: number }> {
-    const total = { ...this.ended };
-    for (const { underWay, snapshot } of this.open) {
-      await underWay.finished();
-      total.replayed += snapshot.tally.replayed;
-      total.live += snapshot.tally.live;
-      total.misses += snapshot.unserved.size;
+  /** Ends the run. A program may end without waiting for a call, which is paid for all the same. */
+  async finish(hasPassed: boolean): Promise<Totals> {
+    for (const { underWay } of this.open) await underWay.finished();
+    const all = [...this.ended.keys(), ...[...this.open].map(({ cassette }) => cassette)];
+    const { totals } = this;
+    for (const { tally, unserved } of all) {
+      totals.replayed += tally.replayed;
+      totals.live += tally.live;
+      totals.misses += unserved.size;
     }
-    return total;
+    const isSharedWhole = [...this.shared].every(({ isHolding, unserved }) => !isHolding || unserved.size === 0);
+    for (const cassette of all) await this.write(cassette, hasPassed && isSharedWhole);
+    return totals;
   }
 
   /** A run says nothing of a test file that it did not look at, nor of a fixture that other files may use. */
   private isGone({ suite, name }: Identity): boolean {
     if (this.seenPaths.size === 0) return false;
     const file = suite.slice(this.settings.label.length + 1);
-    if (file !== NO_FILE && !existsSync(join(this.store.root, file))) return true;
+    if (file !== NO_FILE && !existsSync(join(this.cache.settings.root, file))) return true;
     return this.seenSuites.has(suite) && !FIXTURE.test(name);
   }
 
-  /** After a run of all the tests that passed. Those that borrowed calls have copies of their own first. */
-  async prune(): Promise<void> {
-    for (const test of [...this.open]) await this.end(test, true);
-    const { store, seenPaths } = this;
-    const folder = dirname(this.unnamed.snapshot.path);
-    let hasLeftTestsOut = false;
-    for (const path of listJsonFiles(store.fullPath(folder)).map((name) => `${folder}/${name}`)) {
-      const identity = seenPaths.has(path.toLowerCase()) ? undefined : store.tryLoad(path)?.identity;
-      if (identity === undefined || identity.name === UNNAMED) continue;
-      if (this.isGone(identity)) rmSync(store.fullPath(path));
-      else hasLeftTestsOut ||= !FIXTURE.test(identity.name);
+  /** After a run of all the tests that passed. Gives the tests that were skipped, and so have kept others' files. */
+  async prune(): Promise<string[]> {
+    const { cache, seenPaths, ended } = this;
+    for (const { cassette } of this.open) ended.set(cassette, true);
+    const byPath = new Map<string, Cassette[]>();
+    for (const cassette of ended.keys()) remembered(byPath, cassette.path, () => []).push(cassette);
+    const gone: StoredFile[] = [];
+    let hasUnseenTests = false;
+    for (const path of cache.list().filter((each) => each.startsWith(`${dirname(this.unnamed.cassette.path)}/`))) {
+      const file = seenPaths.has(path.toLowerCase()) ? undefined : cache.tryLoad(path);
+      if (file === undefined || file.identity.name === UNNAMED) continue;
+      if (this.isGone(file.identity)) gone.push(file);
+      else hasUnseenTests ||= !FIXTURE.test(file.identity.name);
     }
-    if (hasLeftTestsOut) return;
-    for (const [path, tests] of this.sharers) if (!this.failedPaths.has(path)) await this.tidy(tests);
+    const passed = [...byPath.values()].filter((users) => users.every((each) => ended.get(each)));
+    // A test that was skipped and has no file may be a renamed one, whose calls are still under its old name.
+    const unsure = [...ended].flatMap(([each, hasPassed]) =>
+      hasPassed || cache.read(each.path) ? [] : [each.identity],
+    );
+    const kept = unsure.filter(({ suite }) => gone.some(({ identity }) => identity.suite === suite));
+    const dropping = passed.filter((users) => !hasUnseenTests || !users.some((each) => this.shared.has(each)));
+    await dropUnusedCalls([...ended.keys()], dropping);
+    for (const { path, identity } of gone) if (!kept.some(({ suite }) => suite === identity.suite)) cache.remove(path);
+    return kept.map(({ name }) => name);
   }
 }

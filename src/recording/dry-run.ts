@@ -1,7 +1,8 @@
 /** For a dry run: notes the calls that a case lacks, and stands in for their replies so that the case can go on. */
-import { asList, asObjects, type JsonObject } from "../core/json.js";
-import type { StoredCall } from "./format/file.js";
+import { asList, type JsonObject } from "../core/json.js";
+import { contentOf, type StoredCall } from "./format/file.js";
 import { storedText } from "./format/readable.js";
+import { sampleOf } from "./keep.js";
 
 export interface DueCall {
   kind: string;
@@ -11,10 +12,13 @@ export interface DueCall {
   reason: string | undefined;
   /** The stored call that it would replace. */
   former: StoredCall | undefined;
+  /** An earlier case asks the same, so it would be paid for once. */
+  isRepeat?: boolean;
 }
 
-const FORCED = "--force asks again for everything.";
 const ANY_VERDICT = JSON.stringify({ reasoning: "", pass: true, score: 1, winner: "tie" });
+/** The calls whose replies decide how a conversation goes on. */
+const STEERING = ["answer", "user", "tool"];
 
 function blankReply({ kind, request }: Omit<StoredCall, "reply">): JsonObject {
   if (kind === "toolList") return { tools: [] };
@@ -23,41 +27,48 @@ function blankReply({ kind, request }: Omit<StoredCall, "reply">): JsonObject {
   return { text: kind === "verdict" ? ANY_VERDICT : "(not recorded)", finish: "stop" };
 }
 
-const isOfSample = ({ request }: StoredCall, sample: number): boolean => (request.sample ?? 1) === sample;
-
-export class Rehearsal {
+export class DryRun {
   readonly due: DueCall[] = [];
   /** The texts that stood in for answers. */
   readonly standIns = new Set<string>();
-  /** The samples whose conversation will take another course, so that nothing stored for the rest of it can serve. */
-  private readonly diverged = new Set<number>();
+  /** By sample, the call from which its conversation takes another course, so that nothing stored can serve the rest. */
+  private readonly turningPoints = new Map<number, string>();
 
-  constructor(private readonly isForced: boolean) {}
+  /** `earlier` holds what stood in for the other cases' calls. With `forced`, which is the reason, every call is due. */
+  constructor(
+    private readonly earlier: Map<string, JsonObject>,
+    private readonly forced?: string,
+  ) {}
 
   mayReplay(sample: number): boolean {
-    return !this.isForced && !this.diverged.has(sample);
+    return this.forced === undefined && !this.turningPoints.has(sample);
   }
 
   /** An earlier answer stands in where there is one, because the new one will likely call as many tools. */
   async standIn(
     asked: Omit<StoredCall, "reply">,
-    sample: number,
+    slot: string,
     unused: StoredCall[],
     explain: () => Promise<string>,
   ): Promise<JsonObject> {
     const { kind, request } = asked;
+    const sample = sampleOf(asked);
     const former = unused.find(
       (call) =>
         call.kind === kind &&
-        isOfSample(call, sample) &&
+        sampleOf(call) === sample &&
         ["criterion", "name", "server"].every((key) => storedText(call.request[key]) === storedText(request[key])) &&
-        !this.due.some((each) => each.former === call),
+        !this.due.some((each) => each.former && contentOf(each.former) === contentOf(call)),
     );
-    const due: DueCall = { kind, sample, request, former, reason: this.isForced ? FORCED : undefined };
+    // Stand-ins can be alike where the real replies will not be, so a call is known by what led to it too.
+    const name = `${this.turningPoints.get(sample) ?? ""} ${slot}`;
+    const twin = this.forced === undefined && kind !== "toolList" ? this.earlier.get(name) : undefined;
+    const due: DueCall = { kind, sample, request, former, reason: this.forced, isRepeat: twin !== undefined };
     this.due.push(due);
     if (this.mayReplay(sample)) due.reason = await explain();
-    if (["answer", "user", "tool"].includes(kind)) this.diverged.add(sample);
-    const reply = former && ["answer", "user", "tool", "toolList"].includes(kind) ? former.reply : blankReply(asked);
+    if (STEERING.includes(kind) && !this.turningPoints.has(sample)) this.turningPoints.set(sample, slot);
+    const reply = twin ?? (former && [...STEERING, "toolList"].includes(kind) ? former.reply : blankReply(asked));
+    this.earlier.set(name, reply);
     if (kind === "answer") this.standIns.add(storedText(reply.text));
     return reply;
   }
@@ -66,12 +77,4 @@ export class Rehearsal {
   lacksEmbeddings(reason: string): void {
     this.due.push({ kind: "embedding", sample: 1, request: {}, former: undefined, reason });
   }
-}
-
-/** What a tool that is never recorded gave each time, as the requests of the answers after it show. */
-export function toolMessagesIn(stored: StoredCall[], sample: number, name: string): JsonObject[] {
-  return stored
-    .filter((call) => call.kind === "answer" && call.continues !== undefined && isOfSample(call, sample))
-    .flatMap(({ request }) => asObjects(request.messages))
-    .filter((message) => message.role === "tool" && message.name === name);
 }

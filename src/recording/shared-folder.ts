@@ -2,6 +2,7 @@ import { existsSync, readdirSync, rmdirSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { fileError, listJsonFiles, readIfPresent } from "../core/files.js";
 import type { Json } from "../core/json.js";
+import { remembered } from "../core/remembered.js";
 import {
   isSharedName,
   namesIn,
@@ -25,9 +26,11 @@ export function removeFromCache(cache: string, path: string): void {
   }
 }
 
+export const isSnapshotPath = (path: string): boolean =>
+  !path.startsWith(`${SHARED_FOLDER}/`) && !path.startsWith("_embeddings/");
+
 /** Every file that holds calls, whoever recorded it. */
-export const listSnapshots = (cache: string): string[] =>
-  listJsonFiles(cache).filter((path) => !path.startsWith(`${SHARED_FOLDER}/`) && !path.startsWith("_embeddings/"));
+export const listSnapshots = (cache: string): string[] => listJsonFiles(cache).filter(isSnapshotPath);
 
 const pathOf = (name: string): string => `${SHARED_FOLDER}/${name}`;
 
@@ -36,6 +39,9 @@ export class SharedFolder {
   /** The parts that a replayed call refers to, and that are not there. */
   readonly absent = new Set<string>();
   private readonly values = new Map<string, Json | undefined>();
+  /** The parts that this process has cut out of calls, whether or not they are written yet. */
+  private readonly texts = new Map<string, string>();
+  private readonly written = new Set<string>();
 
   constructor(
     private readonly cache: string,
@@ -46,19 +52,31 @@ export class SharedFolder {
     return readIfPresent(join(this.cache, pathOf(name)));
   }
 
-  readonly read = (name: string): Json | undefined => {
-    const value = this.values.get(name) ?? readShared(name, this.textOf(name));
-    this.values.set(name, value);
-    return value;
-  };
+  private onDisk(name: string): Json | undefined {
+    return remembered(this.values, name, () => readShared(name, this.textOf(name)));
+  }
 
-  readonly keep = ({ name, text }: SharedFile): void => {
-    if (readShared(name, this.textOf(name)) === undefined) this.write(pathOf(name), text);
+  readonly isAbsent = (name: string): boolean => this.onDisk(name) === undefined;
+
+  readonly read = (name: string): Json | undefined => this.onDisk(name) ?? readShared(name, this.texts.get(name));
+
+  readonly remember = ({ name, text }: SharedFile): void => void this.texts.set(name, text);
+
+  /** Writes a part unless it is there. Another process may remove one at any time, so each call looks again. */
+  readonly keep = (name: string, text: string | undefined = this.texts.get(name)): void => {
+    if (this.written.has(name) && existsSync(join(this.cache, pathOf(name)))) return;
+    if (readShared(name, this.textOf(name)) === undefined) {
+      const known = this.values.get(name);
+      const whole = text ?? (known === undefined ? undefined : sharedText(name, known));
+      if (whole === undefined) return;
+      this.write(pathOf(name), whole);
+    }
+    this.written.add(name);
   };
 
   /** Writes a part that was found elsewhere. False if it was not. */
   restore(name: string, value: Json | undefined): boolean {
-    if (value !== undefined) this.keep({ name, text: sharedText(name, value) });
+    if (value !== undefined) this.keep(name, sharedText(name, value));
     return value !== undefined;
   }
 
@@ -92,6 +110,6 @@ export class SharedFolder {
     const removed = this.unused(names).map((name) => ({ name, text: this.textOf(name) }));
     for (const { name } of removed) removeFromCache(this.cache, pathOf(name));
     const stillUnused = new Set(this.unused(removed.map(({ name }) => name)));
-    for (const { name, text } of removed) if (text !== undefined && !stillUnused.has(name)) this.keep({ name, text });
+    for (const { name, text } of removed) if (text !== undefined && !stillUnused.has(name)) this.keep(name, text);
   }
 }

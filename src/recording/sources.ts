@@ -1,206 +1,205 @@
-/** Finds a case's stored calls: in its own file, in those that it left behind under other names, and in its variants'. */
-
+/** Where a call may be found, in order: the case's own file, the suite's other files, and those that cases left behind. */
+import { dirname } from "node:path";
 import { UserError } from "../core/errors.js";
-import { asObject, mapStrings, own, toJson } from "../core/json.js";
+import { asObject, canonical, mapStrings, own, toJson } from "../core/json.js";
 import { clip } from "../core/text.js";
-import { ShapeError } from "../formats/shape.js";
 import { toLines } from "../formats/stored-reply.js";
 import type { ByPosition } from "./by-position.js";
 import type { Call } from "./call.js";
-import { CACHE_FOLDER, damaged, type Identity, type StoredCall, snapshotPath } from "./format/file.js";
-import {
-  absentShared,
-  readShared,
-  SHARED_FOLDER,
-  type SharedFile,
-  withoutShared,
-  withShared,
-} from "./format/shared-parts.js";
+import { CACHE_FOLDER, contentOf, type Identity, isSameCase, type StoredCall } from "./format/file.js";
+import { TOOL } from "./format/fingerprint.js";
+import { absentShared, SHARED_FOLDER, withShared } from "./format/shared-parts.js";
 import type { Policy } from "./mode.js";
-import type { LeftBehind, SnapshotStore } from "./store.js";
+import type { Store, StoredFile } from "./store.js";
 
-export interface Match {
-  /** Undefined if nothing is stored under the key, or if that differs. */
-  found: Found | undefined;
-  differences: string[];
+export interface SourceOptions {
+  policy: Policy;
+  /** In place of the case's own file, such as one side of a merge. */
+  source?: StoredCall[];
+  /** Serves every call in place of any file, whatever its key and fingerprint. */
+  byPosition?: ByPosition;
+  /** The file to borrow from before all others. */
+  lender?: StoredFile;
+  /** Picks among files that have different replies to the first request that is borrowed. The likeliest come first. */
+  chooseLender?(rivals: StoredFile[]): Promise<StoredFile | undefined>;
+  /** For tool results that do not say which definition gave them. Without it, only left-behind files lend those. */
+  hasSameTools?(lender: Identity): boolean;
+  /** The long templates that the case's texts were made from. */
+  templates?: readonly string[];
 }
 
-export class Lookup {
+export interface Found {
+  call: StoredCall;
+  file: StoredFile;
+}
+
+/** How often a call's key, and its former one, have been asked for before. */
+export type Occurrences = [number, number];
+
+/** By path, because a file is read anew each time that it is written. */
+const isAmong = (files: StoredFile[], { path }: StoredFile): boolean => files.some((file) => file.path === path);
+
+const isToolWork = ({ kind }: { kind: string }): boolean => kind === "tool" || kind === "toolList";
+
+export class Sources {
+  readonly own: StoredFile;
+  /** The other files that served a call. */
+  readonly lenders: StoredFile[] = [];
+  /** Those that lent a list of tools. Every case with the same server has that, so it says nothing of whose file it was. */
+  readonly listLenders: StoredFile[] = [];
+  damage: UserError | undefined;
+  private choosing: Promise<StoredFile | undefined> | undefined;
+
   constructor(
-    private readonly store: SnapshotStore,
-    private readonly recordings: Recordings,
-    private readonly path: string,
-    private readonly policy: Policy,
-    private readonly byPosition: ByPosition | undefined,
-  ) {}
-
-  /** The numbers say how often the call's key, and its former one, have been asked for. */
-  async match<T>(call: Call<T>, occurrence: number, formerOccurrence: number): Promise<Match> {
-    const found = this.madeWhole(call, await this.stored(call, occurrence, formerOccurrence));
-    const differences = found ? this.differences(call, found.call) : [];
-    return { found: differences.length === 0 ? found : undefined, differences };
-  }
-
-  private async stored<T>(call: Call<T>, occurrence: number, formerOccurrence: number): Promise<Found | undefined> {
-    const { recordings, path } = this;
-    const { key, former } = call;
-    if (this.byPosition) {
-      const taken = this.byPosition.take(this.describe(call));
-      return taken && { call: taken, path };
-    }
-    const isOwn = former !== undefined && (former.file ?? path) === path;
-    const kept = recordings.own(key, occurrence) ?? (isOwn ? recordings.own(former.key, formerOccurrence) : undefined);
-    // A list of tools costs nothing, and one that another case left behind may be out of date.
-    const isFree = call.kind === "toolList" && call.mode !== "replay" && !call.missingVariable;
-    if (kept || call.mode === "live" || isFree) return kept;
-    return (
-      (await recordings.borrow(key, occurrence)) ??
-      (former && (await recordings.borrow(former.key, formerOccurrence, former.file)))
-    );
-  }
-
-  replay<T>(call: Call<T>, { call: stored, path }: Found): T | undefined {
+    private readonly store: Store,
+    identity: Identity,
+    path: string,
+    private readonly options: SourceOptions,
+  ) {
+    this.own = { identity, path, calls: options.source ?? [], lacksParts: options.source !== undefined };
     try {
-      return call.read(stored.reply, path);
+      if (options.source === undefined) this.own = store.load(path) ?? this.own;
     } catch (error) {
-      if (!(error instanceof ShapeError)) throw error;
-      const why = `in a reply, ${error.path.join(".")}: ${error.message.replace(/\.$/, "")}`;
-      this.recordings.damage = damaged(this.store.fullPath(path), why);
-      throw this.recordings.damage;
+      if (!(error instanceof UserError)) throw error;
+      this.damage = error;
     }
+    this.own.identity = identity;
   }
 
+  /** The call as a file shows it, masked and with nothing cut out. */
   describe<T>(call: Call<T>): Omit<StoredCall, "reply"> {
     const { continues, request, longest = {} } = call.describe();
-    const masked = this.store.gateway.settings.masker.json(toJson(request));
+    const masked = this.store.settings.masker.json(toJson(request));
     const shown = mapStrings(masked, (text, name) => toLines(clip(text, own(longest, name) ?? text.length)));
     return { kind: call.kind, key: call.key, continues, request: asObject(shown) };
   }
 
   /** A shared file that was never committed, or that a merge removed, is what the same call would store today. */
-  private madeWhole<T>(call: Call<T>, found: Found | undefined): Found | undefined {
-    if (found === undefined || absentShared(found.call).length === 0) return found;
+  private mend<T>(call: Call<T>, stored: StoredCall): void {
     const { shared, fingerprinter } = this.store;
+    const absent = absentShared(stored).filter(shared.isAbsent);
+    if (absent.length === 0) return;
     const fingerprint = call.fingerprint && fingerprinter.settle(call.fingerprint);
-    const parts = new Map<string, SharedFile>();
-    withoutShared({ ...this.describe(call), fingerprint, reply: {} }, (part) => parts.set(part.name, part));
-    const whole = withShared(found.call, (name) => {
-      const part = parts.get(name);
-      if (part && this.policy.needsKeys) shared.keep(part);
-      else if (part) shared.absent.add(name);
-      return readShared(name, part?.text);
-    });
-    return { ...found, call: Object.assign(found.call, whole) };
+    const today = { ...this.describe(call), fingerprint, reply: {} };
+    // It may have been stored before its template was shared.
+    for (const templates of [this.options.templates, []]) this.store.cut(today, templates);
+    for (const name of absent.filter((each) => shared.read(each) !== undefined))
+      if (this.options.policy.needsKeys) shared.keep(name);
+      else shared.absent.add(name);
+  }
+
+  /** The parts that decide whether a call fits, and what it gives. Its request is left as it is. */
+  filledIn(stored: StoredCall): StoredCall {
+    if (stored.fingerprint?.shared === undefined && stored.reply.tools === undefined) return stored;
+    return withShared({ ...stored, request: {} }, this.store.shared.read);
   }
 
   /** Why a call that is stored under the right key cannot serve. */
-  private differences<T>(call: Call<T>, stored: StoredCall): string[] {
-    const lacking = absentShared({ ...stored, request: {} });
+  private differences<T>(call: Call<T>, stored: StoredCall, { lacksParts }: StoredFile): string[] {
+    if (lacksParts) this.mend(call, stored);
+    const filled = this.filledIn(stored);
+    const lacking = filled === stored ? [] : absentShared(filled);
     if (lacking.length > 0)
       return lacking.map((name) => `${CACHE_FOLDER}/${SHARED_FOLDER}/${name} is missing or was edited`);
-    return this.byPosition ? [] : this.store.fingerprinter.differences(stored.fingerprint, call.fingerprint);
+    return this.store.fingerprinter.differences(filled.fingerprint, call.fingerprint);
   }
-}
 
-export interface Found {
-  call: StoredCall;
-  path: string;
-}
-
-/** The file of one of a case's variants. */
-export interface Sibling {
-  identity: Identity;
-  /** Whether what its tools gave is what the borrower's would give. */
-  hasSameTools: boolean;
-}
-
-export const isSameCase = (a: Identity, b: Identity): boolean => a.suite === b.suite && a.name === b.name;
-
-export interface RecordingsOptions {
-  /** The borrower's own is among them: another variant may hand calls over to it while it runs. */
-  siblings?: Sibling[];
-  /** In place of the case's own file. */
-  source?: StoredCall[];
-  /** The one left-behind file to borrow from. */
-  lender?: LeftBehind;
-  /** The name under which an earlier release stored the same calls. */
-  formerIdentity?: Identity;
-}
-
-const nth = (calls: StoredCall[], key: string, occurrence: number): StoredCall | undefined =>
-  calls.filter((call) => call.key === key)[occurrence];
-
-export class Recordings {
-  readonly stored: StoredCall[] = [];
-  /** The other files that served a call. */
-  readonly lenders: LeftBehind[] = [];
-  /** The left-behind files that could have served the first borrowed answer just as well. */
-  candidates: LeftBehind[] = [];
-  damage: UserError | undefined;
-  private readonly only: LeftBehind | undefined;
-  private readonly siblings: Sibling[];
-  private siblingFiles: LeftBehind[] | undefined;
-
-  constructor(
-    private readonly store: SnapshotStore,
-    private readonly identity: Identity,
-    private readonly path: string,
-    { source, lender, formerIdentity, siblings = [] }: RecordingsOptions,
-  ) {
-    this.siblings = source ? siblings.filter((each) => snapshotPath(each.identity) !== path) : siblings;
-    try {
-      this.stored = source ?? store.load(path)?.calls ?? [];
-    } catch (error) {
-      if (!(error instanceof UserError)) throw error;
-      this.damage = error;
+  /** Adds to `misfits` why the calls with the key cannot serve. */
+  private inFile<T>(file: StoredFile, call: Call<T>, key: string, nth: number, misfits: string[]): Found | undefined {
+    let left = nth;
+    for (const stored of file.calls) {
+      if (stored.key !== key) continue;
+      const differences = this.differences(call, stored, file);
+      if (differences.length === 0 && left-- === 0) return { call: stored, file };
+      if (misfits.length === 0) misfits.push(...differences);
     }
-    const formerPath = formerIdentity && snapshotPath(formerIdentity);
-    const former = formerPath === undefined ? undefined : store.tryLoad(formerPath);
-    this.only = former && formerPath ? { ...former, path: formerPath } : lender;
+    return undefined;
   }
 
-  own(key: string, occurrence: number): Found | undefined {
-    const call = nth(this.stored, key, occurrence);
-    return call && { call, path: this.path };
+  inOwnFile<T>(call: Call<T>, [nth, formerNth]: Occurrences, misfits: string[]): Found | undefined {
+    const { own: file, options } = this;
+    if (options.byPosition) {
+      const taken = options.byPosition.take(this.describe(call));
+      return taken && { call: taken, file };
+    }
+    const { key, former } = call;
+    const found = this.inFile(file, call, key, nth, misfits);
+    if (found || former === undefined || (former.file ?? file.path) !== file.path) return found;
+    return this.inFile(file, call, former.key, formerNth, misfits);
   }
 
-  /** The lenders that belong to a variant of today, and so may be rewritten. */
-  get siblingLenders(): LeftBehind[] {
-    return this.lenders.filter((lender) => this.siblingFiles?.includes(lender));
+  /** Two definitions of a tool can look the same to the model, and still give different results. */
+  mayTakeFrom(lender: Identity, call: { kind: string }, marks: StoredCall["fingerprint"]): boolean {
+    return !isToolWork(call) || marks?.[TOOL] !== undefined || (this.options.hasSameTools?.(lender) ?? false);
   }
 
-  /** All are read at one moment, so that a call which moves between them is seen. */
-  private siblingsWith(key: string): LeftBehind[] {
-    this.siblingFiles ??= this.siblings.flatMap(({ identity, hasSameTools }) => {
-      const path = snapshotPath(identity);
-      const calls = this.store.tryLoad(path)?.calls;
-      const isLent = ({ kind }: StoredCall): boolean => hasSameTools || (kind !== "tool" && kind !== "toolList");
-      return calls ? { identity, path, calls: calls.filter(isLent) } : [];
-    });
-    return this.siblingFiles.filter(({ calls }) => calls.some((call) => call.key === key));
+  private mayLend({ call, file }: Found): boolean {
+    // What a check found is true of one reply as it came, and another case may have got another.
+    if (call.kind === "check") return isAmong(this.lenders, file);
+    if (file.isLeftBehind || file === this.options.lender || file.path === this.own.path) return true;
+    return this.mayTakeFrom(file.identity, call, this.filledIn(call).fingerprint);
   }
 
-  /** With `file`, no other lends. */
-  async borrow(key: string, occurrence: number, file?: string): Promise<Found | undefined> {
-    const all = this.only ? [this.only] : await this.store.leftBehindWith(key);
-    const holders = [...all, ...this.siblingsWith(key)].filter(({ path }) => (file ?? path) === path);
-    const { name, model, variant } = this.identity;
-    const onModel = holders.filter(({ identity }) => identity.model === model);
-    const ofCase = onModel.filter(({ identity }) => isSameCase(identity, this.identity));
-    const ofVariant = onModel.filter(({ identity }) => identity.variant === variant);
-    const alike = [ofCase, ofVariant].find(({ length }) => length > 0) ?? onModel;
-    const lender =
-      holders.find((left) => this.lenders.includes(left)) ??
-      alike.find(({ identity }) => identity.name === name) ??
-      alike[0] ??
-      holders[0];
-    const call = lender && nth(lender.calls, key, occurrence);
-    if (lender === undefined || call === undefined) return undefined;
-    // Every case with the same server has the same list of tools, so that says nothing of whose file it was.
-    if (call.kind === "toolList" || this.lenders.includes(lender)) return { call, path: lender.path };
-    if (this.lenders.length === 0)
-      this.candidates = [...new Set([lender, ...alike])].filter((each) => all.includes(each));
-    this.lenders.push(lender);
-    return { call, path: lender.path };
+  /** The higher, the likelier that the file holds this very case's conversation. */
+  private rankOf(file: StoredFile, chosen: StoredFile | undefined): number {
+    const [{ identity }, asker] = [file, this.own.identity];
+    const isOfCase = isSameCase(identity, asker);
+    const signs = [
+      file.path === this.own.path,
+      isAmong(this.lenders, file),
+      file.path === chosen?.path,
+      file.isLeftBehind || isOfCase,
+      identity.model === asker.model,
+      isOfCase,
+      identity.variant === asker.variant,
+      identity.name === asker.name,
+    ];
+    return signs.reduce((rank, sign) => rank * 2 + Number(sign), 0);
+  }
+
+  private async borrow<T>(call: Call<T>, key: string, nth: number, misfits: string[]): Promise<Found[]> {
+    const { own: file, options } = this;
+    const holders = await this.store.filesWith(key, file.identity, dirname(file.path));
+    // The case's own file is among them if it has gained calls since it was read.
+    return [...(options.lender ? [options.lender] : []), ...holders]
+      .filter(({ path }) => !options.source || path !== file.path)
+      .flatMap((holder) => this.inFile(holder, call, key, nth, holder.isLeftBehind ? misfits : []) ?? [])
+      .filter((found) => this.mayLend(found));
+  }
+
+  private ranked(all: Found[], chosen: StoredFile | undefined): (Found & { rank: number })[] {
+    const nameOf = ({ file }: Found): string => file.identity.name;
+    return all
+      .map(({ call, file }) => ({ call, file, rank: this.rankOf(file, chosen) }))
+      .sort((a, b) => b.rank - a.rank || (nameOf(a) < nameOf(b) ? -1 : Number(nameOf(a) > nameOf(b))));
+  }
+
+  async inOtherFiles<T>(call: Call<T>, [nth, formerNth]: Occurrences, misfits: string[]): Promise<Found | undefined> {
+    const { byPosition, lender, chooseLender } = this.options;
+    if (byPosition) return undefined;
+    const { key, former } = call;
+    let all = await this.borrow(call, key, nth, misfits);
+    if (all.length === 0 && former) {
+      const formerly = await this.borrow(call, former.key, formerNth, misfits);
+      all = formerly.filter(({ file }) => (former.file ?? file.path) === file.path);
+    }
+    if (all.length < 2) return all[0];
+    const ranked = this.ranked(all, lender);
+    // Cases that asked the same can have different replies, and only one of those has this case's verdicts.
+    const rivals = ranked.filter(({ rank }) => rank >> 1 === (ranked[0]?.rank ?? 0) >> 1);
+    const [first, ...others] = !chooseLender || this.choosing || call.mode === "live" || isToolWork(call) ? [] : rivals;
+    const reply = first && contentOf(first.call);
+    if (others.some((other) => contentOf(other.call) !== reply))
+      this.choosing = chooseLender?.(rivals.map(({ file }) => file));
+    return (this.choosing ? this.ranked(all, await this.choosing) : ranked)[0];
+  }
+
+  noteServed({ call, file }: Found): void {
+    const known = call.kind === "toolList" ? this.listLenders : this.lenders;
+    if (file.path !== this.own.path && !isAmong(known, file)) known.push(file);
   }
 }
+
+/** The same for two calls of a suite's cases just when one can serve for the other. */
+export const slotOf = <T>({ owner, suite }: Identity, { key, fingerprint }: Call<T>, nth: number): string =>
+  `${key} ${nth} ${canonical([owner, suite, fingerprint?.marks, fingerprint?.named])}`;

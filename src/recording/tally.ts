@@ -1,6 +1,5 @@
 import { plus } from "../core/figures.js";
 import type { Usage } from "../core/usage.js";
-import type { CacheSaving } from "../targets/prices.js";
 
 /** What a case's model calls came to, its judges included. A cost is null once any part of it is unknown. */
 export interface Tally {
@@ -32,7 +31,7 @@ export function countCall(tally: Tally, isLive: boolean, usage: Usage | undefine
   tally[column] = plus(tally[column], costUsd);
 }
 
-export function countCached(tally: Tally, { tokens, usd }: CacheSaving): void {
+export function countCached(tally: Tally, { tokens, usd }: { tokens: number; usd?: number }): void {
   const { cachedTokens = 0, cacheSavedUsd = 0 } = tally;
   tally.cachedTokens = cachedTokens + tokens;
   tally.cacheSavedUsd = plus(cacheSavedUsd, usd);

@@ -39,9 +39,14 @@ export async function replayReports(
     baseTotals?.add(result);
     await totals.add(result);
   }
+  // A shard cannot tell a removed case from one that was renamed and runs in another shard.
+  const removed = reports.reduce((names, each) => {
+    const own = new Set(each.base?.removed);
+    return names.filter((name) => own.has(name));
+  }, base?.removed ?? []);
   const outcome: RunOutcome = {
     ...(await totals.finish(reports.flatMap(({ notes }) => notes))),
-    base: base && baseTotals?.standing(base),
+    base: base && baseTotals?.standing({ ref: base.ref, removed }),
     shard,
     interrupted: reports.some(({ interrupted }) => interrupted) || undefined,
     refusal: reports.find(({ refusal }) => refusal !== undefined)?.refusal,

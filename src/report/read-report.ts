@@ -123,7 +123,7 @@ const caseShape: Shape<CaseResult> = withNulls(
       noAnswer: withNulls(struct({}, { url: text }, OPEN), "url"),
       sinceBase: struct(
         { kind: oneOf(...SINCE_KINDS), before: oneOf("passed", "failed", "unknown", "absent") },
-        {},
+        { after: oneOf("passed", "failed") },
         OPEN,
       ),
       change: struct(

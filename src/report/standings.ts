@@ -35,6 +35,18 @@ function comparisonSentence(standing: Standing): string[] {
   return [`${nameOf(standing)} passes ${value > 0 ? "more" : "less"} often than ${baseline}: ${figures}.`];
 }
 
+function coverageSentence(standings: [Standing, ...Standing[]]): string[] {
+  const [{ cases }] = standings;
+  const counts = standings.map((each) => `${nameOf(each)} ${each.cases + (each.leftOut ?? 0)}`).join(", ");
+  if (standings.some(({ leftOut }) => leftOut))
+    return [
+      `The table covers the ${plural(cases, "case")} that all of them have a result for. Each one's count: ${counts}.`,
+    ];
+  return standings.some((each) => each.cases !== cases)
+    ? [`The rows cover different cases. Each one's count: ${counts}.`]
+    : [];
+}
+
 /** Those that no other clearly beats are still in the running. */
 function verdictOf(standings: Standing[]): { verdict: string; best?: Standing } {
   const best = standings.find(({ beats }) => beats.length === standings.length - 1);
@@ -59,7 +71,7 @@ function comparisonTable(standings: [Standing, ...Standing[]]): Table {
       const cells = [nameOf(standing), rateWithInterval(passRate), meanScore?.toFixed(2) ?? "-", dollars(costUsd)];
       return { cells: [...cells, latency], passRate, isBest: standing === best };
     }),
-    sentences: standings.flatMap(comparisonSentence),
+    sentences: [...standings.flatMap(comparisonSentence), ...coverageSentence(standings)],
   };
 }
 

@@ -2,8 +2,8 @@
 
 import { asObjects, asText, canonical, type Json, type JsonObject } from "../core/json.js";
 import { readVerdict } from "../judge/verdict.js";
-import type { StoredCall } from "../recording/format/file.js";
-import { messageText, storedText } from "../recording/format/readable.js";
+import type { StoredCall } from "../recording/index.js";
+import { messageText, storedText } from "../recording/index.js";
 import type { CaseResult } from "../scoring/results.js";
 import { APPLICATION_TOOL } from "../targets/http/reported.js";
 

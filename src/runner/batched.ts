@@ -4,8 +4,10 @@ import type { Recorder } from "../calls/recorder.js";
 import type { Check, Outcome, Subject } from "../checks/check.js";
 import type { Project } from "../config/project.js";
 import { roundCost } from "../core/figures.js";
-import type { Cassette } from "../recording/cassette.js";
+import type { Cassette, Policy, Purpose } from "../recording/index.js";
+import { Fingerprinter, Journal } from "../recording/index.js";
 import type { TestCase } from "../suites/test-case.js";
+import { claim } from "../targets/model/batch/claim.js";
 import { Ledger } from "../targets/model/batch/ledger.js";
 import { mayHaveBatchApi } from "../targets/model/batch/offer.js";
 import { Rounds } from "../targets/model/batch/rounds.js";
@@ -41,19 +43,31 @@ function overlapping(checks: Check[], rounds: Rounds): Check[] {
 
 export class BatchedRun {
   readonly rounds: Rounds;
-  /** The snapshots of the cases under way, each with the number of calls that it had when it was last saved. */
-  private readonly open = new Map<Cassette, number>();
+  /** A case that waits a day for a batch must not hold a direct reply in memory all that time. */
+  readonly purpose: Partial<Purpose>;
+  private readonly ledger: Ledger;
+  private readonly journal: Journal;
   private readonly saved: string[] = [];
+  private release: (() => void) | undefined;
 
   constructor(
     private readonly project: Project,
-    signal: AbortSignal | undefined,
-    say: (text: string) => void,
+    private readonly signal: AbortSignal | undefined,
+    private readonly say: (text: string) => void,
   ) {
-    const { root, masker } = project;
-    const warn = (text: string): void => project.warn(text);
-    const save = (): Promise<void> => this.saveOpen();
-    this.rounds = new Rounds({ ledger: new Ledger(root), signal, save, warn, say: (text) => say(masker.text(text)) });
+    const { root, masker, warn } = project;
+    this.ledger = new Ledger(root);
+    this.journal = new Journal(new Fingerprinter(root));
+    this.rounds = new Rounds({ ledger: this.ledger, signal, warn, say: (text) => say(masker.text(text)) });
+    this.purpose = { savesEachCall: true, whileWaiting: (waiting) => this.rounds.whileWaiting(waiting) };
+  }
+
+  async start(cases: TestCase[], { answers }: Policy): Promise<void> {
+    const paths = cases.map(({ path }) => path);
+    this.release = await claim(this.project.root, paths, this.signal, this.say);
+    // With no batch to collect, this is no continuation of an earlier run.
+    if (this.ledger.isEmpty) this.journal.forget(paths);
+    if (answers === "live") this.purpose.journal = this.journal;
   }
 
   mentionDirect(names: Iterable<string>): void {
@@ -64,27 +78,15 @@ export class BatchedRun {
     }
   }
 
-  private async saveOpen(): Promise<void> {
-    for (const [snapshot, before] of this.open) {
-      const { length } = snapshot.used;
-      if (length === before) continue;
-      this.open.set(snapshot, length);
-      await snapshot.save({ isFinished: false });
-    }
-  }
-
   runSample(testCase: TestCase, recorder: Recorder): Promise<Sample> {
     const { rounds } = this;
-    this.open.set(recorder.snapshot, 0);
     const turns = testCase.turns.map((turn) => ({ ...turn, checks: overlapping(turn.checks, rounds) }));
     const overlapped = { ...testCase, turns, checks: overlapping(testCase.checks, rounds) };
     return rounds.inSlot(testCase.path, recorder.sample, () => runSample(overlapped, recorder));
   }
 
   /** Only what was spent is halved. A reply keeps a direct call's cost, so that `maxCost` does not depend on how it was recorded. */
-  endCase(snapshot: Cassette): void {
-    const { tally, path } = snapshot;
-    this.open.delete(snapshot);
+  endCase({ tally, path }: Cassette): void {
     tally.spentUsd &&= roundCost(tally.spentUsd - this.rounds.discountOf(path));
   }
 
@@ -92,7 +94,11 @@ export class BatchedRun {
     this.saved.push(path);
   }
 
-  close(): Promise<void> {
-    return this.rounds.close(this.saved);
+  async close(): Promise<void> {
+    try {
+      this.journal.forget(await this.rounds.close(this.saved));
+    } finally {
+      this.release?.();
+    }
   }
 }

@@ -5,7 +5,7 @@ import { roundCost, sumOf } from "../core/figures.js";
 import { posixRelative } from "../core/files.js";
 import { canonical } from "../core/json.js";
 import { type Message, modelLabel } from "../core/model.js";
-import { emptyTally, type Tally } from "../recording/tally.js";
+import { emptyTally, type Tally } from "../recording/index.js";
 import { withExcuse } from "../scoring/excuses.js";
 import type { CaseResult } from "../scoring/results.js";
 import { metricsOf, scoreOf } from "../scoring/score.js";

@@ -1,49 +1,80 @@
 import { setMaxListeners } from "node:events";
-import { existsSync } from "node:fs";
 import { Recorder } from "../calls/recorder.js";
-import { type CallSettings, gatewayOf, type Project } from "../config/project.js";
+import type { Check } from "../checks/check.js";
+import { type CallSettings, cacheOf, gatewayOf, type Project } from "../config/project.js";
+import type { Output } from "../conversation/output.js";
 import { UserError } from "../core/errors.js";
-import { Cassette, type SnapshotOptions } from "../recording/cassette.js";
-import type { Rehearsal } from "../recording/dry-run.js";
-import type { StoredCall } from "../recording/format/file.js";
-import { type Policy, policyOf } from "../recording/mode.js";
-import { type LeftBehind, SnapshotStore } from "../recording/store.js";
+import { unlessEmpty } from "../core/json.js";
+import { remembered } from "../core/remembered.js";
+import type { Cache, Cassette, DryRun, Keeps, Purpose, StoredFile } from "../recording/index.js";
+import { policyOf } from "../recording/index.js";
 import type { CaseResult } from "../scoring/results.js";
+import { inputOf } from "../suites/case-input.js";
 import type { Selection } from "../suites/selection.js";
 import type { TestCase } from "../suites/test-case.js";
+import { isBuilt } from "../suites/test-case.js";
+import type { Gateway } from "../targets/gateway.js";
 import type { BatchedRun } from "./batched.js";
 import { CasesAhead } from "./cache-reuse.js";
 import { caseResult } from "./case-result.js";
 import { runSample, type Sample } from "./sample.js";
 
-export interface CaseRun {
-  result: CaseResult;
+interface Attempt {
   samples: Sample[];
-  snapshot: Cassette;
+  cassette: Cassette;
   isFinished: boolean;
 }
 
-/** What running a selection's cases takes: the store, the connections and the tool servers. */
+export interface CaseRun extends Attempt {
+  result: CaseResult;
+}
+
+/** What a case needs of the recordings. The calls that it used, and those that it lacks, are in its cassette. */
+export interface Replay extends Attempt {
+  /** It ran to its end, and every call was served. */
+  isWhole: boolean;
+}
+
+const REPLAY = policyOf("replay");
+
+/** Only checks that call a model need a recording, and an answer that is still to come is taken to be valid. */
+function callingPartOf(testCase: TestCase, dryRun: DryRun | undefined): TestCase {
+  const { agent, turns, checks } = testCase;
+  const { output } = agent;
+  const calling = (all: Check[]): Check[] => all.filter(({ callsModel }) => callsModel);
+  const lenient: Output | undefined = output && {
+    ...output,
+    read: (text) => (dryRun?.standIns.has(text) ? { valid: true, value: null } : output.read(text)),
+  };
+  return {
+    ...testCase,
+    agent: { ...agent, output: lenient },
+    turns: turns.map((turn) => ({ ...turn, checks: calling(turn.checks) })),
+    checks: calling(checks),
+  };
+}
+
+/** What running a selection's cases takes: the cache, the connections and the tool servers. */
 export class CaseRunner {
-  readonly store: SnapshotStore;
-  private readonly takenLenders = new Set<LeftBehind>();
-  private choosing: Promise<LeftBehind | undefined> = Promise.resolve(undefined);
-  readonly clients: Set<string>;
+  readonly cache: Cache;
+  readonly gateway: Gateway;
+  readonly clients = new Set<string>();
   private readonly ahead: CasesAhead;
+  private readonly lenders = new Map<string, Promise<StoredFile | undefined>>();
+  private readonly takenLenders = new Set<string>();
+  private choosing: Promise<unknown> = Promise.resolve();
+  private readonly handovers = new Map<string, Promise<void>>();
 
   constructor(
     readonly project: Project,
     readonly selection: Selection,
-    private readonly settings: CallSettings & { signal?: AbortSignal; startsNoTools?: boolean },
+    private readonly settings: CallSettings & { signal?: AbortSignal } = {},
     private readonly batched?: BatchedRun,
   ) {
-    this.store = new SnapshotStore(
-      project.root,
-      gatewayOf(project, { ...settings, batch: batched?.rounds }),
-      selection.caseIndex,
-    );
+    this.cache = cacheOf(project, settings, selection.caseIndex);
+    this.gateway = gatewayOf(project, { ...settings, batch: batched?.rounds });
     const running = selection.cases.filter(({ skip }) => skip === undefined);
-    this.clients = new Set(running.flatMap(({ parts }) => parts.flatMap(({ clients }) => clients)));
+    for (const { parts } of running) for (const part of parts) for (const name of part.clients) this.clients.add(name);
     this.ahead = new CasesAhead(running);
     if (settings.signal) setMaxListeners(0, settings.signal);
   }
@@ -63,7 +94,7 @@ export class CaseRunner {
 
   /** For runs in which every call is live: the lack of a key is found before any call is paid for. */
   requireKeys(): void {
-    const variables = new Set([...this.clients].flatMap((client) => this.store.gateway.missingVariable(client) ?? []));
+    const variables = new Set([...this.clients].flatMap((client) => this.gateway.missingVariable(client) ?? []));
     if (variables.size === 0) return;
     const names = [...variables].join(" and ");
     throw new UserError({
@@ -72,76 +103,107 @@ export class CaseRunner {
     });
   }
 
-  async attempt(testCase: TestCase, policy: Policy, options: SnapshotOptions): Promise<CaseRun> {
-    const snapshot = new Cassette(this.store, testCase.identity, policy, {
-      ...options,
-      startsNoTools: this.settings.startsNoTools,
-      siblings: testCase.family?.files,
+  private async attempt(testCase: TestCase, purpose: Purpose): Promise<Attempt> {
+    const { identity, path, templates, hasSameTools } = testCase;
+    const batched = purpose.policy.answers === "replay" ? undefined : this.batched;
+    const cassette = this.cache.cassette(identity, {
+      path,
+      templates,
+      hasSameTools,
+      input: () => unlessEmpty(inputOf(testCase)),
+      chooseLender: (rivals) => this.lenderFor(testCase, rivals),
+      ...batched?.purpose,
+      ...purpose,
     });
-    const batched = policy.answers === "replay" ? undefined : this.batched;
-    const run = batched?.runSample.bind(batched) ?? runSample;
-    const samples = await Promise.all(
-      Array.from({ length: testCase.samples }, (_unused, index) =>
-        run(testCase, new Recorder(snapshot, index + 1, this.settings.signal, this.ahead.cacheReusePlanOf(testCase))),
-      ),
-    );
-    if (policy.verdicts !== "replay") this.ahead.finish(testCase, snapshot.tally.live);
-    batched?.endCase(snapshot);
-    const result = caseResult(this.project, testCase, samples, snapshot.tally);
-    return { result, samples, snapshot, isFinished: samples.every(({ isFinished }) => isFinished) };
-  }
-
-  /**
-   * Cases that asked the same have left behind files that start alike. The case's own is the one that lacks least of
-   * what it needs, and that no other case has taken.
-   */
-  private async ownLender(testCase: TestCase): Promise<LeftBehind | undefined> {
-    const replay = policyOf("replay");
-    const { candidates } = (await this.attempt(testCase, replay, {})).snapshot.recordings;
-    const ranked: { lender: LeftBehind; lacks: number }[] = [];
-    for (const lender of candidates.toSorted((a, b) => (a.identity.name < b.identity.name ? -1 : 1))) {
-      const { unserved } = (await this.attempt(testCase, replay, { lender })).snapshot;
-      ranked.push({ lender, lacks: unserved.size + (this.takenLenders.has(lender) ? 0.5 : 0) });
+    const plan = this.ahead.cacheReusePlanOf(testCase);
+    const running: Promise<Sample>[] = [];
+    for (let sample = 1; sample <= testCase.samples; sample++) {
+      const recorder = new Recorder(cassette, this.gateway, sample, this.settings.signal, plan);
+      running.push(batched ? batched.runSample(testCase, recorder) : runSample(testCase, recorder));
     }
-    const lender = ranked.sort((a, b) => a.lacks - b.lacks)[0]?.lender;
-    if (lender) this.takenLenders.add(lender);
-    return candidates.length > 1 ? lender : undefined;
+    const samples = await Promise.all(running);
+    if (purpose.policy.verdicts !== "replay") this.ahead.finish(testCase, cassette.tally.live);
+    batched?.endCase(cassette);
+    return { samples, cassette, isFinished: samples.every(({ isFinished }) => isFinished) };
   }
 
-  /** An application that keeps a session never heard the turns that were replayed, so one miss has them all asked again. */
-  private async policyFor(testCase: TestCase, policy: Policy, source?: StoredCall[]): Promise<Policy> {
-    const { agent, turns, simulatedUser } = testCase;
-    const client = this.project.resolvedClients.get(agent.model.client);
-    const isLong = turns.length > 1 || simulatedUser || agent.tools.length > 0 || agent.output;
-    if (
-      policy.answers !== "auto" ||
-      !isLong ||
-      !client?.application?.uses.includes("conversationId") ||
-      client.missingVariable
-    )
-      return policy;
-    const { isFinished } = await this.runCase(testCase, policyOf("replay"), source);
-    return isFinished ? policy : { ...policy, answers: "live" };
+  /** The one way to learn what a case needs. It makes no call, starts no tool, runs no plain check and writes nothing. */
+  async replayOnly(testCase: TestCase, source: Partial<Purpose> = {}): Promise<Replay> {
+    const purpose = { policy: REPLAY, startsNoTools: true, isQuiet: true, ...source };
+    const attempt = await this.attempt(callingPartOf(testCase, source.dryRun), purpose);
+    return { ...attempt, isWhole: isBuilt(testCase) && attempt.cassette.isWhole(attempt) };
   }
 
-  /** Writes nothing: the caller decides what becomes of the snapshot. `source` stands in for the file. */
-  async runCase(testCase: TestCase, asked: Policy, source?: StoredCall[], rehearsal?: Rehearsal): Promise<CaseRun> {
-    const policy = await this.policyFor(testCase, asked, source);
-    const mayBorrow = policy.answers !== "live" && !existsSync(this.store.fullPath(testCase.path));
-    if (!mayBorrow) return this.attempt(testCase, policy, { source, rehearsal });
-    // One after another, so that the choice does not depend on which case is quicker.
-    this.choosing = this.choosing.then(async () =>
-      (await this.store.hasTwinsLeftBehind()) ? this.ownLender(testCase) : undefined,
+  /** Cases that asked the same have files that start alike. A case's own lacks least, and no other case has taken it. */
+  private lenderFor(testCase: TestCase, rivals: StoredFile[]): Promise<StoredFile | undefined> {
+    const choose = async (): Promise<StoredFile | undefined> => {
+      const isFree = ({ path }: StoredFile): boolean => !this.takenLenders.has(path);
+      let best: { lender: StoredFile; lacks: number } | undefined;
+      for (const lender of [...rivals.filter(isFree), ...rivals.filter((each) => !isFree(each))]) {
+        const { size: lacks } = (await this.replayOnly(testCase, { lender, chooseLender: undefined })).cassette
+          .unserved;
+        if (best === undefined || lacks < best.lacks) best = { lender, lacks };
+        if (lacks === 0) break;
+      }
+      if (best) this.takenLenders.add(best.lender.path);
+      return best?.lender;
+    };
+    return remembered(this.lenders, testCase.path, () => {
+      // One after another, so that the choice does not depend on which case is quicker.
+      const chosen = this.choosing.then(choose);
+      this.choosing = chosen;
+      return chosen;
+    });
+  }
+
+  /** A target that keeps a session never heard the turns that were replayed, so one miss has them all asked again. */
+  keepsSession({ agent, turns, simulatedUser }: TestCase): boolean {
+    if (!this.project.resolvedClients.get(agent.model.client)?.target.hasSession) return false;
+    return turns.length > 1 || simulatedUser !== undefined || agent.tools.length > 0 || agent.output !== undefined;
+  }
+
+  /** Runs a case and its checks. What it records is written by `save`. */
+  async run(testCase: TestCase, purpose: Purpose): Promise<CaseRun> {
+    const { policy } = purpose;
+    const startsOver =
+      policy.answers === "auto" &&
+      this.keepsSession(testCase) &&
+      !this.gateway.missingVariable(testCase.agent.model.client) &&
+      !(await this.attempt(testCase, { policy: REPLAY, isQuiet: true })).isFinished;
+    const { samples, cassette, isFinished } = await this.attempt(
+      testCase,
+      startsOver ? { ...purpose, policy: { ...policy, answers: "live" } } : purpose,
     );
-    const lender = await (this.batched?.rounds.inSlot(testCase.path, 0, () => this.choosing) ?? this.choosing);
-    return this.attempt(testCase, policy, { source, rehearsal, lender });
+    return { samples, cassette, isFinished, result: caseResult(this.project, testCase, samples, cassette.tally) };
+  }
+
+  /** Before a file drops a call, each case of its suite, selected or not, gets its own copy of what it borrows. */
+  handOver(suite: string): Promise<void> {
+    return remembered(this.handovers, suite, async () => {
+      for (const testCase of await this.selection.casesOf(suite)) {
+        const replay = await this.replayOnly(testCase);
+        if (replay.cassette.dependsOnOthers) await replay.cassette.keepBorrowed(replay);
+      }
+    });
+  }
+
+  /** Gives how many new calls were given up, so that the earlier recording stays whole. */
+  async save({ cassette, isFinished }: Attempt, keeps: Keeps): Promise<number> {
+    const ending = { isFinished, keeps };
+    const { suite } = cassette.identity;
+    const copies = cassette.policy.needsKeys && cassette.dependsOnOthers;
+    if (!cassette.hasNewCalls && !copies) return 0;
+    await (cassette.wouldDrop(ending) ? this.handOver(suite) : this.handovers.get(suite));
+    if (!cassette.hasNewCalls) await cassette.keepBorrowed(ending);
+    return cassette.finish(ending);
   }
 
   async close(): Promise<void> {
     try {
       await this.batched?.close();
     } finally {
-      await Promise.all([this.selection.sharedParts.close(), this.store.close()]);
+      await Promise.all([this.selection.sharedParts.close(), this.gateway.close()]);
+      this.cache.tidy();
     }
   }
 }

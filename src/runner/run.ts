@@ -1,18 +1,16 @@
 import type { CallSettings, Project } from "../config/project.js";
 import { messageOf, type UserError } from "../core/errors.js";
 import { plural } from "../core/text.js";
-import { CACHE_FOLDER } from "../recording/format/file.js";
-import { SHARED_FOLDER } from "../recording/format/shared-parts.js";
-import type { Policy } from "../recording/mode.js";
+import type { Policy } from "../recording/index.js";
+import { CACHE_FOLDER, givenUpNote, neededByPlainRun, SHARED_FOLDER } from "../recording/index.js";
 import { failsAlone } from "../scoring/excuses.js";
 import { type CaseResult, type Reporter, type RunOutcome, sizeOf } from "../scoring/results.js";
 import { Totals } from "../scoring/totals.js";
-import { type Filter, neededByPlainRun, refuseLeftoverOnly, type Selection } from "../suites/selection.js";
+import { type Filter, isWholeRun, refuseLeftoverOnly, type Selection } from "../suites/selection.js";
 import type { TestCase } from "../suites/test-case.js";
 import { notRun } from "./case-result.js";
 import { type CaseRun, CaseRunner } from "./case-runner.js";
 import { inOrder } from "./pool.js";
-import { VariantFiles } from "./variant-files.js";
 
 export interface BaseComparison {
   /** `run` is undefined for a case that was not run. */
@@ -34,22 +32,16 @@ export interface RunSettings extends CallSettings {
   signal?: AbortSignal;
 }
 
-const isWholeRun = ({ paths, name, tags, variants, shard, among }: Filter): boolean =>
-  !paths?.length && !name && !tags?.length && !variants?.length && !shard && !among;
-
-const givenUpNote = (calls: number): string =>
-  `The earlier recording stays whole, so ${plural(calls, "new call")} of this run could not be kept.`;
-
-async function mentionObsolete({ store, project }: CaseRunner): Promise<void> {
-  const { length } = await store.leftBehind();
+async function mentionObsolete({ cache, project }: CaseRunner): Promise<void> {
+  const { length } = await cache.leftBehind();
   if (length > 0)
     project.warn(
       `${plural(length, "snapshot")} of cases that were renamed or removed: obsolete. Run llmtest prune to tidy up.`,
     );
 }
 
-function mentionAbsentFiles({ store, project }: CaseRunner): void {
-  const [first] = store.shared.absent;
+function mentionAbsentFiles({ cache, project }: CaseRunner): void {
+  const [first] = cache.shared.absent;
   if (first !== undefined)
     project.warn(
       `${CACHE_FOLDER}/${SHARED_FOLDER}/${first} is missing or was edited. llmtest record writes it again, with no call; then commit it.`,
@@ -67,7 +59,6 @@ export async function runSelection(
   const say = (text: string): void => void report({ kind: "batch-progressed", text });
   const batched = settings.isBatch ? new (await import("./batched.js")).BatchedRun(project, signal, say) : undefined;
   const runner = new CaseRunner(project, selection, settings, batched);
-  const variantFiles = new VariantFiles(runner);
   const totals = new Totals((result) => report({ kind: "case-finished", result }), filter.shard !== undefined);
   const keeps = neededByPlainRun(filter);
   refuseLeftoverOnly(project, selection, filter);
@@ -79,16 +70,17 @@ export async function runSelection(
     if (reason !== undefined) return { result: notRun(project, testCase, reason) };
     const { suite, name } = testCase.identity;
     report({ kind: "case-started", suite, name, order: testCase.order });
-    const run = await runner.runCase(testCase, policy);
+    const run = await runner.run(testCase, { policy });
     return { run, result: await settle(testCase, run) };
   }
 
   /** Saves what a case recorded, and sees whether the run can go on. */
-  async function settle(testCase: TestCase, { result, snapshot, samples, isFinished }: CaseRun): Promise<CaseResult> {
+  async function settle(testCase: TestCase, run: CaseRun): Promise<CaseResult> {
+    const { result, samples } = run;
     const { name } = testCase.identity;
     try {
-      const givenUp = await variantFiles.save(testCase, { snapshot, isFinished }, keeps);
-      batched?.noteSaved(snapshot);
+      const givenUp = await runner.save(run, keeps);
+      batched?.noteSaved(run.cassette);
       if (givenUp > 0) result.message = [result.message, givenUpNote(givenUp)].filter(Boolean).join("\n");
       else if (filter.judge && result.calls.live > 0 && policy.answers === "live")
         project.warn("New answers have only the verdicts of --judge. Run llmtest record to add the usual judge's.");
@@ -111,6 +103,8 @@ export async function runSelection(
 
   try {
     if (policy.answers === "live") runner.requireKeys();
+    if (policy.verdicts === "live") await runner.cache.requireWritable();
+    await batched?.start(selection.cases, policy);
     const base = await settings.base?.(runner);
     await report({ kind: "run-started", total: selection.cases.length, mode: policy.answers });
     batched?.mentionDirect(runner.clients);
@@ -118,7 +112,7 @@ export async function runSelection(
       selection.cases,
       settings.bail && policy.answers === "replay" ? 1 : runner.width,
       async (testCase) => {
-        const { result: alone, run } = await variantFiles.inTurn(testCase, () => runOne(testCase));
+        const { result: alone, run } = await runOne(testCase);
         const result = (await base?.compare(testCase, alone, run)) ?? alone;
         const { order, status, calls } = result;
         report({ kind: "case-progressed", order, status, liveCalls: calls.live, spentUsd: calls.spentUsd });
@@ -139,7 +133,7 @@ export async function runSelection(
     };
     await report({ kind: "run-finished", outcome, durationMs: performance.now() - started });
     if (fatal) throw fatal;
-    if (policy.needsKeys) runner.store.shared.sweep();
+    if (policy.needsKeys) runner.cache.shared.sweep();
     mentionAbsentFiles(runner);
     if (isWholeRun(filter) && !signal?.aborted) await mentionObsolete(runner);
     return outcome;

@@ -40,8 +40,11 @@ function differenceOf(one: Contender, other: Contender): (Interval & { cases: nu
   return differences.length > 0 ? { ...pairedDifference(differences), cases: differences.length } : undefined;
 }
 
-function standingOf(contender: Contender, firstOfAll: Contender, all: Contender[]): Standing {
-  const { first, decided, passRates } = contender;
+/** `common` are the cases that all have. One who errors on the hard cases would otherwise look better and cheaper. */
+function standingOf(contender: Contender, firstOfAll: Contender, all: Contender[], common: Set<string>): Standing {
+  const { first } = contender;
+  const decided = contender.decided.filter((figures) => common.size === 0 || common.has(caseId(figures)));
+  const passRates = new Map(decided.map((figures) => [caseId(figures), figures.passRate ?? 0]));
   const meanOf = (values: (number | null)[]): number | null => {
     const mean = meanOfKnown(values);
     return mean && rounded(mean);
@@ -53,6 +56,7 @@ function standingOf(contender: Contender, firstOfAll: Contender, all: Contender[
   return {
     model: first.model,
     cases: passRates.size,
+    leftOut: contender.passRates.size - passRates.size || undefined,
     passRate: roundedInterval(wilson(passed, passRates.size)),
     meanScore: meanOf(decided.map(({ score }) => score)),
     costUsd: cost && roundCost(cost),
@@ -71,7 +75,10 @@ function standingOf(contender: Contender, firstOfAll: Contender, all: Contender[
 function contest(contenders: Contender[], about: (first: Figures) => Partial<Standing>): Standing[] {
   const [firstOfAll] = contenders;
   if (firstOfAll === undefined || contenders.length < 2) return [];
-  return contenders.map((each) => ({ ...about(each.first), ...standingOf(each, firstOfAll, contenders) }));
+  const common = new Set(
+    [...firstOfAll.passRates.keys()].filter((id) => contenders.every(({ passRates }) => passRates.has(id))),
+  );
+  return contenders.map((each) => ({ ...about(each.first), ...standingOf(each, firstOfAll, contenders, common) }));
 }
 
 /** One for each model that a suite runs on. A variant that names a model of its own takes part in them all. */

@@ -1,6 +1,6 @@
 /** The one place that says whether a run is green. Every command, the proxy and the test frameworks ask it. */
 import { MissingKeyError, messageOf } from "../core/errors.js";
-import type { Cassette } from "../recording/cassette.js";
+import type { Cassette } from "../recording/index.js";
 import type { GateResult, RunOutcome, Summary } from "./results.js";
 
 type Counts = Partial<Pick<Summary, "failed" | "errored" | "excused">>;
@@ -29,13 +29,13 @@ export interface Shortfall {
 }
 
 /** What a program asked for and did not get, whether or not it caught the error. Its own aborts do not count. */
-export function shortfallOf({ unserved, store }: Cassette): Shortfall | undefined {
+export function shortfallOf({ unserved, cache }: Cassette): Shortfall | undefined {
   const errors = [...unserved.values()].filter((error) => Object(error).name !== "AbortError");
   const gravest = errors.find((error) => !(error instanceof MissingKeyError)) ?? errors[0];
   if (gravest === undefined) return undefined;
   const calls = errors.length === 1 ? "A call was" : `${errors.length} calls were`;
   return {
     status: gravest instanceof MissingKeyError ? "skipped" : "errored",
-    message: `${calls} not served, so this proves nothing. ${store.gateway.settings.masker.textOrFailure(messageOf(gravest))}`,
+    message: `${calls} not served, so this proves nothing. ${cache.settings.masker.textOrFailure(messageOf(gravest))}`,
   };
 }

@@ -2,8 +2,7 @@ import type { CheckResult, Status } from "../checks/check.js";
 import type { ToolCallResult } from "../conversation/toolbox.js";
 import type { Json } from "../core/json.js";
 import type { Chunk, Citation, Finish, HostedCall } from "../core/model.js";
-import type { Mode } from "../recording/mode.js";
-import type { Tally } from "../recording/tally.js";
+import type { Mode, Tally } from "../recording/index.js";
 import type { CaseGate, Measure } from "../suites/gate.js";
 import type { Shard } from "../suites/selection.js";
 import type { FileChange } from "../tools/source.js";
@@ -31,8 +30,10 @@ export const SINCE_KINDS = ["broken", "fixed", "changed", "added", "same"] as co
 export interface SinceBase {
   /** `changed`: the reply differs, and the case is not known to be fixed or broken. */
   kind: (typeof SINCE_KINDS)[number];
-  /** Today's checks on the old reply. `unknown`: none fails, but a verdict or a turn is lacking. */
+  /** Today's checks on the old reply. `unknown`: that answers another question, or a verdict or a turn is lacking. */
   before: "passed" | "failed" | "unknown" | "absent";
+  /** Where the old side has fewer samples: how the case stands today on just as many. */
+  after?: "passed" | "failed";
 }
 
 /** One edit of a prompt, and the cases that it touches. */
@@ -139,7 +140,10 @@ export interface Standing {
   /** Where the variants ran on several models: the one on which these are compared. */
   on?: string;
   model: string;
+  /** The figures are over these: the cases that all who are compared have decided, if there are any. */
   cases: number;
+  /** How many more of its cases are left out for that. */
+  leftOut?: number;
   passRate: Interval;
   meanScore: number | null;
   costUsd: number | null;
@@ -200,7 +204,7 @@ export interface MetricMean extends Group {
 export type Confusion = Group & Classification;
 
 /** What `record` would ask for. The cost is null where it is unknown. */
-export interface DryRun {
+export interface DryRunTotals {
   answers: number;
   verdicts: number;
   costUsd: number | null;
@@ -220,7 +224,7 @@ export interface RunOutcome {
   base?: BaseStanding;
   shard?: Shard & { selection: string };
   interrupted?: boolean;
-  dryRun?: DryRun;
+  dryRun?: DryRunTotals;
   /** Why the run could not be done as it was asked for, as when recording lacks a key. */
   refusal?: string;
 }

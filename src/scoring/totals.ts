@@ -1,7 +1,7 @@
 import { roundCost } from "../core/figures.js";
 import { unlessEmpty } from "../core/json.js";
 import { remembered } from "../core/remembered.js";
-import { addTally, emptyTally } from "../recording/tally.js";
+import { addTally, emptyTally } from "../recording/index.js";
 import { comparisonOf } from "./comparison.js";
 import { Gatekeeper } from "./gates.js";
 import { type Figures, figuresOf } from "./groups.js";

@@ -15,14 +15,15 @@ import { mergeOptions } from "../core/options.js";
 import { dedent } from "../core/text.js";
 import type { Place } from "../formats/place.js";
 import { isMapping, Spelled } from "../formats/spelled.js";
-import type { Client } from "../targets/client.js";
 import { refuseMissingHostedTools } from "../targets/gateway.js";
+import type { ResolvedClient } from "../targets/target.js";
 import { fixedShape } from "../tools/fixed.js";
 import type { Layer } from "./layers.js";
 import { lastWith } from "./layers.js";
 import type { Part, SharedParts } from "./shared-parts.js";
 import { lookUp, Scope } from "./templates/scope.js";
 import { warnOfUnsentInstructions, warnOfUnsentVars } from "./unsent.js";
+import type { WorkspaceAndSkills } from "./workspace-and-skills.js";
 
 export interface Assembly {
   agent: Agent;
@@ -32,6 +33,7 @@ export interface Assembly {
   parts: Part[];
   /** Whether a module or a template computed some of it, perhaps from the vars. */
   isComputed: boolean;
+  workspace: WorkspaceAndSkills["contents"];
 }
 
 export interface AssemblyRequest {
@@ -117,9 +119,9 @@ function chooseTools(
 }
 
 /** Only those that the client gets, so that no other is in a key. */
-function varsFor({ name, application, sendsVars }: Client, scope: Scope, place: Place): JsonObject | undefined {
-  if (sendsVars) return scope.plain;
-  const entries = application?.vars.map((variable) => {
+function varsFor({ name, target: { vars } }: ResolvedClient, scope: Scope, place: Place): JsonObject | undefined {
+  if (vars === "all") return scope.plain;
+  const entries = vars?.map((variable) => {
     const value = lookUp(scope.plain, variable);
     const written = scope.variable(variable);
     if (value !== undefined) return [variable, written instanceof Spelled && written.value === null ? null : value];
@@ -189,6 +191,7 @@ export async function assembleAgent(
       ...(output ? [output] : []),
       { value: undefined, written: [...overrides], files: contextFiles, clients: [model.client] },
     ],
+    workspace: workspaceAndSkills?.contents,
     isComputed: contextFiles.length > 0 || vars !== undefined || workspaceAndSkills?.isComputed === true,
     agent: {
       model,

@@ -2,13 +2,15 @@ import { existsSync, readFileSync, statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import type { Project } from "../config/project.js";
 import { digest, sha256 } from "../core/json.js";
-import { Fingerprinter } from "../recording/format/fingerprint.js";
-import { neutralMessage } from "../recording/format/key.js";
+import { Fingerprinter, neutralMessage } from "../recording/index.js";
+import { fingerprintOf } from "../targets/gateway.js";
 import type { TestCase } from "./test-case.js";
 
 const RELATIVE_IMPORT = /(?:from|import|require)\s*\(?\s*["'](\.{1,2}\/[^"'\n]+)["']/g;
 const CODE = /\.([cm]?[jt]s|py|sh|rb|php|go)$/;
 const isFile = (path: string): boolean => existsSync(path) && statSync(path).isFile();
+
+type Hashed = Pick<TestCase, "agent" | "turns" | "parts" | "vars"> & Partial<TestCase>;
 
 /** Tells whether a case has changed: its settings, or any file that it reads. */
 export class CaseHashes {
@@ -22,7 +24,7 @@ export class CaseHashes {
   }
 
   private sourcesOf(client: string): unknown {
-    const { marks, named = [] } = this.sources.ofClient(this.project.resolvedClients.get(client));
+    const { marks, named = [] } = fingerprintOf(this.project.resolvedClients.get(client), this.sources);
     // Only code: a command may also name a file that it writes to, and that is no edit.
     return [marks, named.filter((name) => CODE.test(name)).map((name) => this.sources.hashOf(name))];
   }
@@ -43,11 +45,11 @@ export class CaseHashes {
     return hash;
   }
 
-  of(testCase: Pick<TestCase, "agent" | "turns" | "parts" | "vars"> & Partial<TestCase>): string {
-    const { agent, turns, parts, skip, passRate, samples, vars, judging, minScore, knownFailure, gate } = testCase;
+  /** PART OF THE FORMAT OF PENDING REVIEWS: what the first release's hash covered. */
+  private basicsOf({ agent, turns, parts, skip, passRate, samples, vars }: Hashed): object {
     const { judge, embeddings, redact = [] } = this.project.config;
     const isJudged = parts.filter(({ clients }) => clients.length > 0).length > 1;
-    return digest({
+    return {
       agent: [
         agent.model,
         agent.instructions,
@@ -58,11 +60,19 @@ export class CaseHashes {
       ],
       turns: turns.map(({ messages }) => messages.map(neutralMessage)),
       parts: parts.map(({ written, files }) => [written, files.map((file) => this.hashOf(file))]),
-      sources: this.sourcesOf(agent.model.client),
       config: [isJudged && [judge, embeddings], redact.map(String)],
-      ...{ skip, passRate, samples, vars, judging, minScore, knownFailure, gate },
-      variant: testCase.variant,
-      problem: testCase.problem?.message,
-    });
+      ...{ skip, passRate, samples, vars },
+    };
+  }
+
+  of(testCase: Hashed): string {
+    const { agent, judging, minScore, knownFailure, gate, variant, problem } = testCase;
+    const later = { sources: this.sourcesOf(agent.model.client), judging, minScore, knownFailure, gate, variant };
+    return digest({ ...this.basicsOf(testCase), ...later, problem: problem?.message });
+  }
+
+  /** Whether a hash that any release stored is this case's. */
+  fits(testCase: Hashed, hash: string): boolean {
+    return hash === this.of(testCase) || hash === digest(this.basicsOf(testCase));
   }
 }

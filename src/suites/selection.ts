@@ -4,15 +4,14 @@ import { at } from "../core/files.js";
 import { asList, asText, digest, parseJson, sha256 } from "../core/json.js";
 import { remembered } from "../core/remembered.js";
 import type { Place } from "../formats/place.js";
-import type { Identity, StoredCall } from "../recording/format/file.js";
-import { isCi } from "../recording/mode.js";
-import type { CaseIndex } from "../recording/store.js";
-import { familyOf, runsOf } from "./family.js";
+import type { CaseIndex, Identity } from "../recording/index.js";
+import { isCi } from "../recording/index.js";
 import { evalFilesNamed, findSuiteFiles, hasSuiteFile, readSuite, selectSuiteFiles, suiteNameOf } from "./file.js";
 import type { CaseGate } from "./gate.js";
 import type { CaseEntry, Layer, Suite, Variant } from "./layers.js";
 import { SharedParts } from "./shared-parts.js";
 import { evalFilesUnder } from "./skill-evals/find.js";
+import type { Slot } from "./test-case.js";
 import { CaseBuilder, type TestCase, tagsOf } from "./test-case.js";
 import { refuseUnknownVariants, reportHiddenKeys, storedName, variantsOf } from "./variants.js";
 import { addWithoutSkill, WITHOUT_SKILL } from "./without-skill.js";
@@ -59,17 +58,48 @@ export interface Selection {
   /** Where the first `only` stands. */
   only: Place | undefined;
   caseIndex(): Promise<CaseIndex>;
+  /** Every case of a selected suite, whether or not it is selected. */
+  casesOf(suite: string): Promise<TestCase[]>;
   /** The same for all shards of one run. */
   hash(): string;
 }
 
 export const caseId = ({ suite, name }: Pick<Identity, "suite" | "name">): string => JSON.stringify([suite, name]);
 
-/** Fewer samples or another judge leave out calls that a plain run makes. Another model has a file of its own. */
-export function neededByPlainRun({ samples, judge }: Filter): ((call: StoredCall) => boolean) | undefined {
-  if (samples === undefined && judge === undefined) return undefined;
-  return ({ kind, request }) =>
-    (judge !== undefined && kind === "verdict") || Number(request.sample) > (samples ?? Number.POSITIVE_INFINITY);
+/** Undefined stands for the agent's own. The first of `--model`, the case, the variant and the suite that names any decides. */
+function modelsOf(suite: Suite, variant: Variant | undefined, entry: CaseEntry, forced: string[]): Slot["model"][] {
+  if (variant?.isWithoutSkill && !entry.withoutSkill) return [];
+  const ofSuite = entry.settings.model || variant?.settings.model ? undefined : suite.settings.models;
+  const listed = forced.length > 0 ? forced : (entry.settings.models ?? ofSuite);
+  return listed?.length ? listed : [undefined];
+}
+
+/** The runs of one case: on which models each of its variants runs. */
+export function runsOf(
+  suite: Suite,
+  builders: CaseBuilder[],
+  entry: CaseEntry,
+  forced: string[] = [],
+): { builder: CaseBuilder; model: Slot["model"] }[] {
+  return builders.flatMap((builder) =>
+    modelsOf(suite, builder.variant, entry, forced).map((model) => ({ builder, model })),
+  );
+}
+
+export const isWholeRun = ({ paths, name, tags, variants, shard, among }: Filter): boolean =>
+  !paths?.length && !name && !tags?.length && !variants?.length && !shard && !among;
+
+/** As a plain run has them, and on `models` too. It leaves out those that cannot be built. */
+async function allCasesOf(sharedParts: SharedParts, suite: Suite, models: string[] = []): Promise<TestCase[]> {
+  const cases: TestCase[] = [];
+  const builders = variantsOf(suite).map((variant) => new CaseBuilder(sharedParts, suite, variant));
+  for (const entry of suite.cases)
+    for (const forced of models.length > 0 ? [[], models] : [[]])
+      for (const { builder, model } of runsOf(suite, builders, entry, forced)) {
+        const built = await builder.build(entry, { order: 0, model, skip: undefined }).catch(() => undefined);
+        if (built) cases.push(built);
+      }
+  return cases;
 }
 
 const shardOf = (id: string, total: number): number => (Number.parseInt(sha256(id).slice(0, 8), 16) % total) + 1;
@@ -142,7 +172,7 @@ async function indexCases(
   project: Project,
   files: string[],
   loaded: ReadonlyMap<string, Suite>,
-  cases: TestCase[],
+  paths: ReadonlySet<string>,
 ): Promise<CaseIndex> {
   const suites = new Map<string, Suite | undefined>(loaded);
   for (const file of files) {
@@ -152,7 +182,7 @@ async function indexCases(
   const names = new Map<Suite, Set<string>>();
   const hasWithoutSkill = new Map<Suite, boolean>();
   return {
-    paths: new Set(cases.map(({ path }) => path)),
+    paths,
     has(identity) {
       const suite = suites.get(identity.suite);
       if (suite === undefined) return suites.has(identity.suite) || hasSuiteFile(project.root, identity.suite);
@@ -225,21 +255,21 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
   const hasOnly = only !== undefined;
   const { shard } = filter;
   const cases: TestCase[] = [];
+  const paths = new Set<string>();
   let order = 0;
   for (const { suite, entries } of chosen) {
-    const builders = variantsOf(suite).map((variant) => new CaseBuilder(sharedParts, suite, variant));
+    const builders = variantsOf(suite)
+      .filter((variant) => isPicked(variant, filter))
+      .map((variant) => new CaseBuilder(sharedParts, suite, variant));
     if (entries.length > 0) {
       reportHiddenKeys(suite, project.warn);
       warnOfReplacedModels(project, suite, filter);
     }
     const gate = gateOf(suite, entries, hasOnly);
     for (const entry of entries) {
-      const runs = runsOf(suite, builders, entry, filter.models);
       const isOurs = !shard || shardOf(caseId({ suite: suite.name, name: entry.name }), shard.total) === shard.index;
       const skip = skipReason(suite, entry, hasOnly);
-      const first = cases.length;
-      for (const run of runs.filter(({ builder }) => isPicked(builder.variant, filter))) {
-        const { builder, model } = run;
+      for (const { builder, model } of runsOf(suite, builders, entry, filter.models)) {
         order++;
         if (!isOurs) continue;
         const built = await builder.build(entry, { order, model, skip }).catch((error: unknown) => {
@@ -252,10 +282,10 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
         });
         built.gate = gate;
         built.samples = filter.samples ?? built.samples;
-        built.family = familyOf(suite, entry, runs, run, built);
         warnOfIdlePassRate(project, built, entry.settings.passRate === undefined ? suite : entry);
         // Two spellings of one model would write the same file.
-        if (!cases.slice(first).some(({ path }) => path === built.path)) cases.push(built);
+        if (!paths.has(built.path)) cases.push(built);
+        paths.add(built.path);
       }
     }
   }
@@ -263,7 +293,13 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
     cases,
     sharedParts,
     only,
-    caseIndex: () => indexCases(project, files, suites, cases),
+    caseIndex: () => indexCases(project, files, suites, paths),
+    async casesOf(name) {
+      const suite = toRun.find((each) => each.name === name);
+      const hasAll = isWholeRun({ ...filter, paths: [] }) && !filter.models?.length;
+      if (suite && !hasAll) return allCasesOf(sharedParts, suite, filter.models);
+      return cases.filter(({ identity }) => identity.suite === name);
+    },
     hash: () =>
       digest([
         filter.models,

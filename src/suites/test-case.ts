@@ -8,8 +8,7 @@ import { type Message, modelLabel } from "../core/model.js";
 import { readText } from "../formats/decode.js";
 import { Place } from "../formats/place.js";
 import type { Judging } from "../judge/ask.js";
-import { type Identity, snapshotPath } from "../recording/format/file.js";
-import type { Sibling } from "../recording/sources.js";
+import { type Identity, snapshotPath, suiteFolder } from "../recording/index.js";
 import { type Assembly, assembleAgent } from "./assemble.js";
 import type { CaseGate } from "./gate.js";
 import type { CaseEntry, Layer, Suite, Variant } from "./layers.js";
@@ -22,18 +21,11 @@ import { fittedToClient } from "./skill-evals/tools.js";
 import { fillCheck, holdsTemplate } from "./templates/checks.js";
 import { isTemplate, Scope } from "./templates/scope.js";
 import { warnOfUnsentMessages } from "./unsent.js";
-import { hasPrompt, layersOf, storedName } from "./variants.js";
+import { hasPrompt, layersOf, mayRedefineTools, storedName } from "./variants.js";
 
 export interface TestTurn {
   messages: Message[];
   checks: Check[];
-}
-
-/** All the variants of a case on one model, selected or not. */
-export interface Family {
-  files: Sibling[];
-  /** Leaves out those that cannot be built. */
-  build(): Promise<TestCase[]>;
 }
 
 export interface TestCase {
@@ -66,8 +58,14 @@ export interface TestCase {
   knownFailure: string | undefined;
   gate?: CaseGate;
   variant?: { name: string; isCompareOnly: boolean };
-  family?: Family;
   parts: Part[];
+  /** What the case itself says, with nothing of its suite's. */
+  own: CaseSettings;
+  workspace?: Assembly["workspace"];
+  templates?: Scope["templates"];
+  filesRead?: Scope["filesRead"];
+  /** Whether the tools of another run of its suite give what its own would. */
+  hasSameTools?(other: Identity): boolean;
 }
 
 interface Prompt {
@@ -76,7 +74,7 @@ interface Prompt {
   isLiteral?: boolean;
 }
 
-type Content = Pick<TestCase, "agent" | "vars" | "turns" | "simulatedUser" | "checks" | "parts">;
+type Content = Pick<TestCase, "agent" | "vars" | "turns" | "checks" | "parts"> & Partial<TestCase>;
 
 const AGENT_KEYS: (keyof CaseSettings)[] = [
   "agent",
@@ -106,6 +104,8 @@ export interface Slot {
 export class CaseBuilder {
   private readonly assemblies = new Map<string | undefined, Assembly>();
   private readonly layers: Layer[];
+  private readonly folder: string;
+  private hasCaseTools: boolean | undefined;
   private readonly plainChecks = new Map<unknown, Part<Check[]>>();
 
   constructor(
@@ -114,6 +114,15 @@ export class CaseBuilder {
     readonly variant?: Variant,
   ) {
     this.layers = layersOf(suite, variant);
+    this.folder = suiteFolder({ suite: suite.name });
+  }
+
+  private hasSameTools({ name }: CaseEntry, { isComputed }: Assembly, other: Identity): boolean {
+    const { suite, variant } = this;
+    const theirs = suite.variants.find((each) => storedName(suite, each) === other.variant);
+    if (theirs !== variant && [theirs, variant].some(mayRedefineTools)) return false;
+    this.hasCaseTools ??= suite.cases.some(({ settings }) => settings.tools ?? settings.use ?? settings.agent);
+    return other.name === name || !(this.hasCaseTools || isComputed);
   }
 
   private async assembly(entry: CaseEntry, scope: Scope, model: string | undefined): Promise<Assembly> {
@@ -236,11 +245,12 @@ export class CaseBuilder {
     const identity = { suite: suite.name, name: entry.name, model: label, variant: storedName(suite, variant) };
     return {
       identity,
-      path: snapshotPath(identity),
+      path: snapshotPath(identity, this.folder),
       order,
       place: entry.place,
       tags: tagsOf(suite, entry),
       skip,
+      own: entry.settings,
       isOfEvalFile: suite.isEvalFile,
       judging: suite.settings.judge,
       samples: entry.settings.samples ?? suite.settings.samples ?? 1,
@@ -275,7 +285,12 @@ export class CaseBuilder {
       )),
     ];
     const agent = suite.isEvalFile ? fittedToClient(assembly.agent, entry) : assembly.agent;
-    return this.testCase(entry, slot, { agent, vars: scope.plain, ...asked, checks, parts });
+    const built = this.testCase(entry, slot, { agent, vars: scope.plain, ...asked, checks, parts });
+    if (agent.tools.length > 0) built.hasSameTools = this.hasSameTools.bind(this, given, assembly);
+    if (assembly.workspace) built.workspace = assembly.workspace;
+    if (scope.templates) built.templates = scope.templates;
+    if (scope.filesRead) built.filesRead = scope.filesRead;
+    return built;
   }
 
   /** Stands in for a case that cannot be built, which is often why it is skipped. */
@@ -288,6 +303,9 @@ export class CaseBuilder {
     );
   }
 }
+
+/** False for what stands in for a case that could not be built. That makes no call, and yet may need any. */
+export const isBuilt = ({ turns, simulatedUser }: TestCase): boolean => turns.length > 0 || simulatedUser !== undefined;
 
 export const tagsOf = (suite: Suite, entry: CaseEntry): string[] => [
   ...new Set([...(suite.settings.tags ?? []), ...(entry.settings.tags ?? [])]),

@@ -1,24 +1,25 @@
 /** Warns of what a case holds and its application never gets, since the case would seem to test it. */
+
 import type { Project } from "../config/project.js";
 import type { Agent } from "../conversation/conversation.js";
 import { shownPath } from "../core/files.js";
 import type { JsonObject } from "../core/json.js";
 import type { Message } from "../core/model.js";
 import type { Place } from "../formats/place.js";
-import type { Client } from "../targets/client.js";
 import { BUILT_IN } from "../targets/http/template.js";
+import type { ResolvedClient } from "../targets/target.js";
 
-const sendsNoneOf = ({ application }: Client, ...names: string[]): boolean =>
-  application?.uses.every((name) => !names.includes(name)) ?? false;
+const sendsNoneOf = ({ target }: ResolvedClient, ...names: string[]): boolean =>
+  target.sends?.every((name) => !names.includes(name)) ?? false;
 
-export function warnOfUnsentInstructions(project: Project, client: Client, where: string): void {
+export function warnOfUnsentInstructions(project: Project, client: ResolvedClient, where: string): void {
   if (sendsNoneOf(client, "messages", "instructions"))
     project.warn(`${where}: the client "${client.name}" sends no instructions, so these only reach the judge.`);
 }
 
-export function warnOfUnsentVars(project: Project, client: Client, vars: JsonObject, { file }: Place): void {
+export function warnOfUnsentVars(project: Project, client: ResolvedClient, vars: JsonObject, { file }: Place): void {
   // A var of that name is nearly always the prompt itself.
-  const shadowed = client.application?.uses.filter((name) => BUILT_IN.includes(name) && name !== "prompt") ?? [];
+  const shadowed = client.target.sends?.filter((name) => BUILT_IN.includes(name) && name !== "prompt") ?? [];
   for (const name of shadowed.filter((each) => Object.hasOwn(vars, each)))
     project.warn(
       `${shownPath(file)}: in the client "${client.name}", {{${name}}} is llmtest's own, not the var "${name}". Rename the var to send it.`,

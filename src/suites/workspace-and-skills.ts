@@ -22,6 +22,8 @@ export interface WorkspaceAndSkills {
   instructions: InstructionPart[];
   /** Whether the case's vars went into it. */
   isComputed: boolean;
+  /** The workspace as the case starts with it. */
+  contents: Pick<Contents, "value" | "commands"> | undefined;
   /** Those of a list of tools that it does not provide. */
   others(names: string[]): string[];
   /** `taken` are the names of the case's other tools, which win over these. */
@@ -162,6 +164,7 @@ export async function workspaceAndSkillsOf(
       ? [{ from: `skill ${loaded.name}`, where: loaded.place.where, text: instructionsOf(loaded) }]
       : [],
     isComputed: contents?.isComputed ?? false,
+    contents,
     others: (names) =>
       rejoined(names).filter(
         (name) => sharedParts.project.tools.find(name) || !(namesWorkspaceTool(name) || name === "Skill"),

@@ -10,12 +10,10 @@ import {
   struct,
   text,
 } from "../formats/shape.js";
-import { applicationFields } from "./http/settings.js";
-import { HTTP_APIS } from "./model/adapters.js";
 import { optionsShape } from "./option-settings.js";
 
+/** What a client of any kind takes. */
 export const clientFields = {
-  api: oneOf(...HTTP_APIS, "command", "http"),
   endpoint: text,
   region: text,
   project: text,
@@ -33,13 +31,7 @@ export const clientFields = {
   requestsPerMinute: positive,
   charsPerMinute: positive,
   structuredOutput: oneOf("native", "json", "prompt"),
-  command: list(text),
-  sendsVars: flag,
   sources: list(text),
 };
-export const clientShape = struct(
-  {},
-  { ...clientFields, ...applicationFields },
-  { synonyms: { modelId: "model", location: "region" } },
-);
-export type ClientSettings = Parsed<typeof clientShape>;
+const commonShape = struct({}, { api: text, ...clientFields });
+export type ClientSettings = Parsed<typeof commonShape>;

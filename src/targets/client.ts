@@ -4,15 +4,16 @@ import { isHarmless, isSecretName } from "../core/secrets.js";
 import { type Environment, expandVariables, secretsIn } from "../core/variables.js";
 import type { Place } from "../formats/place.js";
 import type { ClientSettings } from "./client-settings.js";
-import { type Application, applicationOf } from "./http/settings.js";
-import { type Api, type HttpApi, isOwnCode } from "./model/adapters.js";
+import type { HttpApi } from "./model/adapters.js";
+import { isHttpApi } from "./model/adapters.js";
 import { cloudEndpoint, cloudPaths, isSelfContained, keyHeadersOf } from "./model/cloud.js";
 import { quirksOf } from "./model/quirks.js";
 import { homeVendorOf, VENDORS, type Vendor, vendorAt, vendorEndpoint } from "./model/vendors.js";
 
 export interface Client {
   name: string;
-  api: Api;
+  /** A protocol, or another kind of target. */
+  api: string;
   /** A cloud whose `api` was not stated speaks another protocol for some models. */
   choosesApiByModel: boolean;
   /** Whose quirks and prices apply. Never part of a snapshot key. */
@@ -43,11 +44,6 @@ export interface Client {
   requestsPerMinute: number | undefined;
   charsPerMinute: number | undefined;
   structuredOutput: ClientSettings["structuredOutput"];
-  command: string[];
-  /** Whether its command gets the case's vars. */
-  sendsVars: boolean;
-  /** With `api: http`. */
-  application: Application | undefined;
   /** Globs for the files that decide its replies. */
   sources: string[];
   /** Where a command runs, and where `sources` start. */
@@ -58,18 +54,9 @@ const DEFAULT_CONCURRENCY = 8;
 /** As in the vendors' SDKs: a reasoning model can take minutes, and a call that is cut off may still be billed. */
 const DEFAULT_TIMEOUT_MS = 600_000;
 
-export const apiFor = ({ api, choosesApiByModel, vendor }: Client, model: string): Api =>
-  (choosesApiByModel ? quirksOf(undefined, vendor, model).servedOn : undefined) ?? api;
-
-function apiOf(name: string, settings: ClientSettings, vendor: Vendor | undefined, place: Place): Api {
-  const inferred = settings.command ? "command" : (vendor?.api ?? (settings.endpoint && "openai-chat"));
-  const api = settings.api ?? inferred;
-  if (!api) throw place.error(`The client "${name}" does not say what to call.`, "Add endpoint, api or command.");
-  if (api === "command" && !settings.command?.length) {
-    throw place.error(`The client "${name}" has no command.`, "Add one, such as command: [python, app.py].");
-  }
-  return api;
-}
+/** The protocol that serves a model. Undefined for the user's own code. */
+export const apiFor = ({ api, choosesApiByModel, vendor }: Client, model: string): HttpApi | undefined =>
+  (choosesApiByModel ? quirksOf(undefined, vendor, model).servedOn : undefined) ?? (isHttpApi(api) ? api : undefined);
 
 function refuseOddSettings(settings: ClientSettings, vendor: Vendor | undefined, place: Place): void {
   const { apiKey, apiKeyEnv, apiKeyCommand } = settings;
@@ -104,23 +91,24 @@ function keySource(
   return { keyVariable: keyCommand ? undefined : (set ?? vendor?.keyVariables[0]), keyCommand };
 }
 
-function writtenEndpoint(settings: ClientSettings, api: Api, vendor: Vendor | undefined, env: Environment): string {
+function writtenEndpoint(settings: ClientSettings, api: string, vendor: Vendor | undefined, env: Environment): string {
   if (vendor?.cloud) return cloudEndpoint(settings, vendor, vendor.cloud, env);
   return settings.endpoint ?? (vendor ? vendorEndpoint(vendor, env) : (VENDORS.get(homeVendorOf(api))?.endpoint ?? ""));
 }
 
-export function resolveClient(name: string, settings: ClientSettings, place: Place, env: Environment): Client {
+/** What clients of all kinds have. `stated` is the `api` that its settings name or imply. */
+export function clientOf(
+  name: string,
+  stated: string | undefined,
+  settings: ClientSettings,
+  place: Place,
+  env: Environment,
+): Client {
   const namesake = VENDORS.get(name.toLowerCase());
   const builtIn = namesake && !isSelfContained(settings, namesake, env) ? namesake : undefined;
-  const api = apiOf(name, settings, builtIn, place);
-  const vendor = isOwnCode(api) ? undefined : builtIn;
-  const application = api === "http" ? applicationOf(settings, place, env) : undefined;
-  const stray = application
-    ? undefined
-    : (["method", "body", "reply"] as const).find((key) => settings[key] !== undefined);
-  if (stray) throw place.at(stray).error(`${stray} is for a client with api: http.`, "Add that, or remove it.");
-  if (settings.sendsVars && api !== "command")
-    throw place.at("sendsVars").error("sendsVars is for a client with a command.", "Remove it.");
+  const api = stated ?? builtIn?.api ?? (settings.endpoint && "openai-chat");
+  if (!api) throw place.error(`The client "${name}" does not say what to call.`, "Add endpoint, api or command.");
+  const vendor = isHttpApi(api) ? builtIn : undefined;
   refuseOddSettings(settings, vendor, place);
   const { keyVariable, keyCommand } = keySource(settings, vendor, env);
   const key = expandVariables(settings.apiKey ?? (keyVariable ? `\${${keyVariable}}` : ""), env);
@@ -146,10 +134,8 @@ export function resolveClient(name: string, settings: ClientSettings, place: Pla
     keyCommand,
     keyHeaders: keyHeadersOf(vendor, VENDORS.get(host ?? ""), keyCommand !== undefined),
     keyVariable,
-    missingVariable:
-      [key, endpoint, ...headers].find(({ missing }) => missing)?.missing ?? application?.missingVariable,
+    missingVariable: [key, endpoint, ...headers].find(({ missing }) => missing)?.missing,
     secrets: [
-      ...(application?.secrets ?? []),
       key.text,
       url?.password ?? "",
       ...endpoint.values.filter(([variable]) => isSecretName(variable)).map(([, value]) => value),
@@ -168,9 +154,6 @@ export function resolveClient(name: string, settings: ClientSettings, place: Pla
     requestsPerMinute: settings.requestsPerMinute,
     charsPerMinute: settings.charsPerMinute,
     structuredOutput: settings.structuredOutput,
-    command: settings.command ?? [],
-    sendsVars: settings.sendsVars ?? false,
-    application,
     sources: settings.sources ?? [],
     folder: place.resolve("."),
   };

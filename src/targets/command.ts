@@ -1,15 +1,18 @@
-/** Which files a command may run or read, as far as its words tell. */
-import { basename } from "node:path";
+/** A user's own program, which gets a request on its standard input and prints the reply. */
+
+import { basename, isAbsolute, resolve } from "node:path";
+import { posixRelative } from "../core/files.js";
 import { asObject, asObjects, asText, isJsonObject, type Json, parseJson, stringifyJson } from "../core/json.js";
 import { FINISHES, type Message, type Request, withoutFormerText } from "../core/model.js";
-import type { Environment } from "../core/variables.js";
+import { flag, list, struct, text } from "../formats/shape.js";
 import { usageShape } from "../formats/stored-reply.js";
-import { runProgram } from "../user-code/program.js";
+import type { Fingerprint, Fingerprinter } from "../recording/index.js";
+import { markOf } from "../recording/index.js";
 import type { Client } from "./client.js";
 import type { Connection } from "./connection.js";
 import { hasRunAlready, reportedCall, reportedChunk } from "./http/reported.js";
 import { readArguments, type WireReply } from "./model/adapter.js";
-import type { Pacer } from "./pacing.js";
+import type { Live, TargetKind } from "./target.js";
 
 const SCRIPT_ENDINGS = [".js", ".cjs", ".mjs", ".ts", "/index.js", "/index.ts"];
 
@@ -18,8 +21,8 @@ const shellWords = (script: string): string[] =>
     ([word, double, single]) => double ?? single ?? word,
   );
 
-/** Paths from the command's folder. Most will not exist. */
-export function pathsNamedBy(command: string[]): string[] {
+/** The files that a command may run or read, as paths from its folder. Most will not exist. */
+function pathsNamedBy(command: string[]): string[] {
   const runsScripts = command.some((word) => /^(node|tsx|ts-node|bun)(\.exe)?$/.test(basename(word)));
   return command.flatMap((word, index) => {
     const before = command[index - 1] ?? "";
@@ -69,15 +72,48 @@ function readOutput(output: string): WireReply {
   };
 }
 
-export function commandConnection(client: Client, pacer: Pacer, env: Environment): Connection {
-  return {
-    reply(model: string, request: Request, { signal }) {
-      const input = stringifyJson({ model: model || undefined, ...request, messages: request.messages.map(withData) });
-      return pacer.run(input.length, signal, async () => {
-        const started = performance.now();
-        const reply = readOutput(await runProgram({ ...client, env, input: `${input}\n`, signal }));
-        return { ...reply, latencyMs: performance.now() - started };
-      });
-    },
-  };
+/** These differ from one machine to the next. */
+const NOT_SOURCE = /(^|\/)(node_modules|\.?venv)\/|(^|\/)\.env(\.[^/]*)?$/;
+
+/** The machine's own paths stay out: only the program's name counts, and paths inside the project. */
+function commandFingerprint(command: string[], { name: client, folder }: Client, files: Fingerprinter): Fingerprint {
+  const portable = (word: string): string => word.replaceAll(`${files.root}/`, "");
+  const [program = "", ...args] = command;
+  const named = pathsNamedBy(command)
+    .map((path) => ({ path, name: posixRelative(files.root, resolve(folder, path)) }))
+    .filter(({ path, name }) => !(isAbsolute(path) && name.startsWith("..")) && !NOT_SOURCE.test(name))
+    .map(({ name }) => name)
+    .filter((name) => files.hashOf(name) !== undefined);
+  return { marks: { "(command)": markOf([basename(program), ...args.map(portable)]) }, named, program: client };
 }
+
+const connectionTo = (command: string[], { client, pacer, env }: Live): Connection => ({
+  async reply(model: string, request: Request, { signal }) {
+    const { runProgram } = await import("../user-code/program.js");
+    const input = stringifyJson({ model: model || undefined, ...request, messages: request.messages.map(withData) });
+    return pacer.run(input.length, signal, async () => {
+      const started = performance.now();
+      const reply = readOutput(await runProgram({ ...client, command, env, input: `${input}\n`, signal }));
+      return { ...reply, latencyMs: performance.now() - started };
+    });
+  },
+});
+
+const fields = { command: list(text), sendsVars: flag };
+
+export const commandKind: TargetKind = {
+  fields,
+  impliedBy: "command",
+  create(written, { name, place }) {
+    const { command = [], sendsVars } = place.parse(struct({}, fields, { ignoreUnknown: true }), written);
+    if (command.length === 0)
+      throw place.error(`The client "${name}" has no command.`, "Add one, such as command: [python, app.py].");
+    return {
+      connect: (live) => connectionTo(command, live),
+      fingerprint: (client, files) => commandFingerprint(command, client, files),
+      hasOwnTools: (isGivenTools) => !isGivenTools,
+      vars: sendsVars ? "all" : undefined,
+      advice: { failure: ({ retryable }) => (retryable ? undefined : "Run the command by hand to see what is wrong.") },
+    };
+  },
+};

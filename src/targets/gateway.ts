@@ -14,14 +14,15 @@ import {
 import { remembered } from "../core/remembered.js";
 import { suggest } from "../core/text.js";
 import type { Usage } from "../core/usage.js";
+import type { Fingerprint, Fingerprinter } from "../recording/index.js";
+import { filesMatching, withMarks } from "../recording/index.js";
 import { apiFor, type Client } from "./client.js";
 import type { Connection, ConnectionContext, Embedded, ReplyOptions } from "./connection.js";
 import type { KeySource } from "./key-source.js";
 import type { HttpApi } from "./model/adapters.js";
-import { ADAPTERS, isOwnCode } from "./model/adapters.js";
+import { ADAPTERS } from "./model/adapters.js";
 import { NoBatchApiError } from "./model/batch/offer.js";
 import type { Rounds } from "./model/batch/rounds.js";
-import type { HttpParts } from "./model/http-client.js";
 import type { HttpConnection } from "./model/http-connection.js";
 import { refuseNickname } from "./model/model-names.js";
 import { type Departure, PromptCache, type Reuse } from "./model/prompt-cache.js";
@@ -29,10 +30,11 @@ import { quirksOf } from "./model/quirks.js";
 import { maskReply, normaliseReply } from "./normalise.js";
 import { Pacer } from "./pacing.js";
 import { type CacheSaving, cacheSaving, configuredCost, listedCost, type Prices } from "./prices.js";
+import type { Network, ResolvedClient } from "./target.js";
 import type { Transport } from "./transport.js";
 
 export interface GatewaySettings extends ConnectionContext {
-  clients: ReadonlyMap<string, Client>;
+  clients: ReadonlyMap<string, ResolvedClient>;
   prices: Prices;
   budgetUsd?: number;
   /** Replaces each client's own limit. */
@@ -80,12 +82,21 @@ export function refuseMissingHostedTools(
   tools: Pick<HostedTool, "hosted" | "name">[],
 ): void {
   const api = apiFor(client, model);
-  const offered = isOwnCode(api) ? [] : quirksOf(api, client.vendor, model).hostedKinds;
+  const offered = api ? quirksOf(api, client.vendor, model).hostedKinds : [];
   const lacking = tools.find(({ hosted }) => !offered.includes(hosted));
   if (lacking === undefined) return;
   throw new UserError({
-    what: `The tool "${lacking.name}" is a hosted ${lacking.hosted}, which "${client.name}" (${api}) does not offer.`,
+    what: `The tool "${lacking.name}" is a hosted ${lacking.hosted}, which "${client.name}" (${api ?? client.api}) does not offer.`,
     next: `Remove the tool or use another client. This one offers: ${offered.join(", ") || "none"}.`,
+  });
+}
+
+/** What decides a client's replies and is not in its requests. A model written in code has no client. */
+export function fingerprintOf(client: ResolvedClient | undefined, files: Fingerprinter): Fingerprint {
+  if (client === undefined) return { marks: {} };
+  return files.once(client, () => {
+    const sources = filesMatching(client.folder, client.sources, `the client "${client.name}"`);
+    return withMarks(client.target.fingerprint(client, files), files.ofFiles(sources));
   });
 }
 
@@ -107,7 +118,7 @@ export class Gateway {
     this.settings = { ...settings, observe: observe && ((event) => observe(maskedEvent(event, masker))) };
   }
 
-  client(name: string): Client {
+  client(name: string): ResolvedClient {
     const { clients } = this.settings;
     const client = clients.get(name);
     if (client) return client;
@@ -146,9 +157,9 @@ export class Gateway {
     }
   }
 
-  private pacer(client: Client): Pacer {
+  private pacer(client: ResolvedClient): Pacer {
     const { masker, observe, concurrency } = this.settings;
-    const hooks = { masker, observe, beforeAttempt: () => this.checkBudget() };
+    const hooks = { masker, observe, advice: client.target.advice?.failure, beforeAttempt: () => this.checkBudget() };
     return remembered(this.pacers, client.name, () => new Pacer(client, hooks, concurrency));
   }
 
@@ -157,9 +168,7 @@ export class Gateway {
     return batch?.takes(client) ? batch : undefined;
   }
 
-  private async networkFor(
-    client: Client,
-  ): Promise<Pick<HttpParts, "client" | "transport" | "pacer" | "keys" | "context">> {
+  private async networkFor(client: ResolvedClient): Promise<Network> {
     this.transport ??= import("./transport.js").then(({ Transport }) => new Transport(this.settings.env));
     const { transport } = this;
     const { KeySource } = await import("./key-source.js");
@@ -168,7 +177,7 @@ export class Gateway {
   }
 
   /** The connection that speaks `api` to a client. The proxy may speak another than the client's own. */
-  http(client: Client, api: HttpApi): Promise<HttpConnection> {
+  http(client: ResolvedClient, api: HttpApi): Promise<HttpConnection> {
     const batch = this.batchFor(client);
     return remembered(this.httpConnections, `${api} ${batch ? "batch" : "direct"} ${client.name}`, async () => {
       const [{ HttpConnection }, network] = await Promise.all([
@@ -185,14 +194,9 @@ export class Gateway {
     const registered = this.registered.get(name);
     if (registered) return registered;
     const client = this.client(name);
-    const api = apiFor(client, model);
-    if (!isOwnCode(api)) return this.http(client, api);
-    if (client.application)
-      return (await import("./http/connection.js")).applicationConnection(
-        client.application,
-        await this.networkFor(client),
-      );
-    return (await import("./command.js")).commandConnection(client, this.pacer(client), this.settings.env);
+    const network = (): Promise<Network> => this.networkFor(client);
+    const http = (api: HttpApi): Promise<Connection> => this.http(client, api);
+    return client.target.connect({ client, env: this.settings.env, pacer: this.pacer(client), network, http }, model);
   }
 
   /** Prices a live call, and counts it against the budget. */
@@ -210,7 +214,7 @@ export class Gateway {
     const client = this.settings.clients.get(ref.client);
     if (!client || !reuse || !(client.promptCache ?? this.settings.promptCache ?? true)) return {};
     const api = apiFor(client, ref.model);
-    if (isOwnCode(api)) return {};
+    if (api === undefined) return {};
     const { cachesFrom: leastTokens, needsCacheMarks: needsMarks } = quirksOf(api, client.vendor, ref.model);
     return this.promptCache.admit(
       ref,

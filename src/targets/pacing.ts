@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import type { ProviderFailure } from "../core/errors.js";
 import { ProviderError } from "../core/errors.js";
 import type { Masker } from "../core/mask.js";
 import type { CallEvent } from "../core/model.js";
@@ -43,9 +44,10 @@ export interface PacerHooks {
   observe?: (event: CallEvent) => void;
   /** Runs last before each attempt, and may refuse it. */
   beforeAttempt(): void;
+  advice?(failure: ProviderFailure): string | undefined;
 }
 
-function adviceFor({ failure }: ProviderError, client: Client): string {
+function adviceFor({ failure }: ProviderError, client: Client, { advice }: PacerHooks): string {
   if (failure.advice) return failure.advice;
   const key = client.keyVariable ?? `the client's ${client.keyCommand ? "apiKeyCommand" : "apiKey"}`;
   if (failure.fatal === "key") return `Check ${key}. No more calls are made through this client.`;
@@ -53,12 +55,9 @@ function adviceFor({ failure }: ProviderError, client: Client): string {
   if (failure.cause === "timeout") return `Raise timeout: on the client "${client.name}", or check the endpoint.`;
   if (failure.cause === "bad-call")
     return "The model wrote a tool call that is not valid. Simplify the tool's parameters, or use another model.";
-  if (client.api === "http")
-    return failure.status === undefined
-      ? "Start the application, or check the endpoint."
-      : "Look at the application's log; --trace shows the request.";
+  const ofTarget = advice?.(failure);
+  if (ofTarget) return ofTarget;
   if (failure.retryable) return "Check the endpoint and run again: what was recorded is kept.";
-  if (client.api === "command") return "Run the command by hand to see what is wrong.";
   return "Check the model's name, its options and the endpoint; --trace shows the request.";
 }
 
@@ -154,7 +153,7 @@ export class Pacer {
     const tries = tried > 1 ? ` (tried ${tried} times)` : "";
     return new ProviderError(
       { ...error.failure, vendorMessage: this.shown(error.vendorMessage) },
-      `The client "${this.client.name}" ${outcome}${tries}: ${this.shown(error.message)}\n${adviceFor(error, this.client)}`,
+      `The client "${this.client.name}" ${outcome}${tries}: ${this.shown(error.message)}\n${adviceFor(error, this.client, this.hooks)}`,
     );
   }
 }

@@ -6,7 +6,7 @@ import { referenceOf } from "../formats/place.js";
 import type { Parsed } from "../formats/shape.js";
 import { duration, flag, list, struct, text } from "../formats/shape.js";
 import { callWithin, loadCode, wasStopped } from "../user-code/functions.js";
-import { recorded, sourcesOf, unlessRehearsed, unrecorded } from "./recorded.js";
+import { recorded, sourcesOf, unlessOnlyLooking, unrecorded } from "./recorded.js";
 
 import { type SourceContext, type Tool, ToolError, type ToolSource, type ToolUse } from "./source.js";
 import { NO_PARAMETERS } from "./wording.js";
@@ -21,7 +21,7 @@ export async function codeSource(
   given: unknown,
   settings: Omit<ModuleSettings, "module">,
   context: SourceContext,
-  home = "(code)",
+  reference?: { file: string; name?: string },
 ): Promise<ToolSource> {
   const { name, place } = context;
   if (!isRecord(given) || typeof given.run !== "function") {
@@ -56,15 +56,17 @@ export async function codeSource(
     },
   };
   const sources = sourcesOf(settings.sources, context);
-  const opened = (use: ToolUse): Tool =>
-    settings.replay === false
-      ? unlessRehearsed(unrecorded(tool, use, home), use)
-      : recorded(tool, use, { sources, home });
+  const home = reference?.file ?? "(code)";
+  function opened(use: ToolUse): Tool {
+    if (settings.replay === false) return unlessOnlyLooking(unrecorded(tool, use, home), use);
+    const marks = reference && use.recorder.cassette.cache.fingerprinter.ofModule(reference.file, reference.name);
+    return recorded(tool, use, { sources, marks, home });
+  }
   return { open: (use) => ({ tools: [opened(use)] }) };
 }
 
 export async function moduleSource(settings: ModuleSettings, context: SourceContext): Promise<ToolSource> {
   const reference = referenceOf(settings.module, context.place);
   context.uses(reference.file);
-  return codeSource(await loadCode(reference, context, "tool"), settings, context, reference.file);
+  return codeSource(await loadCode(reference, context, "tool"), settings, context, reference);
 }

@@ -2,9 +2,8 @@ import { UserError } from "../core/errors.js";
 import { canonical, type Json, type JsonObject, parseJson, toJson } from "../core/json.js";
 import { json, struct } from "../formats/shape.js";
 import { lines } from "../formats/stored-reply.js";
-import { toolMessagesIn } from "../recording/dry-run.js";
-import { filesMatching } from "../recording/format/fingerprint.js";
-import { storedText } from "../recording/format/readable.js";
+import type { Marks } from "../recording/index.js";
+import { filesMatching, storedText } from "../recording/index.js";
 import { type SourceContext, type Tool, ToolError, type ToolUse } from "./source.js";
 
 const outcomeShape = struct({}, { text: lines, json, error: lines });
@@ -62,13 +61,15 @@ export interface RecordedSettings {
   missingVariable?: string;
   /** The files that decide its results. */
   sources?: string[];
+  marks?: Marks;
   home?: string;
   /** Stands for the settings that decide its results. */
   setup?: string;
 }
 
 /** A tool whose results, and whose own errors, are snapshotted. */
-export function recorded(tool: Tool, use: ToolUse, { missingVariable, sources, home, setup }: RecordedSettings): Tool {
+export function recorded(tool: Tool, use: ToolUse, settings: RecordedSettings): Tool {
+  const { missingVariable, sources, marks, home, setup } = settings;
   const { recorder, client } = use;
   const { name } = tool;
   const state = stateOf(use);
@@ -76,21 +77,18 @@ export function recorded(tool: Tool, use: ToolUse, { missingVariable, sources, h
   return {
     ...tool,
     async run(args): Promise<Json> {
-      // A live outcome goes on as it came, for leak checks to see. The conversation masks it as it enters.
-      let live: JsonObject | undefined;
       const outcome = await recorder.toolWork(
         "tool",
         { name, arguments: args, setup },
         {
-          ...{ client, missingVariable, sources, isForced: state.hasRun },
+          ...{ client, missingVariable, sources, marks, isForced: state.hasRun },
           async make() {
             await rebuild(state, name, () => true);
             state.hasRun = true;
-            live = await outcomeOf(tool, args);
-            return live;
+            return outcomeOf(tool, args);
           },
           read(stored, isLive) {
-            const read = outcomeShape.parse(isLive ? live : stored);
+            const read = outcomeShape.parse(stored);
             const repeat = async (): Promise<boolean> => masked(await outcomeOf(tool, args)) === masked(read);
             if (!isLive) state.replayed.push({ name, home, repeat });
             return read;
@@ -103,14 +101,16 @@ export function recorded(tool: Tool, use: ToolUse, { missingVariable, sources, h
   };
 }
 
-/** For a tool that runs each time. A dry run, `show` and `list` start none, and take it to give what it gave when it was recorded. */
-export function unlessRehearsed(tool: Tool, { recorder: { snapshot, sample } }: ToolUse): Tool {
-  if (!snapshot.startsNoTools) return tool;
-  const earlier = toolMessagesIn(snapshot.recordings.stored, sample, tool.name);
+/** For a tool that runs each time. A dry run, `show`, `list` and `prune` start none, and take it to give what it gave when it was recorded. */
+export function unlessOnlyLooking(tool: Tool, { recorder }: ToolUse): Tool {
+  if (!recorder.cassette.purpose.startsNoTools) return tool;
+  const given = new Set<JsonObject>();
   return {
     ...tool,
     run() {
-      const { text, isError } = earlier.shift() ?? {};
+      const message = recorder.storedToolMessages().find((each) => each.name === tool.name && !given.has(each)) ?? {};
+      given.add(message);
+      const { text, isError } = message;
       if (isError) throw new ToolError(storedText(text));
       // The message is all that is stored, and checks may look into the value that it spells.
       const said = storedText(text);
@@ -123,7 +123,7 @@ export function unlessRehearsed(tool: Tool, { recorder: { snapshot, sample } }: 
 /** A tool that runs each time. Where its result could be recorded, it must not see half the state of its module. */
 export function unrecorded(tool: Tool, use: ToolUse, home: string): Tool {
   const { recorder, client } = use;
-  const mayRecord = recorder.snapshot.policy.answers !== "replay" && !recorder.gateway.missingVariable(client);
+  const mayRecord = recorder.cassette.policy.answers !== "replay" && !recorder.gateway.missingVariable(client);
   return {
     ...tool,
     async run(args) {

@@ -1,8 +1,7 @@
 import { cpSync, mkdirSync, symlinkSync } from "node:fs";
 import { join, relative } from "node:path";
 import { expect, test } from "vitest";
-import { listSnapshots } from "../../src/recording/shared-folder.js";
-import { SnapshotStore } from "../../src/recording/store.js";
+import { Cache } from "../../src/recording/index.js";
 import { REPO, Sandbox } from "../support/project.js";
 
 async function expectHits(box, project) {
@@ -40,8 +39,8 @@ test("a replay leaves format 1 as it is; migrate rewrites it with no key, and lo
   symlinkSync(REPO, box.path("node_modules/llmtest"));
   const before = box.snapshots();
   const calls = () => {
-    const store = new SnapshotStore(box.root, { settings: {} });
-    return listSnapshots(store.folder).map((path) => store.load(path).calls);
+    const cache = new Cache({ root: box.root });
+    return cache.list().map((path) => cache.whole(cache.load(path).calls));
   };
   const whole = calls();
   expect((await box.cli("run")).code).toBe(0);

@@ -3,21 +3,22 @@ import { basename } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { Session } from "../../src/index.js";
-import { callsToKeep } from "../../src/recording/keep.js";
+import { afterRecording } from "../../src/recording/keep.js";
 import { inTurn, SUITE, setUp, until, verdict } from "../support/project.js";
 
 const open = (box, options) => new Session({ cwd: box.root, env: box.env, onWarning() {}, ...options });
 
 test.each([
   [{ isWhole: true }, "new b"],
-  [{ isWhole: true, isNeededElsewhere: ({ key }) => key === "c" }, "new b c"],
+  [{ isWhole: true, keeps: ({ key }) => key === "c" }, "new b c"],
   [{ isWhole: true, isRenewal: true }, "new b"],
+  [{ isWhole: true, keeps: undefined }, "a b c new"],
   [{ isWhole: false }, "a b c new"],
   [{ isWhole: false, isRenewal: true }, undefined],
 ])("after a run that is %o, the file holds %s", (run, kept) => {
   const calls = (keys) => keys.split(" ").map((key) => ({ key }));
-  const whole = { used: calls("new b"), isRenewal: false, isNeededElsewhere: () => false, ...run };
-  expect(callsToKeep(calls("a b c"), whole)).toEqual(kept && calls(kept));
+  const whole = { used: calls("new b"), isRenewal: false, keeps: () => false, ...run };
+  expect(afterRecording(calls("a b c"), whole)).toEqual(kept && calls(kept));
 });
 
 test("a call is saved after its session was closed, and one under way is waited for", async () => {

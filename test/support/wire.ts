@@ -3,8 +3,8 @@ import { join } from "node:path";
 import { onTestFinished } from "vitest";
 import { Masker } from "../../src/core/mask.js";
 import { Place } from "../../src/formats/place.js";
-import { resolveClient } from "../../src/targets/client.js";
 import { Gateway } from "../../src/targets/gateway.js";
+import { resolveClient } from "../../src/targets/resolve.js";
 import { DATA, hasData, KEY } from "./project.js";
 
 /** Real exchanges with providers, recorded by other open-source projects. */

@@ -1,7 +1,7 @@
 // The addresses and headers here come from the clouds' documentation. No cloud was called.
 import { expect, test } from "vitest";
 import { Place } from "../../src/formats/place.js";
-import { resolveClient } from "../../src/targets/client.js";
+import { resolveClient } from "../../src/targets/resolve.js";
 import { CONFIG, KEY, provider, Sandbox, SUITE, setUp } from "../support/project.js";
 
 const BEARER = { authorization: `Bearer ${KEY}` };

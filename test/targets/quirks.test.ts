@@ -4,7 +4,7 @@ import { createServer } from "node:http";
 import { connect as connectSocket } from "node:net";
 import { expect, onTestFinished, test } from "vitest";
 import { Place } from "../../src/formats/place.js";
-import { resolveClient } from "../../src/targets/client.js";
+import { resolveClient } from "../../src/targets/resolve.js";
 import { APIS, CONFIG, inTurn, provider, SUITE, setUp, verdict } from "../support/project.js";
 import { connect } from "../support/wire.js";
 

@@ -2,13 +2,13 @@ import { Recorder } from "../../calls/recorder.js";
 import { located } from "../../core/errors.js";
 import { digest } from "../../core/json.js";
 import { type Message, modelLabel } from "../../core/model.js";
-import { askJudge, askPreference, type Judge, NoVerdictError } from "../../judge/ask.js";
-import { Cassette } from "../../recording/cassette.js";
-import type { Policy } from "../../recording/mode.js";
-import type { SnapshotStore } from "../../recording/store.js";
+import { askPreference, type Judge, NoVerdictError } from "../../judge/ask.js";
+import { judgeText } from "../../judge/text.js";
+import type { Cache, Policy } from "../../recording/index.js";
 import { inOrder } from "../../runner/pool.js";
 import { cohensKappa } from "../../scoring/statistics/classification.js";
 import { mean, wilson } from "../../scoring/statistics/intervals.js";
+import type { Gateway } from "../../targets/gateway.js";
 import type { Example } from "./labels.js";
 
 const UNREADABLE = "unreadable";
@@ -48,7 +48,7 @@ async function answersFor(example: Example, judge: Judge, recorder: Recorder): P
   const messages: Message[] = example.input ? [{ role: "user", text: example.input }] : [];
   if ("output" in example) {
     const { criterion, reference, output } = example;
-    const asking = askJudge(recorder, judge, { criterion, reference, messages, reply: output });
+    const asking = judgeText(recorder, judge, { criterion, reference, input: example.input, text: output });
     return [await orUnreadable(asking.then(({ pass, reasoning }) => ({ verdict: pass ? "pass" : "fail", reasoning })))];
   }
   const ask = (a: string, b: string, numbers: Record<string, string>): Promise<Answer> =>
@@ -96,7 +96,8 @@ function measure(
 }
 
 export interface CalibrationRun {
-  store: SnapshotStore;
+  cache: Cache;
+  gateway: Gateway;
   policy: Policy;
   /** Names the snapshots' folder. */
   name: string;
@@ -107,7 +108,7 @@ export interface CalibrationRun {
 export async function calibrate(
   examples: Example[],
   judge: Judge,
-  { store, policy, name, signal }: CalibrationRun,
+  { cache, gateway, policy, name, signal }: CalibrationRun,
 ): Promise<Calibration> {
   const judged: { example: Example; answers: Answer[] }[] = [];
   const work = async (example: Example): Promise<(typeof judged)[number]> => {
@@ -118,15 +119,15 @@ export async function calibrate(
       name: digest(asked).slice(0, 12),
       model: modelLabel(judge.model),
     };
-    const snapshot = new Cassette(store, identity, policy);
+    const cassette = cache.cassette(identity, { policy });
     try {
-      return { example, answers: await answersFor(example, judge, new Recorder(snapshot, 1, signal)) };
+      return { example, answers: await answersFor(example, judge, new Recorder(cassette, gateway, 1, signal)) };
     } catch (error) {
       throw signal?.aborted ? error : Object.assign(located(error, place.where), { cause: error });
     } finally {
-      await snapshot.save({ isFinished: true });
+      await cassette.finish({ isFinished: true, keeps: () => false });
     }
   };
-  await inOrder(examples, store.gateway.client(judge.model.client).concurrency, work, (each) => void judged.push(each));
-  return measure(judge, judged, store.gateway.settings.masker.text);
+  await inOrder(examples, gateway.client(judge.model.client).concurrency, work, (each) => void judged.push(each));
+  return measure(judge, judged, gateway.settings.masker.text);
 }

@@ -1,9 +1,8 @@
 import { resolve } from "node:path";
-import { gatewayOf } from "../../config/project.js";
+import { cacheOf, gatewayOf } from "../../config/project.js";
 import { SnapshotMissError, UserError } from "../../core/errors.js";
 import { posixRelative } from "../../core/files.js";
-import { policyOf } from "../../recording/mode.js";
-import { SnapshotStore } from "../../recording/store.js";
+import { policyOf } from "../../recording/index.js";
 import { inertJson } from "../../report/json.js";
 import type { JudgeFlags } from "../judge.js";
 import { policyFor } from "../run/command.js";
@@ -19,8 +18,10 @@ export async function calibrateJudges(
   const project = await openProject(flags);
   const examples = await readLabels(resolve(labels), flags, project.warn);
   const judges = (flags.judge ?? [undefined]).map((name) => project.models.judge(name, project.configPlace));
+  const calls = await callSettings(flags);
   const setting = {
-    store: new SnapshotStore(project.root, gatewayOf(project, await callSettings(flags))),
+    cache: cacheOf(project, calls),
+    gateway: gatewayOf(project, calls),
     policy: policyOf(policyFor("judge", flags, project).verdicts),
     // Without the extension, so that the same labels in another format find the same snapshots.
     name: posixRelative(project.root, resolve(labels))

@@ -1,5 +1,5 @@
 import { Recorder } from "../../calls/recorder.js";
-import { gatewayOf, type Project, type ProjectOptions, readProject } from "../../config/project.js";
+import { cacheOf, gatewayOf, type Project, type ProjectOptions, readProject } from "../../config/project.js";
 import { type Agent, Conversation } from "../../conversation/conversation.js";
 import type { ToolCallResult } from "../../conversation/toolbox.js";
 import type { Turn } from "../../conversation/turn.js";
@@ -7,12 +7,12 @@ import { messageOf, UserError } from "../../core/errors.js";
 import { shownPath } from "../../core/files.js";
 import { canonical } from "../../core/json.js";
 import { type Message, modelLabel } from "../../core/model.js";
-import { Cassette } from "../../recording/cassette.js";
-import { policyOf } from "../../recording/mode.js";
-import { SnapshotStore } from "../../recording/store.js";
+import type { Cache } from "../../recording/index.js";
+import { policyOf } from "../../recording/index.js";
 import { assembleAgent } from "../../suites/assemble.js";
 import { CaseHashes } from "../../suites/case-hashes.js";
 import { SharedParts } from "../../suites/shared-parts.js";
+import type { Gateway } from "../../targets/gateway.js";
 import { AnswerCache } from "../../tools/docs/answer-cache.js";
 import { forgetModules } from "../../user-code/modules.js";
 import { saveChat } from "./save.js";
@@ -33,7 +33,8 @@ export interface ChatSettings extends ProjectOptions {
 interface Loaded {
   project: Project;
   sharedParts: SharedParts;
-  store: SnapshotStore;
+  cache: Cache;
+  gateway: Gateway;
   agent: Agent;
   name: string;
   hash: string;
@@ -66,14 +67,16 @@ async function load(settings: ChatSettings): Promise<Loaded> {
   return {
     project,
     sharedParts,
-    store: new SnapshotStore(project.root, gatewayOf(project)),
+    cache: cacheOf(project),
+    gateway: gatewayOf(project),
     agent,
     name: entry.name,
     hash,
   };
 }
 
-const release = ({ sharedParts, store }: Loaded): Promise<unknown> => Promise.all([sharedParts.close(), store.close()]);
+const release = ({ sharedParts, gateway }: Loaded): Promise<unknown> =>
+  Promise.all([sharedParts.close(), gateway.close()]);
 
 /** A conversation with an agent that follows edits to its files. */
 export class Chat {
@@ -120,10 +123,14 @@ export class Chat {
   }
 
   private async ask(question: string, listener: ChatListener, signal: AbortSignal | undefined): Promise<void> {
-    const { agent, store } = this.loaded;
+    const { agent, cache, gateway } = this.loaded;
     if (this.stretch === undefined) {
       const recorder = new Recorder(
-        new Cassette(store, { owner: "chat", suite: "chat", name: "unsaved" }, policyOf("live")),
+        cache.cassette(
+          { owner: "chat", suite: "chat", name: "unsaved" },
+          { policy: policyOf("live"), isScratch: true },
+        ),
+        gateway,
       );
       this.stretch = { recorder, conversation: new Conversation(agent, recorder), questions: [] };
     }
@@ -136,7 +143,7 @@ export class Chat {
       onToolCall: (call: ToolCallResult): void => listener.add({ kind: "tool", call }),
       answerCache: this.answerCache,
     };
-    const callsBefore = recorder.snapshot.used.length;
+    const callsBefore = recorder.cassette.used.length;
     let turn: Turn;
     try {
       turn = await conversation.send(
@@ -146,7 +153,7 @@ export class Chat {
     } catch (error) {
       conversation.undo();
       // The tools of the abandoned turn may have changed things that a replay would not.
-      if (recorder.snapshot.used.length > callsBefore) this.endStretch();
+      if (recorder.cassette.used.length > callsBefore) this.endStretch();
       throw error;
     }
     questions.push(question);
@@ -176,9 +183,9 @@ export class Chat {
       name,
       earlier,
       questions: stretch.questions,
-      calls: stretch.recorder.snapshot.used,
+      calls: stretch.recorder.cassette.used,
     };
-    return `Saved ${shownPath(await saveChat(loaded.project, loaded.store, chat))} with its snapshot. Add checks under expect:.`;
+    return `Saved ${shownPath(await saveChat(loaded.project, loaded.cache, chat))} with its snapshot. Add checks under expect:.`;
   }
 
   /** False once the user leaves. An error is shown, and the chat goes on. */

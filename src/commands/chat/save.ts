@@ -5,8 +5,8 @@ import { posixRelative, writeAtomically } from "../../core/files.js";
 import type { Message } from "../../core/model.js";
 import { clip, oneLine, slug } from "../../core/text.js";
 import { yamlText } from "../../formats/yaml/read.js";
-import { type StoredCall, snapshotPath } from "../../recording/format/file.js";
-import type { SnapshotStore } from "../../recording/store.js";
+import type { Cache } from "../../recording/index.js";
+import { type StoredCall, snapshotPath } from "../../recording/index.js";
 import { findSuiteFiles, suiteNameOf } from "../../suites/file.js";
 import { isTemplate } from "../../suites/templates/scope.js";
 
@@ -22,7 +22,7 @@ export interface ChatToSave {
 /** Writes a chat as a suite of its own, with the snapshot that replays it. Gives the suite's path. */
 export async function saveChat(
   project: Project,
-  store: SnapshotStore,
+  cache: Cache,
   { agent, model, earlier, questions, calls, ...chat }: ChatToSave,
 ): Promise<string> {
   const name = project.masker.text(chat.name) || clip(oneLine(project.masker.text(questions[0] ?? "")), 60);
@@ -56,7 +56,7 @@ export async function saveChat(
     ],
   };
   const identity = { suite: suiteNameOf(project.root, file), name };
-  await store.update(snapshotPath(identity), () => ({ identity, calls }));
+  await cache.update(snapshotPath(identity), () => ({ identity, calls }));
   writeAtomically(file, yamlText(suite));
   return file;
 }

@@ -7,10 +7,9 @@ import type { CallOptions, ModelRef, Reply, Request } from "../../core/model.js"
 import { mergeOptions } from "../../core/options.js";
 import { quote } from "../../core/text.js";
 import { findJson } from "../../formats/find-json.js";
-import type { Client } from "../../targets/client.js";
-import { isOwnCode } from "../../targets/model/adapters.js";
 import { isListed, unknownModelAdvice } from "../../targets/model/model-names.js";
 import { VENDORS } from "../../targets/model/vendors.js";
+import type { ResolvedClient } from "../../targets/target.js";
 
 const TRIALS = ["key", "model", "streaming", "toolCall", "structuredOutput", "usage"] as const;
 export type Trial = (typeof TRIALS)[number];
@@ -28,7 +27,7 @@ export interface Diagnosis {
 }
 
 export interface ClientToTry {
-  client: Client;
+  client: ResolvedClient;
   model: string | undefined;
 }
 
@@ -63,9 +62,9 @@ function findingOf(error: unknown, cure?: string): Finding {
   return failed(lines.join(" "), (isRefusal ? cure : undefined) ?? advice ?? "Check the client's settings.");
 }
 
-function modelFor({ models, configPlace }: Project, client: Client): string | undefined {
+function modelFor({ models, configPlace }: Project, client: ResolvedClient): string | undefined {
   const judge = models.namesJudge ? models.judge(undefined, configPlace).model : undefined;
-  if (isOwnCode(client.api)) return client.model ?? "";
+  if (!client.target.isModel) return client.model ?? "";
   return client.model ?? (judge?.client === client.name ? judge.model : VENDORS.get(client.name)?.starter);
 }
 
@@ -115,15 +114,15 @@ async function tryStructuredOutput(ask: Ask, warnings: string[]): Promise<Findin
   return passed(`It gave ${quote(value)}${wasRefused ? ", asked in the prompt: the server refuses schemas" : ""}.`);
 }
 
-function usageFinding({ usage: { inputTokens, outputTokens } = {} }: Reply, client: Client): Finding {
+function usageFinding({ usage: { inputTokens, outputTokens } = {} }: Reply, client: ResolvedClient): Finding {
   if (inputTokens !== undefined && outputTokens !== undefined)
     return passed(`${inputTokens} tokens in, ${outputTokens} out.`);
   const message = "The reply has no token counts.";
-  if (isOwnCode(client.api)) return skipped(message);
+  if (!client.target.isModel) return skipped(message);
   return failed(message, "Have the server report usage, or do without maxTokens, maxCost and --budget.");
 }
 
-function keyFinding({ missingVariable, keyVariable, keyCommand, apiKey }: Client): Finding {
+function keyFinding({ missingVariable, keyVariable, keyCommand, apiKey }: ResolvedClient): Finding {
   if (missingVariable)
     return failed(`${missingVariable} is not set.`, "Set it in the environment, or in .env beside the config.");
   if (keyCommand) return passed(`It comes from ${keyCommand[0]}.`);
@@ -151,7 +150,8 @@ export async function diagnose(project: Project, asked: ClientToTry, signal: Abo
     const ask: Ask = (text, more, callOptions) => {
       const limit = { maxOutputTokens: TOKEN_LIMIT };
       const options = mergeOptions(limit, client.options, { toolChoice: undefined }, more?.options);
-      const vars = client.application && Object.fromEntries(client.application.vars.map((name) => [name, "test"]));
+      const sent = client.target.vars;
+      const vars = Array.isArray(sent) ? Object.fromEntries(sent.map((name) => [name, "test"])) : undefined;
       return gateway.reply(
         ref,
         { messages: [{ role: "user", text }], ...more, options, vars },
@@ -170,7 +170,7 @@ export async function diagnose(project: Project, asked: ClientToTry, signal: Abo
       ? ` The server does not list it, so another may have. ${unknownModelAdvice(model, listed, undefined)}`
       : "";
     findings.set("model", passed(`It answered.${note}`)).set("usage", usageFinding(first, client));
-    if (isOwnCode(client.api)) return;
+    if (!client.target.isModel) return;
     const noStream = "Leave stream off on this client.";
     findings.set("streaming", await tryStreaming(ask).catch((error: unknown) => findingOf(error, noStream)));
     findings.set("toolCall", await tryToolCall(ask).catch((error: unknown) => findingOf(error, TOOL_CURE)));

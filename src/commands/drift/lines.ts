@@ -13,13 +13,12 @@ export function driftColour({ chalk }: Style, kind: DriftKind): (text: string) =
   return { same: dim, reworded: yellow, regressed: red, fixed: green, new: cyan, errored: magenta, skipped: dim }[kind];
 }
 
+const FAILING: Partial<Record<DriftKind, string>> = { reworded: "reworded, still failing", new: "new, failing" };
+
 export function driftLines({ kind, result, comparison }: Drift, style: Style): string[] {
   if (kind === "errored") return caseDetails({ first: result, others: [], count: 1 }, style);
   if (kind === "same" || kind === "skipped") return [style.chalk.dim(` = ${safeLine(caseTitle(result))} ${kind}`)];
-  const label = driftColour(
-    style,
-    kind,
-  )(kind === "reworded" && result.status === "failed" ? "reworded, still failing" : kind);
+  const label = driftColour(style, kind)(result.status === "failed" ? (FAILING[kind] ?? kind) : kind);
   return [
     ...changeDetails(result, label, style).slice(0, -1),
     ...checkLines(

@@ -1,14 +1,16 @@
 /** Chooses the client and the model that a new project starts with. */
+
 import { messageOf, UserError } from "../../core/errors.js";
 import { Masker } from "../../core/mask.js";
 import { isSecretName } from "../../core/secrets.js";
 import { suggest } from "../../core/text.js";
 import type { Environment } from "../../core/variables.js";
 import { Place } from "../../formats/place.js";
-import { type Client, resolveClient } from "../../targets/client.js";
 import { Gateway } from "../../targets/gateway.js";
 import { isListed, nearModels, unknownModelAdvice } from "../../targets/model/model-names.js";
 import { firstSet, VENDORS } from "../../targets/model/vendors.js";
+import { resolveClient } from "../../targets/resolve.js";
+import type { ResolvedClient } from "../../targets/target.js";
 
 export interface StartWish {
   /** A client, or `client:model`. With `endpoint`, the model alone. */
@@ -51,7 +53,7 @@ function wished({ model, endpoint }: StartWish, env: Environment): { name: strin
   });
 }
 
-async function modelsOf(client: Client, env: Environment, warn: (message: string) => void): Promise<string[]> {
+async function modelsOf(client: ResolvedClient, env: Environment, warn: (message: string) => void): Promise<string[]> {
   // The clouds list no models that a request could name.
   if (client.missingVariable || VENDORS.get(client.name)?.cloud) return [];
   const masker = new Masker();

@@ -1,15 +1,17 @@
 /** What is recorded for each case. Nothing is called, started or written. */
+
 import type { Project } from "../../config/project.js";
 import { NoModelError, UserError } from "../../core/errors.js";
-import type { StoredCall } from "../../recording/format/file.js";
-import { policyOf } from "../../recording/mode.js";
+import type { StoredCall } from "../../recording/index.js";
+import { policyOf } from "../../recording/index.js";
 import { type Said, storedTranscript, transcriptOf } from "../../report/transcript.js";
 import { notRun } from "../../runner/case-result.js";
 import { CaseRunner } from "../../runner/case-runner.js";
 import type { CaseResult } from "../../scoring/results.js";
 import type { Selection } from "../../suites/selection.js";
 import type { TestCase } from "../../suites/test-case.js";
-import { reasonsOf, rehearse } from "../run/due-calls.js";
+import { isBuilt } from "../../suites/test-case.js";
+import { dueCallsOf, reasonsOf } from "../run/due-calls.js";
 
 /** `unusable`: the snapshot is damaged, or the case cannot be followed to its end. */
 export const RECORDINGS = ["recorded", "partial", "outdated", "missing", "unusable"] as const;
@@ -31,11 +33,10 @@ export interface Inspected extends Standing {
 async function standingOf(runner: CaseRunner, testCase: TestCase): Promise<Standing & { former?: StoredCall[] }> {
   const { problem } = testCase;
   if (problem instanceof NoModelError) return { recording: "missing", reasons: ["Name a model with --model."] };
-  if (testCase.turns.length === 0 && !testCase.simulatedUser)
-    return { recording: "unusable", reasons: [problem?.message ?? "The case cannot be built."] };
+  if (!isBuilt(testCase)) return { recording: "unusable", reasons: [problem?.message ?? "The case cannot be built."] };
   try {
-    const [{ snapshot, samples }, due] = await rehearse(runner, testCase, false);
-    const { stored, lenders } = snapshot.recordings;
+    const [{ cassette, samples }, due] = await dueCallsOf(runner, testCase, false);
+    const { stored, lenders } = cassette;
     const stopped = samples.find(({ isFinished }) => !isFinished);
     if (due.length === 0)
       return stopped
@@ -60,14 +61,14 @@ export async function* inspect(
   selection: Selection,
   { replays }: { replays: boolean },
 ): AsyncGenerator<Inspected> {
-  const runner = new CaseRunner(project, selection, { startsNoTools: true });
+  const runner = new CaseRunner(project, selection);
   const masked = (text: string): string => project.masker.text(text);
   try {
     for (const testCase of selection.cases) {
       const { recording, reasons, former } = await standingOf(runner, testCase);
       const isReplayed = replays && former === undefined && recording !== "unusable";
       const result = isReplayed
-        ? (await runner.runCase(testCase, policyOf("replay"))).result
+        ? (await runner.run(testCase, { policy: policyOf("replay"), startsNoTools: true })).result
         : notRun(project, testCase, "");
       const transcript =
         replays && former

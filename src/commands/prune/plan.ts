@@ -1,105 +1,90 @@
 import type { Project } from "../../config/project.js";
-import { type Identity, snapshotPath } from "../../recording/format/file.js";
-import { overlay } from "../../recording/keep.js";
-import { policyOf } from "../../recording/mode.js";
-import { removeFromCache } from "../../recording/shared-folder.js";
-import { isSameCase } from "../../recording/sources.js";
-import type { LeftBehind, SnapshotStore } from "../../recording/store.js";
-import { type CaseRun, CaseRunner } from "../../runner/case-runner.js";
-import { adopt } from "../../runner/variant-files.js";
-import { caseId, selectCases } from "../../suites/selection.js";
+import { remembered } from "../../core/remembered.js";
+import { type Cache, type Identity, joined, type StoredFile, snapshotPath } from "../../recording/index.js";
+import { CaseRunner, type Replay } from "../../runner/case-runner.js";
+import { selectCases } from "../../suites/selection.js";
+import { isBuilt } from "../../suites/test-case.js";
 
 export interface PrunePlan {
-  /** Files of renamed cases, whose calls go to the case's new file. */
-  moves: { from: LeftBehind; to: Identity }[];
-  removals: LeftBehind[];
-  /** Replays that took calls from another variant of their case, whose files then hold just what they need. */
-  heirs: CaseRun[];
+  /** Left-behind files whose calls go to another. Those that `follow` are of a model on which nothing replays today. */
+  moves: { from: StoredFile; to: Identity; follows: boolean }[];
+  removals: StoredFile[];
+  /** The cases whose files gain what they borrow, and lose what they no longer ask for. */
+  untidy: Replay[];
+  /** The suites with a case that could not be built, and so might need any of their calls. */
+  unsure: Set<string>;
   /** Shared files that nothing refers to. */
   unused: string[];
-  store: SnapshotStore;
+  cache: Cache;
 }
 
-interface Loan {
-  lender: Identity;
-  borrower: Identity;
-  heir: CaseRun | undefined;
-}
+const EVERYTHING = { baseline: true, withEvalFiles: true };
 
-const lenderId = (identity: Identity): string => JSON.stringify([caseId(identity), identity.variant]);
-
-/** Replays every case, skipped ones too, to see which left-behind files it takes calls from. */
-async function findLoans(runner: CaseRunner): Promise<Loan[]> {
-  const loans: Loan[] = [];
-  try {
-    for (const testCase of runner.selection.cases) {
-      const run = await runner.runCase(testCase, policyOf("replay"));
-      const borrower = testCase.identity;
-      for (const { identity: lender } of run.snapshot.recordings.lenders)
-        loans.push({ lender, borrower, heir: isSameCase(lender, borrower) ? run : undefined });
-    }
-  } finally {
-    await runner.close();
+/** Replays every case, skipped ones too, and on each model that it may have been recorded on with `--model`. */
+async function untidyCases(runner: CaseRunner): Promise<Replay[]> {
+  const { project, selection, cache } = runner;
+  const untidy: Replay[] = [];
+  for (const testCase of selection.cases) {
+    const replay = await runner.replayOnly(testCase);
+    if (replay.cassette.isUntidy) untidy.push(replay);
   }
-  return loans;
+  const seen = new Set(selection.cases.map(({ path }) => path));
+  const others = cache.list().filter((path) => !seen.has(path) && !path.startsWith("_"));
+  for (const model of new Set(others.flatMap((path) => cache.tryLoad(path)?.identity.model ?? []))) {
+    const onModel = await selectCases(project, { ...EVERYTHING, models: [model], forgivesErrors: true });
+    for (const testCase of onModel.cases.filter(({ path }) => !seen.has(path))) {
+      const replay = await runner.replayOnly(testCase);
+      const { isUntidy, lenders } = replay.cassette;
+      // A case whose usual model is this one needs no second file.
+      if (isUntidy && lenders.every(({ identity }) => identity.model === model)) untidy.push(replay);
+    }
+    await onModel.sharedParts.close();
+  }
+  return untidy;
 }
 
 /** A file goes where it was borrowed, and the old case's files of other models follow it. */
-function destinationsOf({ identity }: LeftBehind, loans: Loan[]): Identity[] {
-  const targets = loans.map(({ lender, borrower }) =>
-    lender.model === identity.model ? borrower : { ...borrower, model: identity.model },
-  );
-  return [...new Map(targets.map((to) => [snapshotPath(to), to])).values()];
+function movesOf(leftBehind: StoredFile[], untidy: Replay[]): PrunePlan["moves"] {
+  const runOf = ({ suite, name, variant }: Identity): string => JSON.stringify([suite, name, variant]);
+  const loans = new Map<string, { lender: StoredFile; borrower: Identity }[]>();
+  for (const { cassette } of untidy)
+    for (const lender of cassette.lenders.filter(({ isLeftBehind }) => isLeftBehind))
+      remembered(loans, runOf(lender.identity), () => []).push({ lender, borrower: cassette.identity });
+  return leftBehind.flatMap((from) => {
+    const ofRun = loans.get(runOf(from.identity)) ?? [];
+    const own = ofRun.filter(({ lender }) => lender.path === from.path).map(({ borrower }) => borrower);
+    const targets = own.length > 0 ? own : ofRun.map(({ borrower }) => ({ ...borrower, model: from.identity.model }));
+    const distinct = new Map(targets.map((to) => [snapshotPath(to), to]));
+    return [...distinct.values()].map((to) => ({ from, to, follows: own.length === 0 }));
+  });
 }
 
 /** Throws if any suite fails to load, since its cases could be the ones that need a file. */
 export async function planPrune(project: Project): Promise<PrunePlan> {
-  const everything = { baseline: true, withEvalFiles: true };
-  const selection = await selectCases(project, everything);
-  const runner = new CaseRunner(project, selection, {});
-  const { store } = runner;
-  const leftBehind = await store.leftBehind();
-  let loans = leftBehind.length > 0 ? await findLoans(runner) : [];
-  // A case may have been recorded only under --model.
-  for (const model of new Set(leftBehind.flatMap(({ identity }) => identity.model ?? []))) {
-    const onModel = await selectCases(project, { ...everything, models: [model], forgivesErrors: true });
-    loans = loans.concat(await findLoans(new CaseRunner(project, onModel, {})));
-  }
-  const byLender = new Map<string, Loan[]>();
-  for (const loan of loans) byLender.set(lenderId(loan.lender), [...(byLender.get(lenderId(loan.lender)) ?? []), loan]);
-  const moves = leftBehind.flatMap((from) =>
-    destinationsOf(from, byLender.get(lenderId(from.identity)) ?? []).map((to) => ({ from, to })),
-  );
-  // A case that could not be built might need any file of its suite.
-  const unsure = new Set(
-    selection.cases
-      .filter(({ turns, simulatedUser }) => turns.length === 0 && !simulatedUser)
-      .map(({ identity }) => identity.suite),
-  );
+  const runner = new CaseRunner(project, await selectCases(project, EVERYTHING));
+  const { cache, selection } = runner;
+  const leftBehind = await cache.leftBehind();
+  const untidy = await untidyCases(runner).finally(() => runner.close());
+  const moves = movesOf(leftBehind, untidy);
   const moved = new Set(moves.map(({ from }) => from));
-  return {
-    moves,
-    removals: leftBehind.filter((left) => !moved.has(left) && !unsure.has(left.identity.suite)),
-    heirs: [...new Set(loans.flatMap(({ heir }) => heir ?? []))],
-    unused: store.shared.unused(),
-    store,
-  };
+  const unsure = new Set(selection.cases.filter((each) => !isBuilt(each)).map(({ identity }) => identity.suite));
+  const removals = leftBehind.filter((left) => !moved.has(left) && !unsure.has(left.identity.suite));
+  return { moves, removals, untidy, unsure, unused: cache.shared.unused(), cache };
 }
 
 /** Everything is written before anything is removed, so that a failure half-way loses nothing. */
-export async function applyPrune({ moves, removals, heirs, store }: PrunePlan): Promise<void> {
-  for (const { from, to } of moves) {
+export async function applyPrune({ moves, removals, untidy, unsure, cache }: PrunePlan): Promise<void> {
+  for (const replay of untidy) await replay.cassette.keepBorrowed(replay);
+  for (const { from, to } of moves.filter(({ follows }) => follows)) {
     const path = snapshotPath(to);
-    await store.update(path, () => ({ identity: to, calls: overlay(from.calls, store.load(path)?.calls ?? []) }));
+    await cache.update(path, () => ({
+      ...from,
+      identity: to,
+      calls: joined(cache.load(path)?.calls ?? [], from.calls),
+    }));
   }
-  // Samples that --samples added go with the replies that they belong to.
-  await adopt(
-    heirs,
-    ({ key, request }, { samples, snapshot }) =>
-      Number(request.sample) > samples.length &&
-      snapshot.recordings.lenders.some(({ calls }) => calls.some((call) => call.key === key)),
-  );
-  for (const path of new Set([...moves.map(({ from }) => from.path), ...removals.map((left) => left.path)]))
-    removeFromCache(store.folder, path);
-  store.shared.sweep();
+  for (const { cassette, isWhole } of untidy)
+    if (isWhole && !unsure.has(cassette.identity.suite)) await cassette.dropUnused();
+  for (const { path } of new Set([...moves.map(({ from }) => from), ...removals])) cache.remove(path);
+  cache.shared.sweep();
 }

@@ -1,5 +1,5 @@
 import { plural, runLabel } from "../../core/text.js";
-import { CACHE_FOLDER } from "../../recording/format/file.js";
+import { CACHE_FOLDER } from "../../recording/index.js";
 import { safeLine } from "../../report/words.js";
 import type { ProjectFlags } from "../flags.js";
 import { openProject, print } from "../setup.js";
@@ -14,7 +14,7 @@ export async function resolve(flags: ProjectFlags): Promise<number> {
     .map(({ identity, variant }) => safeLine(`  ${identity.suite} › ${runLabel(identity.name, variant?.name)}`));
   const lines = [
     settled > 0 ? `${plural(settled, "snapshot")} resolved and staged.` : "No snapshot is in conflict.",
-    joined > 0 && `${joined} of them belong to no case of a plain run, and keep the calls of both sides.`,
+    joined > 0 && `${joined} of them belong to programs or to no case, and keep the calls of both sides.`,
     toRecord.length === 0 ? "Nothing is left to record." : `${plural(toRecord.length, "case")} left to record:`,
     ...named,
     toRecord.length > named.length && `  and ${toRecord.length - named.length} more`,

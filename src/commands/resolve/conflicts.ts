@@ -1,28 +1,36 @@
 /** Settles the conflicts that a merge or rebase left in the cache folder, by replaying each case on both sides' calls. */
+
 import { join } from "node:path";
 import type { Project } from "../../config/project.js";
+import { cacheOf } from "../../config/project.js";
 import { UserError } from "../../core/errors.js";
 import { at, readIfPresent } from "../../core/files.js";
+import type { SnapshotFile } from "../../recording/index.js";
 import {
+  afterMerging,
+  belongsAt,
   CACHE_FOLDER,
+  isSnapshotPath,
+  joined,
   mergeMarkerIn,
   parseSnapshot,
+  SHARED_FOLDER,
   type StoredCall,
   snapshotPath,
-} from "../../recording/format/file.js";
-import { SHARED_FOLDER } from "../../recording/format/shared-parts.js";
-import { callsToKeep, overlay } from "../../recording/keep.js";
-import { policyOf } from "../../recording/mode.js";
-import { removeFromCache } from "../../recording/shared-folder.js";
-import { type CaseRun, CaseRunner } from "../../runner/case-runner.js";
+  withShared,
+} from "../../recording/index.js";
+import type { Replay } from "../../runner/case-runner.js";
+import { CaseRunner } from "../../runner/case-runner.js";
+import type { Selection } from "../../suites/selection.js";
 import { selectCases } from "../../suites/selection.js";
 import type { TestCase } from "../../suites/test-case.js";
+import { isBuilt } from "../../suites/test-case.js";
 import { Git } from "../git.js";
 
 export interface Resolution {
   /** How many snapshots were in conflict. */
   settled: number;
-  /** Those of programs and of cases that a plain run lacks, which keep the calls of both sides. */
+  /** Those of programs and of cases that no longer exist, which keep the calls of both sides. */
   joined: number;
   /** The cases that do not replay whole, in conflict or not. */
   toRecord: TestCase[];
@@ -30,7 +38,6 @@ export interface Resolution {
 
 /** Whichever of these exist hold the sides. */
 const SIDES = ["HEAD", "MERGE_HEAD", "REBASE_HEAD", "CHERRY_PICK_HEAD", "REVERT_HEAD^", "refs/stash"];
-const REPLAY = policyOf("replay");
 
 /** By path from the project's root, the blobs of our side and theirs. A side that deleted the file has none. */
 type Conflicts = Map<string, string[]>;
@@ -78,53 +85,57 @@ function wholeSides(git: Git, path: string, offered: (string | undefined)[]): st
   return (whole.length > 0 ? whole : offered).filter((text) => text !== undefined);
 }
 
-/** A request that was made several times has a call for each time, so each of `first` stands for only one of `second`. */
-function joined(first: StoredCall[], second: StoredCall[]): StoredCall[] {
-  const own = new Set(first);
-  return [...first, ...overlay(second, first).filter((call) => !own.has(call))];
-}
-
 /** Where both sides have a reply to one request, later calls follow from one of them, so each is tried in front. */
-async function fittingCalls(runner: CaseRunner, testCase: TestCase, sides: StoredCall[][]): Promise<StoredCall[]> {
-  const [ours = [], theirs = []] = sides;
-  const tries: (CaseRun & { own: StoredCall[]; both: StoredCall[] })[] = [];
+async function mergedCalls(
+  runner: CaseRunner,
+  testCase: TestCase,
+  ours: StoredCall[],
+  theirs: StoredCall[],
+): Promise<StoredCall[]> {
+  const tries: { calls: StoredCall[]; used: number; foreign: number }[] = [];
   for (const [own, other] of [
     [ours, theirs],
     [theirs, ours],
   ] as const) {
-    const both = joined(own, other);
-    tries.push({ ...(await runner.runCase(testCase, REPLAY, both)), own, both });
+    const { used } = (await runner.replayOnly(testCase, { source: joined(own, other) })).cassette;
+    const keys = new Set(own.map(({ key }) => key));
+    const foreign = used.filter(({ key }) => !keys.has(key)).length + Number(own.length === 0);
+    tries.push({ calls: afterMerging(own, other, used), used: used.length, foreign });
   }
-  const foreign = ({ snapshot, own }: (typeof tries)[number]): number =>
-    snapshot.used.filter((call) => !own.includes(call)).length + Number(own.length === 0);
-  const [best] = tries.sort((a, b) => b.snapshot.used.length - a.snapshot.used.length || foreign(a) - foreign(b));
-  if (best === undefined) return ours;
-  const { snapshot, isFinished, own, both } = best;
-  const isWhole = isFinished && snapshot.unserved.size === 0;
-  // One side's calls stay beside a case that is not whole: they explain its miss, and tell what recording will cost.
-  return (
-    callsToKeep(isWhole ? both : own, {
-      used: snapshot.used,
-      isWhole,
-      isRenewal: false,
-      isNeededElsewhere: () => false,
-    }) ?? own
-  );
+  return tries.sort((a, b) => b.used - a.used || a.foreign - b.foreign)[0]?.calls ?? ours;
 }
 
-/** With a runner of its own, since a runner remembers the left-behind files as it first saw them. */
-async function casesToRecord(project: Project): Promise<TestCase[]> {
-  const runner = new CaseRunner(project, await selectCases(project), {});
-  const toRecord: TestCase[] = [];
-  try {
-    for (const testCase of runner.selection.cases.filter(({ skip }) => skip === undefined)) {
-      const { snapshot } = await runner.runCase(testCase, REPLAY);
-      if (snapshot.unserved.size > 0) toRecord.push(testCase);
-    }
-    return toRecord;
-  } finally {
-    await runner.close();
+/** Every case that a file in conflict may be of: those of a plain run first, then the others. */
+async function casesFor(project: Project, files: SnapshotFile[]): Promise<[Selection, Map<string, TestCase>]> {
+  const plain = await selectCases(project, { mayBeEmpty: true });
+  const cases = new Map(plain.cases.filter(isBuilt).map((testCase) => [testCase.path, testCase]));
+  const others = files.map(({ identity }) => identity).filter((each) => !each.owner && !cases.has(snapshotPath(each)));
+  for (const model of new Set(others.map((identity) => identity.model))) {
+    const filter = { baseline: true, withEvalFiles: true, mayBeEmpty: true, forgivesErrors: true };
+    const selection = await selectCases(project, { ...filter, models: model === undefined ? [] : [model] });
+    const suites = new Set(others.map(({ suite }) => suite));
+    for (const each of selection.cases.filter(isBuilt))
+      if (!cases.has(each.path) && suites.has(each.identity.suite)) cases.set(each.path, each);
+    await selection.sharedParts.close();
   }
+  return [plain, cases];
+}
+
+/** Takes what no case asks for out of the files that were joined. Gives the other files that had to gain calls for that. */
+async function trim(runner: CaseRunner, cases: TestCase[], settled: Set<string>): Promise<string[]> {
+  const replays: Replay[] = [];
+  for (const testCase of cases) {
+    const replay = await runner.replayOnly(testCase);
+    const { path, lenders, identity } = replay.cassette;
+    const isBorrower = lenders.some(
+      (each) => settled.has(each.path) && !each.isLeftBehind && each.identity.model === identity.model,
+    );
+    if (settled.has(path) || isBorrower) replays.push(replay);
+  }
+  for (const replay of replays) await replay.cassette.keepBorrowed(replay);
+  // The calls of a case that is not whole stay: they explain its miss, and tell what recording will cost.
+  for (const { cassette, isWhole } of replays) if (isWhole && settled.has(cassette.path)) await cassette.dropUnused();
+  return replays.map(({ cassette }) => cassette.path);
 }
 
 export async function resolveConflicts(project: Project): Promise<Resolution> {
@@ -132,47 +143,60 @@ export async function resolveConflicts(project: Project): Promise<Resolution> {
   const git = new Git(project.root, (said) => new UserError({ what: `resolve cannot ask git: ${said}`, next }));
   const conflicts = conflictsOf(git, project.root);
   refuseUnmergedSources(git, project.root, conflicts);
-  const runner = new CaseRunner(project, await selectCases(project), {});
-  const { store, selection } = runner;
-  // A skipped case that cannot be built makes no call, so none would seem to fit it.
-  const built = selection.cases.filter(({ turns }) => turns.length > 0);
-  const cases = new Map(built.map((testCase) => [testCase.path, testCase]));
-  const parts = git.sharedAt(SIDES, store.shared.read);
+  const disk = cacheOf(project);
+  const parts = git.sharedAt(SIDES, disk.shared.read);
   const inCache = [...conflicts].filter(([path]) => path.startsWith(`${CACHE_FOLDER}/`));
   const texts = git.texts(inCache.flatMap(([, blobs]) => blobs));
-  const counts = { settled: 0, joined: 0 };
-  try {
-    for (const [fromRoot, blobs] of inCache) {
-      const path = fromRoot.slice(CACHE_FOLDER.length + 1);
-      const sides = wholeSides(git, fromRoot, texts.splice(0, blobs.length));
-      const [first] = sides;
-      if (path.startsWith(`${SHARED_FOLDER}/`)) {
-        // Git takes two edits for renames of one file, and writes a blend of them under both names.
-        const name = path.slice(SHARED_FOLDER.length + 1);
-        if (first === undefined || !store.shared.restore(name, parts(name))) removeFromCache(store.folder, path);
-      } else if (first === undefined) removeFromCache(store.folder, path);
-      else if (path.startsWith("_embeddings/")) store.write(path, first);
-      else {
-        const files = sides.map((text) => parseSnapshot(text, store.fullPath(path), parts));
-        const testCase = cases.get(path);
-        const identity = testCase?.identity ?? files.find((file) => snapshotPath(file.identity) === path)?.identity;
-        const [ours = [], theirs = []] = files.map(({ calls }) => calls);
-        const calls = testCase ? await fittingCalls(runner, testCase, [ours, theirs]) : joined(ours, theirs);
-        if (identity) await store.update(path, () => ({ identity, calls }));
-        else store.write(path, first);
-        counts.settled++;
-        if (!testCase) counts.joined++;
-      }
+  const conflicted = inCache.map(([fromRoot, blobs]) => {
+    const path = fromRoot.slice(CACHE_FOLDER.length + 1);
+    const sides = wholeSides(git, fromRoot, texts.splice(0, blobs.length));
+    const files = isSnapshotPath(path) ? sides.map((text) => parseSnapshot(text, disk.fullPath(path))) : [];
+    return { path, first: sides[0], files };
+  });
+  const [selection, cases] = await casesFor(
+    project,
+    conflicted.flatMap(({ files }) => files),
+  );
+  const settled = new Set<string>();
+  const joining = new CaseRunner(project, selection);
+  const { cache } = joining;
+  for (const { path, first, files } of conflicted) {
+    if (path.startsWith(`${SHARED_FOLDER}/`)) {
+      // Git takes two edits for renames of one file, and writes a blend of them under both names.
+      const name = path.slice(SHARED_FOLDER.length + 1);
+      if (first === undefined || !cache.shared.restore(name, parts(name))) cache.remove(path);
+      continue;
     }
-    // A case that one branch added refers to the instructions that the other one's recording removed.
-    const restored = store.shared.lacking().filter((name) => store.shared.restore(name, parts(name)));
-    const unused = store.shared.unused();
-    store.shared.sweep();
-    const shared = [...store.shared.names(), ...unused].map((name) => `${CACHE_FOLDER}/${SHARED_FOLDER}/${name}`);
-    const touched = inCache.length + restored.length > 0 ? [...inCache.map(([path]) => path), ...shared] : [];
-    git.run(["update-index", "--add", "--remove", "-z", "--stdin"], touched.map((path) => `${path}\0`).join(""));
+    const testCase = cases.get(path);
+    const file = files.find((each) => belongsAt(each, path));
+    const identity = testCase?.identity ?? file?.identity;
+    const [ours = [], theirs = []] = files.map(({ calls }) => calls.map((call) => withShared(call, parts)));
+    const calls = testCase ? await mergedCalls(joining, testCase, ours, theirs) : joined(ours, theirs);
+    if (first === undefined) cache.remove(path);
+    else if (identity) await cache.update(path, () => ({ identity, input: file?.input, calls }), testCase?.templates);
+    else cache.write(path, first);
+    if (files.length > 0) settled.add(path);
+  }
+  // A case that one branch added refers to the instructions that the other one's recording removed.
+  const restored = cache.shared.lacking().filter((name) => cache.shared.restore(name, parts(name)));
+  // A runner remembers the files as it first saw them, so the joined ones need a new one.
+  const runner = new CaseRunner(project, selection);
+  try {
+    const trimmed = settled.size > 0 ? await trim(runner, [...cases.values()], settled) : [];
+    const unused = cache.shared.unused();
+    cache.shared.sweep();
+    const shared = [...cache.shared.names(), ...unused].map((name) => `${SHARED_FOLDER}/${name}`);
+    const touched =
+      inCache.length + restored.length > 0 ? [...conflicted.map(({ path }) => path), ...trimmed, ...shared] : [];
+    git.run(
+      ["update-index", "--add", "--remove", "-z", "--stdin"],
+      touched.map((path) => `${CACHE_FOLDER}/${path}\0`).join(""),
+    );
+    const toRecord: TestCase[] = [];
+    for (const testCase of selection.cases.filter(({ skip }) => skip === undefined))
+      if ((await runner.replayOnly(testCase)).cassette.unserved.size > 0) toRecord.push(testCase);
+    return { settled: settled.size, joined: [...settled].filter((path) => !cases.has(path)).length, toRecord };
   } finally {
     await runner.close();
   }
-  return { ...counts, toRecord: await casesToRecord(project) };
 }

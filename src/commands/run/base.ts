@@ -1,28 +1,32 @@
 import { existsSync } from "node:fs";
+import { dirname } from "node:path";
 import { UserError } from "../../core/errors.js";
+import { remembered } from "../../core/remembered.js";
 import { runLabel } from "../../core/text.js";
-import { ByPosition } from "../../recording/by-position.js";
+import type { SharedReader, StoredFile } from "../../recording/index.js";
 import {
+  ByPosition,
   CACHE_FOLDER,
-  type SnapshotFile,
+  callsInUse,
+  policyOf,
   type StoredCall,
-  snapshotPath,
+  sampleOf,
   tryParseSnapshot,
-} from "../../recording/format/file.js";
-import type { SharedReader } from "../../recording/format/shared-parts.js";
-import { policyOf } from "../../recording/mode.js";
-import { isSameCase } from "../../recording/sources.js";
+  withShared,
+} from "../../recording/index.js";
 import { statusOf } from "../../runner/case-result.js";
 import type { CaseRun, CaseRunner } from "../../runner/case-runner.js";
+import type { Sample } from "../../runner/sample.js";
 import { BaseTotals } from "../../scoring/base-totals.js";
 import { hasPassed } from "../../scoring/groups.js";
 import type { BaseStanding, CaseResult, Change, SinceBase } from "../../scoring/results.js";
 import type { TestCase } from "../../suites/test-case.js";
 import { changeBetween } from "../change.js";
 import { Git } from "../git.js";
+import { answersQuestion, QuestionIndex, questionOf } from "./same-question.js";
 
 /** A check that failed decides a sample, even if another has no verdict, unless the score does. */
-function standingOf({ samples }: CaseRun, { passRate, minScore }: TestCase): SinceBase["before"] {
+function standingOf(samples: Sample[], { passRate, minScore }: TestCase): SinceBase["before"] {
   const decided = samples.map(({ status, checks }) => {
     const hasFailed =
       status === "failed" || (minScore === undefined && checks.some((check) => check.status === "failed"));
@@ -32,10 +36,13 @@ function standingOf({ samples }: CaseRun, { passRate, minScore }: TestCase): Sin
   return status === "passed" || status === "failed" ? status : "unknown";
 }
 
-function kindOf(before: SinceBase["before"], result: CaseResult, change: Change | undefined): SinceBase["kind"] {
+type Side = Omit<SinceBase, "kind"> & { change?: Change };
+
+function kindOf({ before, after, change }: Side, result: CaseResult): SinceBase["kind"] {
   if (before === "absent") return change ? "added" : "same";
-  if (before === "passed" && result.status === "failed" && !hasPassed(result)) return "broken";
-  if (before === "failed" && hasPassed(result)) return "fixed";
+  const now = after ?? (hasPassed(result) ? "passed" : result.status);
+  if (before === "passed" && now === "failed") return "broken";
+  if (before === "failed" && now === "passed") return "fixed";
   return change && change.reply.before !== change.reply.after ? "changed" : "same";
 }
 
@@ -46,10 +53,13 @@ export class Base {
   private readonly totals = new BaseTotals();
   /** Each file's blob, by its path in the cache folder. */
   private readonly blobs = new Map<string, string>();
-  private readonly texts = new Map<string, string | undefined>();
-  private goneFiles: SnapshotFile[] | undefined;
-  /** The files that are gone only because a variant took their calls over. */
-  private readonly inherited = new Set<SnapshotFile>();
+  private readonly files = new Map<string, StoredFile | undefined>();
+  /** The paths whose files differ from the ones on disk. */
+  private readonly differing: Set<string>;
+  private readonly gone: StoredFile[];
+  private readonly indexes = new Map<string, QuestionIndex>();
+  /** The files that one of today's cases was compared with. */
+  private readonly paired = new Set<StoredFile>();
 
   constructor(
     private readonly runner: CaseRunner,
@@ -57,7 +67,7 @@ export class Base {
   ) {
     const next = "Name a branch, tag or commit that this clone has. A shallow clone must fetch it first.";
     const git = new Git(
-      runner.store.root,
+      runner.project.root,
       (said) => new UserError({ what: `--base cannot read "${ref}": ${said}`, next }),
     );
     const commit = git
@@ -65,12 +75,11 @@ export class Base {
       .toString()
       .trim();
     this.git = git;
-    this.parts = git.sharedAt([commit], runner.store.shared.read);
+    this.parts = git.sharedAt([commit], runner.cache.shared.read);
     for (const entry of git.entries(["ls-tree", "-r", "-z", commit, "--", CACHE_FOLDER])) {
       const [, blob, path] = /^\d+ blob (\w+)\t[^/]+\/([^_].*)$/s.exec(entry) ?? [];
       if (blob && path) this.blobs.set(path, blob);
     }
-    // Only files that differ are fetched: a large suite's snapshots would not fit in memory twice.
     const differing = git.entries([
       "diff",
       "--name-only",
@@ -81,73 +90,75 @@ export class Base {
       "--",
       CACHE_FOLDER,
     ]);
-    this.fetch(differing.map((path) => path.slice(CACHE_FOLDER.length + 1)).filter((path) => this.blobs.has(path)));
+    this.differing = new Set(differing.map((path) => path.slice(CACHE_FOLDER.length + 1)));
+    // Only these are fetched at first: a large suite's snapshots would not fit in memory twice.
+    this.gone = this.filesAt([...this.differing]).filter(({ path }) => this.isGone(path));
   }
 
-  private fetch(paths: string[]): void {
-    const texts = this.git.texts(paths.map((path) => this.blobs.get(path) ?? ""));
-    for (const [index, path] of paths.entries()) this.texts.set(path, texts[index]);
-  }
-
-  private fileAt(path: string): SnapshotFile | undefined {
-    if (this.blobs.has(path) && !this.texts.has(path)) this.fetch([path]);
-    return tryParseSnapshot(this.texts.get(path), this.parts);
+  private filesAt(paths: string[]): StoredFile[] {
+    const unread = paths.filter((path) => this.blobs.has(path) && !this.files.has(path));
+    const texts = this.git.texts(unread.map((path) => this.blobs.get(path) ?? ""));
+    for (const [index, path] of unread.entries()) {
+      const file = tryParseSnapshot(texts[index]);
+      this.files.set(path, file && { ...file, path });
+    }
+    return paths.flatMap((path) => this.files.get(path) ?? []);
   }
 
   private isGone(path: string): boolean {
-    return !existsSync(this.runner.store.fullPath(path));
+    return !existsSync(this.runner.cache.fullPath(path));
   }
 
-  private get gone(): SnapshotFile[] {
-    this.goneFiles ??= [...this.texts.keys()]
-      .filter((path) => this.isGone(path))
-      .flatMap((path) => this.fileAt(path) ?? []);
-    return this.goneFiles;
+  /** The calls that the file's case made, or those that it had given up, if they start with `opening`. */
+  private callsOf({ calls }: StoredFile, opening?: string): StoredCall[] {
+    const isUnused = calls.find(({ key }) => key === opening)?.isUnused;
+    return calls.filter((call) => call.isUnused === isUnused).map((call) => withShared(call, this.parts));
   }
 
-  /** Where a variant's calls were before it was named, renamed or promoted, if prune has moved them since. */
-  private formerPath({ identity }: TestCase, used: StoredCall[]): string | undefined {
-    const opening = used.find(({ kind }) => kind === "answer")?.key;
-    const former = this.gone.find(
-      (file) =>
-        isSameCase(file.identity, identity) &&
-        file.identity.variant !== identity.variant &&
-        file.calls.some(({ key }) => key === opening),
-    );
-    if (former) this.inherited.add(former);
-    return former && snapshotPath(former.identity);
+  private indexOf({ path, identity }: TestCase): QuestionIndex {
+    return remembered(this.indexes, identity.suite, () => {
+      const ofSuite = this.filesAt([...this.blobs.keys()].filter((each) => dirname(each) === dirname(path)));
+      return new QuestionIndex([...new Set([...ofSuite, ...this.gone])], (file) => this.callsOf(file));
+    });
   }
 
-  /** Today's checks, on the replies of then. It makes no call and writes nothing. */
-  private async checkAgain(testCase: TestCase, old: StoredCall[], current: StoredCall[]): Promise<SinceBase["before"]> {
-    const options = { source: old, byPosition: new ByPosition(old, current) };
-    return standingOf(await this.runner.attempt(testCase, policyOf("replay"), options), testCase);
+  private oldFileOf(testCase: TestCase, { cassette }: CaseRun): StoredFile | undefined {
+    const question = questionOf(testCase, cassette.used);
+    const fits = (file: StoredFile): boolean =>
+      answersQuestion(question, file, this.callsOf(file, cassette.opening), file.path === testCase.path);
+    const known = this.filesAt([testCase.path, ...cassette.lenders.map(({ path }) => path)]);
+    return known.find(fits) ?? this.indexOf(testCase).candidates(question).find(fits);
   }
 
-  private async sideOf(testCase: TestCase, run: CaseRun): Promise<{ before: SinceBase["before"]; change?: Change }> {
-    const { recordings, tally, used, unserved } = run.snapshot;
-    // A renamed case is still served by the file of its old name.
-    const lent = recordings.lenders.filter(({ calls }) =>
-      calls.some((call) => call.kind === "answer" && used.includes(call)),
-    );
-    const paths = [testCase.path, ...lent.map((lender) => lender.path), this.formerPath(testCase, used)];
-    const path = paths.find((each) => each !== undefined && this.blobs.has(each));
-    const isUntouched = path === testCase.path && !this.texts.has(path) && tally.live === 0 && lent.length === 0;
-    if (isUntouched) return { before: standingOf(run, testCase) };
-    // A recording with --samples leaves more samples in a file than this run looks at.
-    const callsOf = (file: SnapshotFile | undefined): StoredCall[] | undefined =>
-      file?.calls.filter(({ request }) => Number(request.sample ?? 1) <= testCase.samples);
-    const old = path === undefined ? undefined : callsOf(this.fileAt(path));
-    const current = run.isFinished && unserved.size === 0 ? used : callsOf(this.runner.store.tryLoad(testCase.path));
-    const change = current && changeBetween(old, current);
-    if (path === undefined) return { before: "absent", change };
-    return old ? { before: await this.checkAgain(testCase, old, current ?? []), change } : { before: "unknown" };
+  private async sideOf(testCase: TestCase, run: CaseRun): Promise<Side> {
+    const { cassette, samples } = run;
+    const { path } = testCase;
+    const isUntouched = !this.differing.has(path) && !cassette.hasNewCalls && cassette.lenders.length === 0;
+    if (this.blobs.has(path) && isUntouched) return { before: standingOf(samples, testCase) };
+    const file = this.oldFileOf(testCase, run);
+    if (file) this.paired.add(file);
+    const [shown = file] = file ? [] : this.filesAt([path]);
+    const then = shown && this.callsOf(shown, cassette.opening);
+    // Only the samples that both sides have: one reply is likelier to pass than five.
+    const count = Math.min(testCase.samples, file && then ? Math.max(1, ...then.map(sampleOf)) : testCase.samples);
+    const inBoth = (calls: StoredCall[]): StoredCall[] => calls.filter((call) => sampleOf(call) <= count);
+    const { cache } = this.runner;
+    const today = cassette.isWhole(run) ? cassette.used : cache.whole(callsInUse(cache.tryLoad(path)?.calls ?? []));
+    const [old, current] = [then && inBoth(then), inBoth(today)];
+    const change = current.length > 0 ? changeBetween(old, current) : undefined;
+    if (file === undefined || old === undefined) return { before: this.blobs.has(path) ? "unknown" : "absent", change };
+    // Today's checks, on the replies of then.
+    const purpose = { policy: policyOf("replay"), source: old, byPosition: new ByPosition(old, current) };
+    const before = standingOf((await this.runner.run({ ...testCase, samples: count }, purpose)).samples, testCase);
+    const after = count < testCase.samples ? standingOf(samples.slice(0, count), testCase) : undefined;
+    return after === "passed" || after === "failed" ? { before, after, change } : { before, change };
   }
 
   async compare(testCase: TestCase, result: CaseResult, run: CaseRun | undefined): Promise<CaseResult> {
-    const unseen = { before: this.blobs.has(testCase.path) ? "unknown" : "absent", change: undefined } as const;
-    const { before, change } = run ? await this.sideOf(testCase, run) : unseen;
-    return { ...result, change, sinceBase: { kind: kindOf(before, result, change), before } };
+    const unseen = this.blobs.has(testCase.path) ? "unknown" : "absent";
+    const side: Side = run ? await this.sideOf(testCase, run) : { before: unseen };
+    const { before, after, change } = side;
+    return { ...result, change, sinceBase: { kind: kindOf(side, result), before, after } };
   }
 
   add(result: CaseResult): void {
@@ -155,7 +166,7 @@ export class Base {
   }
 
   summary(): BaseStanding {
-    const gone = this.gone.filter((file) => !this.inherited.has(file) && this.isGone(snapshotPath(file.identity)));
+    const gone = this.gone.filter((file) => !this.paired.has(file) && this.isGone(file.path));
     const removed = [
       ...new Set(gone.map(({ identity }) => `${identity.suite} › ${runLabel(identity.name, identity.variant)}`)),
     ];

@@ -1,7 +1,7 @@
 import type { Project } from "../../config/project.js";
 import { UserError } from "../../core/errors.js";
 import { forbidState } from "../../core/files.js";
-import { chooseMode, isForcedLive, type Policy, policyOf } from "../../recording/mode.js";
+import { chooseMode, isForcedLive, type Policy, policyOf } from "../../recording/index.js";
 import { journal } from "../../report/journal.js";
 import { readFailed } from "../../report/journal-files.js";
 import { combine, openReporters } from "../../report/reporters.js";

@@ -3,18 +3,18 @@ import { Problems } from "../../report/problems.js";
 import { prefixed } from "../../report/terminal/layout.js";
 import type { Style } from "../../report/terminal/style.js";
 import { caseTitle, dollars, safeLine } from "../../report/words.js";
-import type { DryRun } from "../../scoring/results.js";
-import type { Rehearsed } from "./due-calls.js";
+import type { DryRunTotals } from "../../scoring/results.js";
+import type { DueCalls } from "./due-calls.js";
 
 const MOST_REASONS = 20;
 export const NOTHING_DONE = "This was a dry run: nothing was called, checked or written.";
 
-export function dueSentence({ answers, verdicts, costUsd }: DryRun): string {
+export function dueSentence({ answers, verdicts, costUsd }: DryRunTotals): string {
   const cost = costUsd === null ? "unknown (no price, or no recorded usage to go by)" : dollars(costUsd);
   return `${plural(answers, "answer")} and ${plural(verdicts, "verdict")} are due. Likely cost: ${cost}.`;
 }
 
-export function dryRunLines({ dryRun, cases, others }: Rehearsed, style: Style): string[] {
+export function dryRunLines({ dryRun, cases, others }: DueCalls, style: Style): string[] {
   const { chalk } = style;
   const problems = new Problems(MOST_REASONS);
   for (const { result, reasons } of cases) for (const message of reasons) problems.add({ ...result, message });

@@ -19,15 +19,15 @@ export async function reportDryRun(
   // GitHub's reporter, which is otherwise added unasked, writes the job's summary.
   const context = { root: project.root, env: { ...project.env, GITHUB_ACTIONS: undefined } };
   const report = combine(await openReporters(asked, context, { addsTerminal: false }));
-  const rehearsed = await dryRun(project, selection, settings);
+  const due = await dryRun(project, selection, settings);
   const totals = new Totals((result) => report({ kind: "case-finished", result }));
-  await report({ kind: "run-started", total: rehearsed.cases.length, mode: "replay" });
-  for (const { result } of rehearsed.cases) await totals.add(result);
+  await report({ kind: "run-started", total: due.cases.length, mode: "replay" });
+  for (const { result } of due.cases) await totals.add(result);
   const { summary } = await totals.finish([]);
-  const outcome = { summary, notes: [NOTHING_DONE, dueSentence(rehearsed.dryRun)], dryRun: rehearsed.dryRun };
+  const outcome = { summary, notes: [NOTHING_DONE, dueSentence(due.dryRun)], dryRun: due.dryRun };
   await report({ kind: "run-finished", outcome, durationMs: null });
   if (isStdoutForPrograms(asked))
-    process.stderr.write(`${dryRunLines(rehearsed, styleFor(process.stderr, process.env)).join("\n")}\n`);
-  else print(dryRunLines(rehearsed, outputStyle()));
+    process.stderr.write(`${dryRunLines(due, styleFor(process.stderr, process.env)).join("\n")}\n`);
+  else print(dryRunLines(due, outputStyle()));
   return 0;
 }

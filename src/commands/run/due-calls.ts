@@ -1,15 +1,17 @@
 /** What `record` would ask for. The cases take their usual path, in the mode that can neither call nor write. */
+
 import { dirname } from "node:path";
-import type { Check } from "../../checks/check.js";
 import type { Project } from "../../config/project.js";
 import { plus, roundCost } from "../../core/figures.js";
+import type { JsonObject } from "../../core/json.js";
 import { asText } from "../../core/json.js";
 import type { ModelRef } from "../../core/model.js";
-import { type DueCall, Rehearsal } from "../../recording/dry-run.js";
-import { policyOf } from "../../recording/mode.js";
+import type { DueCall, StoredCall } from "../../recording/index.js";
+import { DryRun } from "../../recording/index.js";
 import { notRun } from "../../runner/case-result.js";
-import { type CaseRun, CaseRunner } from "../../runner/case-runner.js";
-import type { CaseResult, DryRun } from "../../scoring/results.js";
+import type { Replay } from "../../runner/case-runner.js";
+import { CaseRunner } from "../../runner/case-runner.js";
+import type { CaseResult, DryRunTotals } from "../../scoring/results.js";
 import type { Selection } from "../../suites/selection.js";
 import type { TestCase } from "../../suites/test-case.js";
 import { BATCH_PRICE_SHARE, mayHaveBatchApi } from "../../targets/model/batch/offer.js";
@@ -20,52 +22,40 @@ export interface DryRunSettings {
   isBatch: boolean;
 }
 
-export interface RehearsedCase {
+export interface DueCase {
   /** Skipped, since nothing is checked. */
   result: CaseResult;
   reasons: string[];
 }
 
-export interface Rehearsed {
-  dryRun: DryRun;
-  cases: RehearsedCase[];
+export interface DueCalls {
+  dryRun: DryRunTotals;
+  cases: DueCase[];
   /** Tool results, lists of tools and embeddings, which the cost leaves out. */
   others: number;
 }
 
-const calling = (checks: Check[]): Check[] => checks.filter(({ callsModel }) => callsModel);
+const FORCED = "--force asks again for everything.";
+const STARTS_OVER = "The application keeps a session, so the whole conversation is asked again.";
 
-/** Only checks that call a model matter, and an answer that is still to come is taken to be valid. */
-function rehearsable(testCase: TestCase, { standIns }: Rehearsal): TestCase {
-  const { agent, turns, checks } = testCase;
-  const { output } = agent;
-  return {
-    ...testCase,
-    agent: {
-      ...agent,
-      output: output && {
-        ...output,
-        read: (text) => (standIns.has(text) ? { valid: true, value: null } : output.read(text)),
-      },
-    },
-    turns: turns.map((turn) => ({ ...turn, checks: calling(turn.checks) })),
-    checks: calling(checks),
-  };
-}
-
-export async function rehearse(
+/** `earlier` holds what stood in for the calls of the cases before. */
+export async function dueCallsOf(
   runner: CaseRunner,
   testCase: TestCase,
   isForced: boolean,
-): Promise<[CaseRun, DueCall[]]> {
-  const rehearsal = new Rehearsal(isForced);
-  const staged = rehearsable(testCase, rehearsal);
-  const run = await runner.runCase(staged, policyOf("replay"), undefined, rehearsal);
-  const { damage } = run.snapshot.recordings;
+  earlier: Map<string, JsonObject> = new Map(),
+): Promise<[Replay, DueCall[]]> {
+  const attempt = async (forced?: string, source?: StoredCall[]): Promise<[Replay, DueCall[]]> => {
+    const dryRun = new DryRun(earlier, forced);
+    return [await runner.replayOnly(testCase, { dryRun, source, isQuiet: false }), dryRun.due];
+  };
+  const [replay, due] = await attempt(isForced ? FORCED : undefined);
+  const { damage } = replay.cassette;
   if (damage && !isForced) throw damage;
-  if (damage === undefined) return [run, rehearsal.due];
-  rehearsal.due.length = 0;
-  return [await runner.runCase(staged, policyOf("replay"), [], rehearsal), rehearsal.due];
+  if (damage) return attempt(FORCED, []);
+  if (isForced || !runner.keepsSession(testCase) || due.every(({ kind }) => kind === "verdict")) return [replay, due];
+  const [again, all] = await attempt(STARTS_OVER);
+  return [again, all.map((call, index) => ({ ...call, reason: index === 0 ? due[0]?.reason : call.reason }))];
 }
 
 /** Samples lack the same for the same reason, so one speaks for all. */
@@ -75,14 +65,15 @@ export function reasonsOf(due: DueCall[]): string[] {
   return [...new Set(explained.flatMap(({ sample, reason }) => (sample === first && reason ? [reason] : [])))];
 }
 
-export async function dryRun(project: Project, selection: Selection, settings: DryRunSettings): Promise<Rehearsed> {
-  const runner = new CaseRunner(project, selection, {});
-  const forecast = new Forecast(runner.store);
-  const total: DryRun = { answers: 0, verdicts: 0, costUsd: 0 };
-  const cases: RehearsedCase[] = [];
+export async function dryRun(project: Project, selection: Selection, settings: DryRunSettings): Promise<DueCalls> {
+  const runner = new CaseRunner(project, selection);
+  const forecast = new Forecast(runner.cache, runner.gateway);
+  const total: DryRunTotals = { answers: 0, verdicts: 0, costUsd: 0 };
+  const cases: DueCase[] = [];
+  const earlier = new Map<string, JsonObject>();
   let others = 0;
 
-  async function count(testCase: TestCase, { snapshot }: CaseRun, due: DueCall): Promise<void> {
+  async function count(testCase: TestCase, { cassette }: Replay, due: DueCall): Promise<void> {
     const { kind, request } = due;
     if (!["answer", "user", "verdict"].includes(kind)) {
       others++;
@@ -92,7 +83,7 @@ export async function dryRun(project: Project, selection: Selection, settings: D
     const ref: ModelRef =
       kind === "answer" ? testCase.agent.model : { client: asText(request.client), model: asText(request.model) };
     const suite = { name: testCase.identity.suite, folder: dirname(testCase.path) };
-    const cost = await forecast.costOf(due, ref, snapshot.recordings.stored, suite);
+    const cost = await forecast.costOf(due, ref, cassette.stored, suite);
     const client = project.resolvedClients.get(ref.client);
     const share = settings.isBatch && client && mayHaveBatchApi(client) ? BATCH_PRICE_SHARE : 1;
     total.costUsd = plus(total.costUsd, cost && cost * share);
@@ -104,8 +95,8 @@ export async function dryRun(project: Project, selection: Selection, settings: D
         cases.push({ result: notRun(project, testCase, testCase.skip), reasons: [] });
         continue;
       }
-      const [run, due] = await rehearse(runner, testCase, settings.isForced);
-      for (const call of due) await count(testCase, run, call);
+      const [run, due] = await dueCallsOf(runner, testCase, settings.isForced, earlier);
+      for (const call of due) if (!call.isRepeat) await count(testCase, run, call);
       const stopped = run.samples.find(({ isFinished }) => !isFinished);
       if (stopped) total.costUsd = null;
       const reasons = [

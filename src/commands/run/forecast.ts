@@ -1,13 +1,12 @@
 /** What a call that is due will likely cost: the usage of the stored calls most like it, at today's prices. */
+
 import { sumOf } from "../../core/figures.js";
-import { listJsonFiles } from "../../core/files.js";
 import { asNumber, asObject, asText } from "../../core/json.js";
 import { type ModelRef, modelLabel } from "../../core/model.js";
 import { remembered } from "../../core/remembered.js";
 import type { Usage } from "../../core/usage.js";
-import type { DueCall } from "../../recording/dry-run.js";
-import type { StoredCall } from "../../recording/format/file.js";
-import type { SnapshotStore } from "../../recording/store.js";
+import type { Cache, DueCall, StoredCall } from "../../recording/index.js";
+import type { Gateway } from "../../targets/gateway.js";
 import { configuredCost, listedCost } from "../../targets/prices.js";
 
 interface Precedent {
@@ -33,7 +32,7 @@ function precedentsOf(calls: StoredCall[], only?: StoredCall): Precedent[] {
       cacheWriteTokens: asNumber(counts.cacheWriteTokens),
     };
     const costUsd = asNumber(reply.costUsd);
-    const isTelling = (only ?? call) === call && (usage.inputTokens ?? costUsd) !== undefined;
+    const isTelling = (only ?? call).key === call.key && (usage.inputTokens ?? costUsd) !== undefined;
     return isTelling ? [{ kind, model: models.get(key), usage, costUsd }] : [];
   });
 }
@@ -42,10 +41,13 @@ export class Forecast {
   private readonly suites = new Map<string, Precedent[]>();
   private readonly suiteCosts = new Map<string, Promise<number | null>>();
 
-  constructor(private readonly store: SnapshotStore) {}
+  constructor(
+    private readonly cache: Cache,
+    private readonly gateway: Gateway,
+  ) {}
 
   private async meanCost(precedents: Precedent[], ref: ModelRef): Promise<number | null> {
-    const { prices, clients } = this.store.gateway.settings;
+    const { prices, clients } = this.gateway.settings;
     const label = modelLabel(ref);
     const same = precedents.filter(({ model }) => model === label);
     const costs: (number | undefined)[] = [];
@@ -61,10 +63,7 @@ export class Forecast {
 
   private ofSuite(name: string, folder: string): Precedent[] {
     return remembered(this.suites, name, () =>
-      listJsonFiles(this.store.fullPath(folder)).flatMap((path) => {
-        const file = this.store.tryLoad(`${folder}/${path}`);
-        return file?.identity.suite === name ? precedentsOf(file.calls) : [];
-      }),
+      this.cache.filesIn(folder).flatMap((file) => (file.identity.suite === name ? precedentsOf(file.calls) : [])),
     );
   }
 

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { relative } from "node:path";
 import { messageOf } from "../../core/errors.js";
-import { policyOf } from "../../recording/mode.js";
+import { policyOf } from "../../recording/index.js";
 import { safe } from "../../report/words.js";
 import { CaseHashes } from "../../suites/case-hashes.js";
 import { caseId, selectCases } from "../../suites/selection.js";

@@ -1,4 +1,5 @@
 /** Converts providers, and gathers the clients and files that they need. */
+
 import { join } from "node:path";
 import type { Project } from "../../config/project.js";
 import { UserError } from "../../core/errors.js";
@@ -16,9 +17,8 @@ import {
 } from "../../core/json.js";
 import { remembered } from "../../core/remembered.js";
 import { isSecretName } from "../../core/secrets.js";
-import { resolveClient } from "../../targets/client.js";
-import { clientShape } from "../../targets/client-settings.js";
 import { starterOf, VENDORS } from "../../targets/model/vendors.js";
+import { clientShape, resolveClient } from "../../targets/resolve.js";
 import { BRIDGE } from "./code.js";
 import { type HttpUse, httpProvider, isHttpId } from "./http.js";
 import { modelProvider } from "./models.js";

@@ -1,4 +1,5 @@
 /** Writes a conversion, and loads what it wrote: one case that cannot be built would stop every run. */
+
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import type { Project } from "../../config/project.js";
@@ -6,8 +7,8 @@ import { UserError } from "../../core/errors.js";
 import { posixRelative, writeAtomically } from "../../core/files.js";
 import { type JsonObject, toJson, unlessEmpty } from "../../core/json.js";
 import { yamlText } from "../../formats/yaml/read.js";
-import { runsOf } from "../../suites/family.js";
 import { findSuiteFiles, readSuite } from "../../suites/file.js";
+import { runsOf } from "../../suites/selection.js";
 import { SharedParts } from "../../suites/shared-parts.js";
 import { CaseBuilder } from "../../suites/test-case.js";
 import { variantsOf } from "../../suites/variants.js";

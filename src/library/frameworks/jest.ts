@@ -36,8 +36,16 @@ setSessionFinder(() => {
   return session;
 });
 
+/** Jest tells a hook nothing of its test, but its runner keeps that on the global object. */
+function hasFailed(): boolean {
+  const key = Object.getOwnPropertySymbols(globalThis).find(({ description }) => description === "JEST_STATE_SYMBOL");
+  const errors: unknown = key && Reflect.get(globalThis, key)?.currentlyRunningTest?.errors;
+  return Array.isArray(errors) && errors.length > 0;
+}
+
 afterEach(async () => {
   const name = runningTest();
+  if (hasFailed()) sessions.get(name)?.noteFailure();
   const shortfall = await sessions.get(name)?.unserved();
   if (shortfall === undefined) return;
   reported.add(name);

@@ -10,18 +10,12 @@ export interface TestContext {
   skip(message?: string): void;
 }
 
-const bodiesNotRun = new Set<symbol>();
-/** By file and name, the session of a test that passed. Tests that share a name share a snapshot, and have none here. */
-const soleOwners = new Map<string, Session | undefined>();
+/** The tests that have not passed, or not yet. Any of them could need a call from another's snapshot. */
+const unproven = new Set<symbol>();
+const passed: Session[] = [];
 
-/** Only at the end is it known which tests have a twin. One that did not run could be the twin of any. */
 async function dropOutdatedCalls(): Promise<void> {
-  if (bodiesNotRun.size === 0) for (const session of soleOwners.values()) await session?.dropUnused();
-}
-
-function noteRun(test: string, passed: Session | undefined): void {
-  if (soleOwners.size === 0) process.once("beforeExit", dropOutdatedCalls);
-  soleOwners.set(test, soleOwners.has(test) ? undefined : passed);
+  if (unproven.size === 0) await Session.dropUnused(passed);
 }
 
 /** Wraps a test's function, so that its calls get a snapshot named after it. */
@@ -29,8 +23,10 @@ export function recorded<Context extends TestContext>(
   body: (context: Context) => unknown,
 ): (context: Context) => Promise<void> {
   const id = Symbol();
-  bodiesNotRun.add(id);
+  unproven.add(id);
   return async (context) => {
+    // One function may serve several tests.
+    unproven.add(id);
     let skipReason: string | undefined;
     const onSkip = (reason: string): void => {
       skipReason = reason;
@@ -45,9 +41,12 @@ export function recorded<Context extends TestContext>(
     } catch (error) {
       if (skipReason === undefined) throw error;
     } finally {
-      bodiesNotRun.delete(id);
-      noteRun(`${file} ${name}`, hasPassed ? session : undefined);
+      if (!hasPassed) session.noteFailure();
       await session.close({ strict: hasPassed });
+    }
+    if (hasPassed && skipReason === undefined) {
+      unproven.delete(id);
+      if (passed.push(session) === 1) process.once("beforeExit", dropOutdatedCalls);
     }
     if (skipReason !== undefined) context.skip(skipReason);
   };

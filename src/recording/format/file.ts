@@ -1,8 +1,8 @@
 import { UserError } from "../../core/errors.js";
 import { at } from "../../core/files.js";
 import {
-  asObject,
   asText,
+  canonical,
   isJsonObject,
   type Json,
   type JsonObject,
@@ -11,7 +11,6 @@ import {
   stringifyJson,
 } from "../../core/json.js";
 import { slug } from "../../core/text.js";
-import { type SharedReader, withShared } from "./shared-parts.js";
 
 export const FORMAT_VERSION = 2;
 export const CACHE_FOLDER = ".llm-cache";
@@ -38,10 +37,14 @@ export interface StoredCall {
   /** For people and for explaining a miss. Only `key` and `fingerprint` are compared. */
   request: JsonObject;
   reply: JsonObject;
+  /** The case has stopped making it. It still serves any case that asks, until a recording or `prune` drops it. */
+  isUnused?: boolean;
 }
 
 export interface SnapshotFile {
   identity: Identity;
+  /** Hashes of what the case itself gave, by which a comparison knows that two files answer one question. */
+  input?: Record<string, string>;
   calls: StoredCall[];
 }
 
@@ -54,12 +57,22 @@ function folderName(part: string): string {
   return /^(con|prn|aux|nul|com\d|lpt\d)(\.|$)/i.test(safe) || safe === "" ? `-${safe}` : safe;
 }
 
+/** PART OF THE SNAPSHOT FORMAT. The folder of a suite's files, relative to the cache folder. */
+export const suiteFolder = ({ owner, suite }: Pick<Identity, "owner" | "suite">): string =>
+  `${owner ? `_${owner}/` : ""}${suite.split("/").map(folderName).join("/")}`;
+
 /** PART OF THE SNAPSHOT FORMAT. The path is relative to the cache folder. */
-export function snapshotPath({ owner, suite, name, model, variant }: Identity): string {
-  const folder = suite.split("/").map(folderName).join("/");
+export function snapshotPath(identity: Identity, folder: string = suiteFolder(identity)): string {
+  const { suite, name, model, variant } = identity;
   const hash = sha256(stringifyJson([suite, name, model ?? null, ...(variant ? [variant] : [])])).slice(0, 12);
-  return `${owner ? `_${owner}/` : ""}${folder}/${slug(name)}${variant ? `.${slug(variant)}` : ""}_${hash}.json`;
+  return `${folder}/${slug(name)}${variant ? `.${slug(variant)}` : ""}_${hash}.json`;
 }
+
+/** A copy that someone keeps under another name is theirs, and is neither read nor changed. */
+export const belongsAt = ({ identity }: SnapshotFile, path: string): boolean =>
+  snapshotPath(identity).toLowerCase() === path.toLowerCase();
+
+export const isSameCase = (a: Identity, b: Identity): boolean => a.suite === b.suite && a.name === b.name;
 
 /**
  * Never read. Git joins changes to lines that are far apart, such as one branch's new key and another's new reply. With
@@ -67,17 +80,23 @@ export function snapshotPath({ owner, suite, name, model, variant }: Identity): 
  */
 const markOf = ({ latencyMs: _latency, ...reply }: JsonObject): string => sha256(stringifyJson(reply)).slice(0, 8);
 
-export function formatSnapshot({ identity: { owner, suite, name, model, variant }, calls }: SnapshotFile): string {
-  const ordered = calls.map(({ kind, key, continues, fingerprint, request, reply }) => ({
+/** The same for two recordings of a call that differ only in how long it took. */
+export const contentOf = ({ key, reply }: StoredCall): string => canonical([key, { ...reply, latencyMs: undefined }]);
+
+export function formatSnapshot({ identity, input, calls }: SnapshotFile): string {
+  const { owner, suite, name, model, variant } = identity;
+  const ordered = calls.map(({ kind, key, isUnused, continues, fingerprint, request, reply }) => ({
     kind,
     key,
     mark: kind === "verdict" ? undefined : markOf(reply),
+    unused: isUnused || undefined,
     continues,
     fingerprint,
     request,
     reply,
   }));
-  return `${stringifyJson({ llmtest: FORMAT_VERSION, owner, suite, case: name, model, variant, calls: ordered }, 2)}\n`;
+  const file = { llmtest: FORMAT_VERSION, owner, suite, case: name, model, variant, input, calls: ordered };
+  return `${stringifyJson(file, 2)}\n`;
 }
 
 export function damaged(path: string, why: string, line?: number): UserError {
@@ -101,24 +120,25 @@ function unparsable(text: string, path: string): UserError {
   return new UserError({ ...problem, next: `${problem.next} During a merge, run llmtest resolve instead.` });
 }
 
+function readHashes(written: Json | undefined): Record<string, string> | undefined {
+  if (!isJsonObject(written)) return undefined;
+  const hashes = Object.entries(written).map(([name, hash]) => [name, asText(hash)]);
+  return hashes.length > 0 ? Object.fromEntries(hashes) : undefined;
+}
+
 function readCall(call: Json, path: string): StoredCall {
   if (isJsonObject(call)) {
     const { kind, key, continues, request, reply } = call;
     if (typeof kind === "string" && typeof key === "string" && isJsonObject(request) && isJsonObject(reply)) {
-      const marks = Object.entries(asObject(call.fingerprint)).map(([name, hash]) => [name, asText(hash)]);
-      const fingerprint = marks.length > 0 ? Object.fromEntries(marks) : undefined;
-      return { kind, key, continues: asText(continues) || undefined, fingerprint, request, reply };
+      const [fingerprint, isUnused] = [readHashes(call.fingerprint), call.unused === true || undefined];
+      return { kind, key, continues: asText(continues) || undefined, fingerprint, request, reply, isUnused };
     }
   }
   throw damaged(path, "a call lacks its kind, key, request or reply");
 }
 
-/** Format 1 is format 2 with no part cut out. */
-export function parseSnapshot(
-  text: string,
-  path: string,
-  parts: SharedReader = () => undefined,
-): SnapshotFile & { version: number } {
+/** Format 1 is format 2 with no part cut out. References to shared parts stay as they are written. */
+export function parseSnapshot(text: string, path: string): SnapshotFile & { version: number } {
   const file = parseJson(text.charCodeAt(0) === 0xfeff ? text.slice(1) : text);
   if (!isJsonObject(file)) throw unparsable(text, path);
   const { llmtest: version, owner, suite, case: name, model, variant, calls } = file;
@@ -146,14 +166,15 @@ export function parseSnapshot(
       model: asText(model) || undefined,
       variant: asText(variant) || undefined,
     },
-    calls: calls.map((call) => withShared(readCall(call, path), parts)),
+    input: readHashes(file.input),
+    calls: calls.map((call) => readCall(call, path)),
   };
 }
 
 /** Undefined for anything that is not a whole snapshot in a known format. */
-export function tryParseSnapshot(text: string | undefined, parts?: SharedReader): SnapshotFile | undefined {
+export function tryParseSnapshot(text: string | undefined): SnapshotFile | undefined {
   try {
-    return text === undefined ? undefined : parseSnapshot(text, "", parts);
+    return text === undefined ? undefined : parseSnapshot(text, "");
   } catch {
     return undefined;
   }

@@ -1,18 +1,17 @@
 /** What decides a reply and is not in its request. It is stored beside the key, and a difference is a miss. */
 import { isUtf8 } from "node:buffer";
 import { type Stats, statSync } from "node:fs";
-import { basename, isAbsolute, resolve } from "node:path";
+import { resolve } from "node:path";
 import { UserError } from "../../core/errors.js";
 import { posixRelative, readBytes } from "../../core/files.js";
 import { findFiles } from "../../core/glob.js";
-import { asObject, digest, type JsonObject, own, sha256 } from "../../core/json.js";
+import { asObject, canonical, digest, type JsonObject, own, sha256, unlessEmpty } from "../../core/json.js";
 import { LIMITS } from "../../core/limits.js";
+import { remembered } from "../../core/remembered.js";
 import { ignoredUnder } from "../../formats/gitignore.js";
 import { allSchemas } from "../../formats/json-schema/walk.js";
-import type { Client } from "../../targets/client.js";
-import { pathsNamedBy } from "../../targets/command.js";
 
-/** PART OF THE SNAPSHOT FORMAT. Hashes by a file's path from the project's root, or by one of the names in `FACTS`. */
+/** PART OF THE SNAPSHOT FORMAT. Hashes by a file's path from the project's root, or by the name of a fact, in parentheses. */
 export type Marks = Record<string, string>;
 
 export interface Fingerprint {
@@ -33,9 +32,21 @@ const FACTS = {
   "(evidence)": "the files, passages or calls behind the reply changed",
 };
 
-/** These differ from one machine to the next. */
-const NOT_SOURCE = /(^|\/)(node_modules|\.?venv)\/|(^|\/)\.env(\.[^/]*)?$/;
+const isFact = (name: string): boolean => /^\([^/]+\)$/.test(name);
 const short = (hash: string): string => hash.slice(0, 16);
+export const markOf = (value: unknown): string => short(digest(value));
+
+/** Which definition gave a tool's result: two of them can look the same to a model. */
+export const TOOL = "(tool)";
+/** A module's mark ends with its hash, which only tells that a file has moved. An edit is for `sources` to notice. */
+const withoutHash = (mark: string | undefined): string | undefined => mark?.replace(/ \w+$/, "");
+
+/** Whether a newer call takes the place of an older one with its key. What an older one does not say is no difference. */
+export function isSameFingerprint(older: Marks = {}, newer: Marks = {}): boolean {
+  const [{ [TOOL]: oldTool, ...was }, { [TOOL]: newTool, ...now }] = [older, newer];
+  const isSameTool = oldTool === undefined || withoutHash(oldTool) === withoutHash(newTool);
+  return isSameTool && (unlessEmpty(was) === undefined || canonical(was) === canonical(now));
+}
 
 function statOf(file: string): Stats | undefined {
   try {
@@ -62,23 +73,24 @@ export const withMarks = (fingerprint: Fingerprint, marks: Marks): Fingerprint =
 });
 
 /** A key ignores the order of a schema's properties, but models write in that order. */
-export function schemaMarks(schema: JsonObject | undefined): Marks {
-  const orders = (schema ? allSchemas(schema) : []).map(({ properties }) => Object.keys(asObject(properties)));
+export function schemaMarks(schema: JsonObject): Marks {
+  const orders = allSchemas(schema).map(({ properties }) => Object.keys(asObject(properties)));
   const telling = orders.filter(({ length }) => length > 1).map(String);
-  return telling.length > 0 ? { "(schema order)": short(digest(telling.sort())) } : {};
+  return telling.length > 0 ? { "(schema order)": markOf(telling.sort()) } : {};
 }
 
-export const evidenceMarks = (evidence: unknown): Marks =>
-  evidence === undefined ? {} : { "(evidence)": short(digest(evidence)) };
+export const evidenceMarks = (evidence: unknown): Marks | undefined =>
+  evidence === undefined ? undefined : { "(evidence)": markOf(evidence) };
 
 /** Takes and compares the fingerprints of one run. Each file is read once. */
 export class Fingerprinter {
   private readonly hashes = new Map<string, string | undefined>();
-  private readonly clients = new Map<Client, Fingerprint>();
+  private readonly modules = new Map<string, Marks>();
+  private readonly taken = new Map<object, Fingerprint>();
   private readonly isIgnored: (file: string) => boolean;
 
   constructor(
-    private readonly root: string,
+    readonly root: string,
     private readonly warn?: (message: string) => void,
   ) {
     this.isIgnored = ignoredUnder(root);
@@ -94,44 +106,23 @@ export class Fingerprinter {
     return Object.fromEntries(names.map((name) => [name, this.hashOf(name) ?? ""]));
   }
 
-  /** The machine's own paths stay out: only the program's name counts, and paths inside the project. */
-  private commandOf({ name: client, command, folder }: Client): Fingerprint {
-    const portable = (word: string): string => word.replaceAll(`${this.root}/`, "");
-    const [program = "", ...args] = command;
-    const named = pathsNamedBy(command)
-      .map((path) => ({ path, name: posixRelative(this.root, resolve(folder, path)) }))
-      .filter(({ path, name }) => !(isAbsolute(path) && name.startsWith("..")) && !NOT_SOURCE.test(name))
-      .map(({ name }) => name)
-      .filter((name) => this.hashOf(name) !== undefined);
-    return {
-      marks: { "(command)": short(digest([basename(program), ...args.map(portable)])) },
-      named,
-      program: client,
-    };
+  /** Takes the fingerprint of a client at the first asking. */
+  once(owner: object, take: () => Fingerprint): Fingerprint {
+    return remembered(this.taken, owner, take);
   }
 
-  private takeOf(client: Client): Fingerprint {
-    const sources = this.ofFiles(filesMatching(client.folder, client.sources, `the client "${client.name}"`));
-    if (client.api === "command") return withMarks(this.commandOf(client), sources);
-    if (client.application)
-      return { marks: { "(application)": client.application.mark, ...sources }, program: client.name };
-    const deployment = /\/deployments\/([^/?]+)/.exec(client.endpoint)?.[1];
-    if (deployment) return { marks: { "(deployment)": deployment, ...sources } };
-    return { marks: sources, unknown: client.missingVariable ? ["(deployment)"] : [] };
-  }
-
-  ofClient(client: Client | undefined): Fingerprint {
-    if (client === undefined) return { marks: {} };
-    const fingerprint = this.clients.get(client) ?? this.takeOf(client);
-    this.clients.set(client, fingerprint);
-    return fingerprint;
+  ofModule(file: string, exported = "default"): Marks {
+    return remembered(this.modules, `${file}#${exported}`, () => {
+      const name = posixRelative(this.root, file);
+      return { [TOOL]: `${name}#${exported} ${this.hashOf(name)}` };
+    });
   }
 
   /** What is stored once the call has been made. */
   settle({ marks, named = [], program }: Fingerprint): Marks | undefined {
     const unwritten = named.filter((name) => hashOfFile(resolve(this.root, name)) === this.hashOf(name));
     const entries = Object.entries({ ...marks, ...this.ofFiles(unwritten.map((name) => resolve(this.root, name))) });
-    if (program !== undefined && entries.every(([name]) => own(FACTS, name)))
+    if (program !== undefined && entries.every(([name]) => isFact(name)))
       this.warn?.(
         `${"(command)" in marks ? "The command of the" : "The"} client "${program}" names no file of the project, so its recordings will replay after its code changes. List that code under the client's sources.`,
       );
@@ -139,7 +130,7 @@ export class Fingerprinter {
   }
 
   private difference(name: string, was: string | undefined, { marks, unknown }: Fingerprint): string | undefined {
-    const fact = own(FACTS, name);
+    const fact = isFact(name) && (own(FACTS, name) ?? `the ${name.slice(1, -1)} changed`);
     const now = fact ? marks[name] : this.hashOf(name);
     if (now === was || unknown?.includes(name)) return undefined;
     if (name === "(deployment)") return `${fact} from ${was ?? "none"} to ${now ?? "none"}`;
@@ -149,10 +140,21 @@ export class Fingerprinter {
     return this.isIgnored(resolve(this.root, name)) ? undefined : `${name} is gone`;
   }
 
+  private isSameTool(was: string, now = ""): boolean {
+    if (withoutHash(was) === withoutHash(now)) return true;
+    const [[, file = "", rest] = [], [, , restNow] = []] = [was, now].map((mark) => /^(.*)(#.*)$/.exec(mark) ?? []);
+    return rest !== undefined && rest === restNow && this.hashOf(file) === undefined;
+  }
+
   /** In words. A call that was stored with no fingerprint has none. */
   differences(stored: Marks | undefined, fingerprint: Fingerprint = { marks: {} }): string[] {
     if (stored === undefined) return [];
-    const names = new Set([...Object.keys(stored), ...Object.keys(fingerprint.marks)]);
+    const { [TOOL]: tool, ...others } = stored;
+    if (tool !== undefined && !this.isSameTool(tool, fingerprint.marks[TOOL]))
+      return ["the tool now comes from another module or server"];
+    if (unlessEmpty(others) === undefined) return [];
+    const names = new Set([...Object.keys(others), ...Object.keys(fingerprint.marks)]);
+    names.delete(TOOL);
     return [...names].flatMap((name) => this.difference(name, own(stored, name), fingerprint) ?? []);
   }
 }

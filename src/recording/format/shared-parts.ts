@@ -13,6 +13,8 @@ import {
 } from "../../core/json.js";
 import { slug } from "../../core/text.js";
 import { toLines } from "../../formats/stored-reply.js";
+import { storedText } from "./readable.js";
+import { filledIn, valuesIn } from "./template.js";
 
 export const SHARED_FOLDER = "_shared";
 /** A line of text that is no longer than this stays in the case's file, where it is read most easily. */
@@ -57,6 +59,8 @@ const PLACES: Record<string, Path[]> = {
   schemas: [["request", "schema"]],
   sources: [["fingerprint"]],
 };
+/** A message is shared only as the template that it was made from. */
+const PROMPTS = "prompts";
 const FIRST_MESSAGE = ["request", "body", "messages", 0];
 
 const memberOf = (value: Json | undefined, step: string | number): Json | undefined =>
@@ -84,9 +88,11 @@ const EVERY_PLACE = Object.entries(PLACES).flatMap(([folder, paths]) => paths.ma
 function mapPlaces<T extends Holder>(call: T, change: (value: Json, folder: string) => Json | undefined): T {
   const role = valueAt(call, [...FIRST_MESSAGE, "role"]);
   const isInstructed = role === "system" || role === "developer";
-  const places = isInstructed
-    ? [...EVERY_PLACE, { folder: "instructions", path: [...FIRST_MESSAGE, "content"] }]
-    : EVERY_PLACE;
+  const places = [
+    ...EVERY_PLACE,
+    ...(isInstructed ? [{ folder: "instructions", path: [...FIRST_MESSAGE, "content"] }] : []),
+    ...asList(call.request.messages).map((_, at) => ({ folder: PROMPTS, path: ["request", "messages", at, "text"] })),
+  ];
   return places.reduce((changed, { folder, path }) => {
     const value = valueAt(call, path);
     const other = value === undefined || value === null ? undefined : change(value, folder);
@@ -97,7 +103,7 @@ function mapPlaces<T extends Holder>(call: T, change: (value: Json, folder: stri
 export const isSharedName = (name: string): boolean => WHOLE_NAME.test(name);
 
 function nameIn(value: Json): string | undefined {
-  const { shared: name, followedBy: _lines, ...others } = asObject(value);
+  const { shared: name, followedBy: _lines, values: _values, ...others } = asObject(value);
   return typeof name === "string" && isSharedName(name) && Object.keys(others).length === 0 ? name : undefined;
 }
 
@@ -139,9 +145,21 @@ export function readShared(name: string, source: string | undefined): Json | und
   return text === undefined ? undefined : toLines(text.slice(0, -1));
 }
 
-/** The call as its file holds it. What is cut out goes to `keep`. */
-export function withoutShared<T extends Holder>(call: T, keep: (part: SharedFile) => void): T {
+/** The call as its file holds it. What is cut out goes to `keep`. `templates` may have made its long texts. */
+export function withoutShared<T extends Holder>(
+  call: T,
+  keep: (part: SharedFile) => void,
+  templates: readonly string[] = [],
+): T {
   return mapPlaces(call, (value, folder) => {
+    for (const template of folder === "instructions" || folder === PROMPTS ? templates : []) {
+      const values = valuesIn(plainTextOf(value) ?? "", template);
+      const part = values && partOf(toLines(template), folder);
+      if (!values || !part?.name.endsWith(".txt")) continue;
+      keep(part);
+      return { shared: part.name, values: values.map((each) => each && toLines(each)) };
+    }
+    if (folder === PROMPTS) return undefined;
     const lines = folder === "instructions" ? asList(value) : [];
     const end = lines.findIndex((line) => asText(line).startsWith(FIRST_PASSAGE));
     const part = partOf(end > 1 ? lines.slice(0, end) : value, folder);
@@ -155,7 +173,11 @@ export function withShared<T extends Holder>(call: T, read: SharedReader): T {
   return mapPlaces(call, (value) => {
     const name = nameIn(value);
     const part = name === undefined ? undefined : read(name);
-    const { followedBy } = asObject(value);
+    const { followedBy, values } = asObject(value);
+    if (part !== undefined && Array.isArray(values)) {
+      const texts = values.map((each) => (each === null ? null : storedText(each)));
+      return toLines(filledIn(storedText(part), texts));
+    }
     return Array.isArray(part) && Array.isArray(followedBy) ? [...part, ...followedBy] : part;
   });
 }

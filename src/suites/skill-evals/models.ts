@@ -1,16 +1,17 @@
 /** An eval file names no model, and its project may have no config. */
-import { dirname, join } from "node:path";
+
+import { join } from "node:path";
 import type { Project } from "../../config/project.js";
 import { UserError } from "../../core/errors.js";
 import { listJsonFiles, readIfPresent } from "../../core/files.js";
 import { asObject, asText, parseJson } from "../../core/json.js";
-import { CACHE_FOLDER, snapshotPath } from "../../recording/format/file.js";
+import { CACHE_FOLDER, suiteFolder } from "../../recording/index.js";
 import { starterOf } from "../../targets/model/vendors.js";
 import type { Suite } from "../layers.js";
 
 /** Only files of today's cases count, or one that was left behind would bring back a model that is no longer in use. */
 function recordedModels(root: string, { name: suite, cases }: Suite): string[] {
-  const folder = join(root, CACHE_FOLDER, dirname(snapshotPath({ suite, name: "any" })));
+  const folder = join(root, CACHE_FOLDER, suiteFolder({ suite }));
   const names = new Set(cases.map(({ name }) => name));
   const models = listJsonFiles(folder).flatMap((path) => {
     const file = asObject(parseJson(readIfPresent(join(folder, path)) ?? ""));

@@ -4,6 +4,7 @@ import { suggest } from "../../core/text.js";
 import type { Place } from "../../formats/place.js";
 import { unspell } from "../../formats/spelled.js";
 import { columnKey } from "../../formats/tables/table.js";
+import { SHORTEST_SHARED_TEMPLATE } from "../../recording/index.js";
 import { renderLiquid } from "./liquid.js";
 import { readForTemplate } from "./read-file.js";
 import { forLiquid, inserted } from "./typed-value.js";
@@ -30,6 +31,10 @@ export const plainVars = (vars: Vars): JsonObject =>
 /** What the templates of one case can reach. */
 export class Scope {
   readonly plain: JsonObject;
+  /** The long templates that it has rendered, which snapshots store once. */
+  templates: string[] | undefined;
+  /** The text of each file that a template read, by the path as it was given. */
+  filesRead: Map<string, string> | undefined;
 
   constructor(
     private readonly vars: Vars,
@@ -62,10 +67,15 @@ export class Scope {
   /** A value goes in as it is: never escaped, never rendered again. */
   render(template: string, place: Place): string {
     if (!isTemplate(template)) return template;
+    if (template.length >= SHORTEST_SHARED_TEMPLATE) this.templates = [...(this.templates ?? []), template];
     try {
       return renderLiquid(template, {
         variable: (name) => this.variable(name),
-        readFile: (path) => readForTemplate(path, this.root, this.suite, this.usedBy),
+        readFile: (path) => {
+          const text = readForTemplate(path, this.root, this.suite, this.usedBy);
+          this.filesRead = (this.filesRead ?? new Map<string, string>()).set(path, text);
+          return text;
+        },
       });
     } catch (error) {
       throw this.failure(error, place);

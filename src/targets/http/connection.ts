@@ -1,17 +1,17 @@
 /** Asks a user's own application, over HTTP. */
+
 import { randomUUID } from "node:crypto";
 import { ProviderError, UserError } from "../../core/errors.js";
 import { isJsonObject, type Json, type JsonObject, jsonText, stringifyJson, toJsonObject } from "../../core/json.js";
 import type { Message, Request } from "../../core/model.js";
 import type { Connection } from "../connection.js";
 import { failureOf } from "../failures.js";
-import { type HttpParts, observeRequest, observeResponse } from "../model/http-client.js";
+import { observeRequest, observeResponse } from "../model/http-client.js";
+import type { Network } from "../target.js";
 import type { HttpResponse } from "../transport.js";
 import { readReply } from "./reply.js";
 import type { Application } from "./settings.js";
 import { filledHeader, filledJson, filledUrl } from "./template.js";
-
-type Parts = Pick<HttpParts, "client" | "transport" | "pacer" | "keys" | "context">;
 
 function spelled(message: Message): object {
   const { role, text: content } = message;
@@ -70,7 +70,7 @@ function failureIn({ status, headers, text }: HttpResponse): ProviderError {
 
 export function applicationConnection(
   application: Application,
-  { client, transport, pacer, keys, context }: Parts,
+  { client, transport, pacer, keys, context }: Network,
 ): Connection {
   const { method } = application;
   return {

@@ -13,8 +13,5 @@ export const ADAPTERS = {
 } satisfies Record<string, Adapter>;
 
 export type HttpApi = keyof typeof ADAPTERS;
-export type Api = HttpApi | "command" | "http";
-
-/** A user's own program or application: it needs no model's name, and has no vendor's quirks. */
-export const isOwnCode = (api: Api | undefined): api is "command" | "http" => api === "command" || api === "http";
-export const HTTP_APIS = Object.keys(ADAPTERS).filter((name): name is HttpApi => name in ADAPTERS);
+export const isHttpApi = (api: string): api is HttpApi => Object.hasOwn(ADAPTERS, api);
+export const HTTP_APIS = Object.keys(ADAPTERS).filter(isHttpApi);

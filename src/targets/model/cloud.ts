@@ -16,8 +16,13 @@ const urlOf = (written: string, env: Environment): URL | undefined => {
  * keeps its protocol, and is never sent the cloud's key.
  */
 export function isSelfContained(settings: ClientSettings, { cloud }: Vendor, env: Environment): boolean {
-  const { endpoint, command, region, project, apiKey, apiKeyEnv, apiKeyCommand, headers = {} } = settings;
-  if (cloud === undefined || (endpoint ?? command) === undefined || (region ?? project ?? apiKeyCommand)) return false;
+  const { endpoint, region, project, apiKey, apiKeyEnv, apiKeyCommand, headers = {} } = settings;
+  if (
+    cloud === undefined ||
+    (endpoint === undefined && !("command" in settings)) ||
+    (region ?? project ?? apiKeyCommand)
+  )
+    return false;
   const url = urlOf(endpoint ?? "", env);
   const isAtCloud = cloud.hosts.test(url?.hostname ?? "");
   if (isAtCloud && url?.pathname === "/") return false;

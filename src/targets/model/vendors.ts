@@ -1,8 +1,8 @@
 /** The built-in clients: where each is, which variables it reads, and a current model to start with. */
 
 import type { Environment } from "../../core/variables.js";
-import type { Api, HttpApi } from "./adapters.js";
-import { ADAPTERS, isOwnCode } from "./adapters.js";
+import type { HttpApi } from "./adapters.js";
+import { ADAPTERS, isHttpApi } from "./adapters.js";
 
 /** A platform that serves several protocols at an address of the customer's own. */
 export interface Cloud {
@@ -132,7 +132,7 @@ export const VENDORS: ReadonlyMap<string, Vendor> = new Map(
 );
 
 /** Whose protocol it is. */
-export const homeVendorOf = (api: Api): string => (isOwnCode(api) ? "" : ADAPTERS[api].homeVendor);
+export const homeVendorOf = (api: string): string => (isHttpApi(api) ? ADAPTERS[api].homeVendor : "");
 
 /** As `client:model`. */
 export const starterOf = (vendor: string): string => `${vendor}:${VENDORS.get(vendor)?.starter}`;

@@ -1,12 +1,15 @@
+import { basename } from "node:path";
 import { UserError } from "../../core/errors.js";
 import { toJsonObject } from "../../core/json.js";
 import type { ToolDefinition } from "../../core/model.js";
+import { isSecretName } from "../../core/secrets.js";
 import { suggest } from "../../core/text.js";
 import type { Validator } from "../../formats/json-schema/validator.js";
 import { jsonObject, list, struct, text } from "../../formats/shape.js";
 import { lines } from "../../formats/stored-reply.js";
+import { markOf, TOOL } from "../../recording/index.js";
 import { Credentials } from "../credentials.js";
-import { recorded, sourcesOf, unlessRehearsed } from "../recorded.js";
+import { recorded, sourcesOf, unlessOnlyLooking } from "../recorded.js";
 import type { SourceContext, Tool, ToolSource } from "../source.js";
 import type { McpServer } from "./server.js";
 import type { McpSettings } from "./settings.js";
@@ -26,6 +29,16 @@ export async function mcpSource(
     env: credentials.expandAll(mcp.env ?? {}),
     url: mcp.url && credentials.expand(mcp.url),
     headers: credentials.expandAll(mcp.headers ?? {}),
+  };
+  // As written, so with no variable's value; and with no host or secret, which differ from one machine to the next.
+  const telling = Object.entries(mcp.env ?? {}).filter(([variable]) => !isSecretName(variable));
+  const marks = {
+    [TOOL]: markOf([
+      mcp.command && basename(mcp.command),
+      mcp.args,
+      telling.sort(),
+      mcp.url?.replace(/^.*?\/\/[^/]*|\?.*/g, ""),
+    ]),
   };
   const { compileSchema } = await import("../../formats/json-schema/validator.js");
   let server: Promise<McpServer> | undefined;
@@ -67,6 +80,7 @@ export async function mcpSource(
           missingVariable: credentials.missing,
           make: async () => toJsonObject({ tools: await listTools(use.recorder.signal) }),
           sources,
+          marks,
           read: listShape.parse,
         },
       );
@@ -79,8 +93,8 @@ export async function mcpSource(
       );
       return {
         tools: replay
-          ? tools.map((tool) => recorded(tool, use, { missingVariable: credentials.missing, sources }))
-          : tools.map((tool) => unlessRehearsed(tool, use)),
+          ? tools.map((tool) => recorded(tool, use, { missingVariable: credentials.missing, sources, marks }))
+          : tools.map((tool) => unlessOnlyLooking(tool, use)),
       };
     },
     async close() {

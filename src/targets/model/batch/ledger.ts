@@ -19,7 +19,12 @@ const entryShape = struct(
     /** By each request's id, the case that asked. */
     items: dictionary(text),
   },
-  { id: text, isCollected: flag },
+  {
+    id: text,
+    isCollected: flag,
+    /** By each request's id, what it asks. */
+    asks: dictionary(text),
+  },
   { ignoreUnknown: true },
 );
 

@@ -37,8 +37,6 @@ interface Waiter extends BatchItem {
 }
 
 export interface RoundsContext extends SubmitterContext {
-  /** Puts on disk what the cases have got so far. If it throws, nothing more is sent. */
-  save(): Promise<void>;
   warn(text: string): void;
 }
 
@@ -60,6 +58,20 @@ function inPortions(waiters: Waiter[]): Waiter[][] {
     bytes = fits ? bytes + size : size;
   }
   return portions;
+}
+
+/** By id, the batch that holds each request. A case that was renamed meanwhile takes the id of a request like its own. */
+function sentEarlier(entries: Entry[], waiters: Waiter[]): Map<string, Entry> {
+  const sent = new Map(entries.flatMap((entry) => Object.keys(entry.items).map((id): [string, Entry] => [id, entry])));
+  const waiting = new Set(waiters.map(({ id }) => id));
+  const spare = new Map<string | undefined, string[]>();
+  for (const [id, { asks }] of sent) if (!waiting.has(id)) remembered(spare, asks?.[id], () => []).push(id);
+  for (const waiter of waiters.filter(({ id }) => !sent.has(id))) {
+    waiter.id = spare.get(waiter.ask)?.shift() ?? waiter.id;
+    const entry = sent.get(waiter.id);
+    if (entry) entry.items[waiter.id] = waiter.owner;
+  }
+  return sent;
 }
 
 export class Rounds implements Queue {
@@ -123,13 +135,20 @@ export class Rounds implements Queue {
     const occurrence = timesAsked.get(asked) ?? 0;
     timesAsked.set(asked, occurrence + 1);
     const id = digest([owner, sample, asked, occurrence]).slice(0, 40);
+    const ask = digest([sample, asked, occurrence]).slice(0, 40);
+    return this.whileWaiting(
+      new Promise<ItemResult>((resolve, reject) => this.queue.push({ id, owner, ask, body, route, resolve, reject })),
+    );
+  }
+
+  /** For a wait that only a round may end. */
+  async whileWaiting<T>(waiting: Promise<T>): Promise<T> {
+    const { slot } = this;
     slot.waiting++;
     try {
-      return await new Promise<ItemResult>((resolve, reject) => {
-        this.queue.push({ id, owner, body, route, resolve, reject });
-        for (const tell of slot.onWaiting.splice(0)) tell();
-        this.startWhenQuiet();
-      });
+      for (const tell of slot.onWaiting.splice(0)) tell();
+      this.startWhenQuiet();
+      return await waiting;
     } finally {
       slot.waiting--;
     }
@@ -156,12 +175,7 @@ export class Rounds implements Queue {
 
   private round(waiters: Waiter[]): Promise<void> {
     return this.orFail(waiters, async () => {
-      await this.context.save();
-      const sent = new Map(
-        this.context.ledger
-          .entries()
-          .flatMap((entry) => Object.keys(entry.items).map((id): [string, Entry] => [id, entry])),
-      );
+      const sent = sentEarlier(this.context.ledger.entries(), waiters);
       const routes = groupedBy(waiters, ({ route: { parts, model, path, headers } }) =>
         JSON.stringify([parts.client.name, model, path, headers]),
       );
@@ -217,11 +231,12 @@ export class Rounds implements Queue {
     return this.discounts.get(owner) ?? 0;
   }
 
-  /** What the cases in `saved` got is in their snapshots, and what failed is due again. */
-  async close(saved: string[]): Promise<void> {
+  /** What the cases in `saved` got is in their snapshots, and what failed is due again. Gives those that are done with. */
+  async close(saved: string[]): Promise<Set<string>> {
     clearTimeout(this.timer);
     await this.underWay.finished();
-    if (!this.context.signal?.aborted)
-      this.context.ledger.forget(new Set(saved.filter((owner) => !this.unsettled.has(owner))));
+    const done = new Set(this.context.signal?.aborted ? [] : saved.filter((owner) => !this.unsettled.has(owner)));
+    this.context.ledger.forget(done);
+    return done;
   }
 }

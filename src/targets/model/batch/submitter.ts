@@ -1,7 +1,8 @@
 /** Takes batches to a vendor and fetches their results, so that none is ever sent twice. */
+
 import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { codeOf, messageOf, ProviderError, UserError } from "../../../core/errors.js";
+import { messageOf, ProviderError, UserError } from "../../../core/errors.js";
 import { shownPath } from "../../../core/files.js";
 import { asObject, asObjects, asText, type JsonObject, parseJson } from "../../../core/json.js";
 import { LIMITS } from "../../../core/limits.js";
@@ -10,6 +11,7 @@ import { failureOf } from "../../failures.js";
 import { unreadable } from "../adapter.js";
 import { type HttpParts, headersOf, urlOf } from "../http-client.js";
 import { type BatchApi, type BatchCall, type ItemResult, identified, pathOfBatch, type Results } from "./api.js";
+import { isRunning } from "./claim.js";
 import type { Entry, Ledger } from "./ledger.js";
 import { NoBatchApiError } from "./offer.js";
 
@@ -34,6 +36,8 @@ export interface BatchItem {
   /** The same for the same request in every run. */
   id: string;
   owner: string;
+  /** The same whatever its case is called. */
+  ask: string;
   body: string;
 }
 
@@ -44,14 +48,6 @@ export interface SubmitterContext {
 }
 
 const customId = ({ token }: Entry, id: string): string => `${token}-${id}`;
-
-function isRunning(pid: number): boolean {
-  try {
-    return pid !== process.pid && process.kill(pid, 0);
-  } catch (error) {
-    return codeOf(error) === "EPERM";
-  }
-}
 
 export class BatchSubmitter {
   private readonly label: string;
@@ -106,6 +102,7 @@ export class BatchSubmitter {
       pid: process.pid,
       size: batchItems.length,
       items: Object.fromEntries(batchItems.map(({ id, owner }) => [id, owner])),
+      asks: Object.fromEntries(batchItems.map(({ id, ask }) => [id, ask])),
     };
     const note = (): void => ledger.write(Object.assign(entry, { sentAt: Date.now() }));
     let mayHaveArrived = false;

@@ -1,0 +1,38 @@
+/** PART OF THE SNAPSHOT FORMAT. What a case itself brings, apart from the prompt, the agent and the skill under test. */
+import { digest } from "../core/json.js";
+import { remembered } from "../core/remembered.js";
+import { columnKey } from "../formats/tables/table.js";
+import { neutralMessage } from "../recording/index.js";
+import type { Files } from "../tools/workspace/folder.js";
+import { ASKING_KEYS } from "./settings.js";
+import { insertable } from "./templates/scope.js";
+import type { TestCase } from "./test-case.js";
+
+const short = (value: unknown): string => digest(value).slice(0, 8);
+const folderHashes = new WeakMap<Files, string>();
+
+/** Line ends do not count, because git changes them. */
+const hashOfFiles = (files: Files): string =>
+  remembered(folderHashes, files, () =>
+    short(Object.fromEntries([...files].map(([path, content]) => [path, content()?.replaceAll("\r\n", "\n") ?? null]))),
+  );
+
+/** A hash for each piece, so that a column which only one side has takes no part in a comparison. */
+export function inputOf({ own, turns, simulatedUser, workspace, filesRead }: TestCase): Record<string, string> {
+  const vars = Object.entries(own.vars ?? {}).map(([name, value]) => {
+    const text = insertable(value);
+    return [`vars.${columnKey(name)}`, short([text, filesRead?.get(text) ?? null])];
+  });
+  const messages = turns.flatMap((turn) => turn.messages);
+  const files = messages.flatMap((message) => (message.role === "user" && message.attachments) || []);
+  const { goal, persona, facts } = simulatedUser ?? {};
+  const pieces = {
+    question: ASKING_KEYS.some((key) => own[key] !== undefined) && messages.map(neutralMessage),
+    files: files.length > 0 && files.map(({ sha256 }) => sha256),
+    user: simulatedUser && { goal, persona, facts },
+    tools: own.tools?.defined.length && own.tools.defined.map(([name, { written }]) => [name, written]),
+    workspace: workspace && [hashOfFiles(workspace.value), [...workspace.commands]],
+  };
+  const others = Object.entries(pieces).flatMap(([name, piece]) => (piece ? [[name, short(piece)]] : []));
+  return Object.fromEntries([...vars.sort(), ...others]);
+}
