@@ -54,6 +54,12 @@ export type Test = (subject: Subject) => Outcome | Promise<Outcome>;
 /** Undefined where the check does not state the whole answer. `output` is that of the case. */
 export type Labeller = (turn: Turn, output: Output | undefined) => Label | undefined;
 
+/**
+ * What a check needs to be told about masks. It may read tools' `results`, the `effects` that tools had, or the whole
+ * `conversation`. It may use a `pattern`, or seek an `absence`, and so pass only because it cannot see through a mask.
+ */
+export type Trait = "results" | "effects" | "conversation" | "pattern" | "absence";
+
 export interface Check extends Annotations {
   type: string;
   test: Test;
@@ -62,6 +68,8 @@ export interface Check extends Annotations {
   /** The files that it reads. */
   files: string[];
   callsModel: boolean;
+  /** Its own, and those of the checks under it. */
+  traits: Trait[];
   /** What it will ask judges about the reply. */
   criteria: Criterion[];
   /** How reports name what its judges are asked. */
@@ -79,6 +87,7 @@ export interface CheckContext extends SchemaContext {
 export interface PreparingContext extends CheckContext {
   compile(written: unknown, place: Place): Promise<Check[]>;
   willAsk(criterion: Criterion): void;
+  declare(...traits: (Trait | false)[]): void;
   describe(about: Partial<Pick<Check, "criterion" | "criteria" | "labelOf">>): void;
 }
 
@@ -106,6 +115,9 @@ export function checkKind<T>(
     prepare: (written, place, context) => prepare(place.parse(shape, written), place, context),
   };
 }
+
+/** A pattern that says what must not follow, or come before. */
+export const looksAway = (pattern: string): boolean => /\(\?<?!/.test(pattern);
 
 /** A user's value in a message. It stays whole, because the report masks a message before it shortens it. */
 export const inFull = (value: unknown): string => quote(value, Number.POSITIVE_INFINITY);

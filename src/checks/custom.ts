@@ -31,6 +31,7 @@ export const customCheck = checkKind(
     const name = setting.module;
     const reference = referenceOf(name, place);
     context.uses(reference.file);
+    context.declare("conversation", "results", "absence");
     const check = await place.blame(() => loadCode(reference, context));
     if (typeof check !== "function")
       throw place.error(`${name} is not a function.`, "Export a function that takes the reply's text.");

@@ -1,12 +1,13 @@
 import type { Turn } from "../conversation/turn.js";
-import { isJsonObject, type Json } from "../core/json.js";
+import { asText, isJsonObject, type Json } from "../core/json.js";
 import { findJson } from "../formats/find-json.js";
 import { loadSchema, schemaSource } from "../formats/json-schema/load.js";
+import { allSchemas } from "../formats/json-schema/walk.js";
 import { issueLine } from "../formats/json-schema/wording.js";
 import { differences } from "../formats/match.js";
 import { flag, raw } from "../formats/shape.js";
 import { isMapping, Spelled } from "../formats/spelled.js";
-import { checkKind, inFull } from "./check.js";
+import { checkKind, inFull, looksAway } from "./check.js";
 import { choiceLabel } from "./labels.js";
 
 const NO_JSON = "It holds no JSON.";
@@ -28,7 +29,8 @@ export const jsonChecks = {
     isAbsence: !wanted,
   })),
   schema: checkKind(schemaSource, async (source, place, context) => {
-    const { validate } = await loadSchema(source, place, context);
+    const { schema, validate } = await loadSchema(source, place, context);
+    context.declare(allSchemas(schema).some((each) => "not" in each || looksAway(asText(each.pattern))) && "absence");
     return ({ turn }) => {
       const issues = valuesIn(turn)
         .map(validate)

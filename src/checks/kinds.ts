@@ -5,6 +5,7 @@ import { raw } from "../formats/shape.js";
 import { isMapping } from "../formats/spelled.js";
 import type { Criterion } from "../judge/judge-calls.js";
 import { annotationsOf, isAnnotation } from "./annotations.js";
+import type { Trait } from "./check.js";
 import {
   type Check,
   type CheckContext,
@@ -34,6 +35,7 @@ const not = checkKind(
     if (check === undefined || others.length > 0)
       throw place.error("not takes exactly one check.", "Write a not for each, or put them under any.");
     context.describe({ criterion: criterionWithin(check) });
+    context.declare("absence");
     return async (subject) => {
       const { pass, expected, detail, score } = await check.test(subject);
       return {
@@ -125,18 +127,21 @@ async function compileCheck(name: string, written: unknown, place: Place, contex
   };
   const criteria: Criterion[] = [];
   const willAsk = (criterion: Criterion): void => void criteria.push(criterion);
+  const traits: Trait[] = [];
+  const declare: PreparingContext["declare"] = (...more) => void traits.push(...more.filter((each) => each !== false));
   const compile = async (inner: unknown, at: Place): Promise<Check[]> => {
     const stray = Object.keys(isMapping(inner) ? inner : {}).find(isAnnotation);
     if (stray !== undefined)
       throw at.at(stray).error(`A check under ${type} has no ${stray} of its own.`, `Move it out, beside ${type}.`);
     const checks = await compileChecks(inner, at, noting);
     criteria.push(...checks.flatMap((check) => check.criteria));
+    declare(...checks.flatMap((check) => check.traits));
     return checks;
   };
   const about: Partial<Check> = {};
   const describe: PreparingContext["describe"] = (more) => void Object.assign(about, more);
-  const test = await kind.prepare(written, place.at(name), { ...noting, compile, willAsk, describe });
-  return { criteria, ...about, type, test, written, files, callsModel };
+  const test = await kind.prepare(written, place.at(name), { ...noting, compile, willAsk, declare, describe });
+  return { criteria, ...about, type, test, written, files, callsModel, traits };
 }
 
 /** The checks of one item of `expect`: each of its keys is one, but for `weight` and `metric`. */

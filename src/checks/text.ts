@@ -1,7 +1,7 @@
 import { searchedText, searchedTexts, type Turn } from "../conversation/turn.js";
 import { Pattern, regex } from "../formats/pattern.js";
 import { count, list, oneOf, refine, ShapeError, struct, text } from "../formats/shape.js";
-import { type CheckKind, checkKind, inFull } from "./check.js";
+import { type CheckKind, checkKind, inFull, looksAway } from "./check.js";
 import { textLabel } from "./labels.js";
 import { caseFolded, MEASURES } from "./measures.js";
 
@@ -82,7 +82,8 @@ export const textChecks = {
   endsWith: textCheck("end with", (reply, wanted) => reply.trimEnd().endsWith(wanted.trimEnd() || wanted), lastReply),
   regex: checkKind(
     refine(filledText, (written) => new Pattern(regex.parse(written))),
-    (pattern) => {
+    (pattern, _place, context) => {
+      context.declare("pattern", looksAway(String(pattern)) && "absence");
       const expected = `to match ${pattern}`;
       const isAbsence = pattern.test("");
       return ({ turn }) => ({ pass: searchedTexts(turn).some((each) => pattern.test(each)), expected, isAbsence });

@@ -85,18 +85,22 @@ const patternShape = shorthand(
 );
 
 export const toolChecks = {
-  toolCalled: checkKind(patternShape, ({ times, ...pattern }) => (subject) => {
-    const calls = callsOf(subject.turn, subject.conversation.toolbox.hosted);
-    refuseUnknownTool(pattern.name, calls, subject);
-    const matching = calls.filter((call) => matchesCall(call, pattern)).length;
-    const { name, ...conditions } = pattern;
-    const how = Object.keys(conditions).length > 0 ? ` with ${inFull(conditions)}` : "";
-    const expected = `to call ${name}${how}${times === undefined ? "" : ` ${plural(times, "time")}`}`;
-    return {
-      pass: times === undefined ? matching > 0 : matching === times,
-      expected,
-      detail: callsMade(calls),
-      isAbsence: times === 0,
+  toolCalled: checkKind(patternShape, ({ times, ...pattern }, _place, context) => {
+    const readsOutcome = "result" in pattern || "error" in pattern;
+    context.declare(readsOutcome && "results", readsOutcome && "effects", times === 0 && "absence");
+    return (subject) => {
+      const calls = callsOf(subject.turn, subject.conversation.toolbox.hosted);
+      refuseUnknownTool(pattern.name, calls, subject);
+      const matching = calls.filter((call) => matchesCall(call, pattern)).length;
+      const { name, ...conditions } = pattern;
+      const how = Object.keys(conditions).length > 0 ? ` with ${inFull(conditions)}` : "";
+      const expected = `to call ${name}${how}${times === undefined ? "" : ` ${plural(times, "time")}`}`;
+      return {
+        pass: times === undefined ? matching > 0 : matching === times,
+        expected,
+        detail: callsMade(calls),
+        isAbsence: times === 0,
+      };
     };
   }),
   toolOrder: checkKind(

@@ -38,20 +38,23 @@ function refuseUnknownRoute(
 export const toolkitChecks = {
   navigatedTo: checkKind(
     shorthand("route", struct({ route: text }, { args: raw(), relative: flag })),
-    (wanted) =>
-      ({ turn, conversation }) => {
+    (wanted, _place, context) => {
+      context.declare("effects");
+      return ({ turn, conversation }) => {
         refuseUnknownRoute(wanted, conversation.toolbox.routes);
         // The last one is where the user ends up.
         const last = turn.navigations.at(-1);
         const found = last ? differences(wanted, { ...last }) : ["It opened no route."];
         const expected = `to navigate to ${wanted.route}${wanted.args ? ` with ${inFull(wanted.args)}` : ""}`;
         return { pass: found.length === 0, expected, detail: found.join("\n") || undefined };
-      },
+      };
+    },
   ),
   collection: checkKind(
     struct({ name: text }, { filter: json, count }),
-    ({ name, filter, count: wanted }) =>
-      async ({ conversation }) => {
+    ({ name, filter, count: wanted }, _place, context) => {
+      context.declare("effects", wanted === 0 && "absence");
+      return async ({ conversation }) => {
         const rows = await conversation.toolbox.countRows(name, filter);
         if (rows === undefined)
           throw new UserError({
@@ -64,7 +67,8 @@ export const toolkitChecks = {
           expected: `to leave ${which} in ${name}`,
           detail: `Found ${rows}.`,
         };
-      },
+      };
+    },
   ),
   retrieved: checkKind(filledText, (wanted) => ({ turn }) => {
     const { chunks } = docsOf(turn);

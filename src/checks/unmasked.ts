@@ -1,20 +1,15 @@
 /** Checks see a reply masked, so that a replay agrees with the live run. This keeps that from hiding a leak. */
+
 import { UserError } from "../core/errors.js";
 import { canonical, type Json, toJson } from "../core/json.js";
 import { MASK, type Masker } from "../core/mask.js";
 import type { Message, Reply } from "../core/model.js";
 import { looksLikeKey } from "../core/secrets.js";
-import type { Check, Outcome, Subject } from "./check.js";
+import type { Check, Outcome, Subject, Trait } from "./check.js";
 
 /** How keys start, or a pattern for a long run of characters. */
 const KEY_SIGNS = /(?<!(?<!\\)[a-z])(sk[-_]|AIza|xai-|gsk_|Bearer)|\{(1[6-9]|[2-9]\d)/;
 const NAMES_MASK = /\[redacted\\*\]/i;
-/** These are tried on a check's setting as JSON, so that they hold inside `not` and `any` too. */
-const CUSTOM = /"custom":/i;
-const READS_RESULTS = /"custom":|"toolCalled":.*"(result|error)":/i;
-const READS_EFFECTS = /"(navigatedTo|collection|file)":|"toolCalled":.*"(result|error)":/i;
-/** It could pass only because it cannot see through a mask. */
-const SEEKS_ABSENCE = /"(not|custom)":|\(\?<?!|"(times|count)":0/i;
 
 const holdsMask = (value: unknown): boolean => canonical(value).includes(MASK);
 const mayBeMasked = ({ masked, text, toolCalls }: Reply): boolean => masked ?? holdsMask([text, toolCalls]);
@@ -58,16 +53,14 @@ const leavesOf = (value: Json | undefined): string[] =>
   typeof value === "object" && value !== null ? Object.values(value).flatMap(leavesOf) : [String(value)];
 
 /** For where it is not known what a mask hides. With no `redact`, that can only be a key. */
-function looksAimedAtMask(setting: Json, masker: Masker): boolean {
+function looksAimedAtMask(setting: Json, isPattern: boolean, masker: Masker): boolean {
   const { patterns } = masker;
   const isKey = (value: string): boolean =>
     masker.text(value) !== value || KEY_SIGNS.test(value) || looksLikeKey(value);
   const isRedacted = (value: string): boolean =>
     /\d{4}/.test(value) || patterns.some(({ source }) => source.toLowerCase().includes(value.toLowerCase()));
   const values = leavesOf(setting);
-  return (
-    values.some(isKey) || (patterns.length > 0 && (/"regex":/i.test(canonical(setting)) || values.some(isRedacted)))
-  );
+  return values.some(isKey) || (patterns.length > 0 && (isPattern || values.some(isRedacted)));
 }
 
 /** A tool runs on masked arguments, so nobody knows what it would have done with the real ones. */
@@ -91,27 +84,25 @@ export async function unmaskedOutcome(check: Check, subject: Subject): Promise<O
   if (!outcome.pass || check.callsModel) return outcome;
   if (!allReplies(subject).some(mayBeMasked) && !holdsMask(turn.toolCalls)) return outcome;
   const setting = { [check.type]: toJson(check.written) };
-  const written = canonical(setting);
   // A check that names the mask is about the masked text.
-  if (NAMES_MASK.test(written) && check.type !== "not") return outcome;
+  if (NAMES_MASK.test(canonical(setting)) && check.type !== "not") return outcome;
 
-  const isCustom = CUSTOM.test(written);
-  const seeksAbsence = SEEKS_ABSENCE.test(written);
-  const isAimed = (): boolean => looksAimedAtMask(setting, recorder.gateway.settings.masker);
-  const replies = (isCustom ? allReplies(subject) : turnReplies(subject)).filter(mayBeMasked);
-  const readsMaskedResult =
-    READS_RESULTS.test(written) && turn.toolCalls.some(({ result, error }) => holdsMask([result, error]));
+  const has = (trait: Trait): boolean => check.traits.includes(trait);
+  const [readsAll, seeksAbsence] = [has("conversation"), has("absence")];
+  const isAimed = (): boolean => looksAimedAtMask(setting, has("pattern"), recorder.gateway.settings.masker);
+  const replies = (readsAll ? allReplies(subject) : turnReplies(subject)).filter(mayBeMasked);
+  const readsMaskedResult = has("results") && turn.toolCalls.some(({ result, error }) => holdsMask([result, error]));
   const masked = replies.filter((reply) => reply.masked);
   // The tools that a live reply asks for always run live.
   const needed = [...masked, ...(readsMaskedResult ? turn.replies.filter(({ toolCalls }) => toolCalls) : [])];
   const isLive = needed.every((reply) => recorder.unmasked.has(reply));
   const tell = async (): Promise<boolean> => (await check.test(unmaskedSubject(subject))).pass;
-  const about = [recorder.cassette.cache.fingerprinter.ofFiles(check.files), isCustom && subject.vars];
+  const about = [recorder.cassette.cache.fingerprinter.ofFiles(check.files), readsAll && subject.vars];
   const passes =
     needed.length > 0 ? await recorder.unmaskedCheck(setting, about, isLive ? tell : undefined) : undefined;
   if (passes === false)
     return { ...outcome, pass: false, detail: `It fails on the text that ${MASK} hides, which is not stored.` };
-  if (seeksAbsence && READS_EFFECTS.test(written)) refuseUnknownEffects(subject, isAimed);
+  if (seeksAbsence && has("effects")) refuseUnknownEffects(subject, isAimed);
   // Tools' results, and the replies of the first release, do not note whether they were masked.
   const isUnknown = replies.length > 0 || readsMaskedResult;
   const isInDoubt = passes === undefined && seeksAbsence && (masked.length > 0 || (isUnknown && isAimed()));

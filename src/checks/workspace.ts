@@ -57,6 +57,7 @@ export const workspaceChecks = {
       const checks = (
         await Promise.all(expect.map((item, index) => context.compile(item, place.at("expect", index))))
       ).flat();
+      context.declare("effects");
       const criteria = checks.flatMap((check) => check.criteria);
       const named = checks.flatMap(({ criterion }) => criterion ?? []);
       // These are about the file, and must not be put to a judge along with those about the reply.

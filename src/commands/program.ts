@@ -1,4 +1,4 @@
-import { Command, Option } from "commander";
+import { Command, Help, Option } from "commander";
 import manifest from "../../package.json" with { type: "json" };
 import { encodingShape } from "../formats/encoding.js";
 import { number, positive } from "../formats/shape.js";
@@ -15,6 +15,33 @@ import {
   withSelectionFlags,
 } from "./flags.js";
 import { runOrWatch } from "./run/watch.js";
+import { warn } from "./setup.js";
+
+/** What `judge -c` and `judge calibrate` take of the flags of `judge`. */
+const JUDGING_FLAGS = ["config", "judge", "json", "force", "mode", "budget", "trace", "traceFile"];
+const TEXT_FLAGS = [...JUDGING_FLAGS, "model", "criterion", "text", "file"];
+const CALIBRATION_FLAGS = [...JUDGING_FLAGS, "concurrency", "encoding", "minKappa"];
+
+/** An earlier release took these flags and did nothing with them, so they are no error. */
+function warnOfIgnored(command: Command, usage: string, isIgnored: (name: string) => boolean): void {
+  for (let level: Command | null = command; level; level = level.parent)
+    for (const option of level.options) {
+      const name = option.attributeName();
+      if (level.getOptionValueSource(name) === "cli" && isIgnored(name))
+        warn(`${option.long} does nothing for llmtest ${usage}. Leave it out.`);
+    }
+}
+
+/** Commander gives a command all the flags of those above it. This hides the others, and warns of any that is given. */
+function taking(command: Command, usage: string, isTaken: (name: string) => boolean): Command {
+  const visibleGlobalOptions = (shown: Command): Option[] =>
+    Object.assign(new Help(), { showGlobalOptions: true })
+      .visibleGlobalOptions(shown)
+      .filter((option) => option.long === "--version" || isTaken(option.attributeName()));
+  return command
+    .configureHelp({ showGlobalOptions: true, visibleGlobalOptions })
+    .hook("preAction", () => warnOfIgnored(command, usage, (name) => !isTaken(name)));
+}
 
 type Action = (command: Command) => Promise<number>;
 
@@ -68,7 +95,11 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
         "traceFile",
         "verbose",
       ]),
-    );
+    )
+    .hook("preAction", (it) => {
+      if (it.opts().dryRun)
+        warnOfIgnored(it, "record --dry-run", (name) => ["bail", "budget", "concurrency"].includes(name));
+    });
 
   const judge = add(
     program,
@@ -82,8 +113,11 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
     .option("-c, --criterion <criterion>", "judge one text by this")
     .option("--text <text>", "the text to judge; without it or --file, standard input")
     .option("--file <path>", "a file with the text to judge")
-    .option("--json", "print the verdict or the calibration as JSON");
-  add(
+    .option("--json", "print the verdict or the calibration as JSON")
+    .hook("preAction", (_judge, it) => {
+      if (it === judge && it.opts().criterion) warnOfIgnored(it, "judge -c", (name) => !TEXT_FLAGS.includes(name));
+    });
+  const calibrate = add(
     judge,
     "calibrate",
     "Measure a judge against labelled examples.",
@@ -93,6 +127,7 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
     .argument("<labels>", "a table of input, output, criterion, label; or of input, output_1, output_2, label")
     .option("--encoding <name>", "the table's encoding, such as windows-1251", parsedBy(encodingShape))
     .option("--min-kappa <x>", "exit with 1 below this kappa", parsedBy(number({ min: -1, max: 1 })));
+  taking(calibrate, "judge calibrate", (name) => CALIBRATION_FLAGS.includes(name));
 
   withLookingFlags(
     add(
@@ -219,7 +254,7 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
     .option("--limit <n>", "how many runs to look back", parsedBy(positive), 20)
     .option("--json", "print JSON");
 
-  add(
+  const schema = add(
     program,
     "schema",
     "Print the JSON Schema of a TypeScript type, or of llmtest's own formats.",
@@ -246,7 +281,7 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
   )
     .argument("[clients...]", "each as client or client:model (default: those in the config)")
     .option("--json", "print JSON");
-  add(
+  const init = add(
     program,
     "init",
     "Write a config, an agent, a suite and a CI step. Nothing is overwritten.",
@@ -255,5 +290,6 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
   )
     .option("--model <model>", "start with this client or client:model (default: the first whose key is set)")
     .option("--endpoint <url>", "start with a server of your own, such as llama.cpp");
+  for (const command of [schema, init]) taking(command, command.name(), (name) => name !== "config");
   return program;
 }

@@ -100,11 +100,11 @@ export class Toolbox {
     return this.toolsets.find(({ collections }) => collections?.includes(collection))?.countRows?.(collection, filter);
   }
 
-  private outcome({ name, arguments: args }: ToolCall): Json | Promise<Json> {
+  private async outcome({ name, arguments: args }: ToolCall): Promise<Json> {
     const tool = this.tools.get(name);
     if (tool === undefined) throw new ToolError(LOOP.unknownTool(name, [...this.tools.keys()]));
     if (!isJsonObject(args)) throw new ToolError(LOOP.notAnObject);
-    const issues = tool.validate?.(args) ?? [];
+    const issues = (await tool.validate?.(args)) ?? [];
     if (issues.length > 0) throw new ToolError(LOOP.invalidArguments(issues.map(issueLine)));
     const override = this.overrides.get(name);
     if (override?.throws !== undefined) throw new ToolError(override.throws);

@@ -190,13 +190,14 @@ export class Session {
 
   /**
    * @internal For the sessions of one file's tests, once all of those have run and passed: until then, one may yet
-   * borrow a call from another's snapshot. Those that recorded then drop the calls that they did not make.
+   * borrow a call from another's snapshot. Those that recorded then drop the calls that they did not make, unless
+   * they share a name.
    */
   static async dropUnused(sessions: Session[]): Promise<void> {
     const cassettes = sessions.flatMap((session) => session.lastClosed?.cassette ?? []);
     const byPath = new Map<string, Cassette[]>();
     for (const cassette of cassettes) remembered(byPath, cassette.path, () => []).push(cassette);
-    const recorded = [...byPath.values()].filter((users) => users.some(({ hasNewCalls }) => hasNewCalls));
+    const recorded = [...byPath.values()].filter(([first, other]) => first?.hasNewCalls && !other);
     if (recorded.length > 0) await dropUnusedCalls(cassettes, recorded);
   }
 

@@ -1,6 +1,8 @@
 import { dirname } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { MissingKeyError, messageOf, SnapshotMissError, UserError } from "../core/errors.js";
+import { canonical } from "../core/json.js";
+import { MASK } from "../core/mask.js";
 import { ShapeError } from "../formats/shape.js";
 import type { Call } from "./call.js";
 import type { DryRun } from "./dry-run.js";
@@ -61,6 +63,7 @@ export class Cassette {
   private readonly doneWithout = new Set<string>();
   private readonly bySample: (StoredCall | undefined)[][] = [];
   private readonly timesAsked = new Map<string, number>();
+  private readonly paid: string[] = [];
   private newCalls = 0;
   private hasRenewed = false;
 
@@ -191,7 +194,7 @@ export class Cassette {
   /** The call of another case that asks the same in this run, if this one may take its reply. */
   private twinOf<T>(call: Call<T>, slot: string): PaidCall | undefined {
     const twin = this.cache.paidFor.get(slot);
-    if (twin === undefined || call.mode === "replay") return undefined;
+    if (!twin || call.mode === "replay") return undefined;
     if (twin.path === this.path) return this.purpose.isShared && twin.maker !== this.identity ? twin : undefined;
     return call.mode === "auto" && this.sources.mayTakeFrom(twin.maker, call, call.fingerprint?.marks)
       ? twin
@@ -212,8 +215,10 @@ export class Cassette {
     };
     const made = making();
     const forget = (): undefined => void cache.paidFor.delete(slot);
-    if (!cache.paidFor.has(slot))
-      cache.paidFor.set(slot, { maker: this.identity, path: this.path, call: made.then(([stored]) => stored, forget) });
+    const isOfUse = call.mode === "auto" || this.policy.answers !== "live" || purpose.isShared;
+    if (!isOfUse || cache.paidFor.has(slot)) return made;
+    this.paid.push(slot);
+    cache.paidFor.set(slot, { maker: this.identity, path: this.path, call: made.then(([stored]) => stored, forget) });
     return made;
   }
 
@@ -255,8 +260,9 @@ export class Cassette {
     const borrowed =
       lent && call.mode !== "live" && (dryRun?.mayReplay(sample) ?? true) && hit(lent.call, lent.file.path);
     if (lent && borrowed !== undefined && borrowed !== false) {
-      keep(lent.call);
       sources.noteServed(lent);
+      if (cache.paidFor.has(slot) && call.mode === "auto") return takeNew(lent.call, borrowed);
+      keep(lent.call);
       // A program has no other way to record than to be run with its key.
       return identity.owner && purpose.savesEachCall && canBeMade
         ? this.saveCall(call, lent.call, borrowed, asked[0], keep)
@@ -383,6 +389,11 @@ export class Cassette {
       if (calls === undefined) givenUp = this.newCalls;
       return calls;
     });
+    // Other cases now find these in the file. But only memory has what a mask hides, and their checks need that.
+    const isMasked = ({ kind, reply }: StoredCall): boolean =>
+      reply.masked === true || (kind === "tool" && canonical(reply).includes(MASK));
+    if (givenUp === 0 && !this.purpose.isShared && !this.served.some(isMasked))
+      for (const slot of this.paid) this.cache.paidFor.set(slot, null);
     return givenUp;
   }
 
@@ -404,7 +415,7 @@ export class Cassette {
    * used the same file. A file that is left with no call is removed.
    */
   async dropUnused(sharers: Cassette[] = []): Promise<void> {
-    if ([this, ...sharers].some(({ unserved }) => unserved.size > 0)) return;
+    if (this.identity.owner && [this, ...sharers].some(({ unserved }) => unserved.size > 0)) return;
     const used = sharers.reduce((calls, sharer) => overlay(calls, sharer.served), this.served);
     const ending = { isFinished: true, keeps: this.isFromElsewhere() };
     await this.update((stored) => {

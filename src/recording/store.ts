@@ -51,20 +51,25 @@ export interface PaidCall {
   call: Promise<StoredCall | undefined>;
 }
 
+/** A suite's replies may not fit in memory, so a file is read again if it has been let go. */
+interface Indexed extends Pick<StoredFile, "path" | "identity" | "isLeftBehind"> {
+  file: WeakRef<StoredFile>;
+}
+
 /** The files of a project's `.llm-cache/`. */
 export class Store {
   readonly folder: string;
   readonly fingerprinter: Fingerprinter;
   readonly shared: SharedFolder;
-  /** The calls that this process has started to pay for, by `slotOf`. */
-  readonly paidFor = new Map<string, PaidCall>();
+  /** The calls that this process has started to pay for, by `slotOf`. Null once a call is in its file. */
+  readonly paidFor = new Map<string, PaidCall | null>();
   private readonly released = new Set<string>();
   private readonly writable = new Map<string, Promise<void>>();
   private scratchFolder: string | undefined;
   private leftBehindFiles: Promise<StoredFile[]> | undefined;
   /** The files that may lend, which are read at the first miss and then kept up to date. */
-  private readonly byPath = new Map<string, StoredFile>();
-  private readonly byKey = new Map<string, Set<StoredFile>>();
+  private readonly byPath = new Map<string, Indexed>();
+  private readonly byKey = new Map<string, Indexed[]>();
   private readonly indexedFolders = new Set<string>();
 
   constructor(readonly settings: CacheSettings) {
@@ -174,12 +179,17 @@ export class Store {
   }
 
   private index(path: string, file: StoredFile | undefined): void {
-    const former = this.byPath.get(path);
-    if (former) for (const { key } of former.calls) this.byKey.get(key)?.delete(former);
     this.byPath.delete(path);
     if (file === undefined) return;
-    this.byPath.set(path, file);
-    for (const { key } of file.calls) remembered(this.byKey, key, () => new Set<StoredFile>()).add(file);
+    const entry = { path, identity: file.identity, isLeftBehind: file.isLeftBehind, file: new WeakRef(file) };
+    this.byPath.set(path, entry);
+    for (const key of new Set(file.calls.map((call) => call.key))) remembered(this.byKey, key, () => []).push(entry);
+  }
+
+  private fileOf(entry: Indexed): StoredFile | undefined {
+    const file = entry.file.deref() ?? this.tryLoad(entry.path);
+    if (file) entry.file = new WeakRef(file);
+    return file;
   }
 
   /** The files that renamed, moved and deleted cases left behind. */
@@ -209,7 +219,7 @@ export class Store {
       return [];
     }
     return names.sort().flatMap((name) => {
-      const file = this.byPath.get(`${folder}/${name}`) ?? this.tryLoad(`${folder}/${name}`);
+      const file = this.byPath.get(`${folder}/${name}`)?.file.deref() ?? this.tryLoad(`${folder}/${name}`);
       return file && belongsAt(file, file.path) ? [file] : [];
     });
   }
@@ -219,9 +229,9 @@ export class Store {
     await this.leftBehind();
     if (!this.indexedFolders.has(folder)) for (const file of this.filesIn(folder)) this.index(file.path, file);
     this.indexedFolders.add(folder);
-    return [...(this.byKey.get(key) ?? [])].filter(
-      ({ identity, isLeftBehind }) =>
-        isLeftBehind || (identity.suite === asker.suite && identity.owner === asker.owner),
-    );
+    const isOfSuite = ({ suite, owner }: Identity): boolean => suite === asker.suite && owner === asker.owner;
+    return (this.byKey.get(key) ?? [])
+      .filter((entry) => this.byPath.get(entry.path) === entry && (entry.isLeftBehind || isOfSuite(entry.identity)))
+      .flatMap((entry) => this.fileOf(entry) ?? []);
   }
 }

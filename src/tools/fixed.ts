@@ -1,4 +1,4 @@
-import { loadSchema, schemaSource } from "../formats/json-schema/load.js";
+import { loadToolSchema, schemaSource } from "../formats/json-schema/load.js";
 import type { Parsed } from "../formats/shape.js";
 import { json, refine, ShapeError, struct, text } from "../formats/shape.js";
 
@@ -17,12 +17,11 @@ export type FixedSettings = Parsed<typeof fixedShape>;
 
 export async function fixedSource(settings: FixedSettings, context: SourceContext): Promise<ToolSource> {
   const { description = "", parameters, returns = null, throws } = settings;
-  const loaded = parameters && (await loadSchema(parameters, context.place.at("parameters"), context));
+  const loaded = parameters && (await loadToolSchema(parameters, context.place.at("parameters"), context));
   const tool: Tool = {
     name: context.name,
     description,
-    parameters: loaded ? loaded.schema : NO_PARAMETERS,
-    validate: loaded ? loaded.validate : undefined,
+    ...(loaded || { parameters: NO_PARAMETERS }),
     run() {
       if (throws !== undefined) throw new ToolError(throws);
       return returns;

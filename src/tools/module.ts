@@ -1,7 +1,7 @@
 import { messageOf, UserError } from "../core/errors.js";
 import { isRecord, toJson } from "../core/json.js";
 import { LIMITS } from "../core/limits.js";
-import { loadSchema, schemaSource } from "../formats/json-schema/load.js";
+import { loadToolSchema, schemaSource } from "../formats/json-schema/load.js";
 import { referenceOf } from "../formats/place.js";
 import type { Parsed } from "../formats/shape.js";
 import { duration, flag, list, struct, text } from "../formats/shape.js";
@@ -32,12 +32,11 @@ export async function codeSource(
   }
   const { run } = given;
   const { description = "", parameters } = place.parse(definitionShape, given);
-  const loaded = parameters ? await loadSchema(parameters, place, context) : undefined;
+  const loaded = parameters ? await loadToolSchema(parameters, place, context) : undefined;
   const tool: Tool = {
     name,
     description,
-    parameters: loaded?.schema ?? NO_PARAMETERS,
-    validate: loaded?.validate,
+    ...(loaded ?? { parameters: NO_PARAMETERS }),
     async run(args) {
       try {
         // A copy, because the arguments are in the next request's key.

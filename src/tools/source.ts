@@ -8,7 +8,7 @@ import type { Masker } from "../core/mask.js";
 import type { Chunk, ModelRef, ToolDefinition } from "../core/model.js";
 import type { Environment } from "../core/variables.js";
 import type { SchemaContext } from "../formats/json-schema/load.js";
-import type { Validator } from "../formats/json-schema/validator.js";
+import type { SchemaIssue } from "../formats/json-schema/wording.js";
 import type { Place } from "../formats/place.js";
 
 /** A failure that goes back to the model as the tool's result. Any other error makes the case errored. */
@@ -21,7 +21,7 @@ export class DocumentsError extends UserError {
 
 export interface Tool extends ToolDefinition {
   /** Left out by tools that check their own arguments. */
-  validate?: Validator;
+  validate?(args: Json): SchemaIssue[] | Promise<SchemaIssue[]>;
   run(args: JsonObject): Json | Promise<Json>;
 }
 

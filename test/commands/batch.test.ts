@@ -290,3 +290,56 @@ test.each(["--budget 1", "--bail", "--watch"])("%s cannot be kept within a batch
   const { box, vendor } = await setUp("anthropic");
   expect([(await box.cli(`record --batch ${flag}`)).code, vendor.batches]).toEqual([2, []]);
 });
+
+describe("nothing is paid for twice", () => {
+  const mixed = (more) => ({
+    cases: [
+      ...casesOf(2),
+      { name: "direct", client: "groq", turns: [{ user: "One" }, { user: "Two" }], expect: [{ judge: "Polite" }] },
+    ],
+    ...more,
+  });
+  const asked = ({ requests }) => requests.map(({ body }) => JSON.stringify(body));
+  const repeats = (standIn) => asked(standIn).length - new Set(asked(standIn)).size;
+
+  test("a direct reply is on disk while the next one is slow", async () => {
+    const script = (request) => (request.question === "Two" ? () => {} : echo(request));
+    const { box, standIn } = await setUp("anthropic", { script, suite: mixed() });
+    await stopWhen(box, "record --batch", () => standIn.requests.length === 2, "SIGKILL");
+    expect(box.calls().map(({ reply }) => reply.text)).toEqual(["About One"]);
+  });
+
+  test("by two runs at once", async () => {
+    const { box, standIn } = await setUp("anthropic", { suite: mixed() });
+    const runs = await Promise.all([box.cli("record --batch"), box.cli("record --batch")]);
+    expect([runs.map(({ code }) => code), standIn.requests.length]).toEqual([[0, 0], 11]);
+  });
+
+  test("by a suite that is renamed while its batch waits", async () => {
+    const { box, vendor } = await setUp("anthropic");
+    vendor.holds = () => true;
+    await stopWhen(box, "record --batch", () => vendor.batches[0]?.polls, "SIGINT");
+    box.write({ "prompts/b.test.yaml": box.read(SUITE) });
+    box.remove(SUITE);
+    vendor.holds = () => false;
+    expect((await box.json("record --batch")).summary.passed).toBe(3);
+    expect([vendor.sizes(), notesOf(box)]).toEqual([[3, 9], []]);
+  });
+
+  test("by --force after Ctrl-C, while the old recording stays whole", async () => {
+    const script = (request) => (request.isJudge ? verdict(true) : `${echo(request)} ${request.number}`);
+    const { box, vendor, standIn } = await setUp("anthropic", { script, suite: mixed() });
+    await box.cli("record");
+    const before = box.snapshots();
+    standIn.requests.length = 0;
+    vendor.holds = ({ id }) => id === "batch_2";
+    await stopWhen(box, "record --batch --force", () => vendor.batches[1]?.polls, "SIGINT");
+    expect((await box.json("run --mode replay")).summary.passed).toBe(3);
+    vendor.holds = () => false;
+    expect((await box.json("record --batch --force")).summary.passed).toBe(3);
+    expect([standIn.requests.length, repeats(standIn)]).toEqual([11, 0]);
+    for (const [path, text] of Object.entries(before)) expect(box.read(path)).not.toBe(text);
+    await box.cli("record --batch --force");
+    expect(standIn.requests).toHaveLength(22);
+  });
+});

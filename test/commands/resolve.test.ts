@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { formatSnapshot, snapshotPath } from "../../src/recording/format/file.js";
 import { AGENT, agentProject, sharedFiles } from "../support/agent-project.js";
-import { NO_KEY, SUITE, verdict } from "../support/project.js";
+import { NO_KEY, SUITE, setUp, verdict } from "../support/project.js";
 
 /** Each branch makes its edit and records. The merge or rebase is left in conflict. */
 async function diverged(ours, theirs, how = "merge") {
@@ -205,3 +205,29 @@ test.each(["cherry-pick", "stash"])(
     expect(run.base).toMatchObject({ changed: 3, prompts: [{ lines: ["- Ours.", "+ Theirs."], cases: 3 }] });
   },
 );
+
+test("the samples that one branch added stay beside the other's verdicts", async () => {
+  const { box } = await diverged(() => "record --samples 5", criterion("Short?"));
+  expect((await box.cli("resolve", NO_KEY)).stdout).toContain("Nothing is left");
+  expect(box.calls().filter(({ kind }) => kind === "answer")).toHaveLength(15);
+});
+
+test.each([
+  ["a case with only a simulated user", { simulatedUser: { goal: "Ask", model: "main:large", maxTurns: 1 } }, []],
+  ["a file of --model", { prompt: "Hi" }, ["--model", "other"]],
+])("%s takes the side that fits", async (_name, suite, flags) => {
+  const script = ({ isJudge, number }) => (isJudge ? verdict(true) : `Reply ${number}`);
+  const { box } = await setUp({ script, suite });
+  await box.cli(["record", ...flags]);
+  box.commit();
+  box.git("checkout", "-qb", "other");
+  box.write({ [SUITE]: { ...suite, expect: [{ judge: "Kind?" }] } });
+  await box.cli(["record", "--force", ...flags]);
+  box.commit();
+  box.git("checkout", "-q", "main");
+  await box.cli(["record", "--force", ...flags]);
+  box.commit();
+  expect(() => box.git("merge", "other")).toThrow();
+  await box.cli("resolve", NO_KEY);
+  expect(box.git("diff", "other")).toBe("");
+});

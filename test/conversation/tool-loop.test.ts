@@ -89,7 +89,7 @@ test("the user's maxSteps stops the loop; the default fails the case", async () 
   expect(cases[1]).toMatchObject({
     status: "failed",
     message: expect.stringContaining("after 10 replies"),
-    calls: { live: 10 },
+    calls: { live: 8, replayed: 2 },
   });
 });
 

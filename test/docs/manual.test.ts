@@ -131,7 +131,10 @@ function copyOfExample() {
 
 test("the example replays with no key, and its script records the same again", async () => {
   const box = copyOfExample();
-  const withoutLatency = () => JSON.stringify(box.snapshots()).replace(/latencyMs\\": \d+/g, "");
+  const withoutLatency = () => [
+    Object.keys(box.snapshots()),
+    box.calls().map((call) => ({ ...call, reply: { ...call.reply, latencyMs: 0 } })),
+  ];
   const committed = withoutLatency();
   expect((await box.json("run --mode replay")).summary).toMatchObject({
     passed: 44,
@@ -144,7 +147,7 @@ test("the example replays with no key, and its script records the same again", a
     expect((await box.cli(args)).code, args).toBe(0);
   expect((await box.spawn(process.execPath, ["prompts/from-code.js"]).done).all).toBe("billing\n");
   expect((await box.spawn(process.execPath, [join(REPO, "scripts/example/record.js"), box.root]).done).code).toBe(0);
-  expect(withoutLatency()).toBe(committed);
+  expect(withoutLatency()).toEqual(committed);
 });
 
 test("the example's suites run on another model", async () => {

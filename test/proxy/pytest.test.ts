@@ -41,7 +41,7 @@ describe.skipIf(!TEST_PYTHON)("pytest", () => {
       ...{ OPENAI_API_KEY: KEY, ANTHROPIC_API_KEY: KEY, GEMINI_API_KEY: KEY },
     };
     const live = await pytest(box, ["-n", "2"], { env });
-    expect(live.all).toMatch(/14 passed[\s\S]*0 replayed, 14 live/);
+    expect(live.all).toMatch(/14 passed[\s\S]*llmtest proxy: \d+ replayed, \d+ live\n/);
     const snapshots = box.snapshots();
     expect(Object.keys(snapshots).filter((path) => path.startsWith(FOLDER))).toHaveLength(14);
     expect(JSON.stringify(snapshots)).not.toContain(KEY);
@@ -74,7 +74,7 @@ def test_expected(): assert ask("second") == ""
     expect(box.snapshots()).toEqual(snapshots);
   });
 
-  test("a passing test drops the calls that it no longer makes; one that fails, skips or is left out keeps them", async () => {
+  test("only --prune drops the calls that a test no longer makes, and only if that test passes", async () => {
     const names = ["passes", "fails", "skips", "left_out", "silent"];
     const { box } = await project(names.map((name) => `def test_${name}(): ask("a"); ask("b")\n`).join(""));
     await pytest(box);
@@ -91,14 +91,55 @@ def test_silent(): pass
     await pytest(box, [], {}, ["--mode", "replay"]);
     await pytest(box, ["--setup-only"]);
     await pytest(box, ["--collect-only"]);
-    expect(box.snapshots()).toEqual(before);
     await pytest(box, ["-k", "not left_out"]);
+    await pytest(box, [], NO_KEY);
+    await pytest(box, [], NO_KEY, ["--prune"]);
+    expect(box.snapshots()).toEqual(before);
+    box.edit("test_a.py", "; assert False", "");
+    await pytest(box, [], NO_KEY, ["--prune"]);
     expect(recorded(box)).toEqual({
       test_passes: ["a"],
-      test_fails: ["a", "b"],
+      test_fails: ["a"],
       test_skips: ["a", "b"],
-      test_left_out: ["a", "b"],
+      test_left_out: ["a"],
     });
+  });
+
+  test("a test that is run for one language and then another keeps both", async () => {
+    const { box } = await project('def test_greets(): ask(os.environ["LOCALE"])');
+    for (const LOCALE of ["en", "fr"]) await pytest(box, [], { env: { LOCALE } });
+    expect(recorded(box)).toEqual({ test_greets: ["en", "fr"] });
+  });
+
+  test("--prune keeps everything after pytest.exit, and the old file of a renamed test that is skipped", async () => {
+    const { box } = await project(`
+def test_first():
+    ask("a")
+    if os.environ.get("STOP"): pytest.exit("Enough.", returncode=0)
+def test_second(): ask("b")
+`);
+    await pytest(box);
+    const before = box.snapshots();
+    expect((await pytest(box, [], { env: { STOP: "1" } }, ["--prune"])).stderr).toContain("Nothing was pruned");
+    box.edit("test_a.py", "def test_second", "@pytest.mark.skip\ndef test_renamed");
+    expect((await pytest(box, [], {}, ["--prune"])).stderr).toContain('"test_renamed" was skipped');
+    expect(box.snapshots()).toEqual(before);
+  });
+
+  test("a fixture's new reply is written only with those of the tests that follow from it", async () => {
+    const { box } = await project(`
+@pytest.fixture(scope="module")
+def topic(): return ask("topic")
+def test_one(topic): ask(topic + ask("one"))
+def test_two(topic): ask(topic); assert not os.environ.get("FAIL")
+`);
+    await pytest(box);
+    const before = box.calls();
+    expect((await pytest(box, [], { env: { FAIL: "1" } }, ["--mode", "live"])).stderr).toContain("stays whole");
+    expect(box.calls()).toEqual(expect.arrayContaining(before));
+    await pytest(box, ["-n", "2"], {}, ["--mode", "live"]);
+    expect(box.calls()).not.toEqual(expect.arrayContaining(before));
+    expect((await pytest(box, [], NO_KEY)).code).toBe(0);
   });
 
   test("--prune removes the files of tests that are gone, and of no test that was skipped or left out", async () => {

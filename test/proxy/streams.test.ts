@@ -78,8 +78,9 @@ test("any program names its test by a header or a prefix, and can end it", async
     (await fetch(`${origin}/_test/${test}/_end`, { method: "POST", body: '{"passed": true}' })).json();
   expect(await said(ask({ headers: { "x-llmtest-test": "other" } }))).toBe("Reply 2");
   expect(await said(ask({ prefix: `/_test/${name}` }))).toBe("Reply 1");
-  expect((await ask({ prefix: "/_test/new" })).status).toBe(400);
+  expect(await said(ask({ prefix: "/_test/renamed" }))).toBe("Reply 2");
+  expect((await ask({ prefix: "/_test/new", seed: 2 })).status).toBe(400);
   expect(await end("new")).toEqual({ problem: expect.any(String) });
   expect(await end("other")).toEqual({ problem: null });
-  expect(box.calls()).toHaveLength(2);
+  expect(box.calls()).toHaveLength(3);
 });

@@ -266,9 +266,10 @@ describe("labels", () => {
 
 test("--base knows partial credit from a failure, and a mended known failure from a broken case", async () => {
   const suite = (word) => ({
+    prompt: `${word}{{rest}}`,
     cases: [
-      { name: "partial", prompt: `${word} a`, minScore: 0.5, expect: [{ contains: " a" }, { contains: "z" }] },
-      { name: "marked", prompt: word, knownFailure: "Weak", expect: [{ contains: "right" }] },
+      { name: "partial", vars: { rest: " a" }, minScore: 0.5, expect: [{ contains: " a" }, { contains: "z" }] },
+      { name: "marked", vars: { rest: "" }, knownFailure: "Weak", expect: [{ contains: "right" }] },
     ],
   });
   const box = await project(suite("wrong"));

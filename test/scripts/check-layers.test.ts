@@ -25,3 +25,15 @@ test.each([
     stderr: "These import in a circle: core/a > core/b > core/a.\n",
   });
 });
+
+test("the layer check lets only the index of recording/ be imported, and keeps targets out of it", async () => {
+  const files = {
+    "src/runner/a.ts": 'import { a } from "../recording/index.js";\nimport type { B } from "../recording/keep.js";',
+    "src/recording/keep.ts": 'import type { C } from "./store.js";\nimport type { D } from "../targets/client.js";',
+  };
+  expect((await check(files)).stderr.split("\n").sort()).toEqual([
+    "",
+    "recording/keep.ts imports ../targets/client.js, from the higher layer targets.",
+    "runner/a.ts imports ../recording/keep.js. Outside recording/, only its index.ts may be imported.",
+  ]);
+});

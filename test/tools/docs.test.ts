@@ -138,5 +138,5 @@ test("chat reuses an answer and says so; a test never does", async () => {
     "Reused the answer to the same question",
   );
   expect(standIn.count).toBe(1);
-  expect((await box.json()).summary.liveCalls).toBe(2);
+  expect((await box.json("record --force")).summary.liveCalls).toBe(2);
 });

@@ -128,6 +128,11 @@ export async function calibrate(
       await cassette.finish({ isFinished: true, keeps: () => false });
     }
   };
-  await inOrder(examples, gateway.client(judge.model.client).concurrency, work, (each) => void judged.push(each));
+  await inOrder(
+    examples,
+    gateway.settings.concurrency ?? gateway.client(judge.model.client).concurrency,
+    work,
+    (each) => void judged.push(each),
+  );
   return measure(judge, judged, gateway.settings.masker.text);
 }

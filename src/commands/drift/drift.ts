@@ -112,7 +112,7 @@ export async function driftSelection(
     const baseline = recordedCalls(before);
     const change = changeBetween(baseline.length > 0 ? baseline : undefined, after.cassette.used);
     const kind = kindOf(before, after, change !== undefined || before.result.status !== after.result.status);
-    const isOldFailure = after.result.status === "failed" && (kind === "same" || kind === "reworded");
+    const isOldFailure = after.result.status === "failed" && kind !== "regressed" && kind !== "new";
     const result: CaseResult = {
       ...after.result,
       ...(kind === "errored" && !signal?.aborted && { status: "errored" }),

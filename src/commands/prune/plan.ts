@@ -40,7 +40,13 @@ async function untidyCases(runner: CaseRunner): Promise<Replay[]> {
     }
     await onModel.sharedParts.close();
   }
-  return untidy;
+  // A case with no file goes on borrowing from one that stays as it is.
+  const changing = new Set(
+    untidy.map(({ cassette }) => cassette.path).filter((path) => cache.read(path) !== undefined),
+  );
+  const isAffected = ({ path, isLeftBehind }: Pick<StoredFile, "path" | "isLeftBehind">): boolean =>
+    isLeftBehind || changing.has(path);
+  return untidy.filter(({ cassette }) => isAffected(cassette) || cassette.lenders.some(isAffected));
 }
 
 /** A file goes where it was borrowed, and the old case's files of other models follow it. */

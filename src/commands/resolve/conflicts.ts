@@ -133,8 +133,8 @@ async function trim(runner: CaseRunner, cases: TestCase[], settled: Set<string>)
     if (settled.has(path) || isBorrower) replays.push(replay);
   }
   for (const replay of replays) await replay.cassette.keepBorrowed(replay);
-  // The calls of a case that is not whole stay: they explain its miss, and tell what recording will cost.
-  for (const { cassette, isWhole } of replays) if (isWhole && settled.has(cassette.path)) await cassette.dropUnused();
+  // Where nothing fits, one side's calls are still in use: they explain the miss, and tell what recording will cost.
+  for (const { cassette } of replays) if (settled.has(cassette.path)) await cassette.dropUnused();
   return replays.map(({ cassette }) => cassette.path);
 }
 

@@ -8,6 +8,7 @@ import {
   ByPosition,
   CACHE_FOLDER,
   callsInUse,
+  isSameCase,
   policyOf,
   type StoredCall,
   sampleOf,
@@ -20,6 +21,7 @@ import type { Sample } from "../../runner/sample.js";
 import { BaseTotals } from "../../scoring/base-totals.js";
 import { hasPassed } from "../../scoring/groups.js";
 import type { BaseStanding, CaseResult, Change, SinceBase } from "../../scoring/results.js";
+import { caseId } from "../../suites/selection.js";
 import type { TestCase } from "../../suites/test-case.js";
 import { changeBetween } from "../change.js";
 import { Git } from "../git.js";
@@ -56,7 +58,9 @@ export class Base {
   private readonly files = new Map<string, StoredFile | undefined>();
   /** The paths whose files differ from the ones on disk. */
   private readonly differing: Set<string>;
-  private readonly gone: StoredFile[];
+  /** The files that are no longer on disk, by `caseId`. */
+  private readonly gone = new Map<string, StoredFile[]>();
+  private cases: Map<string, TestCase> | undefined;
   private readonly indexes = new Map<string, QuestionIndex>();
   /** The files that one of today's cases was compared with. */
   private readonly paired = new Set<StoredFile>();
@@ -92,7 +96,8 @@ export class Base {
     ]);
     this.differing = new Set(differing.map((path) => path.slice(CACHE_FOLDER.length + 1)));
     // Only these are fetched at first: a large suite's snapshots would not fit in memory twice.
-    this.gone = this.filesAt([...this.differing]).filter(({ path }) => this.isGone(path));
+    for (const file of this.filesAt([...this.differing]).filter(({ path }) => this.isGone(path)))
+      remembered(this.gone, caseId(file.identity), () => []).push(file);
   }
 
   private filesAt(paths: string[]): StoredFile[] {
@@ -118,16 +123,31 @@ export class Base {
   private indexOf({ path, identity }: TestCase): QuestionIndex {
     return remembered(this.indexes, identity.suite, () => {
       const ofSuite = this.filesAt([...this.blobs.keys()].filter((each) => dirname(each) === dirname(path)));
-      return new QuestionIndex([...new Set([...ofSuite, ...this.gone])], (file) => this.callsOf(file));
+      return new QuestionIndex([...new Set([...ofSuite, ...[...this.gone.values()].flat()])], (file) =>
+        this.callsOf(file),
+      );
     });
   }
 
-  private oldFileOf(testCase: TestCase, { cassette }: CaseRun): StoredFile | undefined {
+  /** A new case that asks what an old one still asks has no past of its own. */
+  private async isOfTwin(file: StoredFile, testCase: TestCase, opening: string | undefined): Promise<boolean> {
+    if (this.blobs.has(testCase.path) || isSameCase(file.identity, testCase.identity)) return false;
+    this.cases ??= new Map(this.runner.selection.cases.map((each) => [each.path, each]));
+    const twin = this.cases.get(file.path);
+    return twin !== undefined && (await this.runner.replayOnly(twin)).cassette.opening === opening;
+  }
+
+  private async oldFileOf(testCase: TestCase, { cassette }: CaseRun): Promise<StoredFile | undefined> {
+    const { opening } = cassette;
+    // A variant that was promoted has not been removed.
+    for (const file of this.gone.get(caseId(testCase.identity)) ?? [])
+      if (file.calls.some(({ key }) => key === opening)) this.paired.add(file);
     const question = questionOf(testCase, cassette.used);
     const fits = (file: StoredFile): boolean =>
-      answersQuestion(question, file, this.callsOf(file, cassette.opening), file.path === testCase.path);
+      answersQuestion(question, file, this.callsOf(file, opening), file.path === testCase.path);
     const known = this.filesAt([testCase.path, ...cassette.lenders.map(({ path }) => path)]);
-    return known.find(fits) ?? this.indexOf(testCase).candidates(question).find(fits);
+    const file = known.find(fits) ?? this.indexOf(testCase).candidates(question).find(fits);
+    return file && !(await this.isOfTwin(file, testCase, opening)) ? file : undefined;
   }
 
   private async sideOf(testCase: TestCase, run: CaseRun): Promise<Side> {
@@ -135,7 +155,7 @@ export class Base {
     const { path } = testCase;
     const isUntouched = !this.differing.has(path) && !cassette.hasNewCalls && cassette.lenders.length === 0;
     if (this.blobs.has(path) && isUntouched) return { before: standingOf(samples, testCase) };
-    const file = this.oldFileOf(testCase, run);
+    const file = await this.oldFileOf(testCase, run);
     if (file) this.paired.add(file);
     const [shown = file] = file ? [] : this.filesAt([path]);
     const then = shown && this.callsOf(shown, cassette.opening);
@@ -166,7 +186,7 @@ export class Base {
   }
 
   summary(): BaseStanding {
-    const gone = this.gone.filter((file) => !this.paired.has(file) && this.isGone(file.path));
+    const gone = [...this.gone.values()].flat().filter((file) => !this.paired.has(file) && this.isGone(file.path));
     const removed = [
       ...new Set(gone.map(({ identity }) => `${identity.suite} › ${runLabel(identity.name, identity.variant)}`)),
     ];

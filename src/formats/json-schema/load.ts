@@ -1,12 +1,15 @@
 import { basename, extname } from "node:path";
+import type { Json } from "../../core/json.js";
 import { asObject, asText, type JsonObject } from "../../core/json.js";
 import { slug } from "../../core/text.js";
 import { readDataFile } from "../data-file.js";
 import type { Place } from "../place.js";
 import { referenceOf } from "../place.js";
 import { either, jsonObject, type Shape, text } from "../shape.js";
+import { isPlainlyValid } from "./plain.js";
 import type { Keywords, Validator } from "./validator.js";
 import { allSchemas, mapSchemas, relocate } from "./walk.js";
+import type { SchemaIssue } from "./wording.js";
 
 /** Inline, a path, or `./types.ts#Order`. */
 export type SchemaSource = string | JsonObject;
@@ -80,10 +83,30 @@ async function readSchema(source: SchemaSource, place: Place, context: SchemaCon
   return bundle(document.place.parse(jsonObject, document.value), document.place, file, context);
 }
 
+async function compiled(schema: JsonObject, { keywords }: SchemaContext): Promise<Validator> {
+  return (await import("./validator.js")).compileSchema(schema, { keywords });
+}
+
 export function loadSchema(source: SchemaSource, place: Place, context: SchemaContext): Promise<LoadedSchema> {
   return place.blame(async () => {
     const schema = await readSchema(source, place, context);
-    const { compileSchema } = await import("./validator.js");
-    return { schema, validate: compileSchema(schema, { keywords: context.keywords }) };
+    return { schema, validate: await compiled(schema, context) };
+  });
+}
+
+/** Most of an agent's tools are never called in a case. A schema that could be invalid is still compiled at once. */
+export function loadToolSchema(
+  source: SchemaSource,
+  place: Place,
+  context: SchemaContext,
+): Promise<{ parameters: JsonObject; validate(value: Json): Promise<SchemaIssue[]> }> {
+  return place.blame(async () => {
+    const parameters = await readSchema(source, place, context);
+    let validator = isPlainlyValid(parameters) && !context.keywords ? undefined : await compiled(parameters, context);
+    async function validate(value: Json): Promise<SchemaIssue[]> {
+      validator ??= await compiled(parameters, context);
+      return validator(value);
+    }
+    return { parameters, validate };
   });
 }

@@ -1,10 +1,8 @@
-import { basename } from "node:path";
 import { UserError } from "../../core/errors.js";
 import { toJsonObject } from "../../core/json.js";
 import type { ToolDefinition } from "../../core/model.js";
 import { isSecretName } from "../../core/secrets.js";
 import { suggest } from "../../core/text.js";
-import type { Validator } from "../../formats/json-schema/validator.js";
 import { jsonObject, list, struct, text } from "../../formats/shape.js";
 import { lines } from "../../formats/stored-reply.js";
 import { markOf, TOOL } from "../../recording/index.js";
@@ -30,17 +28,15 @@ export async function mcpSource(
     url: mcp.url && credentials.expand(mcp.url),
     headers: credentials.expandAll(mcp.headers ?? {}),
   };
-  // As written, so with no variable's value; and with no host or secret, which differ from one machine to the next.
+  // As written, so with no variable's value; and with no interpreter, host or secret, which differ from one machine to the next.
   const telling = Object.entries(mcp.env ?? {}).filter(([variable]) => !isSecretName(variable));
   const marks = {
     [TOOL]: markOf([
-      mcp.command && basename(mcp.command),
-      mcp.args,
+      mcp.args?.length ? mcp.args : mcp.command,
       telling.sort(),
       mcp.url?.replace(/^.*?\/\/[^/]*|\?.*/g, ""),
     ]),
   };
-  const { compileSchema } = await import("../../formats/json-schema/validator.js");
   let server: Promise<McpServer> | undefined;
   const start = (signal: AbortSignal | undefined): Promise<McpServer> => {
     server ??= import("./server.js").then(({ McpServer }) => new McpServer(settings, timeout, context, signal));
@@ -58,10 +54,10 @@ export async function mcpSource(
     return offered.filter((tool) => allow?.includes(tool.name) ?? true);
   }
 
-  function lazyValidator({ parameters }: ToolDefinition): Validator {
-    return (value) => {
+  function lazyValidator({ parameters }: ToolDefinition): Tool["validate"] {
+    return async (value) => {
       try {
-        return compileSchema(parameters)(value);
+        return (await import("../../formats/json-schema/validator.js")).compileSchema(parameters)(value);
       } catch (error) {
         // The schema is not the user's to mend, and the server checks arguments too.
         if (error instanceof UserError) return [];
