@@ -5,12 +5,13 @@ import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } f
 import { createRequire } from "node:module";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
+import { fastSpreads } from "./fast-spreads.js";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
 /** Libraries that a plain replay never needs. Each gets a file of its own, which is read only when it is used. */
 const HEAVY =
-  /^(undici|gray-matter|cosmiconfig|minisearch|chokidar|smol-toml|diff|csv-parse|read-excel-file|fflate|saxes|kysely|@pydantic\/genai-prices)(\/|$)/;
+  /^(undici|cosmiconfig|minisearch|chokidar|smol-toml|diff|csv-parse|read-excel-file|fflate|saxes|kysely|@pydantic\/genai-prices)(\/|$)/;
 /** These have several entry points that must share one copy. */
 const FAMILIES = { ajv: /^ajv(-formats|\/|$)/, mcp: /^@modelcontextprotocol\/sdk\// };
 
@@ -49,6 +50,19 @@ const withoutDevtools = {
   setup(bundler) {
     bundler.onResolve({ filter: /^react-devtools-core$/ }, ({ path }) => ({ path, namespace: "empty" }));
     bundler.onLoad({ filter: /./, namespace: "empty" }, () => ({ contents: "export default {}" }));
+  },
+};
+
+/** gray-matter only splits files here, and the parser that it brings takes a twentieth of a short replay to load. */
+const withoutYamlEngine = {
+  name: "without-yaml-engine",
+  setup(bundler) {
+    bundler.onResolve({ filter: /^js-yaml$/ }, ({ path, importer }) =>
+      importer.includes("gray-matter") ? { path, namespace: "no-yaml" } : undefined,
+    );
+    bundler.onLoad({ filter: /./, namespace: "no-yaml" }, () => ({
+      contents: "module.exports = { safeLoad() {}, safeDump() {} };",
+    }));
   },
 };
 
@@ -124,11 +138,11 @@ const results = await Promise.all([
   build({
     ...commonJs,
     entryPoints: { cli: "src/commands/main.ts" },
-    plugins: [vendorsApart, realImport],
+    plugins: [vendorsApart, realImport, withoutYamlEngine, fastSpreads],
     banner: { js: `(function(module,require,__filename){${PRELUDE}` },
     footer: { js: "})" },
   }),
-  build({ ...commonJs, entryPoints: ["src/index.ts"], plugins: [vendorsApart, realImport] }),
+  build({ ...commonJs, entryPoints: ["src/index.ts"], plugins: [vendorsApart, realImport, withoutYamlEngine, fastSpreads] }),
   build({ ...commonJs, entryPoints: frameworks("jest", "node-test"), plugins: [sharedLibrary("./index.cjs")] }),
   build({ ...esm, entryPoints: frameworks("vitest", "jest", "node-test"), plugins: [sharedLibrary("./index.js")] }),
   build({ ...esm, entryPoints: ["src/commands/screens.ts"], plugins: [withoutDevtools] }),

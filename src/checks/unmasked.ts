@@ -12,7 +12,8 @@ const KEY_SIGNS = /(?<!(?<!\\)[a-z])(sk[-_]|AIza|xai-|gsk_|Bearer)|\{(1[6-9]|[2-
 const NAMES_MASK = /\[redacted\\*\]/i;
 
 const holdsMask = (value: unknown): boolean => canonical(value).includes(MASK);
-const mayBeMasked = ({ masked, text, toolCalls }: Reply): boolean => masked ?? holdsMask([text, toolCalls]);
+const mayBeMasked = ({ masked, text, toolCalls }: Reply): boolean =>
+  masked ?? (text.includes(MASK) || (toolCalls !== undefined && holdsMask(toolCalls)));
 
 const allReplies = ({ conversation }: Subject): Reply[] => conversation.turns.flatMap(({ replies }) => replies);
 
@@ -82,7 +83,7 @@ export async function unmaskedOutcome(check: Check, subject: Subject): Promise<O
   const outcome = await check.test(subject);
   const { recorder, turn } = subject;
   if (!outcome.pass || check.callsModel) return outcome;
-  if (!allReplies(subject).some(mayBeMasked) && !holdsMask(turn.toolCalls)) return outcome;
+  if (!allReplies(subject).some(mayBeMasked) && !turn.toolCalls.some(holdsMask)) return outcome;
   const setting = { [check.type]: toJson(check.written) };
   // A check that names the mask is about the masked text.
   if (NAMES_MASK.test(canonical(setting)) && check.type !== "not") return outcome;

@@ -29,23 +29,31 @@ export type ToolOverride = { returns?: Json; throws?: string };
 
 /** The tools of one conversation. */
 export class Toolbox {
-  readonly hosted: HostedTool[];
+  readonly hosted: HostedTool[] = [];
+  readonly definitions: ToolDefinition[] = [];
+  readonly workspace: WorkspaceState | undefined;
   private readonly tools = new Map<string, Tool>();
 
   constructor(
     private readonly toolsets: Toolset[],
     private readonly overrides: ReadonlyMap<string, ToolOverride> = new Map(),
   ) {
-    this.hosted = toolsets.flatMap(({ hosted }) => hosted ?? []);
-    for (const tool of toolsets.flatMap(({ tools }) => tools ?? [])) {
-      if (this.tools.has(tool.name))
-        throw new UserError({ what: `Two tools are named "${tool.name}".`, next: "Rename one, or leave it out." });
-      this.tools.set(tool.name, tool);
+    for (const { hosted, tools = [], workspace } of toolsets) {
+      if (hosted) this.hosted.push(hosted);
+      this.workspace ??= workspace;
+      for (const tool of tools) this.add(tool);
     }
     // An outcome for a name that no source gives is a fixed tool in its own right.
-    for (const name of [...overrides.keys()].sort().filter((each) => !this.tools.has(each))) {
-      this.tools.set(name, { name, description: "", parameters: NO_PARAMETERS, run: () => null });
-    }
+    for (const name of [...overrides.keys()].sort())
+      if (!this.tools.has(name)) this.add({ name, description: "", parameters: NO_PARAMETERS, run: () => null });
+  }
+
+  private add(tool: Tool): void {
+    const { name, description, parameters } = tool;
+    if (this.tools.has(name))
+      throw new UserError({ what: `Two tools are named "${name}".`, next: "Rename one, or leave it out." });
+    this.tools.set(name, tool);
+    this.definitions.push({ name, description, parameters });
   }
 
   static async open(
@@ -58,16 +66,8 @@ export class Toolbox {
     return new Toolbox(toolsets, overrides);
   }
 
-  get definitions(): ToolDefinition[] {
-    return [...this.tools.values()].map(({ name, description, parameters }) => ({ name, description, parameters }));
-  }
-
   get instructions(): string[] {
     return this.toolsets.flatMap(({ instructions }) => instructions ?? []);
-  }
-
-  get workspace(): WorkspaceState | undefined {
-    return this.toolsets.find(({ workspace }) => workspace)?.workspace;
   }
 
   get skills(): string[] {

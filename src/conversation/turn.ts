@@ -45,6 +45,7 @@ export const emptyTurn = (): Turn => ({
 /** A conversation as one turn: the last answer, with the calls of all. */
 export function wholeOf(turns: Turn[]): Turn {
   const last = turns.at(-1) ?? emptyTurn();
+  if (turns.length < 2) return last;
   return {
     ...last,
     replies: turns.flatMap(({ replies }) => replies),
@@ -62,9 +63,10 @@ const writtenTexts = ({ toolCalls }: Turn): string[] =>
 
 /** Where a check looks for words. A pattern is tried on each. */
 export function searchedTexts(turn: Turn): string[] {
+  if (!turn.isDialogue && !turn.includesFiles) return [turn.text];
   const said = turn.replies.map(({ text }) => text).filter(Boolean);
   if (turn.isDialogue) return [said.join("\n\n")];
-  const all = turn.includesFiles ? [...said, ...writtenTexts(turn)] : [];
+  const all = [...said, ...writtenTexts(turn)];
   return all.length > 0 ? all : [turn.text];
 }
 

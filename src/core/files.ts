@@ -74,7 +74,7 @@ export const temporaryName = (): string => `.${process.pid}-${Math.random().toSt
 export function writeAtomically(path: string, text: string, scratch: string = dirname(path)): void {
   const temporary = join(scratch, temporaryName());
   try {
-    for (const folder of [scratch, dirname(path)]) mkdirSync(folder, { recursive: true });
+    for (const folder of [scratch, dirname(path)]) if (!existsSync(folder)) mkdirSync(folder, { recursive: true });
     writeFileSync(temporary, text);
     renameSync(temporary, path);
   } catch (error) {

@@ -2,6 +2,7 @@ import { hash } from "node:crypto";
 import { UserError } from "./errors.js";
 import { LIMITS } from "./limits.js";
 import { isBeyondDoubles, marked, reviveMarked, unmarked, withLongIntegersMarked } from "./long-integers.js";
+import { forRecentTexts } from "./remembered.js";
 
 /** A bigint is an integer whose digits a double would change. */
 export type Json = null | boolean | number | bigint | string | Json[] | JsonObject;
@@ -39,7 +40,8 @@ function mayBeRounded(value: unknown, room: number): boolean {
   if (typeof value !== "object" || value === null) return isBeyondDoubles(value);
   if (room === 0) throw new TooDeepError();
   let found = false;
-  for (const item of Array.isArray(value) ? value : Object.values(value)) found = mayBeRounded(item, room - 1) || found;
+  for (const item of Array.isArray(value) ? value : Object.values(value))
+    if (typeof item !== "string") found = mayBeRounded(item, room - 1) || found;
   return found;
 }
 
@@ -79,12 +81,21 @@ export function verbatim(digits: string): Json {
 const markLong = (_key: string, value: unknown): unknown =>
   typeof value === "bigint" ? verbatim(String(value)) : value;
 
+/** A replacer makes the native writer several times slower, and only a bigint needs one. */
+function withAnyNumbers(value: unknown, space?: number | string): string | undefined {
+  try {
+    return JSON.stringify(value, undefined, space);
+  } catch {
+    return JSON.stringify(value, markLong, space);
+  }
+}
+
 /** `JSON.stringify`, but numbers keep their digits. */
 export function stringifyJson(value: unknown, space?: number | string): string {
   const outer = marks;
   marks = 0;
   try {
-    const text = JSON.stringify(value, markLong, space) ?? "null";
+    const text = withAnyNumbers(value, space) ?? "null";
     return marks > 0 ? unmarked(text) : text;
   } catch (error) {
     throw /call stack/.test(String(error)) ? new TooDeepError() : error;
@@ -112,32 +123,43 @@ export const toJsonObject = (value: object): JsonObject => asObject(toJson(value
 export const jsonText = (value: unknown): string => (typeof value === "string" ? value : stringifyJson(value));
 
 const LONG_TEXT = 1000;
-let lastLong = { text: "", escaped: "" };
 
-/** `JSON.stringify` of a text. An agent's instructions stand in the key of every answer and verdict, and are escaped once. */
-function quoted(text: string): string {
-  if (text.length < LONG_TEXT) return JSON.stringify(text);
-  // A search for the whole of a long text is slower than escaping it.
-  const start = lastLong.text === "" ? -1 : text.indexOf(lastLong.text.slice(0, 24));
-  if (start === -1 || text.slice(start, start + lastLong.text.length) !== lastLong.text) {
-    const whole = JSON.stringify(text);
-    // Half of a surrogate pair at either end would be escaped alone, and not beside its other half.
-    if (!/^\p{Cs}|\p{Cs}$/u.test(text)) lastLong = { text, escaped: whole.slice(1, -1) };
-    return whole;
-  }
-  const [before, after] = [text.slice(0, start), text.slice(start + lastLong.text.length)];
-  return `${JSON.stringify(before).slice(0, -1)}${lastLong.escaped}${JSON.stringify(after).slice(1)}`;
+/** An agent's instructions stand in the key of every answer and verdict, and are escaped once. */
+const escapedOnce = forRecentTexts((text) => JSON.stringify(text).slice(1, -1));
+const escaped = (text: string): string =>
+  text.length < LONG_TEXT ? JSON.stringify(text).slice(1, -1) : escapedOnce(text);
+
+const spellings = new WeakMap<object, string>();
+
+/** Promises that a value never changes, so that keys need not sort it again. */
+export function constant<T extends object>(value: T): T {
+  const spelling = canonical(value);
+  // Keys differ in how they spell a long integer.
+  if (!/\d{16}/.test(spelling)) spellings.set(value, spelling);
+  return value;
+}
+
+/** In a key, it stands for its pieces as one text. No piece may end in the middle of a character. */
+export class JoinedText {
+  constructor(readonly pieces: string[]) {}
 }
 
 function sorted(value: unknown, spellLong: (long: bigint) => string): string {
-  if (typeof value === "string") return quoted(value);
+  if (typeof value === "string") return value.length < LONG_TEXT ? JSON.stringify(value) : `"${escapedOnce(value)}"`;
   if (Array.isArray(value)) return `[${value.map((item) => sorted(item, spellLong)).join(",")}]`;
   if (!isRecord(value)) return typeof value === "bigint" ? spellLong(value) : (JSON.stringify(value) ?? "null");
-  let members = "";
-  for (const key of Object.keys(value).sort()) {
-    if (value[key] !== undefined) members += `${members && ","}${JSON.stringify(key)}:${sorted(value[key], spellLong)}`;
+  let text = "";
+  if (value instanceof JoinedText) {
+    for (const piece of value.pieces) text += escaped(piece);
+    return `"${text}"`;
   }
-  return `{${members}}`;
+  const known = spellings.get(value);
+  if (known !== undefined) return known;
+  for (const key of Object.keys(value).sort()) {
+    const member = value[key];
+    if (member !== undefined) text += `${text && ","}${JSON.stringify(key)}:${sorted(member, spellLong)}`;
+  }
+  return `{${text}}`;
 }
 
 /** JSON with sorted keys and no white space: equal values give equal text. Keys rest on it, so no library may change it. */

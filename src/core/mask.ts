@@ -124,7 +124,7 @@ export class Masker {
     }
   }
 
-  readonly text = (text: string): string => this.guarded(() => this.hide(text));
+  readonly text = (text: string): string => (this.isIdle ? text : this.guarded(() => this.hide(text)));
 
   /** For where there must be something to show. */
   textOrFailure(text: string): string {
@@ -157,7 +157,7 @@ export class Masker {
     return Object.fromEntries(members) satisfies JsonObject;
   }
 
-  private get isIdle(): boolean {
+  get isIdle(): boolean {
     return this.secrets.length === 0 && this.redactions.length === 0;
   }
 

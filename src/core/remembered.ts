@@ -11,3 +11,18 @@ export function remembered<K, V>(
   }
   return value;
 }
+
+const MOST_RECENT = 16;
+
+/** For work on the long texts that many cases share. Only a few are kept, since replies pass through it too. */
+export function forRecentTexts<T>(work: (text: string) => T): (text: string) => T {
+  // No Map, which would hash each new text to its end.
+  const recent: { text: string; result: T }[] = [];
+  return (text) => {
+    const at = recent.findIndex((each) => each.text === text);
+    const entry = recent[at] ?? { text, result: work(text) };
+    if (at !== 0) recent.unshift(...(at === -1 ? [entry] : recent.splice(at, 1)));
+    recent.length = Math.min(recent.length, MOST_RECENT);
+    return entry.result;
+  };
+}

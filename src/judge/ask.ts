@@ -1,9 +1,10 @@
 import type { Recorder } from "../calls/recorder.js";
 import { UserError } from "../core/errors.js";
 import { unlessEmpty } from "../core/json.js";
-import { type ModelRef, modelLabel, type Reply, type Request } from "../core/model.js";
+import { type ModelRef, modelLabel, type Reply } from "../core/model.js";
 import type { Options } from "../core/options.js";
 import { quote } from "../core/text.js";
+import type { KeyedText } from "../recording/index.js";
 import { formerMessages, neutralMessage } from "../recording/index.js";
 import { shownTo } from "./evidence.js";
 import { attachmentsOf, BETTER_REPLY, type JudgeContext, type JudgeInput } from "./input.js";
@@ -46,7 +47,7 @@ function noVerdict({ model, options }: Judge, reply: Reply): NoVerdictError {
 
 interface Asking<T> {
   setting: JudgeContext;
-  keyed(setting: JudgeContext): Request;
+  keyed(setting: JudgeContext): KeyedText;
   sent(setting: JudgeContext, isRetry: boolean): JudgePrompt;
   about: object;
   read(text: string): T | undefined;
@@ -72,10 +73,11 @@ function questionOf<T>(judge: Judge, { setting: whole, keyed, sent, about, read 
     return { ...layout, request: { ...request, options } };
   };
   return {
-    keyed: { ...keyed(setting), options },
-    formerlyKeyed: former && { ...keyed({ ...setting, messages: former }), options },
+    keyed: keyed(setting),
+    options,
+    formerlyKeyed: former && keyed({ ...setting, messages: former }),
     evidence: unkeyedEvidence(setting),
-    about: { ...about, withheld: setting === whole ? undefined : "instructions" },
+    about: setting === whole ? about : { ...about, withheld: "instructions" },
     prompt: () => prompt(false),
     read: (reply) => (isFinished(reply) ? read(reply.text) : undefined),
     retry: ({ finish }) => (finish === "length" ? undefined : prompt(true).request),
@@ -87,7 +89,7 @@ export function verdictQuestion(judge: Judge, judgeInput: JudgeInput, needsScore
   const { reply } = judgeInput;
   return questionOf(judge, {
     setting: judgeInput,
-    keyed: (setting) => keyedVerdict({ ...setting, reply }),
+    keyed: (setting) => keyedVerdict(setting, reply),
     sent: (setting, isRetry) => verdictPrompt({ ...setting, reply }, isRetry),
     about: { criterion: judgeInput.criterion, reference: judgeInput.reference },
     read(text) {

@@ -29,13 +29,14 @@ export function settingOf({
   const leadUp = messages.at(-1)?.role === "assistant" ? messages.slice(0, -1) : messages;
   const { instructions } = agent;
   const hasMore = turn.isDialogue || added.length > 0 || turn.hostedCalls.length > 0;
+  if (!hasMore) return { instructions, messages: leadUp };
   const seen = {
     instructions: [instructions, ...added].filter(Boolean).join("\n\n"),
     added: added.filter(Boolean).join("\n\n"),
     messages: [...leadUp, ...workspaceEvidence(conversation), ...(turn.isDialogue ? [WHOLE_DIALOGUE] : [])],
     hostedCalls: turn.hostedCalls,
   };
-  return { instructions, messages: leadUp, seen: hasMore ? seen : undefined };
+  return { instructions, messages: leadUp, seen };
 }
 
 const isInstruction = ({ role }: Message): boolean => role === "system";

@@ -1,6 +1,8 @@
 /** PART OF THE SNAPSHOT FORMAT. Spells a judge's evidence as tagged text, for its key and for its prompt. */
+
 import { canonical } from "../core/json.js";
 import type { Message } from "../core/model.js";
+import { forRecentTexts } from "../core/remembered.js";
 import type { JudgeContext } from "./input.js";
 
 const OUR_TAGS = /<(?=\s*\/?\s*(criterion|conversation|message|reference|reply|output_[ab])\b)/gi;
@@ -10,6 +12,7 @@ export const fence = (tag: string, text: string, attributes = ""): string =>
   `<${tag}${attributes}>\n${text.includes("<") ? text.replace(OUR_TAGS, "&lt;") : text}\n</${tag}>`;
 
 function messageFence(message: Message): string {
+  if (message.role === "user" && !message.attachments) return fence("message", message.text, ' from="user"');
   const calls = message.role === "assistant" ? (message.toolCalls ?? []) : [];
   const files = message.role === "user" ? (message.attachments ?? []) : [];
   const lines = [
@@ -21,11 +24,18 @@ function messageFence(message: Message): string {
   return fence("message", lines.filter(Boolean).join("\n"), ` from="${role}"`);
 }
 
-/** Empty, or ending in an empty line. */
-export function conversationFence({ instructions, messages }: Pick<JudgeContext, "instructions" | "messages">): string {
-  const all: Message[] = instructions ? [{ role: "system", text: instructions }, ...messages] : messages;
-  return all.length > 0 ? `<conversation>\n${all.map(messageFence).join("\n")}\n</conversation>\n\n` : "";
+const instructionsFence = forRecentTexts((text) => messageFence({ role: "system", text }));
+
+type Said = Pick<JudgeContext, "instructions" | "messages">;
+
+/** None, or ending in an empty line. The instructions are a piece of their own, since all cases share them. */
+export function conversationPieces({ instructions, messages }: Said): string[] {
+  if (!instructions && messages.length === 0) return [];
+  const rest = `${messages.map((message) => `\n${messageFence(message)}`).join("")}\n</conversation>\n\n`;
+  return instructions ? ["<conversation>\n", instructionsFence(instructions), rest] : [`<conversation>${rest}`];
 }
+
+export const conversationFence = (said: Said): string => conversationPieces(said).join("");
 
 export const referenceFence = ({ reference }: Pick<JudgeContext, "reference">): string =>
   reference ? `${fence("reference", reference)}\n\n` : "";

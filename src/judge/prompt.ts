@@ -1,7 +1,9 @@
 /** What is sent to a judge. None of it is in a key, so it can improve without voiding a verdict. */
-import { type JsonObject, jsonText, unlessEmpty } from "../core/json.js";
+
+import { constant, type JsonObject, jsonText, unlessEmpty } from "../core/json.js";
 import { MASK } from "../core/mask.js";
 import type { HostedCall, Message } from "../core/model.js";
+import { forRecentTexts } from "../core/remembered.js";
 import { conversationFence, fence, pairFences, referenceFence } from "./fences.js";
 import { attachmentsOf, type JudgeContext, type JudgeInput, type Seen } from "./input.js";
 import type { JudgePrompt } from "./recorded.js";
@@ -51,11 +53,15 @@ const hostedMessages = ({ name, arguments: args, result, error }: HostedCall): M
 
 type Evidence = Omit<JudgeContext, "criterion" | "reference">;
 
+const startOfFence = forRecentTexts((instructions) => {
+  const alone = conversationFence({ instructions, messages: [] });
+  return alone.slice(0, alone.lastIndexOf("\n</message>"));
+});
+
 /** The length of the conversation's fence up to the end of the agent's own instructions. */
 function lengthOfInstructions(evidence: string, instructions: string | undefined): number {
-  const alone = conversationFence({ instructions, messages: [] });
-  const start = alone.slice(0, alone.lastIndexOf("\n</message>"));
-  return evidence.startsWith(start) ? start.length : 0;
+  const start = startOfFence(instructions ?? "");
+  return evidence.slice(0, start.length) === start ? start.length : 0;
 }
 
 /** What all cases share stands first, then what one reply's calls share, so that vendors can cache either start. */
@@ -84,8 +90,11 @@ const criterionOf = (setting: JudgeContext, isRetry: boolean): string =>
 
 const SCORE = { type: "number", minimum: 0, maximum: 1 };
 
+const verdictSchema = (score: JsonObject): JsonObject => constant(answerSchema({ pass: { type: "boolean" }, score }));
+const [FIRST_SCHEMA, RETRY_SCHEMA] = [verdictSchema(SCORE), verdictSchema({ type: "number", enum: TENTHS })];
+
 export function verdictPrompt(judgeInput: JudgeInput, isRetry: boolean): JudgePrompt {
-  const schema = answerSchema({ pass: { type: "boolean" }, score: isRetry ? { type: "number", enum: TENTHS } : SCORE });
+  const schema = isRetry ? RETRY_SCHEMA : FIRST_SCHEMA;
   return prompt(ONE_REPLY, judgeInput, fence("reply", judgeInput.reply), criterionOf(judgeInput, isRetry), schema);
 }
 

@@ -1,9 +1,10 @@
 import type { Recorder } from "../calls/recorder.js";
 import type { JsonObject } from "../core/json.js";
 import type { ModelRef, Reply, Request } from "../core/model.js";
+import type { Options } from "../core/options.js";
 import { storedReply } from "../formats/stored-reply.js";
-import type { Call } from "../recording/index.js";
-import { countCall, evidenceMarks, requestKey } from "../recording/index.js";
+import type { Call, KeyedText } from "../recording/index.js";
+import { countCall, evidenceMarks, textKey } from "../recording/index.js";
 import type { Reuse } from "../targets/model/prompt-cache.js";
 
 /** A request of one message, and the lengths of that message's starts that other calls have too. */
@@ -24,8 +25,9 @@ export interface Question<T> {
   /** A simulated user is asked as a judge is. Its turns shape the answers, so they are replayed whenever those are. */
   kind?: "user";
   /** What is judged. It gives the key, whatever is sent. */
-  keyed: Request;
-  formerlyKeyed?: Request;
+  keyed: KeyedText;
+  formerlyKeyed?: KeyedText;
+  options: Options;
   /** What the judge sees besides. It is fingerprinted. */
   evidence?: unknown;
   prompt(): JudgePrompt;
@@ -79,8 +81,8 @@ function verdictCall<T>(recorder: Recorder, ref: ModelRef, question: Question<T>
   const { cassette, gateway, sample } = recorder;
   return {
     kind: question.kind ?? "verdict",
-    key: requestKey(ref, question.keyed, sample),
-    former: question.formerlyKeyed && { key: requestKey(ref, question.formerlyKeyed, sample) },
+    key: textKey(ref, question.keyed, question.options, sample),
+    former: question.formerlyKeyed && { key: textKey(ref, question.formerlyKeyed, question.options, sample) },
     fingerprint: recorder.fingerprintOf(ref, evidenceMarks(question.evidence)),
     mode: question.kind && cassette.policy.answers === "replay" ? "replay" : cassette.policy.verdicts,
     missingVariable: gateway.missingVariable(ref.client),

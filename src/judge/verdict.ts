@@ -94,7 +94,12 @@ interface Reading {
   scores: string[];
 }
 
+/** A verdict in just the form that is asked for, which nearly all are. */
+const AS_ASKED = /^\{\s*"reasoning": ?"([^"\\\n]*)",\s*"pass": ?(true|false),\s*"score": ?([\d.]+)\s*\}$/;
+
 function read(reply: string, key: string, words: RegExp, judged: string): Reading | undefined {
+  const [, reasoning, answer = "", score = ""] = (key === "pass" && AS_ASKED.exec(reply)) || [];
+  if (reasoning !== undefined && !judged.includes("{")) return { answer, reasoning, scores: [score] };
   const text = reply.length > LONGEST ? undefined : afterThinking(reply);
   const candidates = text === undefined ? undefined : candidatesIn(text, key, judged);
   if (text === undefined || candidates === undefined) return undefined;

@@ -1,3 +1,4 @@
+import { closeSync, openSync, rmSync, statSync, unlinkSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { codeOf, UserError } from "../core/errors.js";
 import { fileError, shownPath } from "../core/files.js";
@@ -6,36 +7,33 @@ import { fileError, shownPath } from "../core/files.js";
 const ABANDONED_AFTER_MS = 20_000;
 const GIVE_UP_AFTER_MS = 40_000;
 
-let locks: typeof import("proper-lockfile") | undefined;
-
-async function loadLocks(): Promise<typeof import("proper-lockfile")> {
-  const { default: loaded } = await import("proper-lockfile");
-  // The library would end the process on this signal. Node ignores it, so that a file too large is an error like any other.
-  if (locks === undefined) process.on("SIGXFSZ", () => {});
-  return loaded;
+function take(lock: string): boolean {
+  try {
+    closeSync(openSync(lock, "wx"));
+    return true;
+  } catch (error) {
+    if (codeOf(error) !== "EEXIST" && codeOf(error) !== "EISDIR") throw fileError("write", lock, error);
+    const since = statSync(lock, { throwIfNoEntry: false })?.mtimeMs ?? Date.now();
+    // An earlier release's lock is a folder.
+    if (Date.now() - since > ABANDONED_AFTER_MS) rmSync(lock, { force: true, recursive: true });
+    return false;
+  }
 }
 
 /**
- * Keeps two processes from reading, changing and writing the same file at once. It never goes on unlocked. After its
- * first use it acts before it returns, unless it must wait, so a handler of the process's exit can use it too.
+ * Keeps two processes from reading, changing and writing the same file at once. It never goes on unlocked. It acts
+ * before it returns unless it must wait, so a handler of the process's exit can use it too. proper-lockfile's folders
+ * and timers took a tenth of a large recording's time.
  */
 export async function withLock<T>(lock: string, act: () => T): Promise<T> {
-  locks ??= await loadLocks();
-  for (let [pause, waited] = [5, 0]; waited < GIVE_UP_AFTER_MS; waited += pause, pause = Math.min(100, pause * 1.3)) {
-    let release: () => void;
-    try {
-      release = locks.lockSync(lock, { lockfilePath: lock, realpath: false, stale: ABANDONED_AFTER_MS });
-    } catch (error) {
-      if (codeOf(error) !== "ELOCKED") throw fileError("write", lock, error);
-      await sleep(pause * (0.5 + Math.random()));
-      continue;
-    }
-    try {
-      return act();
-    } finally {
-      release();
-    }
+  for (let [pause, waited] = [5, 0]; !take(lock); waited += pause, pause = Math.min(100, pause * 1.3)) {
+    const what = `Another process still holds ${shownPath(lock)}, so the snapshot was not written.`;
+    if (waited > GIVE_UP_AFTER_MS) throw new UserError({ what, next: "Stop that process, and run again." });
+    await sleep(pause * (0.5 + Math.random()));
   }
-  const what = `Another process still holds ${shownPath(lock)}, so the snapshot was not written.`;
-  throw new UserError({ what, next: "Stop that process, and run again." });
+  try {
+    return act();
+  } finally {
+    unlinkSync(lock);
+  }
 }

@@ -6,9 +6,12 @@ import type { CaseResult } from "../scoring/results.js";
 
 const LONGEST_LINE = 1000;
 
+const withShortLines = (text: string): string =>
+  text.length <= LONGEST_LINE ? text : text.replace(/.+/g, (line) => clip(line, LONGEST_LINE));
+
 /** Where a case's result leaves for the reports: the user's own text is masked here, and only then shortened. */
 export function maskedResult(result: CaseResult, masker: Masker): CaseResult {
-  const message = (text: string): string => masker.text(text).replace(/.+/g, (line) => clip(line, LONGEST_LINE));
+  const message = (text: string): string => withShortLines(masker.text(text));
   // Never cut so short that a wrong answer reads as the right one.
   const answer = (actual: string | null, expected: string): string | null =>
     actual && clip(masker.text(actual), Math.max(LONGEST_LABEL, masker.text(expected).length + 2));

@@ -73,7 +73,8 @@ export async function nextMessage(
   };
   const { message } = await recordedVerdict(recorder, model, {
     kind: "user",
-    keyed: { messages: [{ role: "user", text: canonical({ goal, persona, facts, lines }) }], options },
+    keyed: { pieces: [canonical({ goal, persona, facts, lines })] },
+    options,
     about: { turn, goal, persona, facts },
     prompt: () => ({ request: requestFor(user, lines, false), sharedByCases: 0, sharedByCriteria: 0 }),
     read,

@@ -45,7 +45,7 @@ const saidIn = ({ text, toolCalls, hostedCalls }: Reply): string => canonical([t
 
 export function maskReply(reply: Reply, masker: Masker): Reply {
   const { finish, state } = reply;
-  const hidden = replyShape.parse({ ...asObject(masker.json(toJson(reply))), finish });
+  const hidden = masker.isIdle ? reply : replyShape.parse({ ...asObject(masker.json(toJson(reply))), finish });
   const said = saidIn(hidden);
   return {
     ...hidden,

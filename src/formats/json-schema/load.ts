@@ -1,6 +1,6 @@
 import { basename, extname } from "node:path";
 import type { Json } from "../../core/json.js";
-import { asObject, asText, type JsonObject } from "../../core/json.js";
+import { asObject, asText, constant, type JsonObject } from "../../core/json.js";
 import { slug } from "../../core/text.js";
 import { readDataFile } from "../data-file.js";
 import type { Place } from "../place.js";
@@ -101,7 +101,7 @@ export function loadToolSchema(
   context: SchemaContext,
 ): Promise<{ parameters: JsonObject; validate(value: Json): Promise<SchemaIssue[]> }> {
   return place.blame(async () => {
-    const parameters = await readSchema(source, place, context);
+    const parameters = constant(await readSchema(source, place, context));
     let validator = isPlainlyValid(parameters) && !context.keywords ? undefined : await compiled(parameters, context);
     async function validate(value: Json): Promise<SchemaIssue[]> {
       validator ??= await compiled(parameters, context);

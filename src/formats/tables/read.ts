@@ -3,6 +3,8 @@
 import { extname } from "node:path";
 import { UserError } from "../../core/errors.js";
 import { at } from "../../core/files.js";
+import type { Json } from "../../core/json.js";
+import { parseIfJson } from "../../core/json.js";
 import { readDataFile } from "../data-file.js";
 import { parseJsonc } from "../jsonc.js";
 import { type Document, Place } from "../place.js";
@@ -39,13 +41,22 @@ function rowOf(value: unknown, place: Place): Row {
   throw place.error("This row is not a mapping of columns to values.", 'Write it like {"name": "first"}.');
 }
 
+const withoutSpaces = (text: string): string => text.replaceAll(" ", "");
+
+/** The native parser serves a line that it gives back as it was: with no key twice, and no number spelled oddly. */
+function asPlainJson(line: string): Json | undefined {
+  const value = /\d{16}/.test(line) ? undefined : parseIfJson(line);
+  const again = JSON.stringify(value) ?? "";
+  return again === line || withoutSpaces(again) === withoutSpaces(line.trim()) ? value : undefined;
+}
+
 function readJsonLines(source: string, file: string): Row[] {
   return source
     .split("\n")
     .flatMap((line, index) =>
       /^\s*(#|\/\/|```|$)/.test(line)
         ? []
-        : [rowOf(parseJsonc(line, file, index + 1).value, new Place(file, index + 1))],
+        : [rowOf(asPlainJson(line) ?? parseJsonc(line, file, index + 1).value, new Place(file, index + 1))],
     );
 }
 

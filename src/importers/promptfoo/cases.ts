@@ -15,7 +15,7 @@ import { isCredential } from "./connection.js";
 import { expectOf } from "./expect.js";
 import type { Prompt } from "./prompts.js";
 import type { Entry } from "./provider.js";
-import { isModel, type Providers, type Target } from "./providers.js";
+import { isModel, type NamedProvider, type Providers } from "./providers.js";
 import { keysBeyond, Obstacles, type Source, withoutUrlCredentials } from "./source.js";
 import { Wording } from "./wording.js";
 
@@ -29,7 +29,7 @@ export interface Row {
 
 export interface Converted {
   /** Undefined if the provider has no equal. */
-  target: Target | undefined;
+  target: NamedProvider | undefined;
   /** The suite's `prompt` or `messages`, or under `code` what its prompt function is told. */
   asking: JsonObject | undefined;
   written: JsonObject;

@@ -67,14 +67,14 @@ function secretsOf(served: JsonObject): JsonObject | undefined {
 }
 
 /** With `model` as a suite writes it. */
-export type Target = Provider & { model: string };
+export type NamedProvider = Provider & { model: string };
 
 export class Providers {
   readonly clients = new Map<string, JsonObject>();
   /** By name, in the suites' folder. */
   readonly files = new Map<string, string>();
   private readonly owners = new Map<string, string>();
-  private readonly converted = new Map<string, Promise<Target>>();
+  private readonly converted = new Map<string, Promise<NamedProvider>>();
   private firstModel: string | undefined;
 
   constructor(
@@ -110,7 +110,7 @@ export class Providers {
       );
   }
 
-  private register(provider: Provider): Target {
+  private register(provider: Provider): NamedProvider {
     const { client, served, model = "" } = provider;
     if (typeof client === "string") return { ...provider, model: `${client}:${model}` };
     const identity = canonical([client, served]);
@@ -133,7 +133,7 @@ export class Providers {
     return { ...provider, model: `${name}:${model}` };
   }
 
-  private async convert(entry: Entry): Promise<Target> {
+  private async convert(entry: Entry): Promise<NamedProvider> {
     const { source, project } = this;
     if (entry.rest.unsupported) throw new Unsupported(asText(entry.rest.unsupported));
     source.noteIgnored("provider setting", keysBeyond(entry.rest, ["transform", "prompts", "env"]));
@@ -152,7 +152,7 @@ export class Providers {
     return target;
   }
 
-  target(entry: Entry): Promise<Target> {
+  target(entry: Entry): Promise<NamedProvider> {
     return remembered(this.converted, canonical(entry), () => this.convert(entry));
   }
 

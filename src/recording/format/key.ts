@@ -1,7 +1,9 @@
 /** PART OF THE SNAPSHOT FORMAT. A change to what this file gives turns every user's hits into misses. */
+
 import type { HostedTool } from "../../core/hosted.js";
-import { digest, unlessEmpty } from "../../core/json.js";
+import { digest, JoinedText, unlessEmpty } from "../../core/json.js";
 import type { Message, ModelRef, Request } from "../../core/model.js";
+import type { Options } from "../../core/options.js";
 
 export type NeutralRequest = Record<string, unknown> & { messages: object[] };
 
@@ -48,6 +50,26 @@ export function neutralRequest(ref: ModelRef, request: Request, sample: number):
 
 export const requestKey = (ref: ModelRef, request: Request, sample = 1): string =>
   digest(neutralRequest(ref, request, sample));
+
+/** A request of one message, in pieces, so that the long ones need not be copied. */
+export interface KeyedText {
+  instructions?: string;
+  pieces: string[];
+}
+
+/** What `requestKey` gives for such a request. */
+export function textKey({ client, model }: ModelRef, keyed: KeyedText, options: Options, sample: number): string {
+  const messages = [{ role: "user", text: new JoinedText(keyed.pieces) }];
+  const { instructions } = keyed;
+  return digest({
+    client,
+    instructions,
+    messages,
+    model,
+    options: unlessEmpty(options),
+    sample: sample > 1 ? sample : undefined,
+  });
+}
 
 /** The messages as an earlier release spelled them, or undefined if that is how they stand. */
 export function formerMessages(messages: Message[]): Message[] | undefined {

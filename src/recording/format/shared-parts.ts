@@ -36,6 +36,7 @@ export type SharedReader = (name: string) => Json | undefined;
 
 /** What of a stored call can hold parts. */
 interface Holder {
+  kind?: string;
   request: JsonObject;
   reply: JsonObject;
   fingerprint?: Record<string, string>;
@@ -86,6 +87,7 @@ const EVERY_PLACE = Object.entries(PLACES).flatMap(([folder, paths]) => paths.ma
 
 /** Puts what `change` gives in each place that holds something. */
 function mapPlaces<T extends Holder>(call: T, change: (value: Json, folder: string) => Json | undefined): T {
+  if (call.kind === "verdict" && call.fingerprint === undefined) return call;
   const role = valueAt(call, [...FIRST_MESSAGE, "role"]);
   const isInstructed = role === "system" || role === "developer";
   const places = [
@@ -109,7 +111,7 @@ function nameIn(value: Json): string | undefined {
 
 /** Read from the text, so that a file that is damaged or holds merge markers keeps its parts too. */
 export const namesIn = (snapshot: string | undefined): string[] =>
-  Array.from(snapshot?.matchAll(REFERENCE) ?? [], ([, name = ""]) => name);
+  snapshot?.includes('"shared"') ? Array.from(snapshot.matchAll(REFERENCE), ([, name = ""]) => name) : [];
 
 const hashOf = (text: string): string => sha256(text).slice(0, 16);
 
@@ -117,13 +119,25 @@ const hashOf = (text: string): string => sha256(text).slice(0, 16);
 function plainTextOf(value: Json): string | undefined {
   const text = Array.isArray(value) ? value.join("\n") : value;
   const isPlain = typeof text === "string" && !/[\0\p{Surrogate}]|^\ufeff/u.test(text);
-  return isPlain && stringifyJson(toLines(text)) === stringifyJson(value) ? text : undefined;
+  const isLine = (line: Json): boolean => typeof line === "string" && !line.includes("\n");
+  return isPlain && (Array.isArray(value) ? value.length > 1 && value.every(isLine) : isLine(value)) ? text : undefined;
 }
 
+/** By folder. One case after another cuts out the same part. */
+const lastParts = new Map<string, { json: string; part: SharedFile | undefined }>();
+
 function partOf(value: Json, folder: string): SharedFile | undefined {
+  if (nameIn(value)) return undefined;
+  const [last, json] = [lastParts.get(folder), stringifyJson(value)];
+  const part = last?.json === json ? last.part : newPart(value, folder);
+  lastParts.set(folder, { json, part });
+  return part;
+}
+
+function newPart(value: Json, folder: string): SharedFile | undefined {
   const plain = plainTextOf(value);
   const json = plain === undefined ? stringifyJson(value) : undefined;
-  if (nameIn(value) || (!plain?.includes("\n") && (plain ?? json ?? "").length <= LONGEST_IN_PLACE)) return undefined;
+  if (!plain?.includes("\n") && (plain ?? json ?? "").length <= LONGEST_IN_PLACE) return undefined;
   const text = `${plain ?? stringifyJson(value, 2)}\n`;
   const title = slug((plain ?? /"name":"([^"]+)/.exec(json ?? "")?.[1] ?? folder).slice(0, 32));
   return { name: `${folder}/${title}_${hashOf(text)}.${plain === undefined ? "json" : "txt"}`, text };

@@ -1,6 +1,7 @@
 import { Context, Liquid, type Template } from "liquidjs";
 import { stringifyJson } from "../../core/json.js";
 import { LIMITS } from "../../core/limits.js";
+import { forRecentTexts } from "../../core/remembered.js";
 import { asTyped, forLiquid, inserted } from "./typed-value.js";
 import { withNamesBracketed } from "./variable-names.js";
 
@@ -65,7 +66,23 @@ function parse(liquid: Liquid, template: string, inputs: Inputs): Parsed {
   return fresh;
 }
 
+const PLAIN_TAG = /\{\{ *(?!(?:true|false|nil|null|empty|blank)\b)([A-Za-z_]\w*) *\}\}/;
+const piecesOf = forRecentTexts((template) => template.split(PLAIN_TAG));
+
+/** Most templates only put texts in by name, and Liquid takes a hundred calls for that. Undefined for any other. */
+function filledByName(template: string, inputs: Inputs): string | undefined {
+  let text = "";
+  for (const [index, piece] of piecesOf(template).entries()) {
+    const value = index % 2 === 1 ? inputs.variable(piece) : /\{[{%]|\{$/.test(piece) ? undefined : piece;
+    if (typeof value !== "string") return undefined;
+    text += value;
+  }
+  return text.length > LIMITS.templateChars ? undefined : text;
+}
+
 export function renderLiquid(template: string, inputs: Inputs): string {
+  const plain = filledByName(template, inputs);
+  if (plain !== undefined) return plain;
   engine ??= createEngine();
   const { parts, names } = parse(engine, template, inputs);
   const scope = Object.fromEntries(names.map((name) => [name, forLiquid(inputs.variable(name))]));

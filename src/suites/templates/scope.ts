@@ -22,7 +22,7 @@ export function lookUp<T>(vars: Record<string, T>, name: string): T | undefined 
 }
 
 /** What `{{name}}` gives for a variable's value. */
-export const insertable = (value: unknown): string => inserted(forLiquid(value));
+export const insertable = (value: unknown): string => (typeof value === "string" ? value : inserted(forLiquid(value)));
 
 /** The vars as modules and case names get them: a scalar whose value would lose its spelling is text. */
 export const plainVars = (vars: Vars): JsonObject =>

@@ -21,7 +21,7 @@ export interface CacheMarks {
   question?: number[];
 }
 
-export interface Target {
+export interface ServedModel {
   model: string;
   quirks: Quirks;
   stream: boolean;
@@ -45,8 +45,8 @@ export interface Assembler {
 }
 
 export interface EmbeddingAdapter {
-  path(target: Target): string;
-  body(texts: string[], target: Target): object;
+  path(served: ServedModel): string;
+  body(texts: string[], served: ServedModel): object;
   read(body: JsonObject): { vectors: Json[]; inputTokens?: number; costUsd?: number };
 }
 
@@ -75,7 +75,7 @@ export interface Adapter {
   routeOf(url: URL): AdapterRoute | undefined;
   /** What stands between an endpoint and the API's paths. An endpoint that names a version already gets no second one. */
   versionPath(endpoint: string): string;
-  path(target: Target): string;
+  path(served: ServedModel): string;
   /** The header that carries the key. `authorization` carries it as a bearer token. */
   keyHeader: string;
   headers(request?: Request): Record<string, string>;
@@ -85,7 +85,7 @@ export interface Adapter {
   demandedLimit?: string;
   /** Whether the API's structured output can express this schema. If not, the prompt asks for it. */
   takesSchema(schema: JsonObject): boolean;
-  body(request: Request, target: Target): object;
+  body(request: Request, served: ServedModel): object;
   read(body: JsonObject): WireReply;
   assembler(): Assembler;
   /** An error body as the vendor's SDKs expect it. */
@@ -98,12 +98,12 @@ export interface Adapter {
   embeddings?: EmbeddingAdapter;
 }
 
-export function omitOptions(options: Options, target: Target, lacking: (keyof Options)[]): void {
-  for (const name of lacking) if (options[name] !== undefined) target.omitted(name);
+export function omitOptions(options: Options, served: ServedModel, lacking: (keyof Options)[]): void {
+  for (const name of lacking) if (options[name] !== undefined) served.omitted(name);
 }
 
-export function omitSettings(tool: HostedTool, target: Target, lacking: (keyof HostedTool)[]): void {
-  for (const name of lacking) if (tool[name] !== undefined) target.omitted(`${tool.hosted}.${name}`);
+export function omitSettings(tool: HostedTool, served: ServedModel, lacking: (keyof HostedTool)[]): void {
+  for (const name of lacking) if (tool[name] !== undefined) served.omitted(`${tool.hosted}.${name}`);
 }
 
 export const PLACE_SETTINGS: (keyof HostedTool)[] = ["country", "region", "city", "timezone"];

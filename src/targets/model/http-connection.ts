@@ -1,10 +1,19 @@
 import { ProviderError, UserError } from "../../core/errors.js";
-import { asList, digest, type JsonObject, mergeDeep, stringifyJson, toJsonObject } from "../../core/json.js";
+import {
+  asList,
+  asObject,
+  digest,
+  type JsonObject,
+  mergeDeep,
+  parseJson,
+  stringifyJson,
+  toJsonObject,
+} from "../../core/json.js";
 import type { Request } from "../../core/model.js";
 import { unpackVector } from "../../formats/vectors.js";
 import type { Connection, Embedded, ReplyOptions } from "../connection.js";
 import { brokenReply } from "../failures.js";
-import { type Target, unreadable, type WireReply } from "./adapter.js";
+import { type ServedModel, unreadable, type WireReply } from "./adapter.js";
 import type { HttpApi } from "./adapters.js";
 import { exchange, type HttpCall, type HttpParts, type HttpResult } from "./http-client.js";
 import { unknownModelAdvice } from "./model-names.js";
@@ -35,7 +44,7 @@ export class HttpConnection implements Connection {
     return quirksOf(api, server.name ?? client.vendor, model);
   }
 
-  private target(model: string, stream = false): Target {
+  private served(model: string, stream = false): ServedModel {
     const { client, api, context } = this.parts;
     const omitted = (setting: string): void =>
       context.warn(`${setting} is not sent to "${client.name}": ${model} lacks it on the ${api} API.`);
@@ -57,7 +66,7 @@ export class HttpConnection implements Connection {
   }
 
   /** Adds the names of near models to the error of one that the server does not know. */
-  private async explained(error: unknown, { model, quirks }: Target, signal?: AbortSignal): Promise<unknown> {
+  private async explained(error: unknown, { model, quirks }: ServedModel, signal?: AbortSignal): Promise<unknown> {
     if (!(error instanceof ProviderError) || error.failure.cause !== "unknown-model") return error;
     const listed = await this.listModels(signal).catch(() => []);
     const advice = unknownModelAdvice(model, listed, quirks.successor);
@@ -67,78 +76,79 @@ export class HttpConnection implements Connection {
     );
   }
 
-  private refuseStarved(reply: WireReply, request: Request, sent: JsonObject): void {
+  private refuseStarved(reply: WireReply, request: Request, sent: string): void {
     const field = this.parts.adapter.demandedLimit;
     const { maxOutputTokens, extra } = request.options ?? {};
     if (field === undefined || (maxOutputTokens ?? extra?.[field]) !== undefined) return;
     if (reply.finish !== "length" || reply.text.trim() !== "" || reply.toolCalls?.length) return;
-    const vendorMessage = `The model used all of the default limit of ${sent[field]} tokens before it gave any text.`;
+    const vendorMessage = `The model used all of the default limit of ${asObject(parseJson(sent))[field]} tokens before it gave any text.`;
     const advice = "Raise maxOutputTokens, or lower reasoningEffort.";
     throw new ProviderError({ status: 200, vendorMessage, advice, usage: reply.usage });
   }
 
-  private async ask(request: Request, target: Target, options: ReplyOptions): Promise<WireReply> {
+  private async ask(request: Request, served: ServedModel, options: ReplyOptions): Promise<WireReply> {
     const { client, context } = this.parts;
     const { marks } = options;
     // Marks of the user's own could go over the limit of four with ours.
     const hasOwnMarks = marks && stringifyJson(request.options?.extra ?? {}).includes('"cache_control"');
-    if (!marks || hasOwnMarks || this.refusingMarks.has(target.model)) return this.send(request, target, options);
+    if (!marks || hasOwnMarks || this.refusingMarks.has(served.model)) return this.send(request, served, options);
     try {
-      return await this.send(request, { ...target, marks }, options);
+      return await this.send(request, { ...served, marks }, options);
     } catch (error) {
       if (!mayRefuseFeature(error)) throw error;
-      const reply = await this.send(request, target, options);
-      this.refusingMarks.add(target.model);
+      const reply = await this.send(request, served, options);
+      this.refusingMarks.add(served.model);
       context.warn(`"${client.name}" refused cache marks, so none are sent. Set promptCache: false on the client.`);
       return reply;
     }
   }
 
-  private async send(request: Request, target: Target, options: ReplyOptions): Promise<WireReply> {
+  private async send(request: Request, served: ServedModel, options: ReplyOptions): Promise<WireReply> {
     const { adapter } = this.parts;
-    const first = mergeDeep(toJsonObject(adapter.body(request, target)), request.options?.extra ?? {});
+    const [own, extra] = [adapter.body(request, served), request.options?.extra];
+    const first = stringifyJson(extra ? mergeDeep(toJsonObject(own), extra) : own);
     const call = {
-      path: adapter.path(target),
+      path: adapter.path(served),
       headers: adapter.headers(request),
       check: (body: JsonObject): void => this.refuseStarved(adapter.read(body), request, first),
     };
-    let sent: JsonObject | undefined = first;
+    let sent: string | undefined = first;
     let received: JsonObject = {};
     let latencyMs = 0;
     for (let round = 0; sent !== undefined && round <= MOST_RESUMES; round++) {
-      const result = await this.exchange({ ...call, body: stringifyJson(sent) }, options);
+      const result = await this.exchange({ ...call, body: sent }, options);
       latencyMs += result.latencyMs;
       received = (round > 0 && adapter.resume?.join(received, result.body)) || result.body;
-      sent = adapter.resume?.nextRequest(sent, result.body);
+      const next: JsonObject | undefined = adapter.resume?.nextRequest(asObject(parseJson(sent)), result.body);
+      sent = next && stringifyJson(next);
     }
     if (sent !== undefined) throw brokenReply(`The model paused its turn over ${MOST_RESUMES} times.`, 200);
     const read = { ...adapter.read(received), latencyMs };
-    const { hidesCutOffs, thinksInText } = this.quirks(target.model);
+    const { hidesCutOffs, thinksInText } = this.quirks(served.model);
     const limit = request.options?.maxOutputTokens ?? Number.POSITIVE_INFINITY;
     if (hidesCutOffs && (read.usage?.outputTokens ?? 0) >= limit) read.finish = "length";
-    const reply = thinksInText ? withThinkingApart(read) : read;
-    return reply;
+    return thinksInText ? withThinkingApart(read) : read;
   }
 
-  private async askForOutput(request: Request, target: Target, options: ReplyOptions): Promise<WireReply> {
+  private async askForOutput(request: Request, served: ServedModel, options: ReplyOptions): Promise<WireReply> {
     const { client, adapter, context } = this.parts;
     const { schema } = request;
-    if (schema === undefined) return this.ask(request, target, options);
-    const { quirks } = target;
+    if (schema === undefined) return this.ask(request, served, options);
+    const { quirks } = served;
     const hasTools = Boolean(request.tools?.length);
     const mayBind = !hasTools || quirks.takesSchemaBesideTools || client.structuredOutput === "native";
     const way = mayBind ? (client.structuredOutput ?? quirks.structuredOutput) : "prompt";
     const inWords = withSchemaInWords(request, schema);
     const byPrompt = { ...inWords, schema: undefined };
-    const asked = digest([target.model, hasTools, schema]);
+    const asked = digest([served.model, hasTools, schema]);
     const canBind = way === "json" ? schema.type === "object" : way === "native" && adapter.takesSchema(schema);
-    if (!canBind || this.refusedSchemas.has(asked)) return this.ask(byPrompt, target, options);
+    if (!canBind || this.refusedSchemas.has(asked)) return this.ask(byPrompt, served, options);
     try {
-      if (way === "json") return await this.ask(byPrompt, { ...target, jsonMode: true }, options);
-      return await this.ask(quirks.honoursSchemas && client.isAtVendor ? request : inWords, target, options);
+      if (way === "json") return await this.ask(byPrompt, { ...served, jsonMode: true }, options);
+      return await this.ask(quirks.honoursSchemas && client.isAtVendor ? request : inWords, served, options);
     } catch (error) {
       if (!mayRefuseFeature(error)) throw error;
-      const reply = await this.ask(byPrompt, target, options);
+      const reply = await this.ask(byPrompt, served, options);
       this.refusedSchemas.add(asked);
       context.warn(`"${client.name}" refused structured output, so the prompt asks for it: ${error.vendorMessage}`);
       return reply;
@@ -161,12 +171,12 @@ export class HttpConnection implements Connection {
 
   private async replyHere(model: string, request: Request, options: ReplyOptions): Promise<WireReply> {
     const { client, context } = this.parts;
-    const target = this.target(model, client.stream || options.onText !== undefined);
-    const { successor } = target.quirks;
+    const served = this.served(model, client.stream || options.onText !== undefined);
+    const { successor } = served.quirks;
     // Some vendors let another model answer in a retired one's name.
     if (successor && client.isAtVendor) context.warn(unknownModelAdvice(model, [], successor));
     try {
-      const reply = await this.askForOutput(prepareRequest(request, client.name, target), target, options);
+      const reply = await this.askForOutput(prepareRequest(request, client.name, served), served, options);
       const ownName = (name: string): string =>
         request.tools?.find((tool) => legalName(tool.name) === name)?.name ?? name;
       return { ...reply, toolCalls: reply.toolCalls?.map((call) => ({ ...call, name: ownName(call.name) })) };
@@ -174,15 +184,15 @@ export class HttpConnection implements Connection {
       // A prompt that the filter stops will be stopped each time, so that is its reply.
       if (error instanceof ProviderError && error.failure.cause === "filtered")
         return { text: "", finish: "filtered", costUsd: 0 };
-      throw await this.explained(error, target, options.signal);
+      throw await this.explained(error, served, options.signal);
     }
   }
 
   async embed(model: string, texts: string[], signal: AbortSignal | undefined): Promise<Embedded> {
     const { adapter, client, api } = this.parts;
     const { embeddings } = adapter;
-    const target = this.target(model);
-    if (embeddings === undefined || !target.quirks.hasEmbeddings) {
+    const served = this.served(model);
+    if (embeddings === undefined || !served.quirks.hasEmbeddings) {
       const what = `"${client.name}" has no embeddings on the ${api} API.`;
       throw new UserError({ what, next: "Name a model of another client." });
     }
@@ -195,9 +205,9 @@ export class HttpConnection implements Connection {
       if (vectors.length !== texts.length || !isSound) throw unreadable(body);
       return { vectors, inputTokens, costUsd };
     };
-    const call = { path: embeddings.path(target), body: stringifyJson(embeddings.body(texts, target)), check: read };
+    const call = { path: embeddings.path(served), body: stringifyJson(embeddings.body(texts, served)), check: read };
     const { body } = await this.exchange(call, { signal }).catch(async (error: unknown) => {
-      throw await this.explained(error, target, signal);
+      throw await this.explained(error, served, signal);
     });
     return read(body);
   }

@@ -2,7 +2,7 @@
 import { type JsonObject, sha256, stringifyJson } from "../../core/json.js";
 import type { Message, Request } from "../../core/model.js";
 import { EFFORTS, type Effort, forcedToolName, type Options } from "../../core/options.js";
-import type { Target } from "./adapter.js";
+import type { ServedModel } from "./adapter.js";
 
 /** A name that every API accepts. The hash keeps `a.b` and `a/b` apart. */
 export function legalName(name: string): string {
@@ -36,7 +36,7 @@ function nearestEffort(wanted: Effort, offered: Effort[]): Effort | undefined {
 }
 
 /** The options without what the model would refuse. */
-function optionsFor(options: Options, { quirks, model, omitted, warn }: Target): Options {
+function optionsFor(options: Options, { quirks, model, omitted, warn }: ServedModel): Options {
   const fitted = { ...options };
   for (const name of quirks.lacks.filter((each) => options[each] !== undefined)) {
     omitted(name);
@@ -59,7 +59,7 @@ const withProperties = (parameters: JsonObject): JsonObject => ({
 });
 
 /** The request as this model takes it. The key is made before this, so all of it is free to change. */
-export function prepareRequest(request: Request, client: string, target: Target): Request {
+export function prepareRequest(request: Request, client: string, served: ServedModel): Request {
   const choice = request.options?.toolChoice;
   const forced = forcedToolName(choice);
   const hasTools = Boolean(request.tools?.length || request.hostedTools?.length);
@@ -74,7 +74,7 @@ export function prepareRequest(request: Request, client: string, target: Target)
     hostedTools: request.hostedTools?.map((tool) => ({ ...tool, name: legalName(tool.name) })),
     // APIs refuse a choice among no tools.
     options: {
-      ...optionsFor(request.options ?? {}, target),
+      ...optionsFor(request.options ?? {}, served),
       toolChoice: hasTools ? (forced ? legalName(forced) : choice) : undefined,
     },
   };

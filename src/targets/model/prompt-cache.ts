@@ -1,9 +1,11 @@
 /** Makes use of vendors' prompt caches. It works on calls whose keys are made, and so changes none. */
+
 import { addAbortListener } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
-import { digest, stringifyJson } from "../../core/json.js";
+import { sha256, stringifyJson } from "../../core/json.js";
 import type { ModelRef, Request } from "../../core/model.js";
-import { remembered } from "../../core/remembered.js";
+import { modelLabel } from "../../core/model.js";
+import { forRecentTexts, remembered } from "../../core/remembered.js";
 import type { CacheMarks } from "./adapter.js";
 
 /** What a caller knows of the calls that will start as this one does. */
@@ -51,8 +53,10 @@ function startOf({ tools, hostedTools, instructions = "", schema, messages }: Re
   const said = marks.question
     ? [instructions, messages[0]?.text.slice(0, Math.max(...marks.question))]
     : [instructions.slice(0, marks.instructions?.[0])];
-  return stringifyJson({ tools, hostedTools, schema, said });
+  return stringifyJson({ tools, hostedTools, schema }) + said.join("\n");
 }
+
+const hashOfStart = forRecentTexts(sha256);
 
 function unlessAborted(waiting: Promise<void>, signal: AbortSignal | undefined): Promise<void> {
   return new Promise((resolve, reject) => {
@@ -85,7 +89,7 @@ export class PromptCache {
     if (!isLong(text)) return { marks: marksWith(false) };
 
     // A batch that was turned away has warmed nothing for the direct calls that take its place.
-    const name = digest([ref, text, server.warmsUp]);
+    const name = `${modelLabel(ref)} ${server.warmsUp} ${hashOfStart(text)}`;
     const start = remembered(this.starts, name, (): Start => ({ uses: 0, followers: 0, warmUntil: 0 }));
     start.uses++;
     if (start.warming || start.warmUntil > performance.now()) {

@@ -2,6 +2,7 @@
 
 import type { HostedTool } from "../../core/hosted.js";
 import type { Effort } from "../../core/options.js";
+import { remembered } from "../../core/remembered.js";
 import type { HttpApi } from "./adapters.js";
 import type { Quirks } from "./quirk-kinds.js";
 
@@ -133,10 +134,10 @@ const ROWS: Row[] = [
 /** Servers that have no host of their own, and are known by the `Server` header of their responses. */
 export const SELF_NAMING_SERVERS = ["llama.cpp"];
 
+const known = new Map<string, ServedQuirks>();
+
 export function quirksOf(api: HttpApi | undefined, vendor: string | undefined, model: string): ServedQuirks {
-  const holding = ROWS.filter(
-    (row) =>
-      (row.api ?? api) === api && (row.vendors?.includes(vendor ?? "") ?? true) && (row.model?.test(model) ?? true),
-  );
-  return Object.assign({}, USUAL, ...holding);
+  const holds = (row: (typeof ROWS)[number]): boolean =>
+    (row.api ?? api) === api && (row.vendors?.includes(vendor ?? "") ?? true) && (row.model?.test(model) ?? true);
+  return remembered(known, `${api} ${vendor} ${model}`, () => Object.assign({}, USUAL, ...ROWS.filter(holds)));
 }

@@ -1,5 +1,7 @@
 /** Each API takes a part of JSON Schema. What is left out of a request here is still validated on the reply. */
-import { asList, asObject, asText, type JsonObject } from "../../core/json.js";
+
+import { asList, asObject, asText, type JsonObject, stringifyJson } from "../../core/json.js";
+import { remembered } from "../../core/remembered.js";
 import { allSchemas, mapSchemas } from "../../formats/json-schema/walk.js";
 import type { Quirks } from "./quirk-kinds.js";
 
@@ -43,7 +45,13 @@ export const listsObjects = (root: JsonObject): boolean =>
     [...asList(schema.enum), schema.const].some((value) => typeof value === "object" && value !== null),
   );
 
-function narrow(root: JsonObject, keywords: string[], closeObjects: boolean): JsonObject {
+/** Every verdict of a run has the same schema. */
+const narrowed = new Map<string, JsonObject>();
+
+const narrow = (root: JsonObject, keywords: string[], closeObjects: boolean): JsonObject =>
+  remembered(narrowed, stringifyJson([root, keywords, closeObjects]), () => narrowAnew(root, keywords, closeObjects));
+
+function narrowAnew(root: JsonObject, keywords: string[], closeObjects: boolean): JsonObject {
   return mapSchemas(root, (schema) => {
     const values = schema.const === undefined ? schema.enum : [schema.const];
     const respelled: JsonObject = {

@@ -11,7 +11,7 @@ import type {
 import type { HostedTool } from "../../../core/hosted.js";
 import { asList, asObject, asText, type Json, unlessEmpty } from "../../../core/json.js";
 import type { Attachment, Message, Request, UserMessage, VendorState } from "../../../core/model.js";
-import { isStillSigned, omitOptions, omitSettings, type Target, userLocation } from "../adapter.js";
+import { isStillSigned, omitOptions, omitSettings, type ServedModel, userLocation } from "../adapter.js";
 import { anthropicSchema } from "../schema-dialects.js";
 
 export const CACHE_MARK = { cache_control: { type: "ephemeral" } } as const;
@@ -108,8 +108,8 @@ function turnsOf(messages: Message[], marks: number[] | undefined): Turn[] {
   return turns;
 }
 
-function hostedTool(tool: HostedTool, target: Target): BetaToolUnion {
-  omitSettings(tool, target, ["contextSize", "imageUnderstanding", "headers"]);
+function hostedTool(tool: HostedTool, served: ServedModel): BetaToolUnion {
+  omitSettings(tool, served, ["contextSize", "imageUnderstanding", "headers"]);
   if (tool.hosted === "codeExecution") return { type: "code_execution_20250825", name: "code_execution" };
   if (tool.hosted === "mcp") {
     const configs = tool.allow && Object.fromEntries(tool.allow.map((name) => [name, { enabled: true }]));
@@ -134,11 +134,11 @@ function toolChoice(choice: string | undefined): BetaToolChoice | undefined {
   return choice === "required" ? { type: "any" } : { type: "tool", name: choice };
 }
 
-export function toAnthropicBody(request: Request, target: Target): Body {
+export function toAnthropicBody(request: Request, served: ServedModel): Body {
   const { options = {}, tools = [], hostedTools = [], messages, schema } = request;
-  omitOptions(options, target, ["frequencyPenalty", "presencePenalty", "seed", "verbosity"]);
+  omitOptions(options, served, ["frequencyPenalty", "presencePenalty", "seed", "verbosity"]);
   const effort = options.reasoningEffort;
-  const { quirks, marks } = target;
+  const { quirks, marks } = served;
   const system = [request.instructions, ...messages.map(({ role, text }) => role === "system" && text)]
     .filter(Boolean)
     .join("\n\n");
@@ -153,7 +153,7 @@ export function toAnthropicBody(request: Request, target: Target): Body {
     }),
   );
   return {
-    ...(quirks.namesModelInPath ? { anthropic_version: "vertex-2023-10-16" } : { model: target.model }),
+    ...(quirks.namesModelInPath ? { anthropic_version: "vertex-2023-10-16" } : { model: served.model }),
     max_tokens: options.maxOutputTokens ?? quirks.tokenLimit,
     system: systemBlocks ?? (system || undefined),
     messages: turnsOf(
@@ -164,13 +164,13 @@ export function toAnthropicBody(request: Request, target: Target): Body {
     top_p: options.topP,
     top_k: options.topK,
     stop_sequences: options.stop,
-    tools: unlessEmpty([...functions, ...hostedTools.map((tool) => hostedTool(tool, target))]),
+    tools: unlessEmpty([...functions, ...hostedTools.map((tool) => hostedTool(tool, served))]),
     mcp_servers: unlessEmpty(hostedTools.filter(({ hosted }) => hosted === "mcp").map(mcpServer)),
     tool_choice: toolChoice(options.toolChoice),
     output_config: unlessEmpty<Body["output_config"] & object>({
       effort: effort === "none" || effort === "minimal" ? undefined : effort,
       format: schema && { type: "json_schema", schema: anthropicSchema(schema) },
     }),
-    stream: target.stream || undefined,
+    stream: served.stream || undefined,
   };
 }

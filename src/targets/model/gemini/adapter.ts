@@ -1,13 +1,13 @@
 import { asObjects, asText } from "../../../core/json.js";
 import { allSchemas } from "../../../formats/json-schema/walk.js";
-import type { Adapter, AdapterRoute, Target } from "../adapter.js";
+import type { Adapter, AdapterRoute, ServedModel } from "../adapter.js";
 import { listsObjects } from "../schema-dialects.js";
 import { fromGeminiBody, geminiAssembler } from "./reply.js";
 import { toGeminiBody } from "./request.js";
 
 const bareName = (model: string): string => model.replace(/^models\//, "");
 
-const modelPath = ({ model }: Target): string => `/models/${encodeURIComponent(bareName(model))}`;
+const modelPath = ({ model }: ServedModel): string => `/models/${encodeURIComponent(bareName(model))}`;
 
 const ACTIONS = new Map<string, AdapterRoute["kind"]>([
   ["generateContent", "reply"],
@@ -25,7 +25,7 @@ export const gemini: Adapter = {
     return kind && { kind, path: searchParams.get("alt") === "sse" ? `${path}?alt=sse` : path, model };
   },
   versionPath: (endpoint) => (/\/v1(beta|alpha)?\d*(\/|\?|$)/.test(endpoint) ? "" : "/v1beta"),
-  path: (target) => `${modelPath(target)}:${target.stream ? "streamGenerateContent?alt=sse" : "generateContent"}`,
+  path: (served) => `${modelPath(served)}:${served.stream ? "streamGenerateContent?alt=sse" : "generateContent"}`,
   keyHeader: "x-goog-api-key",
   headers: () => ({}),
   models: {
@@ -38,7 +38,7 @@ export const gemini: Adapter = {
   assembler: geminiAssembler,
   errorBody: (code, message) => ({ error: { code, message, status: "FAILED_PRECONDITION" } }),
   embeddings: {
-    path: (target) => `${modelPath(target)}:batchEmbedContents`,
+    path: (served) => `${modelPath(served)}:batchEmbedContents`,
     body: (texts, { model }) => ({
       requests: texts.map((text) => ({ model: `models/${bareName(model)}`, content: { parts: [{ text }] } })),
     }),

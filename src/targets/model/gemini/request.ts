@@ -11,7 +11,7 @@ import type { HostedTool } from "../../../core/hosted.js";
 import { asList, asObject, asObjects, type Json, unlessEmpty } from "../../../core/json.js";
 import type { Message, Request } from "../../../core/model.js";
 import type { Options } from "../../../core/options.js";
-import { omitOptions, omitSettings, PLACE_SETTINGS, type Target } from "../adapter.js";
+import { omitOptions, omitSettings, PLACE_SETTINGS, type ServedModel } from "../adapter.js";
 import type { Quirks } from "../quirk-kinds.js";
 import { geminiSchema } from "../schema-dialects.js";
 
@@ -76,8 +76,8 @@ function turnsOf(messages: Message[], quirks: Quirks): Turn[] {
   return turns;
 }
 
-function hostedTool(tool: HostedTool, target: Target): Tool {
-  omitSettings(tool, target, [
+function hostedTool(tool: HostedTool, served: ServedModel): Tool {
+  omitSettings(tool, served, [
     ...PLACE_SETTINGS,
     "contextSize",
     "allowedDomains",
@@ -106,9 +106,9 @@ function thinking(effort: Options["reasoningEffort"], quirks: Quirks): Thinking 
   return quirks.takesThinkingBudget ? { thinkingBudget: BUDGETS[LEVELS[effort]] } : { thinkingLevel: LEVELS[effort] };
 }
 
-export function toGeminiBody(request: Request, target: Target): Body {
+export function toGeminiBody(request: Request, served: ServedModel): Body {
   const { options = {}, tools = [], hostedTools = [], messages, schema } = request;
-  omitOptions(options, target, ["verbosity"]);
+  omitOptions(options, served, ["verbosity"]);
   const system = [
     request.instructions ?? "",
     ...messages.map(({ role, text }) => (role === "system" ? text : "")),
@@ -124,21 +124,21 @@ export function toGeminiBody(request: Request, target: Target): Body {
     systemInstruction: system.length > 0 ? { parts: system.map((text) => ({ text })) } : undefined,
     contents: turnsOf(
       messages.filter(({ role }) => role !== "system"),
-      target.quirks,
+      served.quirks,
     ),
     tools: unlessEmpty([
       ...(declarations.length > 0 ? [{ functionDeclarations: declarations }] : []),
-      ...hostedTools.map((tool) => hostedTool(tool, target)),
+      ...hostedTools.map((tool) => hostedTool(tool, served)),
     ]),
     toolConfig: unlessEmpty({
       ...toolConfig(options.toolChoice),
-      includeServerSideToolInvocations: (hasBothKinds && target.quirks.mustShowHostedCalls) || undefined,
+      includeServerSideToolInvocations: (hasBothKinds && served.quirks.mustShowHostedCalls) || undefined,
     }),
     generationConfig: unlessEmpty({
       ...{ temperature, topP, topK, maxOutputTokens, frequencyPenalty, presencePenalty, seed },
       stopSequences: options.stop,
-      thinkingConfig: thinking(options.reasoningEffort, target.quirks),
-      responseMimeType: schema || target.jsonMode ? "application/json" : undefined,
+      thinkingConfig: thinking(options.reasoningEffort, served.quirks),
+      responseMimeType: schema || served.jsonMode ? "application/json" : undefined,
       responseJsonSchema: schema && geminiSchema(schema),
     }),
   };

@@ -7,7 +7,7 @@ import type {
 import type { HostedTool } from "../../../core/hosted.js";
 import { asObject, asObjects, jsonText, unlessEmpty } from "../../../core/json.js";
 import type { AssistantMessage, Attachment, Message, Request } from "../../../core/model.js";
-import { dataUrl, isImage, isStillSigned, omitSettings, type Target, userLocation } from "../adapter.js";
+import { dataUrl, isImage, isStillSigned, omitSettings, type ServedModel, userLocation } from "../adapter.js";
 import { openaiSchema } from "../schema-dialects.js";
 
 /** With the fields that Mistral and OpenRouter spell their own way. */
@@ -60,20 +60,20 @@ function toolChoice(choice: string | undefined): ChatCompletionToolChoiceOption 
   return { type: "function", function: { name: choice } };
 }
 
-function webSearch(tool: HostedTool, target: Target): Body["web_search_options"] {
-  omitSettings(tool, target, ["allowedDomains", "excludedDomains", "imageUnderstanding"]);
+function webSearch(tool: HostedTool, served: ServedModel): Body["web_search_options"] {
+  omitSettings(tool, served, ["allowedDomains", "excludedDomains", "imageUnderstanding"]);
   const { type, ...approximate } = userLocation(tool) ?? {};
   return { search_context_size: tool.contextSize, user_location: type && { type, approximate } };
 }
 
-function responseFormat({ schema }: Request, target: Target): Body["response_format"] {
-  if (target.jsonMode) return { type: "json_object" };
-  return schema && { type: "json_schema", json_schema: { name: "output", ...openaiSchema(schema, target.quirks) } };
+function responseFormat({ schema }: Request, served: ServedModel): Body["response_format"] {
+  if (served.jsonMode) return { type: "json_object" };
+  return schema && { type: "json_schema", json_schema: { name: "output", ...openaiSchema(schema, served.quirks) } };
 }
 
-export function toChatBody(request: Request, target: Target): Body {
+export function toChatBody(request: Request, served: ServedModel): Body {
   const { options = {}, instructions } = request;
-  const { quirks, model, stream } = target;
+  const { quirks, model, stream } = served;
   const effort = options.reasoningEffort;
   const fillsReasoning = quirks.needsReasoningBack && Boolean(request.tools?.length);
   const search = request.hostedTools?.[0];
@@ -96,8 +96,8 @@ export function toChatBody(request: Request, target: Target): Body {
     verbosity: options.verbosity,
     tools: unlessEmpty(request.tools)?.map((tool) => ({ type: "function", function: tool })),
     tool_choice: toolChoice(options.toolChoice),
-    web_search_options: search && webSearch(search, target),
-    response_format: responseFormat(request, target),
+    web_search_options: search && webSearch(search, served),
+    response_format: responseFormat(request, served),
     stream: stream || undefined,
     stream_options: stream && quirks.takesStreamOptions ? { include_usage: true } : undefined,
   };

@@ -9,7 +9,15 @@ import type {
 import type { HostedTool } from "../../../core/hosted.js";
 import { asList, type Json, type JsonObject, jsonText, unlessEmpty } from "../../../core/json.js";
 import type { Attachment, Message, Request } from "../../../core/model.js";
-import { dataUrl, isImage, omitOptions, omitSettings, PLACE_SETTINGS, type Target, userLocation } from "../adapter.js";
+import {
+  dataUrl,
+  isImage,
+  omitOptions,
+  omitSettings,
+  PLACE_SETTINGS,
+  type ServedModel,
+  userLocation,
+} from "../adapter.js";
 import { openaiSchema } from "../schema-dialects.js";
 
 /** Items that came from the vendor go back as they are, and OpenAI's types do not know xAI's tools. */
@@ -48,8 +56,8 @@ function itemsOf(message: Message): ResponseInputItem[] {
     : calls;
 }
 
-function xaiTool(tool: HostedTool, target: Target): JsonObject {
-  omitSettings(tool, target, [...PLACE_SETTINGS, "contextSize"]);
+function xaiTool(tool: HostedTool, served: ServedModel): JsonObject {
+  omitSettings(tool, served, [...PLACE_SETTINGS, "contextSize"]);
   switch (tool.hosted) {
     case "webSearch":
       return {
@@ -89,8 +97,8 @@ function mcpServer({ name, url, token, allow, headers }: HostedTool): McpServer 
   return { server_label: name, server_url: url, authorization: token, allowed_tools: allow, headers };
 }
 
-function openaiTool(tool: HostedTool, target: Target): Tool {
-  omitSettings(tool, target, ["excludedDomains", "imageUnderstanding"]);
+function openaiTool(tool: HostedTool, served: ServedModel): Tool {
+  omitSettings(tool, served, ["excludedDomains", "imageUnderstanding"]);
   if (tool.hosted === "codeExecution") return { type: "code_interpreter", container: { type: "auto" } };
   if (tool.hosted === "mcp") return { type: "mcp", ...mcpServer(tool), require_approval: "never" };
   if (tool.hosted === "fileSearch") {
@@ -109,7 +117,7 @@ function toolChoice(choice: string | undefined): Body["tool_choice"] {
   return { type: "function", name: choice };
 }
 
-function includes({ hostedTools = [] }: Request, { quirks }: Target): ResponseIncludable[] {
+function includes({ hostedTools = [] }: Request, { quirks }: ServedModel): ResponseIncludable[] {
   const has = (kind: HostedTool["hosted"]): boolean => hostedTools.some(({ hosted }) => hosted === kind);
   const wanted: (ResponseIncludable | false)[] = [
     quirks.takesEncryptedReasoning && "reasoning.encrypted_content",
@@ -119,15 +127,15 @@ function includes({ hostedTools = [] }: Request, { quirks }: Target): ResponseIn
   return wanted.filter((name) => name !== false);
 }
 
-export function toResponsesBody(request: Request, target: Target): Body {
+export function toResponsesBody(request: Request, served: ServedModel): Body {
   const { options = {}, tools = [], hostedTools = [], schema } = request;
-  omitOptions(options, target, ["topK", "frequencyPenalty", "presencePenalty", "seed", "stop"]);
-  const hostedTool = target.quirks.hostedSpelling === "xai" ? xaiTool : openaiTool;
-  const format: ResponseTextConfig["format"] = target.jsonMode
+  omitOptions(options, served, ["topK", "frequencyPenalty", "presencePenalty", "seed", "stop"]);
+  const hostedTool = served.quirks.hostedSpelling === "xai" ? xaiTool : openaiTool;
+  const format: ResponseTextConfig["format"] = served.jsonMode
     ? { type: "json_object" }
-    : schema && { type: "json_schema", name: "output", ...openaiSchema(schema, target.quirks) };
+    : schema && { type: "json_schema", name: "output", ...openaiSchema(schema, served.quirks) };
   return {
-    model: target.model,
+    model: served.model,
     instructions: request.instructions,
     input: request.messages.flatMap((message): Body["input"] =>
       message.role === "assistant" && message.state ? asList(message.state.data) : itemsOf(message),
@@ -139,12 +147,12 @@ export function toResponsesBody(request: Request, target: Target): Body {
     text: unlessEmpty({ format, verbosity: options.verbosity }),
     tools: unlessEmpty([
       ...tools.map((tool): Tool => ({ type: "function", ...tool, strict: false })),
-      ...hostedTools.map((tool) => hostedTool(tool, target)),
+      ...hostedTools.map((tool) => hostedTool(tool, served)),
     ]),
     tool_choice: toolChoice(options.toolChoice),
     // A later turn may be recorded months after this one, so it cannot lean on what the server remembers.
     store: false,
-    include: unlessEmpty(includes(request, target)),
-    stream: target.stream || undefined,
+    include: unlessEmpty(includes(request, served)),
+    stream: served.stream || undefined,
   };
 }
