@@ -142,7 +142,11 @@ const results = await Promise.all([
     banner: { js: `(function(module,require,__filename){${PRELUDE}` },
     footer: { js: "})" },
   }),
-  build({ ...commonJs, entryPoints: ["src/index.ts"], plugins: [vendorsApart, realImport, withoutYamlEngine, fastSpreads] }),
+  build({
+    ...commonJs,
+    entryPoints: ["src/index.ts"],
+    plugins: [vendorsApart, realImport, withoutYamlEngine, fastSpreads],
+  }),
   build({ ...commonJs, entryPoints: frameworks("jest", "node-test"), plugins: [sharedLibrary("./index.cjs")] }),
   build({ ...esm, entryPoints: frameworks("vitest", "jest", "node-test"), plugins: [sharedLibrary("./index.js")] }),
   build({ ...esm, entryPoints: ["src/commands/screens.ts"], plugins: [withoutDevtools] }),

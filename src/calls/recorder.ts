@@ -5,7 +5,7 @@ import type { ModelRef, Reply, Request } from "../core/model.js";
 import { list, number, struct, text } from "../formats/shape.js";
 import { replyShape, storedReply, toLines, usageShape } from "../formats/stored-reply.js";
 import { packVector, unpackVector } from "../formats/vectors.js";
-import type { Cassette } from "../recording/index.js";
+import type { Call, Cassette } from "../recording/index.js";
 import {
   countCached,
   countCall,
@@ -114,6 +114,14 @@ export class Recorder {
     return marks ? withMarks(ofClient, marks) : ofClient;
   }
 
+  borrowingOf({ client: name }: ModelRef): Call<unknown>["borrows"] {
+    const client = this.gateway.settings.clients.get(name);
+    // Two tests may each write a model in code, and give both one id.
+    if (client === undefined) return "never";
+    // A session must hear each turn. A suite's runner sees to that, but a program's later turns are not known.
+    return this.cassette.identity.owner && client.target.hasSession ? "last" : undefined;
+  }
+
   async answer(
     ref: ModelRef,
     request: Request,
@@ -151,6 +159,7 @@ export class Recorder {
         fingerprint: this.fingerprintOf(ref, request.schema && schemaMarks(request.schema)),
         mode: cassette.policy.answers,
         missingVariable: gateway.missingVariable(ref.client) ?? missingVariable,
+        borrows: this.borrowingOf(ref),
         describe: () => describeAfter(lastAnswer, neutral()),
         hasStreamed: () => hasStreamed,
         make: async () => {
@@ -225,6 +234,8 @@ export class Recorder {
         fingerprint: { marks: { ...cassette.cache.fingerprinter.ofFiles(work.sources ?? []), ...work.marks } },
         mode: isAskedLive || work.isForced ? "live" : cassette.policy.answers,
         missingVariable: gateway.missingVariable(work.client) ?? work.missingVariable,
+        // A test may have set up the state that its tool reads. Another case's list of tools may be out of date.
+        borrows: cassette.identity.owner && kind === "tool" ? "never" : kind === "toolList" ? "last" : undefined,
         describe: () => ({ request: described }),
         async make() {
           const outcome = await work.make();

@@ -86,6 +86,7 @@ function verdictCall<T>(recorder: Recorder, ref: ModelRef, question: Question<T>
     fingerprint: recorder.fingerprintOf(ref, evidenceMarks(question.evidence)),
     mode: question.kind && cassette.policy.answers === "replay" ? "replay" : cassette.policy.verdicts,
     missingVariable: gateway.missingVariable(ref.client),
+    borrows: recorder.borrowingOf(ref),
     describe: () => ({
       request: { ...ref, sample: recorder.sampleNote, ...question.about },
       longest: SHOWN_OF_VERDICT,

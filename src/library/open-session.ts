@@ -7,11 +7,14 @@ import { posixRelative } from "../core/files.js";
 import { UnderWay } from "../core/under-way.js";
 import { Place } from "../formats/place.js";
 import type { Cassette } from "../recording/index.js";
-import { chooseMode, givenUpNote, policyOf, snapshotPath } from "../recording/index.js";
+import { chooseMode, firstUnclaimed, givenUpNote, policyOf, snapshotPath } from "../recording/index.js";
 import { SharedParts } from "../suites/shared-parts.js";
 import type { Gateway } from "../targets/gateway.js";
 import { observerOf } from "./hooks.js";
 import type { SessionOptions } from "./types.js";
+
+/** The snapshots that the sessions of this process have opened, or taken for their own. */
+const claimed = new Set<string>();
 
 /** What a session works with, once its project is loaded. */
 export class OpenSession {
@@ -39,10 +42,12 @@ export class OpenSession {
       {
         policy: policyOf(chooseMode(mode, project.env, project.config.ci?.mode)),
         savesEachCall: true,
+        chooseLender: firstUnclaimed(claimed),
         // An earlier release left the variant out of the name.
         lender: variant ? cache.tryLoad(snapshotPath(identity)) : undefined,
       },
     );
+    claimed.add(this.cassette.path.toLowerCase());
     this.place = new Place(file ?? resolve(project.cwd, "(code)"), 0);
   }
 

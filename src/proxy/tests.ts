@@ -6,12 +6,15 @@ import { messageOf } from "../core/errors.js";
 import { remembered } from "../core/remembered.js";
 import { UnderWay } from "../core/under-way.js";
 import type { Cache, Cassette, Identity, Policy, Purpose, StoredCall, StoredFile } from "../recording/index.js";
-import { dropUnusedCalls, snapshotPath } from "../recording/index.js";
+import { dropUnusedCalls, firstUnclaimed, policyOf, snapshotPath } from "../recording/index.js";
 import type { Gateway } from "../targets/gateway.js";
 
 const UNNAMED = "calls";
 const NO_FILE = "tests";
 const FIXTURE = /(^|::)fixture /;
+
+/** A test's name without its parameter id. */
+const functionOf = ({ name }: Identity): string => name.replace(/\[.*$/s, "");
 
 export class ProxiedTest {
   readonly underWay = new UnderWay();
@@ -62,6 +65,8 @@ export class ProxiedTests {
   private readonly ended = new Map<Cassette, boolean>();
   private readonly written = new Set<Cassette>();
   private readonly expected = new Set<string>();
+  /** The paths of the tests that exist, and of the files that renamed ones have taken. */
+  private readonly claimed = new Set<string>();
   private readonly seenPaths = new Set<string>();
   private readonly seenSuites = new Set<string>();
   private readonly totals: Totals = { replayed: 0, live: 0, misses: 0, givenUp: 0 };
@@ -78,7 +83,13 @@ export class ProxiedTests {
   }
 
   private opened(identity: Identity, purpose: Partial<Purpose>, isNamed: boolean): ProxiedTest {
-    const cassette = this.cache.cassette(identity, { ...purpose, policy: this.settings.policy, savesEachCall: true });
+    const cassette = this.cache.cassette(identity, {
+      policy: this.settings.policy,
+      savesEachCall: true,
+      chooseLender: firstUnclaimed(this.claimed),
+      ...purpose,
+    });
+    this.claimed.add(cassette.path.toLowerCase());
     const test = new ProxiedTest(cassette, isNamed);
     this.open.add(test);
     if (purpose.isShared) this.shared.add(cassette);
@@ -100,9 +111,12 @@ export class ProxiedTests {
     const { identity, path } = this.unnamed.cassette;
     // A fixture is set up again for each value of those that it uses, and masking can make two names one.
     const isShared = FIXTURE.test(name) || this.gateway.settings.masker.text(name) !== name;
+    // The tests that this run leaves out follow from the fixture's recorded reply.
+    const isKept = isShared && this.isPartial && this.settings.policy.answers === "live";
+    const policy = isKept ? policyOf("auto") : this.settings.policy;
     const test = this.opened(
       this.identityOf(name),
-      { isShared, lender: { identity, path, calls: this.earlier } },
+      { policy, isShared, lender: { identity, path, calls: this.earlier } },
       true,
     );
     this.seenPaths.add(test.cassette.path.toLowerCase());
@@ -134,6 +148,7 @@ export class ProxiedTests {
   /** The names of the tests that the framework means to run. */
   expect(names: string[]): void {
     for (const name of names) this.expected.add(snapshotPath(this.identityOf(name)).toLowerCase());
+    for (const path of this.expected) this.claimed.add(path);
   }
 
   /** Whether the run left tests out, or ended before it came to some. */
@@ -199,14 +214,24 @@ export class ProxiedTests {
       else hasUnseenTests ||= !FIXTURE.test(file.identity.name);
     }
     const passed = [...byPath.values()].filter((users) => users.every((each) => ended.get(each)));
-    // A test that was skipped and has no file may be a renamed one, whose calls are still under its old name.
-    const unsure = [...ended].flatMap(([each, hasPassed]) =>
-      hasPassed || cache.read(each.path) ? [] : [each.identity],
+    // A test that was skipped may have been renamed, or given another's parameter id, and so need another's calls.
+    const unsure = [...ended].flatMap(([each, hasPassed]) => (hasPassed ? [] : [each]));
+    const mayNeed = ({ identity, path }: Cassette, other: Identity, isGone: boolean): boolean =>
+      identity.suite === other.suite &&
+      (functionOf(identity) === functionOf(other) || (isGone && cache.read(path) === undefined));
+    const kept = new Set<string>();
+    const isNeeded = (other: Identity, isGone: boolean): boolean => {
+      const needer = unsure.find((each) => mayNeed(each, other, isGone));
+      if (needer && isGone) kept.add(needer.identity.name);
+      return needer !== undefined;
+    };
+    const isDroppable = (each: Cassette): boolean =>
+      !(hasUnseenTests && this.shared.has(each)) && !isNeeded(each.identity, false);
+    await dropUnusedCalls(
+      [...ended.keys()],
+      passed.filter((users) => users.every(isDroppable)),
     );
-    const kept = unsure.filter(({ suite }) => gone.some(({ identity }) => identity.suite === suite));
-    const dropping = passed.filter((users) => !hasUnseenTests || !users.some((each) => this.shared.has(each)));
-    await dropUnusedCalls([...ended.keys()], dropping);
-    for (const { path, identity } of gone) if (!kept.some(({ suite }) => suite === identity.suite)) cache.remove(path);
-    return kept.map(({ name }) => name);
+    for (const { path, identity } of gone) if (!isNeeded(identity, true)) cache.remove(path);
+    return [...kept];
   }
 }

@@ -20,6 +20,8 @@ export interface Call<T> {
   mode: Mode;
   /** A variable that making the call needs, and that is not set. */
   missingVariable: string | undefined;
+  /** Where another case's reply may not be right for it. With `last`, it takes one only if it cannot be made. */
+  borrows?: "never" | "last";
   describe(): Description;
   make(): Promise<JsonObject>;
   /** Whether the caller has seen part of the live reply already. */

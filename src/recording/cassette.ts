@@ -15,10 +15,11 @@ import {
   type StoredCall,
   snapshotPath,
 } from "./format/file.js";
+import { TOOL } from "./format/fingerprint.js";
 import type { Journal } from "./journal.js";
 import { afterBorrowing, afterRecording, callsInUse, type Keeps, openingOf, overlay } from "./keep.js";
 import type { Policy } from "./mode.js";
-import { type Found, type Occurrences, type SourceOptions, Sources, slotOf } from "./sources.js";
+import { canBeMade, type Found, type Occurrences, type SourceOptions, Sources, slotOf } from "./sources.js";
 import type { PaidCall, Store, StoredFile } from "./store.js";
 import { emptyTally, type Tally } from "./tally.js";
 
@@ -196,9 +197,7 @@ export class Cassette {
     const twin = this.cache.paidFor.get(slot);
     if (!twin || call.mode === "replay") return undefined;
     if (twin.path === this.path) return this.purpose.isShared && twin.maker !== this.identity ? twin : undefined;
-    return call.mode === "auto" && this.sources.mayTakeFrom(twin.maker, call, call.fingerprint?.marks)
-      ? twin
-      : undefined;
+    return call.mode === "auto" && !call.borrows && this.sources.mayShare(call, twin.maker) ? twin : undefined;
   }
 
   private async make<T>(call: Call<T>, slot: string): Promise<[StoredCall, T]> {
@@ -227,10 +226,8 @@ export class Cassette {
     const { cache, sources, purpose, identity } = this;
     const { dryRun, journal, whileWaiting = (waiting) => waiting } = purpose;
     const { sample, misfits, keep } = place;
-    const canBeMade = call.mode !== "replay" && !call.missingVariable;
-    // A list of tools costs nothing, and another case's may be out of date.
-    const isFree = call.kind === "toolList" && canBeMade;
-    const lent = own || isFree ? undefined : await sources.inOtherFiles(call, asked, misfits);
+    const isOwnAffair = call.borrows === "last" && (purpose.isRecording ?? canBeMade(call));
+    const lent = own || isOwnAffair ? undefined : await sources.inOtherFiles(call, asked, misfits);
     const slot = slotOf(identity, call, asked[0]);
     const replaces = call.mode === "live" && (own ?? lent) !== undefined;
     const takeNew = async (stored: StoredCall, value: T): Promise<T> => {
@@ -250,7 +247,7 @@ export class Cassette {
     const earlier = this.policy.answers === "live" ? journal?.find(identity, call, asked[0]) : undefined;
     const resumed = hit(earlier, this.path);
     if (earlier && resumed !== undefined) return takeNew(cache.cut(earlier, purpose.templates), resumed);
-    for (let twin = isFree ? undefined : this.twinOf(call, slot); twin; twin = this.twinOf(call, slot)) {
+    for (let twin = this.twinOf(call, slot); twin; twin = this.twinOf(call, slot)) {
       // The pause lets the other case go on first, and so be the one that runs the tools which the reply calls.
       const stored = await whileWaiting(twin.call.finally(nextTurn));
       const value = hit(stored, twin.path);
@@ -264,7 +261,7 @@ export class Cassette {
       if (cache.paidFor.has(slot) && call.mode === "auto") return takeNew(lent.call, borrowed);
       keep(lent.call);
       // A program has no other way to record than to be run with its key.
-      return identity.owner && purpose.savesEachCall && canBeMade
+      return identity.owner && purpose.savesEachCall && canBeMade(call)
         ? this.saveCall(call, lent.call, borrowed, asked[0], keep)
         : borrowed;
     }
@@ -273,7 +270,7 @@ export class Cassette {
       const value = call.read(await dryRun.standIn(sources.describe(call), slot, this.unused, explain), this.path);
       if (value !== undefined) return value;
     }
-    if (!canBeMade) throw await this.refusal(call, misfits);
+    if (!canBeMade(call)) throw await this.refusal(call, misfits);
     return takeNew(...(await this.make(call, slot)));
   }
 
@@ -287,7 +284,7 @@ export class Cassette {
   }
 
   async call<T>(call: Call<T>, sample = 1): Promise<T> {
-    const { sources, path } = this;
+    const { sources } = this;
     const asked: Occurrences = [this.count(call.key, 1), this.count(call.former?.key, 1)];
     // The place is taken now, so that the file's order never depends on which reply came first.
     this.bySample[sample - 1] ??= [];
@@ -299,15 +296,18 @@ export class Cassette {
       const misfits: string[] = [];
       const own = sources.inOwnFile(call, asked, misfits);
       const mayReplay = call.mode !== "live" && (this.purpose.dryRun?.mayReplay(sample) ?? true);
-      let value = own && mayReplay ? this.replay(call, own.call, path) : undefined;
-      if (value === undefined) {
+      const isMarked = mayReplay && call.fingerprint?.marks[TOOL] !== undefined;
+      const found = (own && isMarked && (await sources.fromPromotedTool(call, asked, own))) || own;
+      let value = found && mayReplay ? this.replay(call, found.call, found.file.path) : undefined;
+      if (found === undefined || value === undefined) {
         const keep = (stored: StoredCall): void => {
           ofSample[index] = stored;
         };
         value = await this.obtain(call, asked, { sample, misfits, keep }, own);
       } else {
-        ofSample[index] = own?.call;
-        this.cache.settings.observe?.({ kind: "cache-hit", call: call.kind, key: call.key, file: path });
+        ofSample[index] = found.call;
+        if (found !== own) sources.noteServed(found);
+        this.cache.settings.observe?.({ kind: "cache-hit", call: call.kind, key: call.key, file: found.file.path });
       }
       if (isRetry) this.unserved.delete(call.key);
       return value;

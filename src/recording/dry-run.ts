@@ -1,5 +1,5 @@
 /** For a dry run: notes the calls that a case lacks, and stands in for their replies so that the case can go on. */
-import { asList, type JsonObject } from "../core/json.js";
+import { asList, type JsonObject, sha256 } from "../core/json.js";
 import { contentOf, type StoredCall } from "./format/file.js";
 import { storedText } from "./format/readable.js";
 import { sampleOf } from "./keep.js";
@@ -31,7 +31,7 @@ export class DryRun {
   readonly due: DueCall[] = [];
   /** The texts that stood in for answers. */
   readonly standIns = new Set<string>();
-  /** By sample, the call from which its conversation takes another course, so that nothing stored can serve the rest. */
+  /** By sample, the calls with which its conversation takes another course, so that nothing stored can serve the rest. */
   private readonly turningPoints = new Map<number, string>();
 
   /** `earlier` holds what stood in for the other cases' calls. With `forced`, which is the reason, every call is due. */
@@ -66,7 +66,7 @@ export class DryRun {
     const due: DueCall = { kind, sample, request, former, reason: this.forced, isRepeat: twin !== undefined };
     this.due.push(due);
     if (this.mayReplay(sample)) due.reason = await explain();
-    if (STEERING.includes(kind) && !this.turningPoints.has(sample)) this.turningPoints.set(sample, slot);
+    if (STEERING.includes(kind)) this.turningPoints.set(sample, sha256(name));
     const reply = twin ?? (former && [...STEERING, "toolList"].includes(kind) ? former.reply : blankReply(asked));
     this.earlier.set(name, reply);
     if (kind === "answer") this.standIns.add(storedText(reply.text));

@@ -27,6 +27,7 @@ export {
 } from "./keep.js";
 export * from "./mode.js";
 export { isSnapshotPath } from "./shared-folder.js";
+export { firstUnclaimed } from "./sources.js";
 export type { CaseIndex, StoredFile } from "./store.js";
 export * from "./tally.js";
 

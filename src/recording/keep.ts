@@ -110,9 +110,9 @@ export function afterBorrowing(stored: StoredCall[], run: Run, own: StoredCall[]
   ];
 }
 
-/** Both sides of a merge, where `used` is what the case asks for. A side that starts with another request is outdated. */
+/** Both sides of a merge, where `used` is what the case asks for. A second side that starts otherwise is outdated. */
 export function afterMerging(first: StoredCall[], second: StoredCall[], used: StoredCall[]): StoredCall[] {
-  const key = openingOf(used)?.key;
-  const isOutdated = !second.some((call) => call.key === key);
+  const openings = [openingOf(used)?.key, openingOf(first)?.key];
+  const isOutdated = !second.some(({ key }) => openings.includes(key));
   return joined(first, isOutdated ? second.map((call) => ({ ...call, isUnused: true })) : second);
 }

@@ -6,7 +6,7 @@ import { clip } from "../core/text.js";
 import { toLines } from "../formats/stored-reply.js";
 import type { ByPosition } from "./by-position.js";
 import type { Call } from "./call.js";
-import { CACHE_FOLDER, contentOf, type Identity, isSameCase, type StoredCall } from "./format/file.js";
+import { CACHE_FOLDER, type Identity, isSameCase, type StoredCall } from "./format/file.js";
 import { TOOL } from "./format/fingerprint.js";
 import { absentShared, SHARED_FOLDER, withShared } from "./format/shared-parts.js";
 import type { Policy } from "./mode.js";
@@ -20,10 +20,12 @@ export interface SourceOptions {
   byPosition?: ByPosition;
   /** The file to borrow from before all others. */
   lender?: StoredFile;
-  /** Picks among files that have different replies to the first request that is borrowed. The likeliest come first. */
+  /** Picks among files that all hold the first request that is borrowed. The likeliest come first. */
   chooseLender?(rivals: StoredFile[]): Promise<StoredFile | undefined>;
   /** For tool results that do not say which definition gave them. Without it, only left-behind files lend those. */
   hasSameTools?(lender: Identity): boolean;
+  /** For a dry run, which borrows just what `record` would. */
+  isRecording?: boolean;
   /** The long templates that the case's texts were made from. */
   templates?: readonly string[];
 }
@@ -40,6 +42,8 @@ export type Occurrences = [number, number];
 const isAmong = (files: StoredFile[], { path }: StoredFile): boolean => files.some((file) => file.path === path);
 
 const isToolWork = ({ kind }: { kind: string }): boolean => kind === "tool" || kind === "toolList";
+
+export const canBeMade = <T>({ mode, missingVariable }: Call<T>): boolean => mode !== "replay" && !missingVariable;
 
 export class Sources {
   readonly own: StoredFile;
@@ -128,16 +132,36 @@ export class Sources {
     return this.inFile(file, call, former.key, formerNth, misfits);
   }
 
-  /** Two definitions of a tool can look the same to the model, and still give different results. */
-  mayTakeFrom(lender: Identity, call: { kind: string }, marks: StoredCall["fingerprint"]): boolean {
-    return !isToolWork(call) || marks?.[TOOL] !== undefined || (this.options.hasSameTools?.(lender) ?? false);
+  /** Whether a tool's result is known to come from the very definition that the call is for. */
+  private isOfSameTool<T>({ fingerprint }: Call<T>, stored: StoredCall): boolean {
+    const mark = fingerprint?.marks[TOOL];
+    return mark !== undefined && mark === this.filledIn(stored).fingerprint?.[TOOL];
   }
 
-  private mayLend({ call, file }: Found): boolean {
+  /** For a call that another case is making. Two tools with no mark can look the same, and give different results. */
+  mayShare<T>(call: Call<T>, maker: Identity): boolean {
+    if (!isToolWork(call) || call.fingerprint?.marks[TOOL] !== undefined) return true;
+    return this.options.hasSameTools?.(maker) ?? false;
+  }
+
+  private mayLend<T>(call: Call<T>, { call: stored, file }: Found): boolean {
+    const { lender, hasSameTools, isRecording } = this.options;
     // What a check found is true of one reply as it came, and another case may have got another.
     if (call.kind === "check") return isAmong(this.lenders, file);
-    if (file.isLeftBehind || file === this.options.lender || file.path === this.own.path) return true;
-    return this.mayTakeFrom(file.identity, call, this.filledIn(call).fingerprint);
+    if (file === lender || file.path === this.own.path) return true;
+    if (call.borrows === "never") return false;
+    if (!isToolWork(call) || file.isLeftBehind || this.isOfSameTool(call, stored)) return true;
+    // The tool has been edited since, and it costs nothing to run.
+    const isOutdated = this.filledIn(stored).fingerprint?.[TOOL] !== undefined && (isRecording ?? canBeMade(call));
+    return !isOutdated && (hasSameTools?.(file.identity) ?? false);
+  }
+
+  /** After a variant with a like tool was promoted, the case's own file has the loser's result and another the winner's. */
+  async fromPromotedTool<T>(call: Call<T>, asked: Occurrences, own: Found): Promise<Found | undefined> {
+    if (this.options.byPosition || this.isOfSameTool(call, own.call)) return undefined;
+    return (await this.borrow(call, call.key, asked[0], [])).find(
+      ({ call: stored, file }) => isSameCase(file.identity, this.own.identity) && this.isOfSameTool(call, stored),
+    );
   }
 
   /** The higher, the likelier that the file holds this very case's conversation. */
@@ -164,7 +188,7 @@ export class Sources {
     return [...(options.lender ? [options.lender] : []), ...holders]
       .filter(({ path }) => !options.source || path !== file.path)
       .flatMap((holder) => this.inFile(holder, call, key, nth, holder.isLeftBehind ? misfits : []) ?? [])
-      .filter((found) => this.mayLend(found));
+      .filter((found) => this.mayLend(call, found));
   }
 
   private ranked(all: Found[], chosen: StoredFile | undefined): (Found & { rank: number })[] {
@@ -185,12 +209,10 @@ export class Sources {
     }
     if (all.length < 2) return all[0];
     const ranked = this.ranked(all, lender);
-    // Cases that asked the same can have different replies, and only one of those has this case's verdicts.
+    // Cases that asked the same can have gone different ways, and only one of their files is this case's.
     const rivals = ranked.filter(({ rank }) => rank >> 1 === (ranked[0]?.rank ?? 0) >> 1);
-    const [first, ...others] = !chooseLender || this.choosing || call.mode === "live" || isToolWork(call) ? [] : rivals;
-    const reply = first && contentOf(first.call);
-    if (others.some((other) => contentOf(other.call) !== reply))
-      this.choosing = chooseLender?.(rivals.map(({ file }) => file));
+    if (rivals.length > 1 && call.mode !== "live" && !isToolWork(call))
+      this.choosing ??= chooseLender?.(rivals.map(({ file }) => file));
     return (this.choosing ? this.ranked(all, await this.choosing) : ranked)[0];
   }
 
@@ -199,6 +221,15 @@ export class Sources {
     if (file.path !== this.own.path && !isAmong(known, file)) known.push(file);
   }
 }
+
+/** A program's tests cannot be replayed to see whose file fits, so each takes one that no other test has. */
+export const firstUnclaimed =
+  (claimed: Set<string>): SourceOptions["chooseLender"] =>
+  async (rivals) => {
+    const lender = rivals.find(({ path }) => !claimed.has(path.toLowerCase()));
+    if (lender) claimed.add(lender.path.toLowerCase());
+    return lender;
+  };
 
 /** The same for two calls of a suite's cases just when one can serve for the other. */
 export const slotOf = <T>({ owner, suite }: Identity, { key, fingerprint }: Call<T>, nth: number): string =>

@@ -4,7 +4,6 @@ import type { Check } from "../checks/check.js";
 import { type CallSettings, cacheOf, gatewayOf, type Project } from "../config/project.js";
 import type { Output } from "../conversation/output.js";
 import { UserError } from "../core/errors.js";
-import { unlessEmpty } from "../core/json.js";
 import { remembered } from "../core/remembered.js";
 import type { Cache, Cassette, DryRun, Keeps, Purpose, StoredFile } from "../recording/index.js";
 import { policyOf } from "../recording/index.js";
@@ -110,7 +109,7 @@ export class CaseRunner {
       path,
       templates,
       hasSameTools,
-      input: () => unlessEmpty(inputOf(testCase)),
+      input: () => inputOf(testCase),
       chooseLender: (rivals) => this.lenderFor(testCase, rivals),
       ...batched?.purpose,
       ...purpose,

@@ -17,11 +17,13 @@ const hashOfFiles = (files: Files): string =>
     short(Object.fromEntries([...files].map(([path, content]) => [path, content()?.replaceAll("\r\n", "\n") ?? null]))),
   );
 
+export const inputNameOf = (variable: string): string => `vars.${columnKey(variable)}`;
+
 /** A hash for each piece, so that a column which only one side has takes no part in a comparison. */
-export function inputOf({ own, turns, simulatedUser, workspace, filesRead }: TestCase): Record<string, string> {
+export function inputOf({ own, turns, checks, simulatedUser, workspace, filesRead }: TestCase): Record<string, string> {
   const vars = Object.entries(own.vars ?? {}).map(([name, value]) => {
     const text = insertable(value);
-    return [`vars.${columnKey(name)}`, short([text, filesRead?.get(text) ?? null])];
+    return [inputNameOf(name), short([text, filesRead?.get(text) ?? null])];
   });
   const messages = turns.flatMap((turn) => turn.messages);
   const files = messages.flatMap((message) => (message.role === "user" && message.attachments) || []);
@@ -34,5 +36,7 @@ export function inputOf({ own, turns, simulatedUser, workspace, filesRead }: Tes
     workspace: workspace && [hashOfFiles(workspace.value), [...workspace.commands]],
   };
   const others = Object.entries(pieces).flatMap(([name, piece]) => (piece ? [[name, short(piece)]] : []));
+  // Where the suite's prompt is all of the question, only a change of the checks tells a new question from a new wording.
+  if (vars.length + others.length === 0) return { checks: short(checks.map(({ type, written }) => [type, written])) };
   return Object.fromEntries([...vars.sort(), ...others]);
 }

@@ -231,3 +231,24 @@ test.each([
   await box.cli("resolve", NO_KEY);
   expect(box.git("diff", "other")).toBe("");
 });
+
+test("extra samples follow a row that both branches renumbered", async () => {
+  const rows = (...all) => ({ prompt: "{{q}}", cases: all.map((q, index) => ({ name: String(index), vars: { q } })) });
+  const { box } = await setUp({ script: ({ number }) => `Reply ${number}`, suite: rows("a") });
+  await box.cli("record");
+  box.commit();
+  box.git("branch", "other");
+  for (const [branch, first, command] of [
+    ["other", "y", "record --samples 2"],
+    ["main", "z", "record"],
+  ]) {
+    box.git("checkout", "-q", branch);
+    box.write({ [SUITE]: rows(first, "a") });
+    await box.cli(command);
+    box.commit();
+  }
+  expect(() => box.git("merge", "other")).toThrow();
+  box.write({ [SUITE]: rows("z", "y", "a") });
+  await box.cli("resolve", NO_KEY);
+  expect((await box.json("run --mode replay --samples 2")).statuses).toEqual(["errored", "passed", "passed"]);
+});

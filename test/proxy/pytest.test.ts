@@ -126,6 +126,27 @@ def test_second(): ask("b")
     expect(box.snapshots()).toEqual(before);
   });
 
+  test("--prune keeps the call of a skipped test whose parameter id another has taken", async () => {
+    const tests = (list) => `
+@pytest.mark.parametrize("word", ${list}, ids=lambda word: str(${list}.index(word)))
+def test_asks(word):
+    if word == os.environ.get("SKIP"): pytest.skip()
+    ask(word)
+`;
+    const { box } = await project(tests('["a"]'));
+    await pytest(box);
+    box.write({ "test_a.py": ASK + tests('["z", "a"]') });
+    await pytest(box, [], { env: { SKIP: "a" } }, ["--prune"]);
+    expect((await pytest(box, [], NO_KEY)).code).toBe(0);
+  });
+
+  test("of two tests that start alike, a renamed one finds its own conversation", async () => {
+    const { box } = await project('def test_a(): ask(ask("Hi") + "A")\ndef test_b(): ask(ask("Hi") + "B")');
+    await pytest(box, [], {}, ["--mode", "live"]);
+    box.edit("test_a.py", "test_b", "test_c");
+    expect((await pytest(box, [], NO_KEY)).code).toBe(0);
+  });
+
   test("a fixture's new reply is written only with those of the tests that follow from it", async () => {
     const { box } = await project(`
 @pytest.fixture(scope="module")
@@ -139,6 +160,7 @@ def test_two(topic): ask(topic); assert not os.environ.get("FAIL")
     expect(box.calls()).toEqual(expect.arrayContaining(before));
     await pytest(box, ["-n", "2"], {}, ["--mode", "live"]);
     expect(box.calls()).not.toEqual(expect.arrayContaining(before));
+    await pytest(box, ["-k", "one"], {}, ["--mode", "live"]);
     expect((await pytest(box, [], NO_KEY)).code).toBe(0);
   });
 

@@ -54,3 +54,28 @@ test("a replay leaves format 1 as it is; migrate rewrites it with no key, and lo
   expect((await box.cli("migrate")).stdout).toContain("0 snapshots rewritten in format 2, 34 already");
   await expectHits(box, box.root);
 });
+
+function copyOfThird() {
+  const box = new Sandbox();
+  cpSync(join(REPO, "test/fixtures/frozen-3"), box.root, { recursive: true });
+  return box;
+}
+
+test("templates, tool marks, inputs and unused calls in format 2 are still read", async () => {
+  const box = copyOfThird();
+  expect((await box.json("run templates --mode replay")).summary).toMatchObject({ passed: 3, liveCalls: 0 });
+  expect(JSON.stringify(box.calls())).toContain("You serve the shop in Oslo.");
+  box.edit("prompts/templates.test.yaml", "./stock.mjs", "./other.mjs");
+  box.write({ "prompts/other.mjs": box.read("prompts/stock.mjs") });
+  expect((await box.json("run templates --mode replay")).first.message).toContain("another module");
+});
+
+test.each(["c906a43", "788530f"])("a review that release %s left pending is accepted", async (release) => {
+  const box = copyOfThird();
+  cpSync(box.path(`pending/${release}`), box.path(".llmtest/pending"), { recursive: true });
+  expect(await box.cli("review --accept")).toMatchObject({ code: 0, stderr: "" });
+  expect((await box.json(`run ${release} --mode replay`)).first).toMatchObject({
+    status: "passed",
+    output: "A new reply.",
+  });
+});

@@ -1,6 +1,7 @@
 // A recording belongs to its request, whatever its case is called.
 import { renameSync } from "node:fs";
 import { expect, test } from "vitest";
+import { Session } from "../../src/index.js";
 import { filledIn, valuesIn } from "../../src/recording/format/template.js";
 import { CONFIG, NO_KEY, SUITE, setUp, verdict } from "../support/project.js";
 import { seeded } from "../support/wire.js";
@@ -181,4 +182,76 @@ test("a check says itself whether it seeks an absence, whatever its value holds"
     "errored",
     "errored",
   ]);
+});
+
+test("a new case runs a tool that has been edited since its twin was recorded", async () => {
+  const suite = (...names) => ({ ...lookingUp("./old.mjs"), cases: names.map((name) => ({ name })) });
+  const { box } = await withModules(suite("a"));
+  await box.cli("record");
+  box.write({ [SUITE]: suite("a", "b"), "prompts/old.mjs": toolModule("edited") });
+  expect((await box.json("record")).cases.map(({ output }) => output)).toEqual(["loser", "edited"]);
+});
+
+test("two cases that start alike and end differently each find their own file after a rename", async () => {
+  const ends = ["good", "bad"];
+  const script = ({ results }) =>
+    results.length > 0 ? ends.shift() : { toolCalls: [{ name: "look", arguments: {} }] };
+  const suite = (word) => ({
+    prompt: "Hi",
+    tools: { look: { returns: "x" } },
+    cases: [1, 2].map((n) => ({ name: `${word} ${n}` })),
+  });
+  const { box } = await setUp({ script, suite: suite("try") });
+  await box.cli("record --force --concurrency 1");
+  box.write({ [SUITE]: suite("run") });
+  expect(await outputs(box)).toEqual(["good", "bad"]);
+  await box.cli("prune");
+  expect(await outputs(box)).toEqual(["good", "bad"]);
+});
+
+test("a test takes no other test's tool result, nor the reply of another's model in code", async () => {
+  const files = { "look.mjs": 'export default { description: "Looks.", run: () => globalThis.stateUnderTest };' };
+  const script = ({ results }) => results[0] ?? { toolCalls: [{ name: "look", arguments: {} }] };
+  const { box, standIn } = await setUp({
+    script,
+    files,
+    suite: null,
+    config: { tools: { look: { module: "./look.mjs" } } },
+  });
+  for (const name of ["first", "second"]) {
+    globalThis.stateUnderTest = name;
+    const session = new Session({ cwd: box.root, env: box.env, suite: "tests", name });
+    const own = session.wrap({ id: "mine", reply: async () => ({ text: name, finish: "stop" }) });
+    const said = [await (await session.agent({ tools: ["look"] })).send("Hi"), await own.reply("Hi")];
+    await session.close();
+    expect(said.map(({ text }) => text)).toEqual([name, name]);
+  }
+  expect(standIn.count).toBe(3);
+});
+
+test("each test's session with an application hears all its turns", async () => {
+  const client = { api: "http", body: { question: "{{prompt}}", id: "{{conversationId}}" }, reply: "answer" };
+  const { box, standIn } = await setUp({
+    script: () => ({ status: 200, body: { answer: "Yes." } }),
+    suite: null,
+    client,
+  });
+  for (const name of ["first", "second"]) {
+    const session = new Session({ cwd: box.root, env: box.env, suite: "tests", name, onWarning() {} });
+    const chat = await session.agent({});
+    for (const turn of ["Hello", name]) await chat.send(turn);
+    await session.close();
+  }
+  expect(standIn.requests.map(({ body }) => body.question)).toEqual(["Hello", "first", "Hello", "second"]);
+});
+
+test("a dry run counts the conversations that part after a shared start", async () => {
+  const cases = ["x", "y"].map((goal) => ({ name: goal, simulatedUser: { goal, model: "main:large", maxTurns: 2 } }));
+  const { box, standIn } = await setUp({
+    script: numbered,
+    suite: { prompt: "Hi", expect: [{ judge: "Kind?" }], cases },
+  });
+  const { answers, verdicts } = (await box.json("record --dry-run")).dryRun;
+  await box.cli("record");
+  expect([answers + verdicts, verdicts]).toEqual([standIn.count, 2]);
 });

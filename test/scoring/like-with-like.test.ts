@@ -113,3 +113,41 @@ test("drift on another model is held against the suite's own recording", async (
   box.remove(".llm-cache");
   expect(await kinds()).toEqual(["new", "new", "new"]);
 });
+
+const ofOwn = (...words) => ({
+  prompt: "Hi",
+  cases: words.map((instructions, index) => ({
+    name: String(index),
+    instructions,
+    expect: [{ contains: instructions }],
+  })),
+});
+const alone = (prompt, contains) => ({ prompt, expect: [{ contains }] });
+const withColumn = { prompt: "{{question}} {{more}}", expect: [{ contains: "{{more}}" }], vars: { more: "apple" } };
+
+test.each([
+  [
+    "rows that differ in their instructions alone shift",
+    ofOwn("a", "b"),
+    ofOwn("z", "a", "b"),
+    ["unknown", "passed", "passed"],
+  ],
+  ["a suite's only question and its check change", alone("apple", "apple"), alone("pear", "pear"), ["unknown"]],
+  ["a suite's only prompt is reworded", alone("apple", "pear"), alone("a pear", "pear"), ["failed"]],
+  [
+    "a row gains a column that is sent",
+    table(["apple"], withColumn),
+    { ...withColumn, cases: [{ name: "1", vars: { question: "apple", more: "pear" } }] },
+    ["unknown"],
+  ],
+  [
+    "model becomes models, with an edit",
+    table(["apple"]),
+    table(["apple"], { instructions: "Bad", models: ["small", "large"] }),
+    ["passed", "absent"],
+  ],
+])("%s", async (_name, before, after, expected) => {
+  const { box } = await committed(before, { script: ({ system, question }) => `${system} ${question}` });
+  box.write({ [SUITE]: after });
+  expect((await box.json("record --base HEAD")).cases.map(({ sinceBase }) => sinceBase.before)).toEqual(expected);
+});

@@ -75,3 +75,15 @@ test("a command that does not exist is named", async () => {
     /llmtest\.config\.yaml:\d+: The MCP server "server" failed: .*not-installed/,
   );
 });
+
+test("two servers that differ only in a secret give each case its own result", async () => {
+  const server = (token) => ({
+    mcp: { command: process.execPath, args: [EVERYTHING], env: { API_TOKEN: token } },
+    allow: ["echo"],
+  });
+  const cases = ["guest-token", "admin-token"].map((name) => ({ name, tools: { server: server(name) } }));
+  const { box } = await setUp({ script: echoing, suite: { prompt: "Hi", cases } });
+  await box.cli("record --concurrency 1");
+  const marks = box.calls().flatMap(({ kind, fingerprint }) => (kind === "tool" ? [fingerprint["(tool)"]] : []));
+  expect(new Set(marks).size).toBe(2);
+});

@@ -9,6 +9,7 @@ import {
   CACHE_FOLDER,
   callsInUse,
   isSameCase,
+  openingOf,
   policyOf,
   type StoredCall,
   sampleOf,
@@ -60,7 +61,7 @@ export class Base {
   private readonly differing: Set<string>;
   /** The files that are no longer on disk, by `caseId`. */
   private readonly gone = new Map<string, StoredFile[]>();
-  private cases: Map<string, TestCase> | undefined;
+  private readonly askers = new Map<string, Promise<Map<string | undefined, TestCase[]>>>();
   private readonly indexes = new Map<string, QuestionIndex>();
   /** The files that one of today's cases was compared with. */
   private readonly paired = new Set<StoredFile>();
@@ -129,12 +130,26 @@ export class Base {
     });
   }
 
-  /** A new case that asks what an old one still asks has no past of its own. */
-  private async isOfTwin(file: StoredFile, testCase: TestCase, opening: string | undefined): Promise<boolean> {
-    if (this.blobs.has(testCase.path) || isSameCase(file.identity, testCase.identity)) return false;
-    this.cases ??= new Map(this.runner.selection.cases.map((each) => [each.path, each]));
-    const twin = this.cases.get(file.path);
-    return twin !== undefined && (await this.runner.replayOnly(twin)).cassette.opening === opening;
+  /** By the key of their first request, the suite's cases of today. */
+  private askersIn(suite: string): Promise<Map<string | undefined, TestCase[]>> {
+    return remembered(this.askers, suite, async () => {
+      const askers = new Map<string | undefined, TestCase[]>();
+      for (const each of await this.runner.selection.casesOf(suite))
+        remembered(askers, (await this.runner.replayOnly(each)).cassette.opening, () => []).push(each);
+      askers.delete(undefined);
+      return askers;
+    });
+  }
+
+  /** A file is another case's past if that case still has it, or has taken it over under a new name. */
+  private async isOfAnother(file: StoredFile, { identity }: TestCase, opening: string | undefined): Promise<boolean> {
+    const key = openingOf(file.calls)?.key;
+    const isOwn = isSameCase(file.identity, identity);
+    if (isOwn && key === opening) return false;
+    const askers = (await this.askersIn(identity.suite)).get(key) ?? [];
+    if (!isOwn) return askers.some(({ path }) => path === file.path);
+    const hadIt = ({ path }: TestCase): boolean => openingOf(this.filesAt([path])[0]?.calls ?? [])?.key === key;
+    return askers.some((other) => !isSameCase(other.identity, identity) && !hadIt(other));
   }
 
   private async oldFileOf(testCase: TestCase, { cassette }: CaseRun): Promise<StoredFile | undefined> {
@@ -143,11 +158,17 @@ export class Base {
     for (const file of this.gone.get(caseId(testCase.identity)) ?? [])
       if (file.calls.some(({ key }) => key === opening)) this.paired.add(file);
     const question = questionOf(testCase, cassette.used);
-    const fits = (file: StoredFile): boolean =>
-      answersQuestion(question, file, this.callsOf(file, opening), file.path === testCase.path);
+    const firstFitting = async (files: StoredFile[]): Promise<StoredFile | undefined> => {
+      for (const file of files)
+        if (
+          answersQuestion(question, file, this.callsOf(file, opening)) &&
+          !(await this.isOfAnother(file, testCase, opening))
+        )
+          return file;
+      return undefined;
+    };
     const known = this.filesAt([testCase.path, ...cassette.lenders.map(({ path }) => path)]);
-    const file = known.find(fits) ?? this.indexOf(testCase).candidates(question).find(fits);
-    return file && !(await this.isOfTwin(file, testCase, opening)) ? file : undefined;
+    return (await firstFitting(known)) ?? firstFitting(this.indexOf(testCase).candidates(question));
   }
 
   private async sideOf(testCase: TestCase, run: CaseRun): Promise<Side> {

@@ -45,15 +45,17 @@ export async function dueCallsOf(
   isForced: boolean,
   earlier: Map<string, JsonObject> = new Map(),
 ): Promise<[Replay, DueCall[]]> {
+  // A conversation that starts over shares no call with another.
+  const known = runner.keepsSession(testCase) ? new Map<string, JsonObject>() : earlier;
   const attempt = async (forced?: string, source?: StoredCall[]): Promise<[Replay, DueCall[]]> => {
-    const dryRun = new DryRun(earlier, forced);
-    return [await runner.replayOnly(testCase, { dryRun, source, isQuiet: false }), dryRun.due];
+    const dryRun = new DryRun(known, forced);
+    return [await runner.replayOnly(testCase, { dryRun, source, isQuiet: false, isRecording: true }), dryRun.due];
   };
   const [replay, due] = await attempt(isForced ? FORCED : undefined);
   const { damage } = replay.cassette;
   if (damage && !isForced) throw damage;
   if (damage) return attempt(FORCED, []);
-  if (isForced || !runner.keepsSession(testCase) || due.every(({ kind }) => kind === "verdict")) return [replay, due];
+  if (isForced || known === earlier || due.every(({ kind }) => kind === "verdict")) return [replay, due];
   const [again, all] = await attempt(STARTS_OVER);
   return [again, all.map((call, index) => ({ ...call, reason: index === 0 ? due[0]?.reason : call.reason }))];
 }

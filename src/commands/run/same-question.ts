@@ -1,8 +1,17 @@
 /** Finds, among a commit's snapshots, the one that answers a case's own question, whatever the case was called then. */
+
 import { asObjects, canonical } from "../../core/json.js";
 import { remembered } from "../../core/remembered.js";
-import { type Identity, openingOf, type StoredCall, type StoredFile, storedText } from "../../recording/index.js";
-import { inputOf } from "../../suites/case-input.js";
+import {
+  type Identity,
+  isSameCase,
+  messageText,
+  openingOf,
+  type StoredCall,
+  type StoredFile,
+  storedText,
+} from "../../recording/index.js";
+import { inputNameOf, inputOf } from "../../suites/case-input.js";
 import { insertable } from "../../suites/templates/scope.js";
 import type { TestCase } from "../../suites/test-case.js";
 
@@ -33,34 +42,61 @@ function holdsWord(text: string, word: string): boolean {
   return false;
 }
 
-/** For a file that does not note its case's input: the words of the case must all be in the requests of then. */
-function seemsSame({ testCase, input, answers }: Question, old: StoredCall[], isOwn: boolean): boolean {
-  const textOf = (calls: StoredCall[]): string =>
-    [storedText(openingOf(calls)?.request.instructions), ...saidIn(calls)].join("\n");
-  const [then, now] = [textOf(old), textOf(answers)];
-  const sent = Object.values(testCase.own.vars ?? {})
-    .map(insertable)
-    .filter((value) => holdsWord(now, value));
-  if (!sent.every((value) => holdsWord(then, value))) return false;
-  const count = testCase.simulatedUser ? testCase.turns.length : undefined;
-  if (canonical(saidIn(old).slice(0, count)) === canonical(saidIn(answers).slice(0, count)))
-    return isOwn || count !== 0;
-  return isOwn && input.question === undefined && (sent.length > 0 || testCase.own.vars === undefined);
+/** What each set of tool calls gave. */
+function resultsIn(calls: StoredCall[]): Map<string, string> {
+  const asked = new Map(calls.map(({ key, reply }) => [key, messageText({ toolCalls: reply.toolCalls })]));
+  const later = calls.filter(({ kind, continues }) => kind === "answer" && asked.get(continues ?? ""));
+  return new Map(
+    later.toReversed().map(({ continues = "", request }) => [asked.get(continues) ?? "", canonical(request.messages)]),
+  );
 }
 
-/** `old` are the file's calls with their shared parts. `isOwn` says that it has the case's name. */
-export function answersQuestion(question: Question, file: StoredFile, old: StoredCall[], isOwn: boolean): boolean {
-  const { input, answers } = question;
+/** The values of these vars that today's requests hold, and whether the requests of then held them all. */
+function sentThen({ answers }: Question, old: StoredCall[], values: unknown[]): { count: number; wereSent: boolean } {
+  const textOf = (calls: StoredCall[]): string =>
+    [storedText(openingOf(calls)?.request.instructions), ...saidIn(calls)].join("\n");
+  const [then, now] = values.length > 0 ? [textOf(old), textOf(answers)] : ["", ""];
+  const sent = values.map(insertable).filter((value) => holdsWord(now, value));
+  return { count: sent.length, wereSent: sent.every((value) => holdsWord(then, value)) };
+}
+
+/** For a file that does not note its case's input: the words of the case must all be in the requests of then. */
+function seemsSame(question: Question, file: StoredFile, old: StoredCall[]): boolean {
+  const { testCase, input, answers } = question;
+  const { count, wereSent } = sentThen(question, old, Object.values(testCase.own.vars ?? {}));
+  const then = resultsIn(!file.input && (input.tools ?? input.workspace) ? old : []);
+  if (!wereSent || [...resultsIn(answers)].some(([calls, results]) => (then.get(calls) ?? results) !== results))
+    return false;
+  const isOwn = isSameCase(file.identity, testCase.identity);
+  const turns = testCase.simulatedUser ? testCase.turns.length : undefined;
+  if (canonical(saidIn(old).slice(0, turns)) === canonical(saidIn(answers).slice(0, turns)))
+    return isOwn || turns !== 0;
+  const hasSameChecks = (file.input?.checks ?? input.checks) === input.checks;
+  return isOwn && hasSameChecks && input.question === undefined && (count > 0 || testCase.own.vars === undefined);
+}
+
+const piecesOf = (input: Record<string, string> = {}): string[] =>
+  Object.keys(input).filter((name) => name !== "checks");
+
+/** `old` are the file's calls with their shared parts. */
+export function answersQuestion(question: Question, file: StoredFile, old: StoredCall[]): boolean {
+  const { testCase, input, answers } = question;
   const keys = new Set(old.map(({ key }) => key));
   if (answers.length > 0 && answers.every(({ key, request }) => keys.has(key) || request.sample)) return true;
-  const [ours, theirs] = [Object.keys(input), Object.keys(file.input ?? {})];
+  const [ours, theirs] = [piecesOf(input), piecesOf(file.input)];
   const common = ours.filter((name) => theirs.includes(name));
   if (common.some((name) => input[name] !== file.input?.[name])) return false;
   // A column may have been added or removed. A workspace, a file or a fixture changes the question.
   const onOneSide = [...ours, ...theirs].filter((name) => !common.includes(name));
   if (file.input && onOneSide.some((name) => !/^vars\.|^question$/.test(name))) return false;
   const isComparable = common.length > 0 && common.length === Math.min(ours.length, theirs.length);
-  return (isComparable && !onOneSide.includes("question")) || seemsSame(question, old, isOwn);
+  if (!isComparable || onOneSide.includes("question")) return seemsSame(question, file, old);
+  const added = Object.entries(testCase.own.vars ?? {}).filter(([name]) => onOneSide.includes(inputNameOf(name)));
+  return sentThen(
+    question,
+    old,
+    added.map(([, value]) => value),
+  ).wereSent;
 }
 
 /** Narrows a suite's files down to the few that may answer a question, so that a table is not held against itself row by row. */
@@ -70,22 +106,34 @@ export class QuestionIndex {
   constructor(files: StoredFile[], callsOf: (file: StoredFile) => StoredCall[]) {
     for (const file of files) {
       const keys = file.calls.flatMap(({ kind, key, continues }) => (kind === "answer" && !continues ? [key] : []));
-      for (const sign of [...keys, ...this.signsOf(file.identity, file.input ?? {}, callsOf(file))])
+      const calls = callsOf(file);
+      const { client, model } = openingOf(calls)?.request ?? {};
+      for (const sign of [...keys, ...this.signsOf({ client, model }, file.identity, file.input ?? {}, calls)])
         remembered(this.bySign, sign, () => []).push(file);
     }
   }
 
   /** Another model's or variant's file answers another question, unless it holds the very same request. */
-  private signsOf({ model, variant }: Identity, input: Record<string, string>, calls: StoredCall[]): string[] {
-    return [saidIn(calls).slice(0, 1), ...Object.entries(input)].map((sign) => canonical([model, variant, sign]));
+  private signsOf(
+    model: object,
+    { name, variant }: Identity,
+    input: Record<string, string>,
+    calls: StoredCall[],
+  ): string[] {
+    return [name, saidIn(calls).slice(0, 1), ...piecesOf(input).map((piece) => [piece, input[piece]])].map((sign) =>
+      canonical([model, variant, sign]),
+    );
   }
 
-  candidates({ testCase: { identity }, input, answers }: Question): StoredFile[] {
-    const [bySaid = [], ...byInput] = this.signsOf(identity, input, answers).map((sign) => this.bySign.get(sign) ?? []);
+  candidates({ testCase: { identity, agent }, input, answers }: Question): StoredFile[] {
+    const signs = this.signsOf(agent.model, identity, input, answers);
+    const [byName = [], bySaid = [], ...byInput] = signs.map((sign) => this.bySign.get(sign) ?? []);
     const [rarest = []] = byInput.filter(({ length }) => length > 0).sort((a, b) => a.length - b.length);
     const likeness = ({ identity: other }: StoredFile): number =>
       Number(other.name === identity.name) + 2 * Number(other.variant === identity.variant);
     const byKey = (this.bySign.get(answers[0]?.key ?? "") ?? []).toSorted((a, b) => likeness(b) - likeness(a));
-    return [...new Set([...byKey, ...rarest, ...bySaid])];
+    // Cases that say the same may differ in what no file notes, so that sign counts only where it is unique.
+    const others = [rarest, bySaid].flatMap((files) => (files.length === 1 ? files : []));
+    return [...new Set([...byKey, ...byName, ...others, ...(rarest.length > 1 && byInput.length > 1 ? rarest : [])])];
   }
 }

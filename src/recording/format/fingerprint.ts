@@ -1,7 +1,8 @@
 /** What decides a reply and is not in its request. It is stored beside the key, and a difference is a miss. */
+
 import { isUtf8 } from "node:buffer";
 import { type Stats, statSync } from "node:fs";
-import { resolve } from "node:path";
+import { basename, resolve } from "node:path";
 import { UserError } from "../../core/errors.js";
 import { posixRelative, readBytes } from "../../core/files.js";
 import { findFiles } from "../../core/glob.js";
@@ -38,7 +39,8 @@ export const markOf = (value: unknown): string => short(digest(value));
 
 /** Which definition gave a tool's result: two of them can look the same to a model. */
 export const TOOL = "(tool)";
-/** A module's mark ends with its hash, which only tells that a file has moved. An edit is for `sources` to notice. */
+/** A case's own result is a miss once `origin` differs. Another case takes it for sure only if `version` is the same too. */
+export const toolMarks = (origin: string, version: string | undefined): Marks => ({ [TOOL]: `${origin} ${version}` });
 const withoutHash = (mark: string | undefined): string | undefined => mark?.replace(/ \w+$/, "");
 
 /** Whether a newer call takes the place of an older one with its key. What an older one does not say is no difference. */
@@ -114,7 +116,7 @@ export class Fingerprinter {
   ofModule(file: string, exported = "default"): Marks {
     return remembered(this.modules, `${file}#${exported}`, () => {
       const name = posixRelative(this.root, file);
-      return { [TOOL]: `${name}#${exported} ${this.hashOf(name)}` };
+      return toolMarks(`${name}#${exported}`, this.hashOf(name));
     });
   }
 
@@ -142,8 +144,10 @@ export class Fingerprinter {
 
   private isSameTool(was: string, now = ""): boolean {
     if (withoutHash(was) === withoutHash(now)) return true;
-    const [[, file = "", rest] = [], [, , restNow] = []] = [was, now].map((mark) => /^(.*)(#.*)$/.exec(mark) ?? []);
-    return rest !== undefined && rest === restNow && this.hashOf(file) === undefined;
+    const [then, today] = [was, now].map((mark) => /^(?<file>.*)#(?<exported>.*) (?<hash>\w+)$/.exec(mark)?.groups);
+    // A module has moved if its file is gone, and one with the same text or name takes its place.
+    if (!then?.file || !today?.file || then.exported !== today.exported || this.hashOf(then.file)) return false;
+    return then.hash === today.hash || basename(then.file) === basename(today.file);
   }
 
   /** In words. A call that was stored with no fingerprint has none. */

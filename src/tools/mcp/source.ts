@@ -5,7 +5,7 @@ import { isSecretName } from "../../core/secrets.js";
 import { suggest } from "../../core/text.js";
 import { jsonObject, list, struct, text } from "../../formats/shape.js";
 import { lines } from "../../formats/stored-reply.js";
-import { markOf, TOOL } from "../../recording/index.js";
+import { markOf, toolMarks } from "../../recording/index.js";
 import { Credentials } from "../credentials.js";
 import { recorded, sourcesOf, unlessOnlyLooking } from "../recorded.js";
 import type { SourceContext, Tool, ToolSource } from "../source.js";
@@ -28,15 +28,10 @@ export async function mcpSource(
     url: mcp.url && credentials.expand(mcp.url),
     headers: credentials.expandAll(mcp.headers ?? {}),
   };
-  // As written, so with no variable's value; and with no interpreter, host or secret, which differ from one machine to the next.
+  // As written, so with no variable's value. Its interpreter, host and secrets may change without a miss.
   const telling = Object.entries(mcp.env ?? {}).filter(([variable]) => !isSecretName(variable));
-  const marks = {
-    [TOOL]: markOf([
-      mcp.args?.length ? mcp.args : mcp.command,
-      telling.sort(),
-      mcp.url?.replace(/^.*?\/\/[^/]*|\?.*/g, ""),
-    ]),
-  };
+  const path = mcp.url?.replace(/^.*?\/\/[^/]*|\?.*/g, "");
+  const marks = toolMarks(markOf([mcp.args?.length ? mcp.args : mcp.command, telling.sort(), path]), markOf(mcp));
   let server: Promise<McpServer> | undefined;
   const start = (signal: AbortSignal | undefined): Promise<McpServer> => {
     server ??= import("./server.js").then(({ McpServer }) => new McpServer(settings, timeout, context, signal));
