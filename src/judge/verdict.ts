@@ -95,7 +95,7 @@ interface Reading {
 }
 
 /** A verdict in just the form that is asked for, which nearly all are. */
-const AS_ASKED = /^\{\s*"reasoning": ?"([^"\\<\n]*)",\s*"pass": ?(true|false),\s*"score": ?([\d.]+)\s*\}$/;
+const AS_ASKED = /^\{\s*"reasoning": ?"([^"\\<{\n]*)",\s*"pass": ?(true|false),\s*"score": ?([01]|[01]\.\d+)\s*\}$/;
 
 function read(reply: string, key: string, words: RegExp, judged: string): Reading | undefined {
   const [, reasoning, answer = "", score = ""] = (key === "pass" && AS_ASKED.exec(reply)) || [];

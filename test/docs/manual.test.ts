@@ -90,9 +90,11 @@ test("the command reference is what --help prints, with shared flags once, and e
     commands.filter(({ help }) => help.match(OPTION).map(rowOf).includes(row)).map(({ path }) => path);
   const rows = new Set(commands.flatMap(({ help }) => help.match(OPTION).map(rowOf)));
   const shared = [...rows].filter((row) => takers(row).length > 2);
-  const table = shared.map(
-    (row) => `${row} ${takers(row).length === commands.length ? "all" : takers(row).join(", ")} |\n`,
-  );
+  const table = shared.map((row) => {
+    const others = commands.map(({ path }) => path).filter((path) => !takers(row).includes(path));
+    const all = others.length > 0 ? `all but ${others.join(", ")}` : "all";
+    return `${row} ${others.length < 4 ? all : takers(row).join(", ")} |\n`;
+  });
   const sections = commands.map(({ path, help }) => {
     expect(help).toMatch(/Example:\n {2}llmtest \w/);
     const own = help
@@ -133,7 +135,7 @@ test("the example replays with no key, and its script records the same again", a
   const box = copyOfExample();
   const withoutLatency = () => [
     Object.keys(box.snapshots()),
-    box.calls().map((call) => ({ ...call, reply: { ...call.reply, latencyMs: 0 } })),
+    box.calls().map(({ key, request, reply }) => [key, request, { ...reply, latencyMs: 0 }]),
   ];
   const committed = withoutLatency();
   expect((await box.json("run --mode replay")).summary).toMatchObject({

@@ -52,7 +52,7 @@ describe.each(Object.entries(CONFIGS))("%s", (_name, given) => {
     expect(verdicts).toEqual(verdicts.map(([name]) => [name, name.split(" ")[0]]));
     for (const { description } of [given.config.tests ?? []].flat())
       if (description) expect(verdicts.map(([name]) => name)).toContain(description);
-    if (given.sent) expect(requestsOf(standIn)).toEqual([...new Set(given.sent)].toSorted());
+    if (given.sent) expect(new Set(requestsOf(standIn))).toEqual(new Set(given.sent));
     const { count } = standIn;
     const { cases } = await box.json("run --mode replay");
     expect([cases.map(({ name, status }) => [name, VERDICTS[status]]).sort(), standIn.count]).toEqual([

@@ -95,7 +95,7 @@ export function formatSnapshot({ identity, input, calls }: SnapshotFile): string
     request,
     reply,
   }));
-  const file = { llmtest: FORMAT_VERSION, owner, suite, case: name, model, variant, input, calls: ordered };
+  const file = { llmtest: FORMAT_VERSION, owner, suite, case: name, model, variant, calls: ordered, input };
   return `${stringifyJson(file, 2)}\n`;
 }
 
