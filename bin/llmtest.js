@@ -38,4 +38,8 @@ if (cachedData === undefined && isRun) process.on("exit", writeCache);
 
 const loaded = { exports: {} };
 script.runInThisContext()(loaded, createRequire(bundle), bundle);
+// A case passes through hundreds of functions, and Node 20's optimiser spends more on inlining them than a run gets back.
+// Compiled code notes V8's flags, so they are left alone in the run that stores it.
+if (cachedData && process.versions.node.startsWith("20.") && ["run", "record"].includes(process.argv[2]))
+  require("node:v8").setFlagsFromString("--no-turbo-inlining --interrupt-budget=500000");
 loaded.exports.main(process.argv.slice(2));

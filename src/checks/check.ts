@@ -133,13 +133,12 @@ export function resultOf(type: string, { pass, expected, detail, score }: Outcom
 export function described(result: CheckResult, check: Check, { turn, conversation }: Subject): CheckResult {
   const { criterion, weight, metric } = check;
   const label = check.labelOf?.(turn, conversation.agent.output);
-  return {
-    ...result,
-    ...(criterion !== undefined && { criterion }),
-    ...(weight !== undefined && { weight }),
-    ...(metric !== undefined && { metric }),
-    ...(label && { label }),
-  };
+  const whole: CheckResult = Object.assign({}, result);
+  if (criterion !== undefined) whole.criterion = criterion;
+  if (weight !== undefined) whole.weight = weight;
+  if (metric !== undefined) whole.metric = metric;
+  if (label) whole.label = label;
+  return whole;
 }
 
 /** Of several errors, a real one outranks a missing key, which would only skip the check. */

@@ -79,11 +79,17 @@ function refuseUnknownEffects(subject: Subject, isAimed: () => boolean): void {
 }
 
 /** A check's outcome, which is a pass only if it would be one on the replies and tool results as they came. */
-export async function unmaskedOutcome(check: Check, subject: Subject): Promise<Outcome> {
+export function unmaskedOutcome(check: Check, subject: Subject): Outcome | Promise<Outcome> {
+  const { conversation, turn } = subject;
+  const isMasked = (): boolean =>
+    conversation.turns.some(({ replies }) => replies.some(mayBeMasked)) || turn.toolCalls.some(holdsMask);
+  return check.callsModel || !isMasked() ? check.test(subject) : outcomeUnderMask(check, subject);
+}
+
+async function outcomeUnderMask(check: Check, subject: Subject): Promise<Outcome> {
   const outcome = await check.test(subject);
   const { recorder, turn } = subject;
-  if (!outcome.pass || check.callsModel) return outcome;
-  if (!allReplies(subject).some(mayBeMasked) && !turn.toolCalls.some(holdsMask)) return outcome;
+  if (!outcome.pass) return outcome;
   const setting = { [check.type]: toJson(check.written) };
   // A check that names the mask is about the masked text.
   if (NAMES_MASK.test(canonical(setting)) && check.type !== "not") return outcome;

@@ -47,7 +47,7 @@ export function readBytes(path: string, limit: number): Buffer {
 /** One of llmtest's own files, or undefined if there is none. */
 export function readIfPresent(path: string): string | undefined {
   try {
-    return readFileSync(path, "utf8");
+    return readFileSync(path, { encoding: "utf8" });
   } catch (error) {
     if (codeOf(error) === "ENOENT" || codeOf(error) === "ENOTDIR") return undefined;
     throw fileError("read", path, error);

@@ -27,7 +27,7 @@ export const indent = (text: string, by: string): string => by + text.replaceAll
 
 /** A short name that every file system accepts. Snapshots are named by it, and libraries change their letter tables. */
 export function slug(text: string): string {
-  const ascii = text.normalize("NFKD").replace(/\p{M}/gu, "");
+  const ascii = /[^ -~]/.test(text) ? text.normalize("NFKD").replace(/\p{M}/gu, "") : text;
   const words = ascii.toLowerCase().replace(/[^a-z0-9]+/g, "-");
   return words.slice(0, 48).replace(/^-|-$/g, "") || "case";
 }

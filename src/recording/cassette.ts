@@ -79,7 +79,9 @@ export class Cassette {
   }
 
   private get served(): StoredCall[] {
-    return this.bySample.flat().filter((call) => call !== undefined);
+    const calls: StoredCall[] = [];
+    for (const ofSample of this.bySample) for (const call of ofSample ?? []) if (call) calls.push(call);
+    return calls;
   }
 
   /** The calls made so far, sample by sample. */

@@ -5,6 +5,7 @@ import { roundCost, sumOf } from "../core/figures.js";
 import { posixRelative } from "../core/files.js";
 import { canonical } from "../core/json.js";
 import { type Message, modelLabel } from "../core/model.js";
+import { remembered } from "../core/remembered.js";
 import { emptyTally, type Tally } from "../recording/index.js";
 import { withExcuse } from "../scoring/excuses.js";
 import type { CaseResult } from "../scoring/results.js";
@@ -13,6 +14,10 @@ import { meanOfKnown, reaches, sampleStatistics } from "../scoring/statistics/in
 import type { TestCase } from "../suites/test-case.js";
 import { maskedResult } from "./masked-result.js";
 import { type Sample, worstOf } from "./sample.js";
+
+const relativePaths = new Map<string, string>();
+const fileOf = (root: string, file: string): string =>
+  remembered(relativePaths, `${root} ${file}`, () => posixRelative(root, file));
 
 function spoken(message: Message): string {
   if (message.role === "assistant" && message.toolCalls) {
@@ -47,6 +52,7 @@ function meanOver(samples: Sample[], figure: (sample: Sample) => number | null):
 }
 
 function metricMeans(testCase: TestCase, samples: Sample[]): CaseResult["metrics"] {
+  if (!samples.some(({ checks, isVoid }) => isVoid || checks.some(({ metric }) => metric))) return undefined;
   const scores = samples.map(({ checks, isVoid }) => metricsOf(testCase, checks, isVoid));
   const means = [...(scores[0]?.keys() ?? [])].flatMap((name) => {
     const mean = meanOfKnown(scores.map((each) => each.get(name)));
@@ -57,7 +63,8 @@ function metricMeans(testCase: TestCase, samples: Sample[]): CaseResult["metrics
 
 /** From the check itself, not its result: a sample that never reached its checks is a wrong answer too. */
 function labelOf({ checks, turns, agent }: TestCase, samples: Sample[]): CaseResult["label"] {
-  const candidates = [...(turns.at(-1)?.checks ?? []), ...checks];
+  const candidates = [...(turns.at(-1)?.checks ?? []), ...checks].filter((check) => check.labelOf);
+  if (candidates.length === 0) return undefined;
   const labels = samples.map(({ turn }) =>
     candidates.flatMap((check) => check.labelOf?.(turn, agent.output) ?? []).at(-1),
   );
@@ -84,14 +91,14 @@ function unmaskedResult(root: string, testCase: TestCase, samples: Sample[], cal
   const tokens = (side: "inputTokens" | "outputTokens"): number | null =>
     sumOf(samples, (sample) => totalOf(sample.turn, ({ usage }) => usage?.[side]));
   const changes = shown?.conversation.changes;
-  const unknownCommands = samples.flatMap(({ conversation }) => [
+  const unknownIn = ({ conversation }: Sample): string[] => [
     ...(conversation.toolbox.workspace?.unknownCommands ?? []),
-  ]);
+  ];
   const cost = meanOver(samples, (sample) => totalOf(sample.turn, ({ costUsd }) => costUsd));
   return {
     suite: testCase.identity.suite,
     name: testCase.identity.name,
-    file: posixRelative(root, testCase.place.file),
+    file: fileOf(root, testCase.place.file),
     line: testCase.place.line,
     model: modelLabel(testCase.agent.model),
     variant: testCase.variant?.name,
@@ -108,7 +115,7 @@ function unmaskedResult(root: string, testCase: TestCase, samples: Sample[], cal
     attempts: turn.typed?.attempts,
     citations: turn.citations.length > 0 ? turn.citations : undefined,
     chunks: turn.docs?.chunks,
-    workspace: changes && { changes, unknownCommands: [...new Set(unknownCommands)] },
+    workspace: changes && { changes, unknownCommands: [...new Set(samples.flatMap(unknownIn))] },
     simulatedUser: shown?.simulation,
     noAnswer: turn.docs?.noAnswer ? { url: turn.docs.url ?? null } : undefined,
     score: meanOver(samples, ({ checks, isVoid }) => scoreOf(testCase, checks, isVoid)),

@@ -11,6 +11,10 @@ const withShortLines = (text: string): string =>
 
 /** Where a case's result leaves for the reports: the user's own text is masked here, and only then shortened. */
 export function maskedResult(result: CaseResult, masker: Masker): CaseResult {
+  const isShort = ({ message, criterion = "" }: { message: string | null; criterion?: string }): boolean =>
+    (message ?? "").length + criterion.length <= LONGEST_LINE;
+  const isPlain = (each: CaseResult | CheckResult): boolean => each.label === undefined && isShort(each);
+  if (masker.isIdle && isPlain(result) && result.checks.every(isPlain)) return result;
   const message = (text: string): string => withShortLines(masker.text(text));
   // Never cut so short that a wrong answer reads as the right one.
   const answer = (actual: string | null, expected: string): string | null =>

@@ -105,7 +105,7 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
         if (error instanceof MissingKeyError) missingKey ??= error;
         result = resultOfError(type, error);
       }
-      checks.push(described({ ...result, message: label + result.message }, each, subject));
+      checks.push(described(label ? { ...result, message: label + result.message } : result, each, subject));
     }
     if (list.length > 0) checked.add(index);
   }

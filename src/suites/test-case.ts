@@ -76,7 +76,7 @@ interface Prompt {
 
 type Content = Pick<TestCase, "agent" | "vars" | "turns" | "checks" | "parts"> & Partial<TestCase>;
 
-const AGENT_KEYS: (keyof CaseSettings)[] = [
+const AGENT_KEYS: ReadonlySet<string> = new Set<keyof CaseSettings>([
   "agent",
   "instructions",
   "client",
@@ -90,7 +90,7 @@ const AGENT_KEYS: (keyof CaseSettings)[] = [
   "output",
   "maxSteps",
   "maxHistoryTurns",
-];
+]);
 
 /** Which of a case's runs is meant. */
 export interface Slot {
@@ -126,7 +126,7 @@ export class CaseBuilder {
   }
 
   private async assembly(entry: CaseEntry, scope: Scope, model: string | undefined): Promise<Assembly> {
-    const sharesAgent = AGENT_KEYS.every((key) => entry.settings[key] === undefined);
+    const sharesAgent = !Object.keys(entry.settings).some((key) => AGENT_KEYS.has(key));
     const known = sharesAgent ? this.assemblies.get(model) : undefined;
     const assembly =
       known ?? (await assembleAgent(this.sharedParts, { layers: [...this.layers, entry], scope, model }));
