@@ -17,7 +17,7 @@ import {
 } from "./format/file.js";
 import { TOOL } from "./format/fingerprint.js";
 import type { Journal } from "./journal.js";
-import { afterBorrowing, afterRecording, callsInUse, type Keeps, openingOf, overlay } from "./keep.js";
+import { afterBorrowing, afterRecording, callsInUse, type Keeps, openingOf, overlay, sampleOf } from "./keep.js";
 import type { Policy } from "./mode.js";
 import { canBeMade, type Found, type Occurrences, type SourceOptions, Sources, slotOf } from "./sources.js";
 import type { PaidCall, Store, StoredFile } from "./store.js";
@@ -178,17 +178,17 @@ export class Cassette {
     }
   }
 
-  /** The stored calls that the case has not made, which a miss is held against. */
-  private get unused(): StoredCall[] {
-    const served = new Set(this.served);
-    return this.cache.whole(callsInUse(this.sources.own.calls).filter((call) => !served.has(call)));
+  /** The stored calls of a sample that it has not made, which a miss is held against. */
+  private unusedIn(sample: number): StoredCall[] {
+    const ofSample = this.sources.own.calls.filter((call) => sampleOf(call) === sample);
+    return this.cache.whole(callsInUse(ofSample).filter((call) => !this.bySample[sample - 1]?.includes(call)));
   }
 
-  private async refusal<T>(call: Call<T>, misfits: string[]): Promise<UserError> {
+  private async refusal<T>(call: Call<T>, { sample, misfits }: Serving): Promise<UserError> {
     const hasFile = this.sources.own.calls.length > 0;
     const what = this.purpose.isQuiet
       ? "Nothing is recorded for this."
-      : (await import("./miss.js")).explainMiss(this.sources.describe(call), this.unused, hasFile, misfits);
+      : (await import("./miss.js")).explainMiss(this.sources.describe(call), this.unusedIn(sample), hasFile, misfits);
     if (call.mode !== "replay" && call.missingVariable) return new MissingKeyError(call.missingVariable, what);
     const how = this.identity.owner ? "Run it again with a key, in the mode auto," : "Run llmtest record,";
     return new SnapshotMissError({ what, next: `${how} then commit ${CACHE_FOLDER}/.` });
@@ -224,10 +224,10 @@ export class Cassette {
   }
 
   /** For a call that the case's own file cannot serve, or may not. */
-  private async obtain<T>(call: Call<T>, asked: Occurrences, place: Place, own: Found | undefined): Promise<T> {
+  private async obtain<T>(call: Call<T>, asked: Occurrences, serving: Serving, own: Found | undefined): Promise<T> {
     const { cache, sources, purpose, identity } = this;
     const { dryRun, journal, whileWaiting = (waiting) => waiting } = purpose;
-    const { sample, misfits, keep } = place;
+    const { sample, misfits, keep } = serving;
     const isOwnAffair = call.borrows === "last" && (purpose.isRecording ?? canBeMade(call));
     const lent = own || isOwnAffair ? undefined : await sources.inOtherFiles(call, asked, misfits);
     const slot = slotOf(identity, call, asked[0]);
@@ -268,11 +268,14 @@ export class Cassette {
         : borrowed;
     }
     if (dryRun) {
-      const explain = async (): Promise<string> => (await this.refusal(call, misfits)).problem.what;
-      const value = call.read(await dryRun.standIn(sources.describe(call), slot, this.unused, explain), this.path);
+      const explain = async (): Promise<string> => (await this.refusal(call, serving)).problem.what;
+      const value = call.read(
+        await dryRun.standIn(sources.describe(call), slot, this.unusedIn(sample), explain),
+        this.path,
+      );
       if (value !== undefined) return value;
     }
-    if (!canBeMade(call)) throw await this.refusal(call, misfits);
+    if (!canBeMade(call)) throw await this.refusal(call, serving);
     return takeNew(...(await this.make(call, slot)));
   }
 
@@ -342,7 +345,7 @@ export class Cassette {
    * Where another process has stored another reply to the same call meanwhile, a replay will serve that one, so the
    * program must go on from it too. Ours is kept behind it.
    */
-  private async saveCall<T>(call: Call<T>, made: StoredCall, value: T, nth: number, keep: Place["keep"]): Promise<T> {
+  private async saveCall<T>(call: Call<T>, made: StoredCall, value: T, nth: number, keep: Serving["keep"]): Promise<T> {
     if (this.isHolding) return value;
     let rival: StoredCall | undefined;
     await this.update((stored) => {
@@ -433,8 +436,8 @@ export class Cassette {
   }
 }
 
-/** Where in the case's calls one of them goes, and what is known of why it is missing. */
-interface Place {
+/** A call that is being served: where it goes among the case's calls, and what is known of why it is missing. */
+interface Serving {
   sample: number;
   misfits: string[];
   keep(call: StoredCall): void;

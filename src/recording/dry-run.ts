@@ -31,6 +31,7 @@ export class DryRun {
   readonly due: DueCall[] = [];
   /** The texts that stood in for answers. */
   readonly standIns = new Set<string>();
+  private readonly replaced = new Set<string>();
   /** By sample, the calls with which its conversation takes another course, so that nothing stored can serve the rest. */
   private readonly turningPoints = new Map<number, string>();
 
@@ -56,10 +57,10 @@ export class DryRun {
     const former = unused.find(
       (call) =>
         call.kind === kind &&
-        sampleOf(call) === sample &&
         ["criterion", "name", "server"].every((key) => storedText(call.request[key]) === storedText(request[key])) &&
-        !this.due.some((each) => each.former && contentOf(each.former) === contentOf(call)),
+        !this.replaced.has(contentOf(call)),
     );
+    if (former) this.replaced.add(contentOf(former));
     // Stand-ins can be alike where the real replies will not be, so a call is known by what led to it too.
     const name = `${this.turningPoints.get(sample) ?? ""} ${slot}`;
     const twin = this.forced === undefined && kind !== "toolList" ? this.earlier.get(name) : undefined;

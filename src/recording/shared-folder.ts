@@ -16,13 +16,13 @@ import {
 export function removeFromCache(cache: string, path: string): void {
   try {
     rmSync(join(cache, path), { force: true });
-    for (let folder = dirname(path); folder !== "."; folder = dirname(folder)) {
-      if (!existsSync(join(cache, folder)) || readdirSync(join(cache, folder)).length > 0) break;
-      rmdirSync(join(cache, folder));
-    }
   } catch (error) {
-    // Another process may have put a file there meanwhile.
     if (existsSync(join(cache, path))) throw fileError("write", join(cache, path), error);
+  }
+  try {
+    for (let folder = dirname(path); folder !== "."; folder = dirname(folder)) rmdirSync(join(cache, folder));
+  } catch {
+    // The folder still holds a file. Listing it to find that out would make a large prune quadratic.
   }
 }
 
