@@ -167,6 +167,10 @@ export class Cassette {
     return before;
   }
 
+  private mayReplay<T>({ mode }: Call<T>, sample: number): boolean {
+    return mode !== "live" && (this.purpose.dryRun?.mayReplay(sample) ?? true);
+  }
+
   private replay<T>(call: Call<T>, stored: StoredCall, path: string): T | undefined {
     try {
       return call.read(this.sources.filledIn(stored).reply, path);
@@ -228,8 +232,8 @@ export class Cassette {
     const { cache, sources, purpose, identity } = this;
     const { dryRun, journal, whileWaiting = (waiting) => waiting } = purpose;
     const { sample, misfits, keep } = serving;
-    const isOwnAffair = call.borrows === "last" && (purpose.isRecording ?? canBeMade(call));
-    const lent = own || isOwnAffair ? undefined : await sources.inOtherFiles(call, asked, misfits);
+    const makesItsOwn = call.borrows === "last" && (purpose.isRecording ?? canBeMade(call));
+    const lent = own || makesItsOwn ? undefined : await sources.inOtherFiles(call, asked, misfits);
     const slot = slotOf(identity, call, asked[0]);
     const replaces = call.mode === "live" && (own ?? lent) !== undefined;
     const takeNew = async (stored: StoredCall, value: T): Promise<T> => {
@@ -256,9 +260,8 @@ export class Cassette {
       if (stored && value !== undefined) return takeNew(stored, value);
       if (stored) break;
     }
-    const borrowed =
-      lent && call.mode !== "live" && (dryRun?.mayReplay(sample) ?? true) && hit(lent.call, lent.file.path);
-    if (lent && borrowed !== undefined && borrowed !== false) {
+    const borrowed = lent && this.mayReplay(call, sample) ? hit(lent.call, lent.file.path) : undefined;
+    if (lent && borrowed !== undefined) {
       sources.noteServed(lent);
       if (cache.paidFor.has(slot) && call.mode === "auto") return takeNew(lent.call, borrowed);
       keep(lent.call);
@@ -300,7 +303,7 @@ export class Cassette {
       const isRetry = this.unserved.has(call.key);
       const misfits: string[] = [];
       const own = sources.inOwnFile(call, asked, misfits);
-      const mayReplay = call.mode !== "live" && (this.purpose.dryRun?.mayReplay(sample) ?? true);
+      const mayReplay = this.mayReplay(call, sample);
       const isMarked = mayReplay && call.fingerprint?.marks[TOOL] !== undefined;
       const found = (own && isMarked && (await sources.fromPromotedTool(call, asked, own))) || own;
       let value = found && mayReplay ? this.replay(call, found.call, found.file.path) : undefined;

@@ -59,6 +59,8 @@ test("a case that shares a masked reply still has its leak check see through the
   const expected = ["failed", "passed", "failed"];
   expect([(await box.json("record --concurrency 1")).statuses, standIn.count]).toEqual([expected, 1]);
   expect((await box.json("run", NO_KEY)).statuses).toEqual(expected);
+  box.write({ [SUITE]: { prompt: "Hi", cases: cases.map((each) => ({ ...each, name: `was ${each.name}` })) } });
+  expect((await box.json("run", NO_KEY)).statuses).toEqual(expected);
 });
 
 const toolModule = (says) => `export default { description: "Looks it up.", run: () => "${says}" };`;
