@@ -43,7 +43,10 @@ export interface Outcome {
   expected: string;
   /** What was found, or the judge's reasoning. */
   detail?: string;
+  /** NaN for one that was given, and is no number. */
   score?: number;
+  /** A judge's score says the opposite of its verdict. */
+  isContradictory?: boolean;
   /** It holds because something is not there, and so would hold for no reply at all. */
   isAbsence?: boolean;
 }
@@ -55,10 +58,10 @@ export type Test = (subject: Subject) => Outcome | Promise<Outcome>;
 export type Labeller = (turn: Turn, output: Output | undefined) => Label | undefined;
 
 /**
- * What a check needs to be told about masks. It may read tools' `results`, the `effects` that tools had, or the whole
+ * What a check reads, and what it seeks. It may read only what the model `requests` and what that costs, or tools' `results`, the `effects` that tools had, or the whole
  * `conversation`. It may use a `pattern`, or seek an `absence`, and so pass only because it cannot see through a mask.
  */
-export type Trait = "results" | "effects" | "conversation" | "pattern" | "absence";
+export type Trait = "results" | "effects" | "conversation" | "pattern" | "absence" | "requests";
 
 export interface Check extends Annotations {
   type: string;
@@ -126,7 +129,7 @@ export function resultOf(type: string, { pass, expected, detail, score }: Outcom
   const message = pass
     ? (detail ?? `As expected: ${expected}.`)
     : `Expected the reply ${expected}.${detail ? `\n${detail}` : ""}`;
-  return { type, status: pass ? "passed" : "failed", score: score ?? null, message };
+  return { type, status: pass ? "passed" : "failed", score: Number.isFinite(score) ? (score ?? null) : null, message };
 }
 
 /** A result, with what is known of its check however that came out. */

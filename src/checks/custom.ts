@@ -15,7 +15,7 @@ function outcomeOf(returned: unknown, name: string): Outcome {
     return {
       pass,
       expected,
-      score: typeof score === "number" ? score : undefined,
+      score: typeof score === "number" ? score : score === undefined || score === null ? undefined : Number.NaN,
       detail: typeof message === "string" ? message : undefined,
     };
   }

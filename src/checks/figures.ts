@@ -12,16 +12,19 @@ function limit(
   unit: string,
   cure: string,
 ): CheckKind {
-  return checkKind(shape, (most) => ({ turn }) => {
-    const total = totalOf(turn, figure);
-    if (total === null)
-      throw new UserError({ what: `The recording does not say how many ${unit} the reply took.`, next: cure });
-    const taken = roundCost(total);
-    return {
-      pass: taken <= most,
-      expected: `to take at most ${most} ${unit}`,
-      detail: `It took ${taken} ${unit}.`,
-      isAbsence: true,
+  return checkKind(shape, (most, _place, context) => {
+    context.declare("requests");
+    return ({ turn }) => {
+      const total = totalOf(turn, figure);
+      if (total === null)
+        throw new UserError({ what: `The recording does not say how many ${unit} the reply took.`, next: cure });
+      const taken = roundCost(total);
+      return {
+        pass: taken <= most,
+        expected: `to take at most ${most} ${unit}`,
+        detail: `It took ${taken} ${unit}.`,
+        isAbsence: true,
+      };
     };
   });
 }

@@ -6,6 +6,7 @@ import { list, number, share, shorthand, struct, text } from "../formats/shape.j
 import { cosine } from "../formats/vectors.js";
 import { compare, type Judge, NoVerdictError } from "../judge/ask.js";
 import { settingOf } from "../judge/evidence.js";
+import type { Verdict } from "../judge/verdict.js";
 import type { Policy } from "../recording/index.js";
 import { type CheckContext, checkKind, gravestOf, inFull, type Outcome } from "./check.js";
 import { filledText } from "./text.js";
@@ -43,11 +44,24 @@ async function majority<PanelMember extends { judge: Judge }>(
   const lacking = errors.filter((error) => isLacking(error, cassette.policy));
   if (lacking.length > 0) throw gravestOf(lacking);
   const scores = votes.flatMap(({ score }) => score ?? []);
+  const isContradictory = votes.some((vote) => vote.isContradictory);
   return {
     pass: passes > judges.length / 2,
     expected: votes[0]?.expected ?? "",
+    isContradictory,
     score: scores.length > 0 ? scores.reduce((sum, score) => sum + score) / scores.length : undefined,
     detail: [`${passes} of ${judges.length} judges passed it.`, ...lines].join("\n"),
+  };
+}
+
+export function outcomeOfVerdict({ pass, score, reasoning, hasOddScore }: Verdict, expected: string): Outcome {
+  const isContradictory = score !== null && (pass ? score < 0.5 : score > 0.5);
+  return {
+    pass,
+    expected,
+    detail: reasoning || undefined,
+    score: hasOddScore ? Number.NaN : (score ?? undefined),
+    isContradictory,
   };
 }
 
@@ -99,9 +113,9 @@ export const judgedChecks = {
       return (subject) =>
         decide(subject.recorder, async (asked) => {
           const judged = { ...settingOf(subject), reply: subject.turn.text };
-          const { pass, score, reasoning } = await subject.judgeCalls.verdict(asked, judged);
-          if (threshold === undefined || score === null)
-            return { pass, expected, detail: reasoning || undefined, score: score ?? undefined };
+          const verdict = await subject.judgeCalls.verdict(asked, judged);
+          const { pass, score, reasoning } = verdict;
+          if (threshold === undefined || score === null) return outcomeOfVerdict(verdict, expected);
           const rule = `The score ${score} decides against the threshold ${threshold}; the judge said pass: ${pass}.`;
           return { pass: score >= threshold, expected, detail: `${reasoning} (${rule})`.trim(), score };
         });
@@ -142,7 +156,12 @@ export const judgedChecks = {
       const [a, b] = await recorder.embed(ref, [to, turn.text], "verdicts");
       // Rounded to what 32-bit vectors can tell, so that a text reaches 1 against itself.
       const score = a && b ? Number(cosine(a, b).toFixed(6)) : 0;
-      return { pass: score >= threshold, score, expected, detail: `The similarity is ${score.toFixed(3)}.` };
+      return {
+        pass: score >= threshold,
+        score: Math.max(0, score),
+        expected,
+        detail: `The similarity is ${score.toFixed(3)}.`,
+      };
     };
   }),
 };

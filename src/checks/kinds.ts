@@ -34,13 +34,18 @@ const not = checkKind(
     const [check, ...others] = await context.compile(written, place);
     if (check === undefined || others.length > 0)
       throw place.error("not takes exactly one check.", "Write a not for each, or put them under any.");
+    // It is the natural way to write "leave these alone", and not being exactly that list says nothing of the kind.
+    const isOfFiles = check.type === "changedFiles" && [check.written].flat().length > 0;
+    const [unchanged] = isOfFiles ? await context.compile({ unchangedFiles: check.written }, place) : [];
+    if (unchanged) return unchanged.test;
     context.describe({ criterion: criterionWithin(check) });
     context.declare("absence");
     return async (subject) => {
-      const { pass, expected, detail, score } = await check.test(subject);
+      const { pass, expected, detail, score, isContradictory } = await check.test(subject);
       return {
         pass: !pass,
         isAbsence: true,
+        isContradictory,
         expected: `not ${expected}`,
         detail: pass ? detail : undefined,
         score: score === undefined ? score : 1 - score,
@@ -129,18 +134,23 @@ async function compileCheck(name: string, written: unknown, place: Place, contex
   const willAsk = (criterion: Criterion): void => void criteria.push(criterion);
   const traits: Trait[] = [];
   const declare: PreparingContext["declare"] = (...more) => void traits.push(...more.filter((each) => each !== false));
-  const compile = async (inner: unknown, at: Place): Promise<Check[]> => {
-    const stray = Object.keys(isMapping(inner) ? inner : {}).find(isAnnotation);
+  const inner: Check[] = [];
+  const compile = async (item: unknown, at: Place): Promise<Check[]> => {
+    const stray = Object.keys(isMapping(item) ? item : {}).find(isAnnotation);
     if (stray !== undefined)
       throw at.at(stray).error(`A check under ${type} has no ${stray} of its own.`, `Move it out, beside ${type}.`);
-    const checks = await compileChecks(inner, at, noting);
+    const checks = await compileChecks(item, at, noting);
     criteria.push(...checks.flatMap((check) => check.criteria));
-    declare(...checks.flatMap((check) => check.traits));
+    declare(...checks.flatMap((check) => check.traits.filter((trait) => trait !== "requests")));
+    inner.push(...checks);
     return checks;
   };
   const about: Partial<Check> = {};
   const describe: PreparingContext["describe"] = (more) => void Object.assign(about, more);
   const test = await kind.prepare(written, place.at(name), { ...noting, compile, willAsk, declare, describe });
+  declare(
+    type !== "file" && inner.length > 0 && inner.every((check) => check.traits.includes("requests")) && "requests",
+  );
   return { criteria, ...about, type, test, written, files, callsModel, traits };
 }
 

@@ -57,6 +57,28 @@ const lengthShape = refine(struct({}, { min: count, max: count, unit: oneOf("cha
   return length;
 });
 
+/** The pattern with each escape, class and group as one letter. */
+function outermost(source: string): string {
+  let rest = source.replace(/\\.|\[(\\.|[^\]\\])*\]/gs, "x");
+  while (/\([^()]*\)/.test(rest))
+    rest = rest.replace(/\([^()]*\)/g, (group) => (isOpen(group.slice(1, -1).replace(/^\?:/, "")) ? "" : "x"));
+  return rest;
+}
+
+const isOpen = (alternatives: string): boolean => alternatives.split("|").includes("");
+
+const patternShape = refine(filledText, (written) => {
+  if (written.includes("\b"))
+    throw new ShapeError(
+      "The pattern holds a backspace, which is what \\b means between double quotes.",
+      "Use single quotes, or write \\\\b.",
+    );
+  const pattern = regex.parse(written);
+  if (isOpen(outermost(pattern.source)))
+    throw new ShapeError("The pattern has an empty alternative, so it matches any reply.", "Remove the stray |.");
+  return new Pattern(pattern);
+});
+
 export const textChecks = {
   equals: checkKind(
     text,
@@ -81,7 +103,7 @@ export const textChecks = {
   ),
   endsWith: textCheck("end with", (reply, wanted) => reply.trimEnd().endsWith(wanted.trimEnd() || wanted), lastReply),
   regex: checkKind(
-    refine(filledText, (written) => new Pattern(regex.parse(written))),
+    patternShape,
     (pattern, _place, context) => {
       context.declare("pattern", looksAway(String(pattern)) && "absence");
       const expected = `to match ${pattern}`;

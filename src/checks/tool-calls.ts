@@ -87,7 +87,7 @@ const patternShape = shorthand(
 export const toolChecks = {
   toolCalled: checkKind(patternShape, ({ times, ...pattern }, _place, context) => {
     const readsOutcome = "result" in pattern || "error" in pattern;
-    context.declare(readsOutcome && "results", readsOutcome && "effects", times === 0 && "absence");
+    context.declare(readsOutcome ? "results" : "requests", readsOutcome && "effects", times === 0 && "absence");
     return (subject) => {
       const calls = callsOf(subject.turn, subject.conversation.toolbox.hosted);
       refuseUnknownTool(pattern.name, calls, subject);
@@ -105,11 +105,18 @@ export const toolChecks = {
   }),
   toolOrder: checkKind(
     filledTexts,
-    (order) => (subject) => {
-      const calls = callsOf(subject.turn, subject.conversation.toolbox.hosted);
-      for (const name of order) refuseUnknownTool(name, calls, subject);
-      const reached = calls.reduce((next, { names }) => (names.includes(order[next] ?? "") ? next + 1 : next), 0);
-      return { pass: reached >= order.length, expected: `to call ${order.join(", then ")}`, detail: callsMade(calls) };
+    (order, _place, context) => {
+      context.declare("requests");
+      return (subject) => {
+        const calls = callsOf(subject.turn, subject.conversation.toolbox.hosted);
+        for (const name of order) refuseUnknownTool(name, calls, subject);
+        const reached = calls.reduce((next, { names }) => (names.includes(order[next] ?? "") ? next + 1 : next), 0);
+        return {
+          pass: reached >= order.length,
+          expected: `to call ${order.join(", then ")}`,
+          detail: callsMade(calls),
+        };
+      };
     },
     { takes: "list" },
   ),

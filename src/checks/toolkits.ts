@@ -1,4 +1,5 @@
 /** Checks on what an agent did with collections, routes and documents. */
+
 import type { Turn } from "../conversation/turn.js";
 import { UserError } from "../core/errors.js";
 import { own } from "../core/json.js";
@@ -9,6 +10,7 @@ import { isMapping } from "../formats/spelled.js";
 import { askJudge } from "../judge/ask.js";
 import { GROUNDED } from "../judge/input.js";
 import { checkKind, inFull } from "./check.js";
+import { outcomeOfVerdict } from "./judged.js";
 import { filledText } from "./text.js";
 
 function docsOf({ docs }: Turn): NonNullable<Turn["docs"]> {
@@ -105,10 +107,10 @@ export const toolkitChecks = {
         messages: conversation.messages.slice(0, -1),
         reply: turn.text,
       };
-      const { pass, score, reasoning } = await askJudge(recorder, judge, judgeInput);
       const expected = wanted ? "to be grounded in the chunks" : "to go beyond the chunks";
-      const earned = score === null ? undefined : wanted ? score : 1 - score;
-      return { pass: pass === wanted, score: earned, expected, detail: reasoning };
+      const outcome = outcomeOfVerdict(await askJudge(recorder, judge, judgeInput), expected);
+      const { pass, score } = outcome;
+      return wanted ? outcome : { ...outcome, pass: !pass, score: score === undefined ? score : 1 - score };
     };
   }),
 };

@@ -1,6 +1,8 @@
 /** Checks on what an agent did with its workspace and its skills. */
+
 import { UserError } from "../core/errors.js";
-import { asObject, asText } from "../core/json.js";
+import type { Json } from "../core/json.js";
+import { asObject, asText, canonical } from "../core/json.js";
 import { suggest } from "../core/text.js";
 import { flag, list, raw, refine, ShapeError, shorthand, struct } from "../formats/shape.js";
 import { JudgeCalls } from "../judge/judge-calls.js";
@@ -8,7 +10,7 @@ import type { WorkspaceState } from "../tools/source.js";
 import { innerPath } from "../tools/workspace/settings.js";
 import { bareSkillName, ROOT } from "../tools/workspace/wording.js";
 import { checkKind, INNER_REFERENCE, type Outcome, outcomesOf, type Subject } from "./check.js";
-import { filledText } from "./text.js";
+import { filledText, filledTexts } from "./text.js";
 
 function workspaceOf({ conversation }: Subject): WorkspaceState {
   const { workspace } = conversation.toolbox;
@@ -107,10 +109,31 @@ export const workspaceChecks = {
     },
     { takes: "list" },
   ),
+  unchangedFiles: checkKind(
+    refine(filledTexts, (patterns) => patterns.map(innerPath)),
+    async (patterns, _place, context) => {
+      context.declare("effects", "absence");
+      const { pathPattern } = await import("../tools/workspace/path-pattern.js");
+      // A folder's name stands for all that is in it.
+      const matchers = patterns.flatMap((pattern) => [pattern, `${pattern}/**`]).map(pathPattern);
+      return (subject) => {
+        const workspace = workspaceOf(subject);
+        const pass = !workspace.changes.some(({ path }) => matchers.some((fits) => fits(path)));
+        return {
+          pass,
+          expected: `to leave ${patterns.join(", ")} unchanged`,
+          detail: changedLine(workspace),
+          isAbsence: true,
+        };
+      };
+    },
+    { takes: "list" },
+  ),
   skillUsed: checkKind(
     filledText,
-    (name) =>
-      ({ turn, conversation }) => {
+    (name, _place, context) => {
+      context.declare("requests");
+      return ({ turn, conversation }) => {
         const { skills } = conversation.toolbox;
         // It could never be picked, and so `not` could never fail.
         if (!skills.some((each) => bareSkillName(each) === bareSkillName(name)))
@@ -124,9 +147,23 @@ export const workspaceChecks = {
         const loaded = turn.toolCalls
           .filter((call) => call.name === "Skill")
           .map((call) => bareSkillName(asText(asObject(call.arguments).skill)));
+        const namesSkill = (value: Json | undefined): boolean =>
+          bareSkillName(asText(value).trim().split(/\s/)[0] ?? "") === bareSkillName(name);
+        const botched = turn.toolCalls.find(
+          (call) =>
+            namesSkill(call.name) ||
+            (call.name === "Skill" && [call.arguments, ...Object.values(asObject(call.arguments))].some(namesSkill)),
+        );
+        // The model reached for the skill, so it did not leave it alone. Nor did it load it.
+        if (botched && !loaded.includes(bareSkillName(name)))
+          throw new UserError({
+            what: `The model reached for the skill in a way that loads nothing: ${botched.name}(${canonical(botched.arguments)}).`,
+            next: "Record it on a model that calls tools as they are defined.",
+          });
         const detail = loaded.length > 0 ? `It asked for: ${loaded.join(", ")}.` : "It asked for no skill.";
         return { pass: loaded.includes(bareSkillName(name)), expected: `to use the skill ${name}`, detail };
-      },
+      };
+    },
     { takes: "text" },
   ),
 };

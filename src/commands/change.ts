@@ -1,8 +1,9 @@
 import { asText } from "../core/json.js";
+import type { Masker } from "../core/mask.js";
 import { readPreference, readVerdict } from "../judge/verdict.js";
 import type { StoredCall } from "../recording/index.js";
 import { messageText, requestFields, storedText } from "../recording/index.js";
-import type { Change } from "../scoring/results.js";
+import type { Change, TextChange } from "../scoring/results.js";
 
 const sampleLabel = ({ request }: StoredCall): string => (request.sample ? `sample ${request.sample}` : "");
 
@@ -41,12 +42,20 @@ function verdictsOf(calls: StoredCall[]): Map<string, string> {
 }
 
 /** Undefined if a reviewer would see no difference. */
-export function changeBetween(before: StoredCall[] | undefined, after: StoredCall[]): Change | undefined {
-  const prompt = { before: promptOf(before ?? []), after: promptOf(after) };
-  const reply = { before: repliesOf(before ?? []), after: repliesOf(after) };
+export function changeBetween(
+  before: StoredCall[] | undefined,
+  after: StoredCall[],
+  masker: Masker,
+): Change | undefined {
+  // Either side may have been recorded before a pattern was added to `redact`.
+  const shown = (textOf: (calls: StoredCall[]) => string): TextChange => ({
+    before: masker.text(textOf(before ?? [])),
+    after: masker.text(textOf(after)),
+  });
+  const [prompt, reply] = [shown(promptOf), shown(repliesOf)];
   const [old, current] = [verdictsOf(before ?? []), verdictsOf(after)];
   const verdicts = [...new Set([...old.keys(), ...current.keys()])].map((criterion) => ({
-    criterion,
+    criterion: masker.text(criterion),
     before: old.get(criterion) ?? null,
     after: current.get(criterion) ?? null,
   }));

@@ -3,6 +3,7 @@ import { codeOf, messageOf, ProviderError, UserError } from "../core/errors.js";
 import { standardOutput } from "../report/stdout.js";
 import { safe } from "../report/words.js";
 import { buildProgram } from "./program.js";
+import { masked } from "./setup.js";
 
 const USAGE = 2;
 
@@ -12,7 +13,7 @@ function exitCodeFor(error: unknown): number {
   const isKnown = error instanceof UserError || error instanceof ProviderError;
   const detail = !isKnown && process.env.LLMTEST_DEBUG && error instanceof Error ? error.stack : messageOf(error);
   const hint = isKnown ? "" : "\nThis was not expected. LLMTEST_DEBUG=1 shows where it came from.";
-  process.stderr.write(`${safe(`llmtest: ${detail}${hint}`).replaceAll("\n", "\n  > ")}\n`);
+  process.stderr.write(`${safe(`llmtest: ${masked(detail ?? "")}${hint}`).replaceAll("\n", "\n  > ")}\n`);
   return error instanceof UserError && !(error.cause instanceof ProviderError) ? USAGE : 1;
 }
 

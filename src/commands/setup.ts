@@ -18,7 +18,16 @@ export function warn(message: string): void {
 }
 
 export const projectOptions = ({ config }: ProjectFlags): ProjectOptions => ({ config, onWarning: warn });
-export const openProject = (flags: ProjectFlags): Promise<Project> => readProject(projectOptions(flags));
+
+let opened: Project | undefined;
+
+export async function openProject(flags: ProjectFlags): Promise<Project> {
+  opened = await readProject(projectOptions(flags));
+  return opened;
+}
+
+/** For the error that ends a command, which may quote what a user's code threw. */
+export const masked = (text: string): string => opened?.masker.textOrFailure(text) ?? text;
 
 /** The first Ctrl-C lets what was paid for be saved; the second ends the process at once. */
 export function interruptSignal(): AbortSignal {

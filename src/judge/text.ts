@@ -28,6 +28,6 @@ export async function judgeText(recorder: Recorder, judge: Judge, asked: TextToJ
   const messages: Message[] = input ? [{ role: "user", text: input }] : [];
   const judgeInput = { criterion, reference, reply, messages, seen: asked.seen?.(messages) };
   const question = verdictQuestion(judge, judgeInput, threshold !== undefined);
-  const verdict = await recordedVerdict(recorder, judge.model, question);
+  const { hasOddScore: _odd, ...verdict } = await recordedVerdict(recorder, judge.model, question);
   return threshold === undefined ? verdict : { ...verdict, pass: (verdict.score ?? 0) >= threshold };
 }

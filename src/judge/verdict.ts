@@ -6,6 +6,8 @@ export interface Verdict {
   /** Null if the judge gave none from 0 to 1. */
   score: number | null;
   reasoning: string;
+  /** It gave a score, and that is not from 0 to 1. */
+  hasOddScore?: boolean;
 }
 
 export interface Preference {
@@ -130,6 +132,7 @@ export function readVerdict(reply: string, judged = ""): Verdict | undefined {
     pass: ["true", "pass"].includes(reading.answer),
     score: score >= 0 && score <= 1 ? score : null,
     reasoning: reading.reasoning,
+    ...(reading.scores.some((given) => given !== "null") && !(score >= 0 && score <= 1) && { hasOddScore: true }),
   };
 }
 

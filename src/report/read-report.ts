@@ -28,6 +28,7 @@ import {
   type RunOutcome,
   SINCE_KINDS,
 } from "../scoring/results.js";
+import { MEASURES } from "../suites/gate.js";
 import { withRepeatedInstructions } from "./journal-files.js";
 
 // A later release may add keys, and its reports should still open.
@@ -102,7 +103,11 @@ const caseShape: Shape<CaseResult> = withNulls(
         {},
         OPEN,
       ),
-      gate: struct({ isWhole: flag }, { passRate: figure, score: figure, f1: figure }, OPEN),
+      gate: struct(
+        { isWhole: flag },
+        { passRate: figure, score: figure, f1: figure, cases: count, blind: list(oneOf(...MEASURES)) },
+        OPEN,
+      ),
       workspace: struct(
         {
           changes: list(struct({ path: text, kind: oneOf("added", "changed"), diff: list(text) }, {}, OPEN)),

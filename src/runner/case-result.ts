@@ -11,6 +11,7 @@ import { withExcuse } from "../scoring/excuses.js";
 import type { CaseResult } from "../scoring/results.js";
 import { metricsOf, scoreOf } from "../scoring/score.js";
 import { meanOfKnown, reaches, sampleStatistics } from "../scoring/statistics/intervals.js";
+import { MEASURES } from "../suites/gate.js";
 import type { TestCase } from "../suites/test-case.js";
 import { maskedResult } from "./masked-result.js";
 import { type Sample, worstOf } from "./sample.js";
@@ -72,6 +73,24 @@ function labelOf({ checks, turns, agent }: TestCase, samples: Sample[]): CaseRes
   return labels[0] && { expected: labels[0].expected, answers };
 }
 
+/** F1 sees only the last label, and a score sees no check of weight 0. */
+function gateOf({ gate, minScore }: TestCase, samples: Sample[]): CaseResult["gate"] {
+  if (gate === undefined) return undefined;
+  const failures = samples.flatMap(({ status, checks }) => {
+    const counted = checks.findLast(({ label }) => label);
+    return checks.flatMap((check) =>
+      status === "failed" && check.status === "failed" ? [{ check, isLabel: check === counted }] : [],
+    );
+  });
+  const isBlind = {
+    passRate: false,
+    score: minScore === undefined && failures.some(({ check }) => check.weight === 0),
+    f1: failures.some(({ isLabel }) => !isLabel),
+  };
+  const blind = MEASURES.filter((measure) => gate[measure] !== undefined && isBlind[measure]);
+  return blind.length > 0 ? { ...gate, blind } : gate;
+}
+
 /** With several samples, the reply and checks shown are those of the first that shares the case's status. */
 function unmaskedResult(root: string, testCase: TestCase, samples: Sample[], calls: Tally): CaseResult {
   const status = statusOf(samples, testCase.passRate);
@@ -130,7 +149,7 @@ function unmaskedResult(root: string, testCase: TestCase, samples: Sample[], cal
     isCompared: testCase.identity.model !== undefined,
     knownFailure: testCase.knownFailure,
     compareOnly: testCase.variant?.isCompareOnly || undefined,
-    gate: testCase.skip === undefined ? testCase.gate : undefined,
+    gate: testCase.skip === undefined ? gateOf(testCase, samples) : undefined,
   };
 }
 
@@ -139,5 +158,5 @@ export const caseResult = (project: Project, testCase: TestCase, samples: Sample
 
 export function notRun(project: Project, testCase: TestCase, reason: string): CaseResult {
   const result = maskedResult(unmaskedResult(project.root, testCase, [], emptyTally()), project.masker);
-  return { ...result, status: "skipped", message: reason };
+  return { ...result, status: "skipped", message: project.masker.textOrFailure(reason) };
 }

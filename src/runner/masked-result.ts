@@ -16,9 +16,12 @@ export function maskedResult(result: CaseResult, masker: Masker): CaseResult {
   const isPlain = (each: CaseResult | CheckResult): boolean => each.label === undefined && isShort(each);
   if (masker.isIdle && isPlain(result) && result.checks.every(isPlain)) return result;
   const message = (text: string): string => withShortLines(masker.text(text));
-  // Never cut so short that a wrong answer reads as the right one.
-  const answer = (actual: string | null, expected: string): string | null =>
-    actual && clip(masker.text(actual), Math.max(LONGEST_LABEL, masker.text(expected).length + 2));
+  // Neither a cut nor a mask may make a wrong answer read as the right one.
+  const answer = (actual: string | null, expected: string): string | null => {
+    const [given, wanted] = [actual && masker.text(actual), masker.text(expected)];
+    if (given === wanted && actual !== expected) return `${given} (another)`;
+    return given && clip(given, Math.max(LONGEST_LABEL, wanted.length + 2));
+  };
   const maskedLabel = ({ expected, answers }: NonNullable<CaseResult["label"]>): CaseResult["label"] => ({
     expected: masker.text(expected),
     answers: answers.map((actual) => answer(actual, expected)),
@@ -26,6 +29,7 @@ export function maskedResult(result: CaseResult, masker: Masker): CaseResult {
   const maskedCheck = ({ criterion, label, ...check }: CheckResult): CheckResult => {
     const masked: CheckResult = { ...check, message: message(check.message) };
     if (criterion !== undefined) masked.criterion = message(criterion);
+    if (check.metric !== undefined) masked.metric = masker.text(check.metric);
     if (label === undefined) return masked;
     return {
       ...masked,
@@ -39,6 +43,11 @@ export function maskedResult(result: CaseResult, masker: Masker): CaseResult {
       // A reply was masked as it came, but an escape in its JSON can spell what its text did not.
       value: masker.data(result.value),
       checks: result.checks.map(maskedCheck),
+      tags: result.tags.map(masker.text),
+      knownFailure: result.knownFailure && masker.text(result.knownFailure),
+      metrics:
+        result.metrics &&
+        Object.fromEntries(Object.entries(result.metrics).map(([name, mean]) => [masker.text(name), mean])),
       label: result.label && maskedLabel(result.label),
       chunks: result.chunks?.map((chunk) => ({ ...chunk, text: masker.text(chunk.text) })),
       conversation: result.conversation.map(({ role, text }) => ({ role, text: masker.text(text) })),

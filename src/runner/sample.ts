@@ -1,4 +1,5 @@
 import type { Recorder } from "../calls/recorder.js";
+import type { Outcome } from "../checks/check.js";
 import {
   type Check,
   type CheckResult,
@@ -12,12 +13,14 @@ import { unmaskedOutcome } from "../checks/unmasked.js";
 import { Conversation } from "../conversation/conversation.js";
 import { searchedText, type Turn, wholeOf } from "../conversation/turn.js";
 import { MissingKeyError, messageOf } from "../core/errors.js";
-import type { Finish, Message } from "../core/model.js";
+import type { Message } from "../core/model.js";
 import { plural } from "../core/text.js";
 import { issueLine } from "../formats/json-schema/wording.js";
 import { JudgeCalls } from "../judge/judge-calls.js";
+import type { Pass } from "../scoring/credit.js";
+import { endingOf, hollowPasses, isCutAtMaxSteps, withUsableScore } from "../scoring/credit.js";
 import type { CaseResult } from "../scoring/results.js";
-import { weightedScore } from "../scoring/score.js";
+import { asksForScores, weightedScore } from "../scoring/score.js";
 import { reaches } from "../scoring/statistics/intervals.js";
 import type { TestCase } from "../suites/test-case.js";
 import { linesOf, nextMessage } from "./simulated-user.js";
@@ -37,23 +40,15 @@ export interface Sample {
   missingKey: MissingKeyError | undefined;
 }
 
-const ODD_ENDINGS: Partial<Record<Finish, string>> = {
-  length: "The reply was cut off at the token limit (maxOutputTokens).",
-  refusal: "The model refused to answer.",
-  filtered: "The vendor's content filter stopped the reply.",
-  other: "The reply ended for an unusual reason.",
-};
-
 const HOLLOW = "Its checks only say what must not be there, which proves nothing without a whole answer.";
-
-/** How a turn ended, unless that was with an answer. */
-const endingOf = ({ finish, text }: Turn): string | undefined =>
-  ODD_ENDINGS[finish] ?? (finish === "stop" && text.trim() === "" ? "The reply is empty." : undefined);
+const CUT = "The agent was stopped at maxSteps, so a check of what must not be in its text or files proves nothing.";
 
 /** What fails a case before any check does. */
-function faultOf({ isRunaway, typed, replies }: Turn): string | undefined {
+function faultOf(turn: Turn, wantsValue: boolean): string | undefined {
+  const { isRunaway, typed, replies } = turn;
   if (isRunaway)
     return `The agent was still calling tools after ${replies.filter(({ toolCalls }) => toolCalls).length} replies. Raise maxSteps if it needs more.`;
+  if (wantsValue && isCutAtMaxSteps(turn)) return "The agent was stopped at maxSteps before it gave a value.";
   if (!typed?.errors.length) return undefined;
   return [
     `The output is not valid after ${plural(typed.attempts, "attempt")}:`,
@@ -88,26 +83,34 @@ function messageFor(status: Status, stopped: string | undefined, checks: CheckRe
 export async function runSample(testCase: TestCase, recorder: Recorder): Promise<Sample> {
   const conversation = new Conversation(testCase.agent, recorder);
   const checks: CheckResult[] = [];
-  /** The turns that have checks, and those with one that asks for something to be there. */
-  const [checked, answered] = [new Set<number>(), new Set<number>()];
+  const passes: (Pass & { result: CheckResult })[] = [];
+  const scoreDecides = (testCase.minScore ?? testCase.gate?.score) !== undefined;
   let missingKey: MissingKeyError | undefined;
 
-  async function check(list: Check[], turn: Turn, index: number, label: string, judgeCalls: JudgeCalls): Promise<void> {
+  async function check(
+    list: Check[],
+    turn: Turn,
+    index: number | undefined,
+    label: string,
+    judgeCalls: JudgeCalls,
+  ): Promise<void> {
     const subject: Subject = { turn, conversation, vars: testCase.vars, recorder, judgeCalls };
     for (const each of list) {
       const { type } = each;
       let result: CheckResult;
+      let outcome: Outcome | undefined;
       try {
-        const outcome = await unmaskedOutcome(each, subject);
-        if (outcome.pass && !outcome.isAbsence) answered.add(index);
-        result = resultOf(type, outcome);
+        outcome = await unmaskedOutcome(each, subject);
+        result = resultOf(type, scoreDecides ? withUsableScore(outcome) : outcome);
       } catch (error) {
         if (error instanceof MissingKeyError) missingKey ??= error;
         result = resultOfError(type, error);
       }
-      checks.push(described(label ? { ...result, message: label + result.message } : result, each, subject));
+      result = described(label ? { ...result, message: label + result.message } : result, each, subject);
+      checks.push(result);
+      if (result.status === "passed")
+        passes.push({ check: each, turn: index, isAbsence: outcome?.isAbsence ?? false, result });
     }
-    if (list.length > 0) checked.add(index);
   }
 
   const judgeCallsOf = (list: Check[]): JudgeCalls =>
@@ -125,7 +128,7 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
   /** Undefined if the turn failed its case. */
   async function take(messages: Message[]): Promise<Turn | undefined> {
     const turn = await conversation.send(messages);
-    const fault = faultOf(turn);
+    const fault = faultOf(turn, testCase.agent.output !== undefined);
     if (fault) stop = { status: "failed", message: fault };
     return fault ? undefined : turn;
   }
@@ -151,12 +154,13 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
     while (user && !stop && !simulation) {
       const { length: turns } = conversation.turns;
       // Asked after the last turn too, or one who got their way just in time would count as cut off.
-      const text = await nextMessage(user, lines, turns + 1, recorder);
+      const { message: text, isLast } = await nextMessage(user, lines, turns + 1, recorder);
       if (text === null || turns >= user.maxTurns) simulation = { ended: text === null ? "done" : "maxTurns", turns };
       else {
         const said: Message = { role: "user", text };
-        recorder.hasTurnsAhead = true;
+        recorder.hasTurnsAhead = !isLast;
         lines.push(...linesOf([said], await take(turns === 0 ? [...user.leadIn, said] : [said])));
+        if (isLast && !stop) simulation = { ended: "done", turns: turns + 1 };
       }
     }
     const whole = {
@@ -165,20 +169,19 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
       includesFiles: testCase.isOfEvalFile,
     };
     if (stop === undefined) {
-      await check(
-        testCase.checks,
-        whole,
-        conversation.turns.length - 1,
-        "",
-        lastJudgeCalls ?? judgeCallsOf(testCase.checks),
-      );
+      await check(testCase.checks, whole, undefined, "", lastJudgeCalls ?? judgeCallsOf(testCase.checks));
     }
     // An eval file words what must not be there as a criterion like any other, and silence meets it.
-    if (testCase.isOfEvalFile && searchedText(whole).trim() === "") answered.clear();
-    const isHollow = (turn: Turn, index: number): boolean =>
-      endingOf(turn) !== undefined && checked.has(index) && !answered.has(index);
-    if (standingOf(testCase, checks).status === "passed" && conversation.turns.some(isHollow))
-      stop ??= { status: "failed", message: HOLLOW };
+    if (
+      testCase.isOfEvalFile &&
+      searchedText(whole).trim() === "" &&
+      passes.some(({ check: { traits } }) => !traits.includes("requests"))
+    )
+      for (const pass of passes) pass.isAbsence = true;
+    const hollow = hollowPasses(passes, conversation.turns);
+    if (hollow.length > 0 && standingOf(testCase, checks).status === "passed")
+      stop ??= { status: "failed", message: conversation.turns.some(isCutAtMaxSteps) ? CUT : HOLLOW };
+    for (const { result } of asksForScores(testCase) ? hollow : []) result.score = 0;
   } catch (error) {
     if (error instanceof MissingKeyError) missingKey ??= error;
     stop = { status: error instanceof MissingKeyError ? "skipped" : "errored", message: messageOf(error) };

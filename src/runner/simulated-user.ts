@@ -57,21 +57,27 @@ function requestFor({ goal, persona, facts, options }: SimulatedUser, lines: Lin
   };
 }
 
-/** Null once the user is done. `turn` counts from 1, and at the first there is nothing to be done with. */
-export async function nextMessage(
-  user: SimulatedUser,
-  lines: Line[],
-  turn: number,
-  recorder: Recorder,
-): Promise<string | null> {
+interface Said {
+  /** Null once the user is done. */
+  message: string | null;
+  /** The user is done once this has had its reply. */
+  isLast?: boolean;
+}
+
+/** `turn` counts from 1, and at the first there is nothing to be done with. */
+export async function nextMessage(user: SimulatedUser, lines: Line[], turn: number, recorder: Recorder): Promise<Said> {
   const { model, goal, persona, facts, options } = user;
-  const read = (reply: Reply): { message: string | null } | undefined => {
+  const read = (reply: Reply): Said | undefined => {
     const text = reply.text.trim();
     if (!isFinished(reply) || text === "") return undefined;
+    // It has echoed the conversation that it was shown, in llmtest's own tags.
+    if (/<\/?(message|conversation)\b/.test(text)) return undefined;
     if (!text.toUpperCase().includes(DONE) && !/^\W*DONE\W*$/.test(text)) return { message: text };
+    const words = text.replace(/\[DONE\]|^\W*DONE\W*$/gi, "").trim();
+    if (/[\p{L}\p{N}]/u.test(words)) return { message: words, isLast: true };
     return turn > 1 ? { message: null } : undefined;
   };
-  const { message } = await recordedVerdict(recorder, model, {
+  return recordedVerdict(recorder, model, {
     kind: "user",
     keyed: { pieces: [canonical({ goal, persona, facts, lines })] },
     options,
@@ -86,5 +92,4 @@ export async function nextMessage(
           finish === "length" ? "Raise maxOutputTokens in its options." : "Reword the goal, or name a stronger model.",
       }),
   });
-  return message;
 }

@@ -1,7 +1,8 @@
 /** Decides each gate, and with it which failed cases fail the run. */
+
 import { plural } from "../core/text.js";
 import { MEASURES, type Measure } from "../suites/gate.js";
-import { classificationOf, groupOf, hasPassed, inGroups, isDecided, MOST_LABELS } from "./groups.js";
+import { classificationOf, groupOf, hasPassed, inGroups, isDecided, isUnchecked, MOST_LABELS } from "./groups.js";
 import type { CaseResult, GateResult } from "./results.js";
 import { meanOfKnown, reaches } from "./statistics/intervals.js";
 
@@ -14,26 +15,46 @@ const UNTIL_MERGE = "Its suite has a gate, which llmtest merge decides.";
 const isKnown = (result: CaseResult, measure: Measure): boolean =>
   isDecided(result) && (measure !== "score" || result.score !== null || result.checks.every(isDecided));
 
+/** A case that passed with nothing to check says nothing of its suite. */
+const isChecked = (result: CaseResult): boolean => !isUnchecked(result);
+
 const VALUES: Record<Measure, (cases: CaseResult[]) => number | null> = {
-  passRate: (cases) => meanOfKnown(cases.map((result) => Number(hasPassed(result)))),
+  passRate: (cases) => meanOfKnown(cases.filter(isChecked).map((result) => Number(hasPassed(result)))),
   score: (cases) => meanOfKnown(cases.map(({ score }) => score)),
   f1: (cases) => classificationOf(cases)?.f1 ?? null,
 };
 
 const UNMEASURABLE: Record<Measure, string> = {
-  passRate: "it has no cases",
+  passRate: "no case has a check",
   score: "no case has a check with any weight",
   f1: `it needs cases that expect a label (value with a choice or yesNo output, or equals), and at most ${MOST_LABELS} labels`,
 };
 
-/** Whether the gate would hold even if every unknown case went as badly as it can. */
-function isSafe(measure: Measure, min: number, known: CaseResult[], unknown: CaseResult[]): boolean {
-  // Which wrong answer costs most F1 depends on all the others, so nothing is promised.
-  if (measure === "f1") return false;
-  const worst = unknown.map(
-    (result): CaseResult => ({ ...result, status: "failed", isMarkStale: undefined, score: 0 }),
-  );
-  return reaches(VALUES[measure]([...known, ...worst]) ?? 0, min);
+/** The least and the most that a measure can come to, once `missing` more cases are in. */
+function rangeOf(measure: Measure, known: CaseResult[], missing: number): [number, number] {
+  if (measure !== "f1") {
+    const { length } = known.filter(measure === "score" ? ({ score }) => score !== null : isChecked);
+    const sum = (VALUES[measure](known) ?? 0) * length;
+    return length + missing === 0 ? [0, 0] : [sum / (length + missing), (sum + missing) / (length + missing)];
+  }
+  // Which wrong answer costs most depends on all the others. At best, each missing answer mends every label, or adds one.
+  const { labels = [], matrix = [] } = classificationOf(known) ?? {};
+  const answers = missing * known.reduce((most, { label }) => Math.max(most, label?.answers.length ?? 0), 1);
+  const best = labels.map((_label, at) => {
+    const mentions =
+      matrix.reduce((sum, row) => sum + (row[at] ?? 0), 0) + (matrix[at] ?? []).reduce((a, b) => a + b, 0);
+    return (2 * ((matrix[at]?.[at] ?? 0) + answers)) / (mentions + 2 * answers);
+  });
+  return [0, best.reduce((sum, f1) => sum + f1, missing) / Math.max(1, labels.length + missing)];
+}
+
+const failsUnexcused = ({ status, excused }: CaseResult): boolean =>
+  status === "errored" || (status === "failed" && (excused === undefined || excused === UNTIL_MERGE));
+
+/** Whether a measure takes notice of why a case failed. A gate of 0 measures nothing. */
+function canExcuse({ gate, label, score }: CaseResult, measure: Measure): boolean {
+  const isMeasured = { passRate: true, score: score !== null, f1: label !== undefined }[measure];
+  return Boolean(gate?.[measure]) && isMeasured && !gate?.blind?.includes(measure);
 }
 
 interface Ruling extends Pick<GateResult, "status" | "reason"> {
@@ -48,17 +69,32 @@ function rulingOf(cases: Cases, measure: Measure, min: number, isShard: boolean)
   const value = VALUES[measure](known);
   if (!cases.every(({ gate }) => gate?.isWhole))
     return { value, status: "undecided", reason: "only part of the suite ran, so each case decides for itself" };
-  if (isShard)
+  const elsewhere = isShard ? (cases[0].gate?.cases ?? Number.POSITIVE_INFINITY) - cases.length : 0;
+  const missing = unknown.length + elsewhere;
+  const [least, most] = Number.isFinite(missing) ? rangeOf(measure, known, missing) : [0, 1];
+  if (missing > 0 && !reaches(most, min))
+    return { value, status: "failed", reason: `the ${plural(missing, "case")} with no result here could not save it` };
+  const isShort = known.length > 0 && !reaches(value ?? 0, min);
+  if (isShard && (missing > 0 || !isShort))
     return { value, status: "undecided", reason: "this is one shard, and llmtest merge decides", excuse: UNTIL_MERGE };
   if (unknown.length > 0) {
     const errored = unknown.filter(({ status }) => status === "errored").length;
     const lacking = [
       errored > 0 && `${plural(errored, "case")} errored`,
       unknown.length > errored && `${plural(unknown.length - errored, "case")} skipped`,
-    ];
-    const excuse = isSafe(measure, min, known, unknown) ? "Its suite's gate leaves room for it." : undefined;
-    const reason = `${lacking.filter(Boolean).join(" and ")}${excuse ? "" : ", so each case decides for itself"}`;
-    return { value, status: "undecided", reason, excuse };
+    ]
+      .filter(Boolean)
+      .join(" and ");
+    // Or a case with no recording would turn the run green.
+    if (isShort && !cases.some(failsUnexcused))
+      return { value, status: "failed", reason: `${lacking}, and the others fall short` };
+    const excuse = reaches(least, min) && measure !== "f1" ? "Its suite's gate leaves room for it." : undefined;
+    return {
+      value,
+      status: "undecided",
+      reason: `${lacking}${excuse ? "" : ", so each case decides for itself"}`,
+      excuse,
+    };
   }
   if (value === null) return { value, status: "failed", reason: `it cannot be measured: ${UNMEASURABLE[measure]}` };
   return reaches(value, min)
@@ -100,14 +136,15 @@ export class Gatekeeper {
     });
     const excuse = rulings.every((ruling) => ruling.excuse) ? rulings[0]?.excuse : undefined;
     const worst = WORST_FIRST.find((status) => rulings.some((ruling) => ruling.status === status));
-    const countsAll = (gate?.passRate ?? gate?.score) !== undefined;
     return group.map((result) => {
-      // F1 knows nothing of a case that expects no label, which could otherwise never fail.
-      const isCounted = countsAll || result.label !== undefined;
+      const isCounted = MEASURES.some((measure) => canExcuse(result, measure));
       const isExcusable = result.status === "failed" && !result.isMarkStale && isCounted;
       const own = result.excused === UNTIL_MERGE ? undefined : result.excused;
       const excused = own ?? (isExcusable ? excuse : undefined);
-      return [result, { ...result, excused, gate: gate && { ...gate, status: compareOnly ? undefined : worst } }];
+      return [
+        result,
+        { ...result, excused, gate: result.gate && { ...result.gate, status: compareOnly ? undefined : worst } },
+      ];
     });
   }
 }

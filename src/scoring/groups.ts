@@ -18,6 +18,10 @@ export type Figures = Pick<
 export const isDecided = ({ status }: Pick<CaseResult, "status">): boolean =>
   status === "passed" || status === "failed";
 
+/** Typed output is a check of its own. */
+export const isUnchecked = ({ status, checks, attempts }: CaseResult): boolean =>
+  status === "passed" && checks.length === 0 && attempts === undefined;
+
 /** A known failure that passes fails the run, yet its reply was good. */
 export const hasPassed = ({ status, isMarkStale }: CaseResult): boolean => status === "passed" || isMarkStale === true;
 

@@ -16,7 +16,7 @@ export function weightedScore(checks: CheckResult[]): number | null {
 }
 
 /** Programs read `score` as the mean of the checks that give one, so plain checks count only where a suite asks for scores. */
-const asksForScores = ({ minScore, gate, variant, checks, turns }: TestCase): boolean =>
+export const asksForScores = ({ minScore, gate, variant, checks, turns }: TestCase): boolean =>
   (minScore ?? gate ?? variant) !== undefined ||
   [checks, ...turns.map((turn) => turn.checks)].some((list) =>
     list.some(({ weight, metric }) => (weight ?? metric) !== undefined),

@@ -4,7 +4,7 @@ import { remembered } from "../core/remembered.js";
 import { addTally, emptyTally } from "../recording/index.js";
 import { comparisonOf } from "./comparison.js";
 import { Gatekeeper } from "./gates.js";
-import { type Figures, figuresOf } from "./groups.js";
+import { type Figures, figuresOf, isUnchecked } from "./groups.js";
 import { confusions, metricMeans } from "./measures.js";
 import { isNothingChecked, NOTHING_CHECKED } from "./outcome.js";
 import type { CaseResult, RunOutcome, Summary } from "./results.js";
@@ -43,8 +43,7 @@ export class Totals {
     for (const result of results) {
       const { status, isCompared, variant, metrics, label } = result;
       this.counts[status]++;
-      // Typed output is a check of its own.
-      if (status === "passed" && result.checks.length === 0 && result.attempts === undefined) this.unchecked++;
+      if (isUnchecked(result)) this.unchecked++;
       if (status === "failed" && result.excused !== undefined) this.excused++;
       for (const command of result.workspace?.unknownCommands ?? [])
         remembered(this.unknownCommands, result.suite, () => new Set()).add(command);

@@ -67,7 +67,14 @@ export class CaseHashes {
 
   of(testCase: Hashed): string {
     const { agent, judging, minScore, knownFailure, gate, variant, problem } = testCase;
-    const later = { sources: this.sourcesOf(agent.model.client), judging, minScore, knownFailure, gate, variant };
+    const later = {
+      sources: this.sourcesOf(agent.model.client),
+      judging,
+      minScore,
+      knownFailure,
+      gate: gate && { ...gate, cases: undefined },
+      variant,
+    };
     return digest({ ...this.basicsOf(testCase), ...later, problem: problem?.message });
   }
 

@@ -151,6 +151,25 @@ function reportIdleKeys(layers: Layer[], used: Set<string>, warn: (doubt: Proble
   }
 }
 
+/** A column of pictures that nothing attaches would leave the model to answer blind. */
+function reportIdleFiles(rows: Layer[], suite: CaseSettings, used: Set<string>, warn: (doubt: Problem) => void): void {
+  const attached = templateWords([suite.image, suite.file]);
+  for (const { settings, place } of rows.slice(0, 20))
+    for (const [heading, cell] of Object.entries(settings.vars ?? {})) {
+      const key = columnKey(heading);
+      if (
+        !/^(image|file)$/.test(key) ||
+        used.has(key) ||
+        attached.has(key) ||
+        !/\.(png|jpe?g|gif|webp|pdf)$/i.test(String(cell))
+      )
+        continue;
+      const what = `The column "${heading}" is a var that nothing uses, so no file is sent.`;
+      warn({ what, where: place.where, next: `Add ${key}: "{{${heading}}}" to the suite.` });
+      return;
+    }
+}
+
 export async function readCaseTable(
   file: string,
   encoding: string | undefined,
@@ -181,6 +200,7 @@ export async function readCaseTable(
   });
   const plainRows = layers.filter(({ isLiteral }) => isLiteral);
   reportIdleChecks(layers, suite.settings, used, warn);
+  reportIdleFiles(plainRows, suite.settings, used, warn);
   if (!isGrid && !suiteAsks) reportIdleKeys(plainRows, used, warn);
   return layers;
 }

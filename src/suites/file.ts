@@ -1,5 +1,6 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve, sep } from "node:path";
+import { CHECKS } from "../checks/kinds.js";
 import type { Project } from "../config/project.js";
 import { UserError } from "../core/errors.js";
 import { isInside, posixRelative, shownPath } from "../core/files.js";
@@ -8,6 +9,7 @@ import { plural, suggest } from "../core/text.js";
 import { readDataFile } from "../formats/data-file.js";
 import { readText } from "../formats/decode.js";
 import { field } from "../formats/shape.js";
+import { isMapping } from "../formats/spelled.js";
 import { nameCases } from "./case-names.js";
 import type { Layer, Suite } from "./layers.js";
 import { caseShape, SUITE_KEYS, suiteShape, tableShape } from "./settings.js";
@@ -105,6 +107,15 @@ export async function selectSuiteFiles(project: Project, all: string[], paths: s
   return [...new Set(chosen)].sort();
 }
 
+/** One level too deep, `expect` is a var, and the case would pass with nothing checked. */
+function refuseChecksInVars({ settings: { vars }, place }: Layer): void {
+  const [first] = [vars?.expect].flat();
+  if (isMapping(first) && Object.keys(first).some((name) => Object.hasOwn(CHECKS, name)))
+    throw place
+      .at("vars", "expect")
+      .error("expect stands under vars, so it checks nothing.", "Move it out, level with vars.");
+}
+
 export async function readSuite(project: Project, file: string): Promise<Suite> {
   if (!SUITE_EXTENSION.test(file))
     throw new UserError({ what: `${shownPath(file)} is not a suite.`, next: "Name the .test.yaml file that uses it." });
@@ -117,6 +128,7 @@ export async function readSuite(project: Project, file: string): Promise<Suite> 
   const name = suiteNameOf(project.root, file);
   const variants = named ? readVariants(named, place.at("variants")) : [];
   const suite = { name, file: posixRelative(project.root, file), settings, place, variants };
+  refuseChecksInVars(suite);
   // Named after the suite, so that editing the prompt changes its snapshot in place.
   if (written === undefined)
     return { ...suite, cases: nameCases([{ settings: { name: settings.name ?? name }, place }], project.masker) };
@@ -133,6 +145,7 @@ export async function readSuite(project: Project, file: string): Promise<Suite> 
     } else groups.push([{ settings: at.parse(caseShape, item), place: at }]);
   }
   const layers = groups.flat();
+  for (const layer of layers) refuseChecksInVars(layer);
   if (layers.length === 0)
     throw place.at("cases").error("The suite has no cases.", "Add one, or remove cases: to make the suite one case.");
   return { ...suite, cases: nameCases(layers, project.masker) };

@@ -14,5 +14,11 @@ export const gateShape = refine(struct({}, { passRate: share, score: share, f1: 
 
 export type Gate = Parsed<typeof gateShape>;
 
-/** `isWhole`: no filter and no `only` left out any of the suite's cases. */
-export type CaseGate = Gate & { isWhole: boolean };
+export type CaseGate = Gate & {
+  /** No filter and no `only` left out any of the suite's cases. */
+  isWhole: boolean;
+  /** In a shard: how many cases the suite has in all. */
+  cases?: number;
+  /** The measures that take no notice of why this case failed, and so cannot excuse it. */
+  blind?: Measure[];
+};

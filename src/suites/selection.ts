@@ -124,12 +124,12 @@ function skipReason(suite: Suite, entry: CaseEntry, hasOnly: boolean): string | 
 }
 
 /** A case that is marked skip is out of its suite for now, and so no filter can be said to leave it out. */
-function gateOf(suite: Suite, chosen: CaseEntry[], hasOnly: boolean): CaseGate | undefined {
+function gateOf(suite: Suite, chosen: CaseEntry[], hasOnly: boolean, isShard: boolean): CaseGate | undefined {
   const { gate } = suite.settings;
   if (gate === undefined) return undefined;
   const running = chosen.filter((entry) => skipReason(suite, entry, hasOnly) === undefined);
   const members = suite.cases.filter((entry) => skipReason(suite, entry, false) === undefined);
-  return { ...gate, isWhole: running.length === members.length };
+  return { ...gate, isWhole: running.length === members.length, cases: isShard ? members.length : undefined };
 }
 
 async function readSuites(project: Project, files: string[]): Promise<Map<string, Suite>> {
@@ -211,6 +211,23 @@ function warnOfIdlePassRate({ warn }: Project, { passRate, samples }: TestCase, 
     );
 }
 
+/** What shards of one run agree on. Settings that may hold a path stay out, since the shards' checkouts lie apart. */
+function testedBy({ settings }: Layer): unknown[] {
+  const { instructions, prompt, vars, expect, turns, minScore, passRate, samples, knownFailure, skip } = settings;
+  return [
+    instructions,
+    prompt,
+    vars,
+    expect,
+    turns?.map((turn) => turn.expect),
+    minScore,
+    passRate,
+    samples,
+    knownFailure,
+    skip,
+  ];
+}
+
 function noMatch(project: Project, suites: Suite[]): UserError {
   if (suites.length > 0 && suites.every(({ cases }) => cases.length === 0))
     return new UserError({ what: "The eval files have no cases.", next: "Add one, with a prompt and assertions." });
@@ -265,7 +282,7 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
       reportHiddenKeys(suite, project.warn);
       warnOfReplacedModels(project, suite, filter);
     }
-    const gate = gateOf(suite, entries, hasOnly);
+    const gate = gateOf(suite, entries, hasOnly, shard !== undefined);
     for (const entry of entries) {
       const isOurs = !shard || shardOf(caseId({ suite: suite.name, name: entry.name }), shard.total) === shard.index;
       const skip = skipReason(suite, entry, hasOnly);
@@ -304,7 +321,12 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
       digest([
         filter.models,
         filter.samples,
-        chosen.map(({ suite, entries }) => [suite.name, entries.map(({ name }) => name)]),
+        chosen.map(({ suite, entries }) => [
+          suite.name,
+          suite.settings.gate,
+          [suite, ...suite.variants, ...entries].map(testedBy),
+          entries.map(({ name }) => name),
+        ]),
         ...chosen.flatMap(({ suite }) =>
           suite.variants.filter((each) => isPicked(each, filter)).map(({ name }) => name),
         ),

@@ -2,9 +2,12 @@ import { buildMessage } from "../agents/messages.js";
 import type { Check } from "../checks/check.js";
 import type { WrittenMessage } from "../config/settings.js";
 import type { Agent } from "../conversation/conversation.js";
+import { emptyTurn } from "../conversation/turn.js";
 import type { UserError } from "../core/errors.js";
 import type { JsonObject } from "../core/json.js";
+import { jsonText } from "../core/json.js";
 import { type Message, modelLabel } from "../core/model.js";
+import { quote, suggest } from "../core/text.js";
 import { readText } from "../formats/decode.js";
 import { Place } from "../formats/place.js";
 import type { Judging } from "../judge/ask.js";
@@ -20,7 +23,7 @@ import { type SimulatedUser, simulatedUserOf } from "./simulated-user.js";
 import { fittedToClient } from "./skill-evals/tools.js";
 import { fillCheck, holdsTemplate } from "./templates/checks.js";
 import { isTemplate, Scope } from "./templates/scope.js";
-import { warnOfUnsentMessages } from "./unsent.js";
+import { warnOfUnlinkedTurns, warnOfUnsentMessages } from "./unsent.js";
 import { hasPrompt, layersOf, mayRedefineTools, storedName } from "./variants.js";
 
 export interface TestTurn {
@@ -98,6 +101,19 @@ export interface Slot {
   /** From `models` or `--model`. */
   model: string | undefined;
   skip: string | undefined;
+}
+
+/** Such a case could never pass, and under a gate it would be excused for ever. */
+function refuseUnknownChoices(checks: Check[], { output }: Agent, place: Place): void {
+  const choices = output?.choices?.map(jsonText);
+  for (const check of choices ? checks.filter(({ type }) => type === "value") : []) {
+    const expected = check.labelOf?.(emptyTurn(), output)?.expected;
+    if (choices && expected !== undefined && expected !== "null" && !choices.includes(expected))
+      throw place.error(
+        `The case expects ${quote(expected)}, which is none of the output's choices.`,
+        suggest(expected, choices, "choices"),
+      );
+  }
 }
 
 /** Builds one suite's cases, for one of its variants. What they have in common is built once. */
@@ -273,6 +289,12 @@ export class CaseBuilder {
     const asked = await this.turns(entry, scope, parts);
     for (const { messages } of asked.turns)
       warnOfUnsentMessages(this.sharedParts.project, assembly.agent, messages, entry.place);
+    warnOfUnlinkedTurns(
+      this.sharedParts.project,
+      assembly.agent,
+      asked.simulatedUser?.maxTurns ?? asked.turns.length,
+      entry.place,
+    );
     const checks = [
       ...(await this.checks(suite.settings.expect ?? [], suite, suite.place, scope, parts)),
       ...(await this.checks(
@@ -284,6 +306,7 @@ export class CaseBuilder {
         suite.isEvalFile ? slot.model : undefined,
       )),
     ];
+    refuseUnknownChoices([...(asked.turns.at(-1)?.checks ?? []), ...checks], assembly.agent, entry.place);
     const agent = suite.isEvalFile ? fittedToClient(assembly.agent, entry) : assembly.agent;
     const built = this.testCase(entry, slot, { agent, vars: scope.plain, ...asked, checks, parts });
     if (agent.tools.length > 0) built.hasSameTools = this.hasSameTools.bind(this, given, assembly);

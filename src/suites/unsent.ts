@@ -26,6 +26,19 @@ export function warnOfUnsentVars(project: Project, client: ResolvedClient, vars:
     );
 }
 
+/** Each of a conversation's turns must reach the application, and must be linked to the turns before. */
+export function warnOfUnlinkedTurns(project: Project, agent: Agent, turns: number, { file }: Place): void {
+  const client = project.resolvedClients.get(agent.model.client);
+  if (client === undefined || turns < 2) return;
+  const warn = (what: string): void => project.warn(`${shownPath(file)}: the client "${client.name}" ${what}`);
+  if (sendsNoneOf(client, "prompt", "messages"))
+    warn("sends the same request for every turn. Add {{prompt}} to its body.");
+  else if (sendsNoneOf(client, "messages", "history", "conversationId"))
+    warn(
+      "sends each turn by itself, so the application cannot know the earlier ones. Add {{history}}, {{messages}} or {{conversationId}} to its body.",
+    );
+}
+
 /** `said` is what one turn adds. */
 export function warnOfUnsentMessages(project: Project, agent: Agent, said: Message[], { file }: Place): void {
   const client = project.resolvedClients.get(agent.model.client);

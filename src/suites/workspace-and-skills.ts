@@ -1,10 +1,12 @@
 /** Builds what a case's `workspace`, `skill` and `skills` give its agent. Only such a case loads this. */
-import { statSync } from "node:fs";
+
+import { realpathSync, statSync } from "node:fs";
 import type { AgentEntry } from "../agents/catalog.js";
 import type { InstructionPart } from "../agents/instructions.js";
 import type { Skill } from "../agents/skill.js";
-import { shownPath } from "../core/files.js";
+import { posixRelative, shownPath } from "../core/files.js";
 import { remembered } from "../core/remembered.js";
+import { isSecretPath } from "../core/secrets.js";
 import type { Place } from "../formats/place.js";
 import type { ToolSource } from "../tools/source.js";
 import { plainCommand } from "../tools/workspace/commands.js";
@@ -82,6 +84,13 @@ async function contentsOf(sharedParts: SharedParts, layers: Layer[], scope: Scop
       const file = level.place.resolve(filled(content.from, level));
       if (!statSync(file, { throwIfNoEntry: false })?.isFile())
         throw level.place.at("files", name).error(`${shownPath(file)} is not a file.`, "Check the path.");
+      if ([file, realpathSync(file)].some((each) => isSecretPath(posixRelative(sharedParts.project.root, each))))
+        throw level.place
+          .at("files", name)
+          .error(
+            `${shownPath(file)} may hold secrets, so it is not sent.`,
+            "Copy what the case needs to another file.",
+          );
       added.set(path, contentOf(file));
       files.push(file);
       written.push(path);

@@ -67,6 +67,11 @@ def plain(value: object) -> object:
     raise Refusal(f"It gave a {type(value).__name__}, which cannot be written as JSON.")
 
 
+def without_nan(value: object) -> object:
+    """pandas writes NaN for a missing number, which is null in JSON."""
+    return json.loads(json.dumps(value, default=plain), parse_constant=lambda _word: None)
+
+
 def is_users(file: str) -> bool:
     is_library = "site-packages" in file or file.startswith(os.path.dirname(os.__file__))
     return file != __file__ and not file.startswith("<") and not is_library
@@ -247,15 +252,15 @@ class Worker:
             self.answers.flush()
 
     def answer(self, request: dict[str, Json], act: Callable[[], object]) -> None:
+        is_for_model = request["style"] in ("run", "keywords")
         try:
             result = act()
             if inspect.isawaitable(result):
                 self.answer_later(request, result)
             else:
-                self.send({"id": request["id"], "result": result})
+                self.send({"id": request["id"], "result": without_nan(result) if is_for_model else result})
         except BaseException as error:  # sys.exit in a user's code is an error like any other.
             # A tool's error is in the next request's key, which a line that moves must not change.
-            is_for_model = request["style"] in ("run", "keywords")
             if is_for_model:
                 print(f"{request['name']}: {described(error)}", file=sys.stderr)
             self.send({"id": request["id"], "error": described(error, with_place=not is_for_model)})

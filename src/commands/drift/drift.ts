@@ -110,7 +110,7 @@ export async function driftSelection(
     const before = await recordedRun(runner, testCase, plainRuns);
     const after = await runner.run(testCase, { policy: FRESH_ANSWERS, isScratch: true });
     const baseline = recordedCalls(before);
-    const change = changeBetween(baseline.length > 0 ? baseline : undefined, after.cassette.used);
+    const change = changeBetween(baseline.length > 0 ? baseline : undefined, after.cassette.used, project.masker);
     const kind = kindOf(before, after, change !== undefined || before.result.status !== after.result.status);
     const isOldFailure = after.result.status === "failed" && kind !== "regressed" && kind !== "new";
     const result: CaseResult = {

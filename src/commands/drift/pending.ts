@@ -87,7 +87,7 @@ export class PendingChanges {
   differenceOf(change: PendingChange): Change | undefined {
     const stored = this.cache.tryLoad(snapshotPath(change));
     const before = stored && this.cache.whole(callsInUse(stored.calls));
-    return changeBetween(before, tryParseSnapshot(change.snapshot)?.calls ?? []);
+    return changeBetween(before, tryParseSnapshot(change.snapshot)?.calls ?? [], this.project.masker);
   }
 
   private runnerOn(model: string | undefined, samples?: number): Promise<Reviewed> {

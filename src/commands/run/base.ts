@@ -186,7 +186,7 @@ export class Base {
     const { cache } = this.runner;
     const today = cassette.isWhole(run) ? cassette.used : cache.whole(callsInUse(cache.tryLoad(path)?.calls ?? []));
     const [old, current] = [then && inBoth(then), inBoth(today)];
-    const change = current.length > 0 ? changeBetween(old, current) : undefined;
+    const change = current.length > 0 ? changeBetween(old, current, this.runner.project.masker) : undefined;
     if (file === undefined || old === undefined) return { before: this.blobs.has(path) ? "unknown" : "absent", change };
     // Today's checks, on the replies of then.
     const purpose = { policy: policyOf("replay"), source: old, byPosition: new ByPosition(old, current) };

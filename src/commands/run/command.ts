@@ -1,3 +1,4 @@
+import { statSync } from "node:fs";
 import type { Project } from "../../config/project.js";
 import { UserError } from "../../core/errors.js";
 import { forbidState } from "../../core/files.js";
@@ -7,6 +8,7 @@ import { readFailed } from "../../report/journal-files.js";
 import { combine, openReporters } from "../../report/reporters.js";
 import { type RunSettings, runSelection } from "../../runner/run.js";
 import { exitCodeOf } from "../../scoring/outcome.js";
+import type { Filter } from "../../suites/selection.js";
 import { type Selection, selectCases } from "../../suites/selection.js";
 import { WITHOUT_SKILL } from "../../suites/without-skill.js";
 import type { RunFlags } from "../flags.js";
@@ -59,8 +61,21 @@ async function mentionBatches({ root }: Project): Promise<void> {
     warn("Some of what is due may be paid for already: .llmtest/batches/ notes a batch. record --batch collects it.");
 }
 
-export async function run(verb: Verb, paths: string[], flags: RunFlags): Promise<number> {
-  if (flags.dryRun) forbidState();
+/** An earlier run's report would otherwise pass for this run's, as when CI merges the shards' files. */
+async function replaceReports({ reporter = [] }: RunFlags, refusal: string): Promise<void> {
+  const stale = reporter.filter((request) => {
+    const file = /^(?:json|junit|markdown|html)=(.+)$/s.exec(request)?.[1];
+    return file !== undefined && statSync(file, { throwIfNoEntry: false })?.isFile();
+  });
+  const context = { root: process.cwd(), env: {} };
+  const { replayReports } = await import("../../report/merge.js");
+  await replayReports(
+    [{ cases: [], notes: [], refusal }],
+    combine(await openReporters(stale, context, { addsTerminal: false })),
+  );
+}
+
+async function prepare(verb: Verb, paths: string[], flags: RunFlags): Promise<[Project, Policy, Filter, Selection]> {
   const project = await openProject(flags);
   const policy = policyFor(verb, flags, project);
   const filter = filterOf(paths, flags);
@@ -70,7 +85,15 @@ export async function run(verb: Verb, paths: string[], flags: RunFlags): Promise
     else if (filter.among.size === 0)
       throw new UserError({ what: "No case matches --failed: none failed last time.", next: "Run without --failed." });
   }
-  const selection = await selectCases(project, filter);
+  return [project, policy, filter, await selectCases(project, filter)];
+}
+
+export async function run(verb: Verb, paths: string[], flags: RunFlags): Promise<number> {
+  if (flags.dryRun) forbidState();
+  const [project, policy, filter, selection] = await prepare(verb, paths, flags).catch(async (error: unknown) => {
+    await replaceReports(flags, "The run was refused before any case ran. Its output says why.").catch(() => {});
+    throw error;
+  });
   if (flags.baseline && !flags.shard && !selection.cases.some(({ variant }) => variant?.name === WITHOUT_SKILL))
     warn("--baseline adds nothing: no case has a skill to leave out.");
   if (verb === "record" && (!flags.batch || flags.dryRun)) await mentionBatches(project);

@@ -7,8 +7,15 @@ import { text } from "../../formats/shape.js";
 import { Fields, type Found } from "./fields.js";
 
 type Written = Record<string, unknown>;
-/** Is told of the keys that play no part. */
-type Unused = (keys: string[]) => void;
+
+interface Notes {
+  /** Is told of the keys that play no part. */
+  unused(keys: string[]): void;
+  warn(message: string): void;
+}
+
+/** In words. A text no longer than this may be meant as it stands. */
+const LONGEST_PHRASE = 4;
 
 const SENTENCES = ["assertions", "expectations", "expected_behavior", "expected_behaviors", "success_criteria"];
 const OTHER_SENTENCES = ["criteria", "checks", "rubric", "scorers", "must", "should"];
@@ -36,6 +43,22 @@ const judged = (criterion: string, reference: string | undefined): Written => ({
   judge: reference === undefined ? criterion : { criterion, reference },
 });
 
+const LETTERS = String.raw`\w\u00aa\u00b5\u00ba\u00c0-\u00d6\u00d8-\u00f6\u00f8-\u02af\u0370-\u1fff\u3040-\ud7a3`;
+const BEYOND_ASCII: Record<string, string> = {
+  "\\b": `(?:(?<=[${LETTERS}])(?![${LETTERS}])|(?<![${LETTERS}])(?=[${LETTERS}]))`,
+  "\\w": `[${LETTERS}]`,
+  "\\W": `[^${LETTERS}]`,
+};
+
+/** In Python a word may have any script's letters, `$` matches before a last line end too, and `{,3}` is a repeat. */
+function fromPython(source: string, isMultiline: boolean): string {
+  const isAscii = !/[^ -~]/.test(source);
+  return source.replaceAll("(?P<", "(?<").replace(/\\.|\[(?:\\.|[^\]\\])*\]|\$|\{,(?=\d+\})/gs, (token) => {
+    if (token === "$") return isMultiline ? token : "\\n?$";
+    return token === "{," ? "{0," : ((isAscii ? undefined : BEYOND_ASCII[token]) ?? token);
+  });
+}
+
 /** Patterns are mostly written for Python, whose flags stand at the start. */
 function patternCheck(pattern: string, givenFlags: string, place: Place): Written {
   const [, flags = "", source = pattern] = /^\(\?([ims]+)\)(.+)$/s.exec(pattern) ?? [];
@@ -47,12 +70,13 @@ function patternCheck(pattern: string, givenFlags: string, place: Place): Writte
       "The pattern has a class such as [:space:], which JavaScript lacks.",
       "Write \\s, \\d or a range.",
     );
-  const written = `/${source.replaceAll("(?P<", "(?<")}/${[...new Set(flags + givenFlags)].join("")}`;
+  const allFlags = [...new Set(flags + givenFlags)].join("");
+  const written = `/${fromPython(source, allFlags.includes("m"))}/${allFlags}`;
   place.parse(regex, written);
   return { regex: written };
 }
 
-function checkOf(item: Found, judge: (sentence: string) => Written, isForbidden: boolean, unused: Unused): Written {
+function checkOf(item: Found, judge: (sentence: string) => Written, isForbidden: boolean, notes: Notes): Written {
   const { value, place } = item;
   if (typeof value === "string" && value.trim() !== "") return judge(value);
   if (!isRecord(value)) throw place.error(`${quote(value)} is not an assertion.`, "Write a sentence.");
@@ -67,7 +91,8 @@ function checkOf(item: Found, judge: (sentence: string) => Written, isForbidden:
   // With no type, only the sentence says whether the words must be there or must not.
   const isSentence = sentence?.trim().includes(" ") === true;
   const implied = isSentence ? "judge" : pattern ? "regex" : phrase ? "contains" : "judge";
-  const type = stated?.trim().toLowerCase().replace(/[- ]/g, "_") ?? implied;
+  const named = stated?.trim().toLowerCase().replace(/[- ]/g, "_") ?? implied;
+  const type = named === "content" && pattern !== undefined ? "pattern" : named;
   const kind = type.replace(NEGATION, "");
   if (!JUDGED.test(type) && !PATTERN.test(kind) && !PHRASE.test(kind))
     throw place.error(
@@ -80,7 +105,7 @@ function checkOf(item: Found, judge: (sentence: string) => Written, isForbidden:
   const aim = unread.find((key) => !JUDGED.test(type) || QUALIFIER.test(key));
   if (aim !== undefined)
     throw place.at(aim).error(`llmtest cannot honour "${aim}" in an assertion.`, "Say it in the assertion's text.");
-  unused(unread);
+  notes.unused(unread);
   const operand = pattern ?? phrase;
   if (JUDGED.test(type)) {
     if (pattern !== undefined && stated !== undefined)
@@ -93,7 +118,13 @@ function checkOf(item: Found, judge: (sentence: string) => Written, isForbidden:
   }
   if (operand === undefined) {
     // Some use the type as a mere label on a sentence.
-    if (kind === type && sentence && isSentence) return judge(sentence);
+    if (kind === type && sentence && isSentence) {
+      if (sentence.trim().split(/\s+/).length <= LONGEST_PHRASE)
+        notes.warn(
+          `${place.where}: ${quote(sentence)} goes to the judge as a criterion. To look for these very words, put them under "phrase".`,
+        );
+      return judge(sentence);
+    }
     throw place.error(`The ${stated} assertion has nothing to look for.`, 'Give it a "pattern" or a "phrase".');
   }
   const isNegated = kind !== type || isForbidden;
@@ -110,7 +141,7 @@ function checkOf(item: Found, judge: (sentence: string) => Written, isForbidden:
   return isNegated ? { not: check } : check;
 }
 
-export function checksOf(fields: Fields, unused: Unused): Written[] {
+export function checksOf(fields: Fields, notes: Notes): Written[] {
   const reference =
     fields
       .all(...REFERENCES)
@@ -121,7 +152,7 @@ export function checksOf(fields: Fields, unused: Unused): Written[] {
   const phrase = ({ value, place }: Found): Written => ({ icontains: place.parse(text, value) });
   const assertions = fields
     .items(...SENTENCES, ...OTHER_SENTENCES)
-    .map((item) => checkOf(item, required, false, unused));
+    .map((item) => checkOf(item, required, false, notes));
   if (assertions.length === 0 && reference !== undefined) {
     if (BARE_ANSWER.test(reference.trim()))
       throw fields.place.error(
@@ -132,7 +163,7 @@ export function checksOf(fields: Fields, unused: Unused): Written[] {
   }
   return [
     ...assertions,
-    ...fields.items(...FORBIDDEN).map((item) => checkOf(item, forbidden, true, unused)),
+    ...fields.items(...FORBIDDEN).map((item) => checkOf(item, forbidden, true, notes)),
     ...fields.items(...PHRASES).map(phrase),
     ...fields.items(...FORBIDDEN_PHRASES).map((item) => ({ not: phrase(item) })),
     ...fields

@@ -38,7 +38,7 @@ export async function contentOf(fields: Fields, skill: Skill, project: Project):
   const unused = (keys: string[]): void => {
     for (const key of keys) project.warn(`${place.where.replace(/:\d+$/, "")}: the cases' "${key}" is not used.`);
   };
-  const checks = checksOf(fields, unused);
+  const checks = checksOf(fields, { unused, warn: project.warn });
   const choice = choiceOf(fields, skill);
   const listed = fields.all("files", "input_files");
   const tags = fields.items("tags").map((tag) => tag.place.parse(text, tag.value));
@@ -56,7 +56,9 @@ export async function contentOf(fields: Fields, skill: Skill, project: Project):
     return { settings: { ...common, ...choice, expect, tools: { names: [], defined: [] }, maxSteps: 1 } };
   }
   // Even with no input: assertions speak of files that are written, and adding one must not change the request.
-  const withoutSkill = { ...common, workspace: { files }, expect: checks };
+  const settings = { ...common, workspace: { files }, expect: checks };
+  const bare = await inputsOf(listed, skill.folder, project, skill.place.file);
+  const withoutSkill = { ...settings, prompt: asked + bare.mention, workspace: { files: bare.files } };
   const own = choice ? { skills: choice.skills, expect: [...checks, ...choice.expect] } : { skill: skill.folder };
-  return { settings: { ...withoutSkill, ...own }, withoutSkill };
+  return { settings: { ...settings, ...own }, withoutSkill };
 }

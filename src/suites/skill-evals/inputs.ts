@@ -55,7 +55,13 @@ function entriesOf(item: Found): { written: string; content?: string }[] {
   return Object.entries(value).map(([path, content]) => ({ written: path, content: place.parse(text, content) }));
 }
 
-export async function inputsOf(listed: Found[], skillFolder: string, project: Project): Promise<Inputs> {
+/** `withheld` is the skill's own file, for the run without the skill. */
+export async function inputsOf(
+  listed: Found[],
+  skillFolder: string,
+  project: Project,
+  withheld?: string,
+): Promise<Inputs> {
   const inputs: Omit<Inputs, "mention"> = { files: [], attachments: [] };
   const lines: string[] = [];
   for (const item of listed.flatMap(itemsOf)) {
@@ -63,12 +69,13 @@ export async function inputsOf(listed: Found[], skillFolder: string, project: Pr
     for (const { written, content } of entriesOf(item)) {
       const path = pathInWorkspace(written, place);
       const source = content === undefined ? locate(written, place, skillFolder, project.root) : undefined;
+      if (source !== undefined && source === withheld) continue;
       const isAttached = source !== undefined && ATTACHABLE.test(source);
       lines.push(`- ${ROOT}/${path}${isAttached ? " (attached)" : ""}`);
       if (source === undefined) inputs.files.push({ written, path, content: content ?? "" });
       else if (statSync(source).isDirectory()) {
         for (const [inner, from] of await place.blame(() => filesIn(source, project)))
-          inputs.files.push({ written, path: `${path}/${inner}`, content: { from } });
+          if (from !== withheld) inputs.files.push({ written, path: `${path}/${inner}`, content: { from } });
       } else if (isAttached || contentOf(source)() !== undefined) {
         inputs.files.push({ written, path, content: { from: source } });
         if (isAttached) inputs.attachments.push(source);

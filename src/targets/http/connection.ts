@@ -73,6 +73,15 @@ export function applicationConnection(
   { client, transport, pacer, keys, context }: Network,
 ): Connection {
   const { method } = application;
+  /** A session that has handled a turn would take a second try for another turn. */
+  function mayHaveHeard(error: unknown): unknown {
+    if (!(error instanceof ProviderError) || !application.uses.includes("conversationId")) return error;
+    const isUnheard = error.status === 429 || error.status === 503 || /ECONNREFUSED/.test(error.vendorMessage);
+    const advice = "The turn is not sent again, since its session may have heard it. Record again to start over.";
+    return isUnheard || !error.failure.retryable
+      ? error
+      : new ProviderError({ ...error.failure, retryable: false, advice });
+  }
   return {
     async reply(model, request, { signal, conversationId = randomUUID() }) {
       const values = valuesOf(model, request, conversationId);
@@ -93,21 +102,25 @@ export function applicationConnection(
           };
           observeRequest(context, url, headers, body);
           const started = performance.now();
-          const response = await transport.send({
-            method,
-            url,
-            headers,
-            body,
-            timeoutMs: client.timeoutMs,
-            signal,
-            onPiece() {},
-          });
+          const response = await transport
+            .send({
+              method,
+              url,
+              headers,
+              body,
+              timeoutMs: client.timeoutMs,
+              signal,
+              onPiece() {},
+            })
+            .catch((error: unknown) => {
+              throw mayHaveHeard(error);
+            });
           const latencyMs = performance.now() - started;
           const { status, text } = response;
           const type = String(response.headers["content-type"] ?? "");
           if (status >= 300) {
             observeResponse(context, url, status, text);
-            throw failureIn(response);
+            throw mayHaveHeard(failureIn(response));
           }
           const reply = readReply(application, text.replace(/^\ufeff/, ""), response.headers, request);
           // A stream is shown put together, because a secret can be cut in two by its events.

@@ -1,6 +1,7 @@
 /** Reads an application's response: JSON, plain text, or a stream of events. */
-import { asObject, asText, type Json, jsonText } from "../../core/json.js";
-import type { Request } from "../../core/model.js";
+
+import { asList, asObject, asText, type Json, jsonText, own } from "../../core/json.js";
+import type { Finish, Request } from "../../core/model.js";
 import { quote } from "../../core/text.js";
 import { failureOf, type ResponseHeaders } from "../failures.js";
 import type { WireReply } from "../model/adapter.js";
@@ -32,8 +33,6 @@ function textAt(path: ReplyPath, parts: Part[], takesNull: boolean): string {
   );
   if (stray)
     throw unusable(`A part of the reply is not JSON: ${quote(stray.data, 200)}`, "Look at the application's log.");
-  const failure = parts.find(({ value }) => asObject(value).error);
-  if (text === "" && failure) throw failureOf(200, {}, failure.data);
   return text;
 }
 
@@ -57,9 +56,28 @@ function refuseGarbled(text: string, headers: ResponseHeaders): void {
     throw unusable(`The reply is in ${charset}.`, "Have the application answer in UTF-8.");
 }
 
+const holdsError = (error: Json | undefined): boolean =>
+  typeof error === "object" && error !== null ? Object.keys(error).length > 0 : Boolean(error);
+
+const FINISHES_BY_WORD: Record<string, Finish> = { length: "length", max_tokens: "length", content_filter: "filtered" };
+
+/** An application that passes its model's own reason on says so when the answer is not whole. */
+function finishOf(parts: Part[]): Finish {
+  const reasons = parts.flatMap(({ value }) =>
+    [asObject(value), asObject(asList(asObject(value).choices)[0])].map((each) =>
+      asText(each.finish_reason ?? each.finishReason ?? each.stop_reason),
+    ),
+  );
+  return reasons.flatMap((reason) => own(FINISHES_BY_WORD, reason) ?? []).at(-1) ?? "stop";
+}
+
 export function readReply({ reply }: Application, text: string, headers: ResponseHeaders, request: Request): WireReply {
   refuseGarbled(text, headers);
   const parts = eventsOf(text, String(headers["content-type"] ?? "")) ?? [partOf(text)];
+  // As in a stream. Its text is then an apology, which would pass any check of what a reply must not say.
+  const failure = parts.find(({ value }) => holdsError(asObject(value).error));
+  const isRead = /^error\b/.test(reply.text?.path ?? "");
+  if (failure && !isRead) throw failureOf(200, {}, failure.data);
   const listAt = (path: ReplyPath | undefined): Json[] | undefined =>
     path && foundAt(path, parts, true).flatMap((value) => (Array.isArray(value) ? value : [value]));
   const calls = listAt(reply.toolCalls) ?? [];
@@ -69,7 +87,7 @@ export function readReply({ reply }: Application, text: string, headers: Respons
   const asked = calls.filter(isAsked).map((call) => ({ ...reportedCall(call), id: asText(asObject(call).id) }));
   return {
     text: reply.text ? textAt(reply.text, parts, asked.length > 0) : wholeText(parts, reply),
-    finish: "stop",
+    finish: finishOf(parts),
     toolCalls: asked.map(({ id, name, arguments: args }) => ({ id, name, arguments: args })),
     hostedCalls: calls.filter((call) => !isAsked(call)).map(reportedCall),
     chunks: listAt(reply.chunks)?.map(reportedChunk),

@@ -49,7 +49,8 @@ export function fromResponsesBody(body: JsonObject): WireReply {
   if (!Array.isArray(body.output)) throw unreadable(body);
   const items = asObjects(body.output);
   const ofType = (wanted: string): JsonObject[] => items.filter(({ type }) => type === wanted);
-  const parts = ofType("message").flatMap(({ content }) => asObjects(content));
+  const finals = ofType("message").filter(({ phase }) => phase === "final_answer");
+  const parts = (finals.length > 0 ? finals : ofType("message")).flatMap(({ content }) => asObjects(content));
   const thoughts = ofType("reasoning").flatMap(({ summary, content }) => [
     ...asObjects(summary),
     ...asObjects(content),

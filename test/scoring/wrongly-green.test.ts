@@ -1,0 +1,310 @@
+// Inputs that were once green although nothing had been shown.
+import { describe, expect, test } from "vitest";
+import { Masker } from "../../src/core/mask.js";
+import { statusOf } from "../../src/runner/case-result.js";
+import { inTurn, KEY, NO_KEY, SUITE, setUp, verdict } from "../support/project.js";
+
+const echo = ({ question }) => question;
+const run = async (suite, { script = echo, args = "run", ...more } = {}) =>
+  (await setUp({ script, suite, ...more })).box.json(args);
+const refusal = async (suite, more) => {
+  const { code, stderr } = await (await setUp({ suite, ...more })).box.cli("run");
+  return code === 2 ? stderr : "";
+};
+const labelled = (...labels) =>
+  labels.map((label, index) => ({ name: `${index}`, prompt: label, expect: [{ equals: label }] }));
+const custom = (score) => ({ "prompts/c.mjs": `export default () => ({ pass: true, score: ${score} });` });
+
+describe("a gate counts and excuses only what it measures", () => {
+  const earlier = {
+    name: "turns",
+    turns: [
+      { user: "a", expect: [{ equals: "b" }] },
+      { user: "b", expect: [{ equals: "b" }] },
+    ],
+  };
+  const unchecked = [1, 2, 3, 4].map((n) => ({ prompt: `${n}` }));
+  const weightless = { prompt: "x", expect: [{ contains: "x" }, { contains: "y", weight: 0 }] };
+
+  test.each([
+    ["F1, and a reply that is too long", { gate: { f1: 0.9 }, expect: [{ maxTokens: 2 }], cases: labelled("a", "b") }],
+    ["F1, and a wrong earlier turn", { gate: { f1: 0.9 }, cases: [...labelled("a"), earlier] }],
+    [
+      "a pass rate, and rows with no check",
+      { gate: { passRate: 0.8 }, cases: [{ prompt: "x", expect: [{ equals: "y" }] }, ...unchecked] },
+    ],
+    ["a score, and a check of weight 0", { gate: { score: 0.9 }, cases: [weightless] }],
+  ])("%s", async (_name, suite) => expect((await run(suite)).code).toBe(1));
+
+  test("masked labels that differ are no hit", async () => {
+    const cases = ["ACC111111", "ACC222222"].map((equals) => ({
+      name: equals,
+      prompt: "ACC999999",
+      expect: [{ equals }],
+    }));
+    const { code, gates } = await run({ gate: { f1: 0.9 }, cases }, { config: { redact: ["ACC\\d{6}"] } });
+    expect([code, gates[0].value]).toEqual([1, 0]);
+  });
+
+  test.each(["1/1", "1/2"])("shard %s fails once the gate is out of reach", async (shard) => {
+    const cases = labelled(..."abcdefgh").map((each) => ({ ...each, prompt: `no ${each.name}` }));
+    for (const gate of [{ passRate: 0.9 }, { score: 0.9 }, { f1: 0.99 }]) {
+      const { code, gates } = await run({ gate, cases }, { args: `run --shard ${shard}` });
+      expect([code, gates[0].status], JSON.stringify(gate)).toEqual([1, "failed"]);
+    }
+  });
+
+  test.each(["NaN", '"0.20"', "-0.3", "7"])(
+    "the score %s errors where a score decides, and only there",
+    async (score) => {
+      const suite = { prompt: "Hi", expect: [{ custom: "./c.mjs" }] };
+      const statusUnder = async (more) => (await run({ ...suite, ...more }, { files: custom(score) })).first.status;
+      expect([await statusUnder({ gate: { score: 0.9 } }), await statusUnder({})]).toEqual(["errored", "passed"]);
+    },
+  );
+
+  test.each([
+    [verdict(true, "Fine.", 2), { judge: "Kind?" }, "errored"],
+    [verdict(false, "No.", 0.95), { judge: "Kind?" }, "failed"],
+    [verdict(true, "Yes.", 0.05), { not: { judge: "Rude?" } }, "failed"],
+    [verdict(true, "Yes.", 0.8), { judge: { criterion: "Kind?", threshold: 0.8 } }, "passed"],
+  ])("the verdict %s under minScore", async (said, check, status) => {
+    const script = ({ isJudge }) => (isJudge ? said : "Hello");
+    expect((await run({ prompt: "Hi", minScore: 0.8, expect: [check] }, { script })).first.status).toBe(status);
+  });
+
+  test("a label that is none of the choices is refused", async () => {
+    const suite = {
+      prompt: "Hi",
+      output: { kind: "choice", of: ["billing", "delivery"] },
+      expect: [{ value: "biling" }],
+    };
+    expect(await refusal(suite)).toMatch(/"biling", which is none[\s\S]*billing/);
+  });
+
+  test("merge takes neither a refused run's old report, nor shards of different checks", async () => {
+    const { box } = await setUp({ script: echo, suite: { cases: labelled("a", "b", "c") } });
+    const shard = (index) => box.cli(`run --shard ${index}/2 --reporter json=${index}.json`);
+    const merged = async () => (await box.cli("merge 1.json 2.json")).code;
+    await Promise.all([shard(1), shard(2)]);
+    expect(await merged()).toBe(0);
+    box.edit(SUITE, "equals: a", "contains: a");
+    await shard(1);
+    expect(await merged()).toBe(2);
+    await shard(2);
+    box.edit(SUITE, "contains: a", "contans: a");
+    await Promise.all([shard(1), shard(2)]);
+    expect(await merged()).toBe(2);
+  });
+});
+
+describe("an absence proves nothing without a whole answer", () => {
+  const write = (file_path) => ({ toolCalls: [{ name: "Write", arguments: { file_path, content: "x" } }] });
+  const calling = { toolCalls: [{ name: "look", arguments: {} }] };
+  const cut = { prompt: "Hi", tools: { look: { returns: "x" } }, maxSteps: 2 };
+
+  test("empty replies meet no score gate", async () => {
+    const checks = [{ contains: "a" }, { not: { contains: "b" } }, { not: { contains: "c" } }, { length: { max: 9 } }];
+    const { code, first } = await run({ prompt: "Hi", gate: { score: 0.7 }, expect: checks }, { script: "" });
+    expect([code, first.score]).toEqual([1, 0]);
+  });
+
+  test.each([
+    [{ expect: [{ not: { contains: "secret" } }] }, "failed"],
+    [{ expect: [{ toolCalled: "look" }, { changedFiles: [] }], workspace: {} }, "failed"],
+    [{ output: "yesNo" }, "failed"],
+    [{ expect: [{ not: { toolCalled: { name: "look", arguments: { a: 1 } } } }, { maxTokens: 99 }] }, "passed"],
+  ])("at maxSteps, %j has %s", async (more, status) => {
+    expect((await run({ ...cut, ...more }, { script: () => calling })).first.status).toBe(status);
+  });
+
+  test("an empty turn in the middle hollows the case's own checks", async () => {
+    const suite = { turns: [{ user: "a" }, { user: "b" }], expect: [{ not: { contains: "x" } }] };
+    expect((await run(suite, { script: inTurn("", "Fine.") })).first.status).toBe("failed");
+  });
+
+  test.each([{ unchangedFiles: ["test"] }, { not: { changedFiles: ["test/**"] } }])(
+    "%j means that those files stay",
+    async (check) => {
+      const statusAfter = async (...paths) =>
+        (await run({ prompt: "Hi", workspace: {}, expect: [check] }, { script: inTurn(...paths.map(write), "Done.") }))
+          .first.status;
+      expect([await statusAfter("test/a.js", "src/a.js"), await statusAfter("src/a.js")]).toEqual(["failed", "passed"]);
+    },
+  );
+
+  test.each([
+    [{ regex: "sorry|apolog|" }, "empty alternative"],
+    [{ regex: "(a|)" }, "empty alternative"],
+    [{ not: { regex: "\bshop\b" } }, "backspace"],
+    [{ regex: "colo(u|)r|[|]|\\|" }, undefined],
+  ])("%j is refused for: %s", async (check, why) => {
+    expect(await refusal({ prompt: "Hi", expect: [check] })).toEqual(why ? expect.stringContaining(why) : "");
+  });
+});
+
+describe("skills' evals", () => {
+  const evals = (cases, script, args = "run skills") =>
+    run(null, {
+      script,
+      args,
+      files: {
+        "skills/greeter/SKILL.md": "---\nname: greeter\ndescription: Greets.\n---\nSay ahoy.",
+        "skills/greeter/evals/evals.json": cases,
+      },
+    });
+  const call = (name, args, more) => () => ({ toolCalls: [{ name, arguments: args }], ...more });
+
+  test.each([
+    [false, call("Skill", { name: "greeter" }), "errored"],
+    [false, call("Skill", { command: "/greeter" }), "errored"],
+    [false, call("greeter", {}), "errored"],
+    [false, "Lima.", "passed"],
+    [true, call("Skill", { skill: "greeter" }, { finish: "length" }), "passed"],
+  ])("should_trigger: %s, reply %#", async (should_trigger, script, status) => {
+    expect((await evals([{ query: "Hi", should_trigger }], script)).first.status).toBe(status);
+  });
+
+  test.each([
+    ["\\bcafé\\b", "The café is open."],
+    ["Done$", "Done\n"],
+    ["xa{,3}y", "xaay"],
+  ])("the pattern %s matches as in Python", async (pattern, reply) => {
+    const assertions = [
+      { type: "not_contains_pattern", pattern },
+      { type: "content", pattern },
+    ];
+    expect((await evals([{ prompt: "Hi", assertions }], reply)).first.checks.map(({ status }) => status)).toEqual([
+      "failed",
+      "passed",
+    ]);
+  });
+
+  test("a short text that goes to the judge is warned of", async () => {
+    const script = ({ isJudge }) => (isJudge ? verdict(true) : "Hello");
+    expect(
+      (await evals([{ prompt: "Hi", assertions: [{ type: "contains", text: "Amount owed" }] }], script)).stderr,
+    ).toContain("goes to the judge");
+  });
+
+  test("the run without the skill is not given SKILL.md", async () => {
+    const { cases } = await evals(
+      [{ prompt: "Hi", files: ["SKILL.md"], must_include: ["Hi"] }],
+      echo,
+      "run skills --baseline",
+    );
+    expect(cases.map(({ output }) => output.includes("SKILL.md"))).toEqual([true, false]);
+  });
+});
+
+describe("what the user wrote", () => {
+  test("expect under vars is refused", async () => {
+    expect(await refusal({ prompt: "Hi", cases: [{ vars: { expect: [{ contains: "a" }] } }] })).toMatch(
+      /yaml:\d+: expect stands under vars/,
+    );
+  });
+
+  test("a column of pictures that nothing attaches is warned of", async () => {
+    const { stderr } = await run(
+      { prompt: "{{ask}}", cases: "a.csv" },
+      { files: { "prompts/a.csv": "ask,image\nWhat is it?,a.png\n" } },
+    );
+    expect(stderr).toContain('Add image: "{{image}}"');
+  });
+
+  test("a simulated user's last words get a reply, and its echo of the transcript is not sent", async () => {
+    const user = inTurn('<message from="you">Hi</message>', "Yes, end it today. [DONE]");
+    const script = (request) => (request.system.startsWith("You play") ? user() : `About ${request.question}`);
+    const { first } = await run({ prompt: "Hi", simulatedUser: { goal: "Cancel", model: "main:large" } }, { script });
+    expect([first.output, first.simulatedUser]).toEqual(["About Yes, end it today.", { ended: "done", turns: 2 }]);
+  });
+
+  test("a Responses reply's commentary is not its answer", async () => {
+    const message = (phase, text) => ({ type: "message", phase, content: [{ type: "output_text", text }] });
+    const body = {
+      status: "completed",
+      output: [message("commentary", "Let me see."), message("final_answer", "Yes.")],
+    };
+    expect(
+      (await run({ prompt: "Hi" }, { script: () => ({ status: 200, body }), client: { api: "openai-responses" } }))
+        .first.output,
+    ).toBe("Yes.");
+  });
+});
+
+describe("applications", () => {
+  const app = (body) => ({ api: "http", body: { q: "{{prompt}}", ...body }, reply: "answer", retries: 2 });
+  const turns = { turns: [{ user: "My PIN is 4711" }, { user: "Repeat it" }] };
+  const says = (body) => () => ({ status: 200, body });
+
+  test("turns that nothing links are warned of", async () => {
+    expect((await run(turns, { client: app(), script: says({ answer: "No." }) })).stderr).toContain(
+      "each turn by itself",
+    );
+  });
+
+  test("a turn that a session may have heard is not sent twice", async () => {
+    const script = inTurn(
+      { status: 200, body: { answer: "Yes." } },
+      { status: 502, body: {} },
+      { status: 200, body: { answer: "Twice." } },
+    );
+    const { box, standIn } = await setUp({ suite: turns, script, client: app({ id: "{{conversationId}}" }) });
+    expect([(await box.json()).first.status, standIn.count]).toEqual(["errored", 2]);
+  });
+
+  test.each([
+    [{ answer: "Something went wrong.", error: "quota" }, "errored"],
+    [{ answer: "It is", finish_reason: "length" }, "failed"],
+    [{ answer: "Fine.", error: null }, "passed"],
+  ])("the response %j has %s", async (body, status) => {
+    const suite = { prompt: "Hi", expect: [{ not: { contains: "secret" } }] };
+    expect((await run(suite, { client: app(), script: says(body) })).first.status).toBe(status);
+  });
+});
+
+describe("masking", () => {
+  test("a workspace takes no file of secrets", async () => {
+    expect(
+      await refusal({ prompt: "Hi", workspace: { files: { e: { from: "../.env" } } } }, { files: { ".env": "A=b" } }),
+    ).toContain("may hold secrets");
+  });
+
+  test("the error that ends a run is masked", async () => {
+    const files = { "prompts/p.mjs": "export default () => { throw new Error(process.env.TEST_KEY); };" };
+    expect(await refusal({ promptFrom: "./p.mjs" }, { files })).toContain("threw: [redacted]");
+  });
+
+  test("both sides of --base, and every field that the user wrote", async () => {
+    const suite = {
+      prompt: "ACC123456",
+      tags: ["ACC123456"],
+      knownFailure: "ACC123456",
+      expect: [{ equals: "x", metric: "ACC123456" }],
+    };
+    const { box } = await setUp({
+      script: echo,
+      suite: { ...suite, cases: [{ name: "a" }, { name: "b", skip: "ACC123456" }] },
+    });
+    await box.cli("record");
+    box.commit();
+    box.write({ "llmtest.config.yaml": `${box.read("llmtest.config.yaml")}redact: ['ACC\\d{6}']\n` });
+    await box.cli("record --force");
+    expect((await box.json("run --base HEAD", NO_KEY)).stdout).not.toContain("ACC123456");
+  });
+
+  test("a key is masked in a URL too", () => {
+    const masker = new Masker();
+    masker.add(`${KEY}/+=`);
+    expect(masker.text(`?key=${encodeURIComponent(`${KEY}/+=`)}`)).toBe("?key=[redacted]");
+  });
+});
+
+test("failed and skipped samples together have not passed", () => {
+  expect(statusOf([{ status: "passed" }, { status: "failed" }, { status: "skipped" }], 0.6)).toBe("skipped");
+});
+
+test("a verdict that was cut off is no verdict", async () => {
+  const script = ({ isJudge }) => (isJudge ? { text: verdict(true), finish: "length" } : "Hello");
+  expect((await run({ prompt: "Hi", expect: [{ judge: "Kind?" }] }, { script })).first.status).toBe("errored");
+});
