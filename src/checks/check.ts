@@ -45,7 +45,7 @@ export interface Outcome {
   detail?: string;
   /** NaN for one that was given, and is no number. */
   score?: number;
-  /** A judge's score says the opposite of its verdict. */
+  /** Its score says the opposite of its verdict. */
   isContradictory?: boolean;
   /** It holds because something is not there, and so would hold for no reply at all. */
   isAbsence?: boolean;

@@ -16,6 +16,7 @@ function outcomeOf(returned: unknown, name: string): Outcome {
       pass,
       expected,
       score: typeof score === "number" ? score : score === undefined || score === null ? undefined : Number.NaN,
+      isContradictory: score === (pass ? 0 : 1),
       detail: typeof message === "string" ? message : undefined,
     };
   }

@@ -83,7 +83,26 @@ export function unmaskedOutcome(check: Check, subject: Subject): Outcome | Promi
   const { conversation, turn } = subject;
   const isMasked = (): boolean =>
     conversation.turns.some(({ replies }) => replies.some(mayBeMasked)) || turn.toolCalls.some(holdsMask);
-  return check.callsModel || !isMasked() ? check.test(subject) : outcomeUnderMask(check, subject);
+  if (check.callsModel) return check.test(subject);
+  const test = (): Outcome | Promise<Outcome> => (isMasked() ? outcomeUnderMask(check, subject) : check.test(subject));
+  return check.traits.includes("absence") && wasToldMask(subject) ? unlessBlinded(check, subject, test) : test();
+}
+
+const wasToldMask = ({ conversation }: Subject): boolean =>
+  conversation.messages.some(({ role, text }) => role !== "assistant" && text.includes(MASK));
+
+/** A model that got only the mask, from a tool or a simulated user, could not have leaked what the mask hides. */
+async function unlessBlinded(check: Check, subject: Subject, test: () => Outcome | Promise<Outcome>): Promise<Outcome> {
+  const outcome = await test();
+  const { masker } = subject.recorder.gateway.settings;
+  const isSought = (value: string): boolean =>
+    masker.text(value) !== value || masker.patterns.some(({ source }) => value.includes(source));
+  const readsReply = !check.traits.some((trait) => trait === "results" || trait === "conversation");
+  if (!outcome.pass || !readsReply || !leavesOf(toJson(check.written)).some(isSought)) return outcome;
+  throw new UserError({
+    what: `The model was given ${MASK} in place of what this check looks for, so it could not have leaked it.`,
+    next: "Test with a made-up value that no redact pattern matches.",
+  });
 }
 
 async function outcomeUnderMask(check: Check, subject: Subject): Promise<Outcome> {

@@ -15,6 +15,7 @@ import { contextsOf } from "../suites/assemble.js";
 import { findSuiteFiles, readSuite } from "../suites/file.js";
 import { type Layer, lastWith } from "../suites/layers.js";
 import { SharedParts } from "../suites/shared-parts.js";
+import { evalFilesUnder } from "../suites/skill-evals/find.js";
 import { layersOf, variantsOf } from "../suites/variants.js";
 import type { ProjectFlags } from "./flags.js";
 import { openProject, outputStyle, print } from "./setup.js";
@@ -67,7 +68,7 @@ function usedBy(layers: Layer[], catalog: Catalog, skills: Skills): (AgentEntry 
 
 async function coverage(project: Project, catalog: Catalog, skills: Skills): Promise<Map<AgentEntry | Skill, number>> {
   const counts = new Map<AgentEntry | Skill, number>();
-  for (const file of findSuiteFiles(project)) {
+  for (const file of new Set([...findSuiteFiles(project), ...evalFilesUnder(project.root, project.root)])) {
     try {
       const suite = await readSuite(project, file);
       for (const entry of suite.cases) {

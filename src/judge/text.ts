@@ -2,6 +2,7 @@
 import type { Recorder } from "../calls/recorder.js";
 import { UserError } from "../core/errors.js";
 import type { Message } from "../core/model.js";
+import { quote } from "../core/text.js";
 import { type Judge, verdictQuestion } from "./ask.js";
 import type { Seen } from "./input.js";
 import { recordedVerdict } from "./recorded.js";
@@ -25,6 +26,9 @@ export function requireCriterion(criterion: string | undefined, next: string): a
 
 export async function judgeText(recorder: Recorder, judge: Judge, asked: TextToJudge): Promise<Verdict> {
   const { text: reply, criterion, input, reference, threshold } = asked;
+  const { warn } = recorder.gateway.settings;
+  if (threshold === 0) warn?.(`threshold: 0 is met by every score, so ${quote(criterion)} cannot fail.`);
+  if (reply.trim() === "") warn?.(`The text to judge is empty, so a pass of ${quote(criterion)} proves nothing.`);
   const messages: Message[] = input ? [{ role: "user", text: input }] : [];
   const judgeInput = { criterion, reference, reply, messages, seen: asked.seen?.(messages) };
   const question = verdictQuestion(judge, judgeInput, threshold !== undefined);

@@ -181,11 +181,13 @@ def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Result[pytes
     report = (yield).get_result()
     problems = [*FIXTURE_PROBLEMS, WORKER.send("_problem").get("problem")]
     FIXTURE_PROBLEMS.clear()
+    if report.when != "setup" and item.nodeid in JUDGES:
+        verdicts = JUDGES[item.nodeid].verdicts
+        unheeded = [each for each in verdicts if report.passed and not (each._passed or each._is_heeded)]
+        problems += [f"The judge failed this: {each.criterion}\n{each.reasoning}" for each in unheeded]
+        verdicts.clear()
     if report.when == "teardown":
         JUDGES.pop(item.nodeid, None)
-    if report.when == "call" and report.passed and item.nodeid in JUDGES:
-        unheeded = [each for each in JUDGES[item.nodeid].verdicts if not (each._passed or each._is_heeded)]
-        problems += [f"The judge failed this: {each.criterion}\n{each.reasoning}" for each in unheeded]
     message = "\n".join(f"llmtest: {problem}" for problem in problems if problem)
     if message and report.failed:
         report.sections.append(("llmtest", message))

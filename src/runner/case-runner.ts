@@ -109,7 +109,7 @@ export class CaseRunner {
       path,
       templates,
       hasSameTools,
-      input: () => inputOf(testCase),
+      input: () => inputOf(testCase, this.project.masker),
       chooseLender: (rivals) => this.lenderFor(testCase, rivals),
       ...batched?.purpose,
       ...purpose,

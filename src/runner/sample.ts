@@ -178,10 +178,13 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
       passes.some(({ check: { traits } }) => !traits.includes("requests"))
     )
       for (const pass of passes) pass.isAbsence = true;
-    const hollow = hollowPasses(passes, conversation.turns);
-    if (hollow.length > 0 && standingOf(testCase, checks).status === "passed")
+    if (
+      hollowPasses(passes, conversation.turns, "status").length > 0 &&
+      standingOf(testCase, checks).status === "passed"
+    )
       stop ??= { status: "failed", message: conversation.turns.some(isCutAtMaxSteps) ? CUT : HOLLOW };
-    for (const { result } of asksForScores(testCase) ? hollow : []) result.score = 0;
+    for (const { result } of asksForScores(testCase) ? hollowPasses(passes, conversation.turns, "score") : [])
+      result.score = 0;
   } catch (error) {
     if (error instanceof MissingKeyError) missingKey ??= error;
     stop = { status: error instanceof MissingKeyError ? "skipped" : "errored", message: messageOf(error) };

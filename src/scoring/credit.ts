@@ -31,31 +31,44 @@ export function withUsableScore(outcome: Outcome): Outcome {
   return {
     ...outcome,
     score: 0,
-    detail: `${detail} (The judge's score contradicts its verdict, and earns nothing.)`.trim(),
+    detail: `${detail} (The score contradicts the verdict, and earns nothing.)`.trim(),
   };
 }
 
 /** A check that passed. */
 export interface Pass {
-  check: Pick<Check, "traits">;
+  check: Pick<Check, "type" | "traits">;
   /** The turn that it is about. Undefined for the whole conversation. */
   turn: number | undefined;
   /** It holds because something is not there. */
   isAbsence: boolean;
 }
 
+const isAbout = ({ turn }: Pass, index: number): boolean => (turn ?? index) === index;
+const readsText = ({ check }: Pass): boolean => !check.traits.includes("requests");
+const isEmpty = ({ text }: Ending): boolean => text.trim() === "";
+
+/** `finish: refusal` and `equals: ""` ask for the very ending. */
+const wantsEnding = ({ check: { type } }: Pass, turn: Ending): boolean =>
+  type === "finish" || (type === "equals" && isEmpty(turn));
+
 /**
- * The passes that prove nothing, because the model never gave the answer in which the thing could have been. Another
- * pass shows that an odd ending was wanted, or did no harm. At `maxSteps` nothing does, since the last calls never ran.
+ * The passes that prove nothing, because the model never gave the answer in which the thing could have been. At `maxSteps`
+ * nothing makes up for that, since the last calls never ran. Otherwise the case may pass if another check found something
+ * in that turn, but only a check that asks for the ending lets the absence earn a score.
  */
-export function hollowPasses<T extends Pass>(passes: T[], turns: Ending[]): T[] {
-  const isAbout = ({ turn }: Pass, index: number): boolean => (turn ?? index) === index;
-  const isAnswered = (index: number): boolean => passes.some((pass) => !pass.isAbsence && isAbout(pass, index));
+export function hollowPasses<T extends Pass>(passes: T[], turns: Ending[], purpose: "status" | "score"): T[] {
+  const vouches = (other: Pass, pass: Pass, turn: Ending): boolean => {
+    if (wantsEnding(other, turn) || !readsText(pass)) return true;
+    // What a check of the whole conversation found cannot have stood in an empty turn.
+    return purpose === "status" && !(other.turn === undefined && turns.length > 1 && isEmpty(turn) && readsText(other));
+  };
   return passes.filter((pass) =>
     turns.some((turn, index) => {
       if (!pass.isAbsence || !isAbout(pass, index)) return false;
-      if (isCutAtMaxSteps(turn)) return !pass.check.traits.includes("requests");
-      return endingOf(turn) !== undefined && !isAnswered(index);
+      if (isCutAtMaxSteps(turn)) return readsText(pass);
+      if (endingOf(turn) === undefined) return false;
+      return !passes.some((other) => !other.isAbsence && isAbout(other, index) && vouches(other, pass, turn));
     }),
   );
 }

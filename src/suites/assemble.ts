@@ -14,7 +14,7 @@ import type { JsonObject } from "../core/json.js";
 import { mergeOptions } from "../core/options.js";
 import { dedent } from "../core/text.js";
 import type { Place } from "../formats/place.js";
-import { isMapping, Spelled } from "../formats/spelled.js";
+import { isMapping, unspell } from "../formats/spelled.js";
 import { refuseMissingHostedTools } from "../targets/gateway.js";
 import type { ResolvedClient } from "../targets/target.js";
 import { fixedShape } from "../tools/fixed.js";
@@ -119,12 +119,16 @@ function chooseTools(
 }
 
 /** Only those that the client gets, so that no other is in a key. */
-function varsFor({ name, target: { vars } }: ResolvedClient, scope: Scope, place: Place): JsonObject | undefined {
-  if (vars === "all") return scope.plain;
+function varsFor(
+  { name, target: { vars, varsInText } }: ResolvedClient,
+  scope: Scope,
+  place: Place,
+): JsonObject | undefined {
+  if (vars === "all") return scope.typed;
   const entries = vars?.map((variable) => {
-    const value = lookUp(scope.plain, variable);
-    const written = scope.variable(variable);
-    if (value !== undefined) return [variable, written instanceof Spelled && written.value === null ? null : value];
+    const value = lookUp(scope.typed, variable);
+    const keepsSpelling = value !== null && varsInText?.includes(variable);
+    if (value !== undefined) return [variable, keepsSpelling ? unspell(scope.variable(variable), "text") : value];
     throw place.error(
       `The client "${name}" sends {{${variable}}}, which this case lacks.`,
       "Add it to the case's vars.",
@@ -157,7 +161,7 @@ export async function assembleAgent(
   const text =
     stated && (stated.layer.isLiteral ? dedent(stated.value) : scope.render(dedent(stated.value), stated.place));
   const own = stated ? { from: "suite", where: stated.place.where, text: text ?? "" } : entry && ownInstructions(entry);
-  const contexts = await contextsOf(project, entry, layers, scope.plain);
+  const contexts = await contextsOf(project, entry, layers, scope.typed);
   const workspaceAndSkills = layers.some(({ settings }) => settings.workspace ?? settings.skill ?? settings.skills)
     ? await (await import("./workspace-and-skills.js")).workspaceAndSkillsOf(sharedParts, layers, entry, scope)
     : undefined;
@@ -180,7 +184,7 @@ export async function assembleAgent(
   const output = outputSettings && (await sharedParts.output(outputSettings.value, outputSettings.place));
   const vars = varsFor(client, scope, here);
   if (instructionParts[0]) warnOfUnsentInstructions(project, client, instructionParts[0].where);
-  warnOfUnsentVars(project, client, scope.plain, here);
+  warnOfUnsentVars(project, client, scope.typed, here);
   const contextFiles = contexts.flatMap(({ file }) => file ?? []);
   return {
     entry,

@@ -1,5 +1,6 @@
 /** PART OF THE SNAPSHOT FORMAT. What a case itself brings, apart from the prompt, the agent and the skill under test. */
 import { digest } from "../core/json.js";
+import type { Masker } from "../core/mask.js";
 import { remembered } from "../core/remembered.js";
 import { columnKey } from "../formats/tables/table.js";
 import { neutralMessage } from "../recording/index.js";
@@ -17,13 +18,18 @@ const hashOfFiles = (files: Files): string =>
     short(Object.fromEntries([...files].map(([path, content]) => [path, content()?.replaceAll("\r\n", "\n") ?? null]))),
   );
 
-export const inputNameOf = (variable: string): string => `vars.${columnKey(variable)}`;
+/** A name in lower case would slip past `redact`. */
+export const inputNameOf = (variable: string, masker: Masker): string =>
+  `vars.${masker.text(variable) === variable ? columnKey(variable) : short(variable)}`;
 
 /** A hash for each piece, so that a column which only one side has takes no part in a comparison. */
-export function inputOf({ own, turns, checks, simulatedUser, workspace, filesRead }: TestCase): Record<string, string> {
+export function inputOf(
+  { own, turns, checks, simulatedUser, workspace, filesRead }: TestCase,
+  masker: Masker,
+): Record<string, string> {
   const vars = Object.entries(own.vars ?? {}).map(([name, value]) => {
     const text = insertable(value);
-    return [inputNameOf(name), short([text, filesRead?.get(text) ?? null])];
+    return [inputNameOf(name, masker), short([text, filesRead?.get(text) ?? null])];
   });
   const messages = turns.flatMap((turn) => turn.messages);
   const files = messages.flatMap((message) => (message.role === "user" && message.attachments) || []);

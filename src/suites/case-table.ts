@@ -6,7 +6,7 @@ import { readText } from "../formats/decode.js";
 import { field, names, text } from "../formats/shape.js";
 import { isMapping, spell } from "../formats/spelled.js";
 import { readTable } from "../formats/tables/read.js";
-import { columnKey, type Row } from "../formats/tables/table.js";
+import { columnKey, type Row, type TableOptions } from "../formats/tables/table.js";
 import type { Layer, Suite } from "./layers.js";
 import { ASKING_KEYS, CASE_KEYS, type CaseSettings, caseShape } from "./settings.js";
 import { type Column, checkMeantBy, columnOf, isCheckHeading, isReservedHeading } from "./table-columns.js";
@@ -172,7 +172,7 @@ function reportIdleFiles(rows: Layer[], suite: CaseSettings, used: Set<string>, 
 
 export async function readCaseTable(
   file: string,
-  encoding: string | undefined,
+  { encoding, sheet = null }: Pick<TableOptions, "encoding" | "sheet">,
   suite: Layer & Pick<Suite, "variants">,
   onWarning: (message: string) => void,
 ): Promise<Layer[]> {
@@ -187,7 +187,7 @@ export async function readCaseTable(
   const wants = (heading: string): boolean =>
     isReservedHeading(heading) || isPrompt(heading) || used.has(columnKey(heading));
   const isAlsoVar = (key: string): boolean => used.has(key) && lookUp(suite.settings.vars ?? {}, key) === undefined;
-  const { rows, isGrid } = await readTable(file, { encoding, warn, wants, mayRepeat: isCheckHeading });
+  const { rows, isGrid } = await readTable(file, { encoding, sheet, warn, wants, mayRepeat: isCheckHeading });
   const columns = new Map<string, Column>();
   const layers = rows.map((row): Layer => {
     const { cells, place } = row;

@@ -137,11 +137,12 @@ export async function readSuite(project: Project, file: string): Promise<Suite> 
   const isList = Array.isArray(field(value, "cases"));
   for (const [index, item] of written.entries()) {
     const at = isList ? place.at("cases", index) : place.at("cases");
-    const isTable = field(item, "encoding") !== undefined && field(item, "file") !== undefined;
+    const isTable =
+      (field(item, "encoding") ?? field(item, "sheet")) !== undefined && field(item, "file") !== undefined;
     if (typeof item === "string" || isTable) {
       const table = typeof item === "string" ? { file: item, encoding } : at.parse(tableShape, item);
       const { readCaseTable } = await import("./case-table.js");
-      groups.push(await at.blame(() => readCaseTable(at.resolve(table.file), table.encoding, suite, project.warn)));
+      groups.push(await at.blame(() => readCaseTable(at.resolve(table.file), table, suite, project.warn)));
     } else groups.push([{ settings: at.parse(caseShape, item), place: at }]);
   }
   const layers = groups.flat();

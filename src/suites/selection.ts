@@ -1,8 +1,9 @@
 import type { Project } from "../config/project.js";
 import { messageOf, UserError } from "../core/errors.js";
-import { at } from "../core/files.js";
+import { at, shownPath } from "../core/files.js";
 import { asList, asText, digest, parseJson, sha256 } from "../core/json.js";
 import { remembered } from "../core/remembered.js";
+import { plural } from "../core/text.js";
 import type { Place } from "../formats/place.js";
 import type { CaseIndex, Identity } from "../recording/index.js";
 import { isCi } from "../recording/index.js";
@@ -11,6 +12,7 @@ import type { CaseGate } from "./gate.js";
 import type { CaseEntry, Layer, Suite, Variant } from "./layers.js";
 import { SharedParts } from "./shared-parts.js";
 import { evalFilesUnder } from "./skill-evals/find.js";
+import { recordedSuitesBeside } from "./skill-evals/recorded.js";
 import type { Slot } from "./test-case.js";
 import { CaseBuilder, type TestCase, tagsOf } from "./test-case.js";
 import { refuseUnknownVariants, reportHiddenKeys, storedName, variantsOf } from "./variants.js";
@@ -154,6 +156,16 @@ function evalFilesAmong({ root }: Project, { among = new Set(), paths }: Filter)
   return [...new Set(names)].flatMap((name) => evalFilesNamed(root, name));
 }
 
+/** A plain run finds no eval file, so CI would stay green however the skill changes. */
+function warnOfRecordedEvals({ root, warn }: Project, loaded: ReadonlyMap<string, Suite>): void {
+  const left = recordedSuitesBeside(root, [...loaded.keys()]).flatMap((name) => evalFilesNamed(root, name));
+  const [first] = left;
+  if (first !== undefined)
+    warn(
+      `This run leaves out ${plural(left.length, "recorded eval file")}, such as ${shownPath(first)}. Name the skills' folder too, or add the files to include: in the config.`,
+    );
+}
+
 /** The suites as this run has them: on which models, and with which variants. */
 async function suitesToRun(project: Project, read: Suite[], filter: Filter): Promise<Suite[]> {
   const lacksModel = !filter.models?.length && !project.models.hasDefault && read.some((suite) => suite.isEvalFile);
@@ -256,6 +268,8 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
     const others = await readSuites({ ...project, warn: () => {} }, evalFilesUnder(project.root, project.root));
     for (const [name, suite] of others) if (!suites.has(name)) suites.set(name, suite);
   }
+  if (!filter.paths?.length && !filter.among && !filter.withEvalFiles && suites.size > 0)
+    warnOfRecordedEvals(project, suites);
   const toRun = await suitesToRun(project, [...suites.values()], filter);
   refuseUnknownVariants(toRun, filter.variants ?? []);
   const sharedParts = new SharedParts(project, filter.judge);

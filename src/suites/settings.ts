@@ -133,8 +133,8 @@ const variantsShape = refine(
   (parsed, given) => (isMapping(given) ? given : parsed),
 );
 
-/** It is `encoding` that tells this from a case, whose `file` is an attachment. */
-export const tableShape = struct({ file: text, encoding: encodingShape }, {});
+/** It is `encoding` or `sheet` that tells this from a case, whose `file` is an attachment. */
+export const tableShape = struct({ file: text }, { encoding: encodingShape, sheet: text });
 
 const casesShape = list(raw(() => ({ anyOf: [{ type: "string" }, tableShape.schema(), caseShape.schema()] })));
 const suiteFields = {

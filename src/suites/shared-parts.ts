@@ -66,8 +66,8 @@ export class SharedParts {
   }
 
   private schemaContext(files: string[]): SchemaContext {
-    const { root, python, keywords } = this.project;
-    return { root, python, keywords, uses: (file) => files.push(file) };
+    const { root, python, keywords, masker } = this.project;
+    return { root, python, keywords, masker, uses: (file) => files.push(file) };
   }
 
   judge(name: string | undefined, place: Place, ofSuite: SuiteJudging = {}): Judge {

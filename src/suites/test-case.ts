@@ -189,7 +189,7 @@ export class CaseBuilder {
       const place = layer.place.at("promptFrom");
       const made = await (await import("./prompt-function.js")).promptFrom(
         promptFrom,
-        scope.plain,
+        scope.typed,
         this.sharedParts.project,
         place,
         entry.place,
@@ -308,7 +308,7 @@ export class CaseBuilder {
     ];
     refuseUnknownChoices([...(asked.turns.at(-1)?.checks ?? []), ...checks], assembly.agent, entry.place);
     const agent = suite.isEvalFile ? fittedToClient(assembly.agent, entry) : assembly.agent;
-    const built = this.testCase(entry, slot, { agent, vars: scope.plain, ...asked, checks, parts });
+    const built = this.testCase(entry, slot, { agent, vars: scope.typed, ...asked, checks, parts });
     if (agent.tools.length > 0) built.hasSameTools = this.hasSameTools.bind(this, given, assembly);
     if (assembly.workspace) built.workspace = assembly.workspace;
     if (scope.templates) built.templates = scope.templates;

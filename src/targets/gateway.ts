@@ -201,10 +201,16 @@ export class Gateway {
 
   /** Prices a live call, and counts it against the budget. */
   async charge(ref: ModelRef, usage: Usage | undefined, stated?: number): Promise<number | undefined> {
-    const vendor = this.settings.clients.get(ref.client)?.vendor;
+    const client = this.settings.clients.get(ref.client);
     const cost =
-      configuredCost(this.settings.prices, ref, usage) ?? stated ?? (await listedCost(vendor, ref.model, usage));
-    if (cost === undefined) this.unpriced ??= modelLabel(ref);
+      configuredCost(this.settings.prices, ref, usage) ??
+      stated ??
+      (await listedCost(client?.vendor, ref.model, usage));
+    // No price could help with an application that counts no tokens.
+    const isUncounted = client !== undefined && !client.target.isModel && !usage?.inputTokens && !usage?.outputTokens;
+    if (cost === undefined && !isUncounted) this.unpriced ??= modelLabel(ref);
+    else if (cost === undefined && this.settings.budgetUsd !== undefined)
+      this.settings.warn?.(`--budget does not cover the client "${ref.client}", which reports no tokens and no cost.`);
     this.spentUsd += cost ?? 0;
     this.settings.batch?.charged(usage, cost);
     return cost;

@@ -34,6 +34,8 @@ export interface Target {
   hasOwnTools?(isGivenTools: boolean): boolean;
   /** The case's vars that it is sent. */
   vars?: "all" | string[];
+  /** Those of them that it only puts into text, where `1.10` must keep its spelling. */
+  varsInText?: string[];
   /** The names that its templates use, if it is sent only those parts of a request. */
   sends?: string[];
   /** It answers in its own way whatever it is asked. */

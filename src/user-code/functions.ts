@@ -6,6 +6,7 @@ import { messageOf, UserError } from "../core/errors.js";
 import { shownPath } from "../core/files.js";
 import { asList, asObject, asText, type Json } from "../core/json.js";
 import { LIMITS } from "../core/limits.js";
+import type { Masker } from "../core/mask.js";
 import { remembered } from "../core/remembered.js";
 import { suggest } from "../core/text.js";
 import type { Reference } from "../formats/place.js";
@@ -17,6 +18,8 @@ export interface CodeHome {
   root: string;
   /** The config's, as a list of words. */
   python?: string[];
+  /** For what llmtest prints of a function's exception. */
+  masker?: Masker;
 }
 
 /** `tool` and `vars` may be given to a Python function as keywords. */
@@ -37,7 +40,11 @@ function interpreterOf({ root, python }: CodeHome): string[] {
 async function loadPython({ file, name = "default" }: Reference, home: CodeHome, use: Use): Promise<unknown> {
   const module = `The module ${shownPath(file)}`;
   const command = interpreterOf(home);
-  const worker = remembered(workers, JSON.stringify([command, home.root]), () => new PythonWorker(command, home.root));
+  const worker = remembered(
+    workers,
+    JSON.stringify([command, home.root]),
+    () => new PythonWorker(command, home.root, (text) => home.masker?.textOrFailure(text) ?? text),
+  );
   const described = await worker
     .request({ file, name, style: use }, `Loading ${shownPath(file)}`, LIMITS.toolMs)
     .catch((error: unknown) => {

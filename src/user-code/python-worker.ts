@@ -36,6 +36,7 @@ export class PythonWorker {
   constructor(
     private readonly command: string[],
     private readonly root: string,
+    private readonly masked: (text: string) => string,
   ) {}
 
   private start(): Running {
@@ -80,11 +81,16 @@ export class PythonWorker {
   }
 
   private receive(line: string): void {
-    const { id, started, result = null, error } = asObject(parseJson(line));
+    const { id, started, result = null, error, log, unwritable } = asObject(parseJson(line));
     const call = this.pending.get(Number(id));
     if (call === undefined) return;
+    if (typeof log === "string") process.stderr.write(`${this.masked(log)}\n`);
     if (started) call.timer = setTimeout(() => this.giveUp(Number(id)), call.ms);
     else if (typeof error === "string") this.settle(Number(id))?.reject(new Error(error));
+    else if (typeof unwritable === "string")
+      this.settle(Number(id))?.reject(
+        new WorkerError({ what: `${call.what}: ${unwritable}`, next: "Return text, numbers, lists and dicts." }),
+      );
     else this.settle(Number(id))?.resolve(result);
   }
 

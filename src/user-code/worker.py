@@ -67,9 +67,12 @@ def plain(value: object) -> object:
     raise Refusal(f"It gave a {type(value).__name__}, which cannot be written as JSON.")
 
 
-def without_nan(value: object) -> object:
-    """pandas writes NaN for a missing number, which is null in JSON."""
-    return json.loads(json.dumps(value, default=plain), parse_constant=lambda _word: None)
+def for_model(result: object) -> dict[str, object]:
+    """pandas writes NaN for a missing number, which is null in JSON. What JSON cannot hold is no error of the tool."""
+    try:
+        return {"result": json.loads(json.dumps(result, default=plain), parse_constant=lambda _word: None)}
+    except (Refusal, TypeError, ValueError) as error:
+        return {"unwritable": str(error)}
 
 
 def is_users(file: str) -> bool:
@@ -258,12 +261,11 @@ class Worker:
             if inspect.isawaitable(result):
                 self.answer_later(request, result)
             else:
-                self.send({"id": request["id"], "result": without_nan(result) if is_for_model else result})
+                self.send({"id": request["id"], **(for_model(result) if is_for_model else {"result": result})})
         except BaseException as error:  # sys.exit in a user's code is an error like any other.
             # A tool's error is in the next request's key, which a line that moves must not change.
-            if is_for_model:
-                print(f"{request['name']}: {described(error)}", file=sys.stderr)
-            self.send({"id": request["id"], "error": described(error, with_place=not is_for_model)})
+            log = f"{request['name']}: {described(error)}" if is_for_model else None
+            self.send({"id": request["id"], "error": described(error, with_place=not is_for_model), "log": log})
 
     def answer_later(self, request: dict[str, Json], pending: Awaitable[object]) -> None:
         async def settle() -> None:

@@ -270,6 +270,12 @@ def test_fails(judge): assert judge("rude words", "Is polite")
 def test_forgets_assert(judge): judge("rude words", "Is polite")
 def test_wants_no(judge): assert not judge("rude words", "Is polite")
 def test_no_criterion(judge): judge("kind words", " ")
+import pytest
+@pytest.fixture
+def late(judge):
+    yield
+    judge("rude words", "Is polite")
+def test_teardown(late): pass
 `);
     for (const options of [{}, NO_KEY]) {
       const { all } = await pytest(box, [], options);
@@ -279,8 +285,9 @@ def test_no_criterion(judge): judge("kind words", " ")
         "test_no_criterion",
       ]);
       expect(all).toContain("Is polite It does not.");
+      expect(all).toMatch(/^ERROR \S+::test_teardown/m);
     }
-    expect(standIn.count).toBeLessThanOrEqual(4);
+    expect(standIn.count).toBeLessThanOrEqual(5);
   });
 
   test("what was recorded before tests had names still replays, each repeat in its turn", async () => {

@@ -143,6 +143,32 @@ describe("an absence proves nothing without a whole answer", () => {
   });
 });
 
+describe("another pass does not make up for a missing answer", () => {
+  const noBad = { not: { contains: "bad" } };
+
+  test.each([
+    [{ contains: "hi", weight: 0 }, 0],
+    [{ finish: "length", weight: 0 }, 1],
+  ])("beside %j, an absence in a cut-off reply scores %i", async (other, score) => {
+    const script = () => ({ text: "hi", finish: "length" });
+    const { code, first } = await run({ prompt: "Hi", gate: { score: 1 }, expect: [noBad, other] }, { script });
+    expect([code, first.score]).toEqual([1 - score, score]);
+  });
+
+  test("what one turn said does not vouch for an empty one", async () => {
+    const suite = { turns: [{ user: "a" }, { user: "b" }], expect: [noBad, { contains: "hi" }] };
+    expect((await run(suite, { script: inTurn("", "hi") })).first.status).toBe("failed");
+  });
+
+  test.each([
+    [{ custom: "./c.mjs" }, "{ pass: false, score: 1 }"],
+    [{ not: { custom: "./c.mjs" } }, "{ pass: true, score: 0 }"],
+  ])("%j earns nothing for %s", async (check, returned) => {
+    const files = { "prompts/c.mjs": `export default () => (${returned});` };
+    expect((await run({ prompt: "Hi", minScore: 0.8, expect: [check] }, { files })).first.status).toBe("failed");
+  });
+});
+
 describe("skills' evals", () => {
   const evals = (cases, script, args = "run skills") =>
     run(null, {
@@ -185,6 +211,18 @@ describe("skills' evals", () => {
     expect(
       (await evals([{ prompt: "Hi", assertions: [{ type: "contains", text: "Amount owed" }] }], script)).stderr,
     ).toContain("goes to the judge");
+  });
+
+  test("a plain run names the recorded eval files that it leaves out, and agents ls counts their cases", async () => {
+    const files = {
+      "skills/greeter/SKILL.md": "---\nname: greeter\ndescription: Greets.\n---\nSay ahoy.",
+      "skills/greeter/evals/evals.json": [{ prompt: "Hi", must_include: ["Hi"] }],
+    };
+    const { box } = await setUp({ script: echo, suite: { prompt: "Hi" }, files });
+    expect((await box.cli("run")).stderr).not.toContain("eval file");
+    await box.cli("record skills");
+    expect((await box.cli("run")).stderr).toContain("leaves out 1 recorded eval file");
+    expect(JSON.parse((await box.cli("agents ls --json")).stdout).find(({ name }) => name === "greeter").cases).toBe(1);
   });
 
   test("the run without the skill is not given SKILL.md", async () => {
@@ -243,10 +281,31 @@ describe("applications", () => {
     );
   });
 
-  test("a turn that a session may have heard is not sent twice", async () => {
+  test("an application that counts no tokens stands outside the budget", async () => {
+    const suite = { expect: [{ contains: "Yes" }], cases: [{ prompt: "a" }, { prompt: "b" }] };
+    const { code, stderr } = await run(suite, {
+      client: app(),
+      script: says({ answer: "Yes." }),
+      args: "run --budget 5 --concurrency 1",
+    });
+    expect([code, stderr]).toEqual([0, expect.stringContaining("--budget does not cover")]);
+  });
+
+  test("a key that is written out in the body stays out of the trace", async () => {
+    const key = "abcdef0123456789abcdef0123";
+    const { box } = await setUp({
+      suite: { prompt: "Hi" },
+      client: app({ api_key: key }),
+      script: says({ answer: "Yes." }),
+    });
+    const { stderr } = await box.cli("run --trace");
+    expect([stderr.includes("api_key"), stderr.includes(key)]).toEqual([true, false]);
+  });
+
+  test.each([502, 200])("a turn that a session may have heard is not sent twice after a %i", async (status) => {
     const script = inTurn(
       { status: 200, body: { answer: "Yes." } },
-      { status: 502, body: {} },
+      { status, body: { error: { type: "server_error" } } },
       { status: 200, body: { answer: "Twice." } },
     );
     const { box, standIn } = await setUp({ suite: turns, script, client: app({ id: "{{conversationId}}" }) });
@@ -256,7 +315,8 @@ describe("applications", () => {
   test.each([
     [{ answer: "Something went wrong.", error: "quota" }, "errored"],
     [{ answer: "It is", finish_reason: "length" }, "failed"],
-    [{ answer: "Fine.", error: null }, "passed"],
+    [{ answer: "Sorry.", errors: [{ message: "boom" }] }, "errored"],
+    [{ answer: "Fine.", error: null, errors: [] }, "passed"],
   ])("the response %j has %s", async (body, status) => {
     const suite = { prompt: "Hi", expect: [{ not: { contains: "secret" } }] };
     expect((await run(suite, { client: app(), script: says(body) })).first.status).toBe(status);
@@ -268,6 +328,31 @@ describe("masking", () => {
     expect(
       await refusal({ prompt: "Hi", workspace: { files: { e: { from: "../.env" } } } }, { files: { ".env": "A=b" } }),
     ).toContain("may hold secrets");
+  });
+
+  test("a workspace that is the whole project holds none of its .env files", async () => {
+    const script = inTurn({ toolCalls: [{ name: "Glob", arguments: { pattern: "backend/{.env,*}" } }] }, "Done.");
+    const files = { "backend/.env": "A=b", "backend/app.js": "1" };
+    const { first } = await run({ prompt: "Hi", workspace: { from: ".." } }, { script, files });
+    expect(first.toolCalls[0].result).toBe("/workspace/backend/app.js");
+  });
+
+  test("a test for leaks errors when the model was given only the mask", async () => {
+    const statusOf = async (regex) => {
+      const script = inTurn({ toolCalls: [{ name: "Read", arguments: { file_path: "a.txt" } }] }, "It is [redacted].");
+      const suite = { prompt: "Hi", workspace: { files: { "a.txt": "ACC123456" } }, expect: [{ not: { regex } }] };
+      return (await run(suite, { script, config: { redact: ["ACC\\d{6}"] } })).first.status;
+    };
+    expect([await statusOf("ACC\\d{6}"), await statusOf("rude")]).toEqual(["errored", "passed"]);
+  });
+
+  test("a var's name is not stored past redact", async () => {
+    const { box } = await setUp({
+      suite: { prompt: "Hi", cases: [{ name: "a", vars: { ACC123456: "x" } }] },
+      config: { redact: ["ACC\\d{6}"] },
+    });
+    expect((await box.cli("record")).code).toBe(0);
+    expect(JSON.stringify(box.snapshots())).not.toMatch(/acc123456/i);
   });
 
   test("the error that ends a run is masked", async () => {

@@ -157,7 +157,7 @@ export class Base {
     // A variant that was promoted has not been removed.
     for (const file of this.gone.get(caseId(testCase.identity)) ?? [])
       if (file.calls.some(({ key }) => key === opening)) this.paired.add(file);
-    const question = questionOf(testCase, cassette.used);
+    const question = questionOf(testCase, cassette.used, this.runner.project.masker);
     const firstFitting = async (files: StoredFile[]): Promise<StoredFile | undefined> => {
       for (const file of files)
         if (

@@ -1,6 +1,7 @@
 /** Finds, among a commit's snapshots, the one that answers a case's own question, whatever the case was called then. */
 
 import { asObjects, canonical } from "../../core/json.js";
+import type { Masker } from "../../core/mask.js";
 import { remembered } from "../../core/remembered.js";
 import {
   type Identity,
@@ -18,14 +19,16 @@ import type { TestCase } from "../../suites/test-case.js";
 /** A case as it is today. */
 export interface Question {
   testCase: TestCase;
+  masker: Masker;
   input: Record<string, string>;
   /** The answers that it was served. */
   answers: StoredCall[];
 }
 
-export const questionOf = (testCase: TestCase, used: StoredCall[]): Question => ({
+export const questionOf = (testCase: TestCase, used: StoredCall[], masker: Masker): Question => ({
   testCase,
-  input: inputOf(testCase),
+  masker,
+  input: inputOf(testCase, masker),
   answers: used.filter(({ kind }) => kind === "answer"),
 });
 
@@ -91,7 +94,9 @@ export function answersQuestion(question: Question, file: StoredFile, old: Store
   if (file.input && onOneSide.some((name) => !/^vars\.|^question$/.test(name))) return false;
   const isComparable = common.length > 0 && common.length === Math.min(ours.length, theirs.length);
   if (!isComparable || onOneSide.includes("question")) return seemsSame(question, file, old);
-  const added = Object.entries(testCase.own.vars ?? {}).filter(([name]) => onOneSide.includes(inputNameOf(name)));
+  const added = Object.entries(testCase.own.vars ?? {}).filter(([name]) =>
+    onOneSide.includes(inputNameOf(name, question.masker)),
+  );
   return sentThen(
     question,
     old,

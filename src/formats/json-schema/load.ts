@@ -1,6 +1,7 @@
 import { basename, extname } from "node:path";
 import type { Json } from "../../core/json.js";
 import { asObject, asText, constant, type JsonObject } from "../../core/json.js";
+import type { Masker } from "../../core/mask.js";
 import { slug } from "../../core/text.js";
 import { readDataFile } from "../data-file.js";
 import type { Place } from "../place.js";
@@ -25,6 +26,7 @@ export interface SchemaContext {
   root: string;
   /** The interpreter for the Python modules that checks and tools name. */
   python?: string[];
+  masker?: Masker;
   keywords?: Keywords;
   /** Told of each file that is read, for watch mode. */
   uses(file: string): void;

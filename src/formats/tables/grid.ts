@@ -1,9 +1,10 @@
 /** Turns a spreadsheet's lines into rows, by its heading. */
 
+import { basename } from "node:path";
 import { clip } from "../../core/text.js";
 import { Place } from "../place.js";
 import type { Sheet } from "./delimited.js";
-import { filled, headingIndex, headingText, indexColumnOf, isTotal, type Line, wantedIn } from "./heading.js";
+import { filled, headingIndex, headingText, indexColumnOf, isTotal, isUnits, type Line, wantedIn } from "./heading.js";
 import { columnKey, type Row, readTableText, type Table, type TableOptions } from "./table.js";
 
 const SEPARATORS: Record<string, string> = { ",": "a comma", ";": "a semicolon", "\t": "a tab", "|": "a bar" };
@@ -14,17 +15,22 @@ async function readSheet(file: string, extension: string, options: TableOptions)
     const { readDelimited } = await import("./delimited.js");
     return readDelimited(readTableText(file, options), file, extension === ".csv" ? "," : "\t", options.wants);
   }
-  const { lines, hasOtherSheets } = await (await import("./workbook.js")).readWorkbook(file);
+  const { lines, otherSheets } = await (await import("./workbook.js")).readWorkbook(file, options.sheet ?? undefined);
   const valued = lines.filter((line, index) => filled(line) > 0 || index === lines.length - 1);
   const heading = valued[headingIndex(valued, options.wants)];
-  if (hasOtherSheets && !(heading && wantedIn(heading, options.wants))) {
+  if (otherSheets.length > 0 && !options.sheet && !(heading && wantedIn(heading, options.wants))) {
     const what = "Only the first visible sheet is read, and no heading in it is one that was looked for.";
     options.warn({
       what,
       where: new Place(file, heading?.line).where,
       next: "If the table is on another sheet, move that to the front.",
     });
-  }
+  } else if (otherSheets.length > 0 && options.sheet === null)
+    options.warn({
+      what: `Only the first visible sheet is read. These are left out: ${otherSheets.join(", ")}.`,
+      where: new Place(file, heading?.line).where,
+      next: `List each sheet that has cases, as in cases: [{ file: ${basename(file)}, sheet: ${otherSheets[0]} }].`,
+    });
   return { lines: lines.filter(({ line }) => line >= (heading?.line ?? 0)) };
 }
 
@@ -63,6 +69,10 @@ export async function readGrid(file: string, extension: string, options: TableOp
   if (repeated !== undefined)
     throw top.error(`The column "${clip(repeated, 120)}" appears twice.`, "Rename or remove one.");
   reportFlaws(body, columns, file, options);
+  if (body[0] && body.length > 1 && isUnits(body[0])) {
+    const what = "This row looks like the columns' units, but is read like any other.";
+    options.warn({ what, where: new Place(file, body[0].line).where, next: "If it is, move them into the headings." });
+  }
   const last = body.at(-1);
   if (last && body.length > 1 && isTotal(last)) {
     const what = "This row looks like a total, but is read like any other.";

@@ -26,6 +26,11 @@ const isPlain = ({ cells }: Line): boolean => cells.every((cell) => /^[\p{L}\p{N
 const isProse = ({ cells }: Line): boolean =>
   cells.length > 1 && cells.slice(1).every((cell) => cell.startsWith(" ")) && cells.some((cell) => /\S \S/.test(cell));
 
+const UNIT = /^(\p{Sc}|%|°[CF]|\([^()]{1,10}\)|\[[\p{L}\p{Sc}%°/]{1,10}\]|USD|EUR|GBP|kg|km|cm|mm|ms|pcs)$/u;
+
+export const isUnits = ({ cells }: Line): boolean =>
+  cells.length > 1 && cells.some(isFilled) && cells.filter(isFilled).every((cell) => UNIT.test(cell.trim()));
+
 export function isTotal({ cells }: Line): boolean {
   const [label = "", ...sums] = cells.filter(isFilled);
   const isLabel = /^((grand |sub)?totals?|sum|summe|gesamt|totale?):?$/i.test(label.trim());

@@ -23,6 +23,8 @@ export interface Table {
 
 export interface TableOptions {
   encoding?: string | undefined;
+  /** A workbook's sheet. Null where the user could have named one, and did not. */
+  sheet?: string | null;
   /** Gets each guess that the user should look at. */
   warn(doubt: Problem): void;
   /** Tells the heading from a title, and says in which columns a workbook's cell must have a value. */

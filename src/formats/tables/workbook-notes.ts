@@ -1,7 +1,9 @@
 /** What a workbook says that the library which reads its values leaves out. */
-import { strFromU8, unzipSync } from "fflate";
+import { strFromU8, type UnzipFileInfo, unzipSync } from "fflate";
 import { SaxesParser } from "saxes";
+import { UserError } from "../../core/errors.js";
 import { LIMITS, megabytes } from "../../core/limits.js";
+import { suggest } from "../../core/text.js";
 
 type Attributes = Record<string, string | undefined>;
 
@@ -10,14 +12,17 @@ export interface CellNote {
   flaw?: string;
   /** The stored number of a cell that has a format: days, if it is a date or a time. */
   serial?: number;
+  /** A whole number that is too long for the library's doubles. */
+  digits?: string;
   /** Its format counts hours past 24. */
   isDuration?: boolean;
 }
 
 export interface WorkbookNotes {
-  /** The first visible sheet, counted from 1. */
+  /** The sheet that is read, counted from 1. */
   sheet: number;
-  hasOtherSheets: boolean;
+  /** The names of the other visible sheets that hold a value. */
+  otherSheets: string[];
   startsIn1904: boolean;
   /** By address, such as `B2`. */
   cells: Map<string, CellNote>;
@@ -60,6 +65,12 @@ function walk(
   parser.write(strFromU8(part)).close();
 }
 
+function holdsValue(bytes: Buffer, path: string | undefined): boolean {
+  const filter = ({ name, originalSize }: UnzipFileInfo): boolean => name === path && originalSize <= LIMITS.fileBytes;
+  const [part] = Object.values(unzipSync(bytes, { filter }));
+  return part === undefined || /<(\w+:)?(v|is)[ >]/.test(strFromU8(part));
+}
+
 function durationStyles(bytes: Buffer, path: string | undefined): boolean[] {
   const formats = new Set<string | undefined>([BUILT_IN_DURATION]);
   const styles: boolean[] = [];
@@ -70,7 +81,7 @@ function durationStyles(bytes: Buffer, path: string | undefined): boolean[] {
   return styles;
 }
 
-export function readWorkbookNotes(bytes: Buffer): WorkbookNotes {
+export function readWorkbookNotes(bytes: Buffer, wanted?: string): WorkbookNotes {
   const sheets: Attributes[] = [];
   let startsIn1904 = false;
   let isUncalculated = false;
@@ -88,13 +99,21 @@ export function readWorkbookNotes(bytes: Buffer): WorkbookNotes {
     const isVisible = !/hidden/i.test(attributes.state ?? "");
     return isVisible ? parts.find((part) => part.id === id && part.type.endsWith("/worksheet"))?.path : undefined;
   });
-  const sheet = paths.findIndex(Boolean);
+  const names = sheets.map(({ name = "" }, index) => (paths[index] ? name : ""));
+  const sheet = wanted
+    ? names.findIndex((name) => name.toLowerCase() === wanted.toLowerCase())
+    : paths.findIndex(Boolean);
+  if (sheet === -1 && wanted)
+    throw new UserError({
+      what: `The workbook has no visible sheet "${wanted}".`,
+      next: suggest(wanted, names.filter(Boolean), "sheets"),
+    });
   if (sheet === -1) throw new Error("it has no visible sheet");
 
   const durations = durationStyles(bytes, parts.find(({ type }) => type.endsWith("/styles"))?.path);
   const notes: WorkbookNotes = {
     sheet: sheet + 1,
-    hasOtherSheets: paths.filter(Boolean).length > 1,
+    otherSheets: names.filter((name, index) => name && index !== sheet && holdsValue(bytes, paths[index])),
     startsIn1904,
     cells: new Map(),
     merged: [],
@@ -112,6 +131,7 @@ export function readWorkbookNotes(bytes: Buffer): WorkbookNotes {
     const hasNoResult = value === undefined || (value === "" && type !== "str") || (value === "0" && isUncalculated);
     if (type === "e") notes.cells.set(address, { flaw: `shows the error ${value ?? "#N/A"}` });
     else if (isFormula && hasNoResult) notes.cells.set(address, { flaw: "holds a formula that was never calculated" });
+    else if (type === "n" && value && /^-?\d{16,}$/.test(value)) notes.cells.set(address, { digits: value });
     else if (type === "n" && style && value)
       notes.cells.set(address, { serial: Number(value), isDuration: durations[Number(style)] });
   });

@@ -33,10 +33,11 @@ function dateText(read: Date, { serial, isDuration }: CellNote, startsIn1904: bo
 
 function linesOf(rows: unknown[][], { cells: notes, merged, startsIn1904 }: WorkbookNotes): Line[] {
   function cellText(cell: unknown, row: number, column: number): string {
-    if (cell instanceof Date) return dateText(cell, notes.get(`${lettersOf(column)}${row + 1}`) ?? {}, startsIn1904);
+    if (typeof cell !== "number" && !(cell instanceof Date)) return String(cell ?? "").replace(/\r\n?/g, "\n");
+    const note = notes.get(`${lettersOf(column)}${row + 1}`) ?? {};
+    if (cell instanceof Date) return dateText(cell, note, startsIn1904);
     // Excel shows 15 digits of a number and stores 17.
-    if (typeof cell === "number") return String(Number(cell.toPrecision(15)));
-    return String(cell ?? "").replace(/\r\n?/g, "\n");
+    return note.digits ?? String(Number(cell.toPrecision(15)));
   }
   const lines = rows.map(
     (cells, row): Line => ({ cells: cells.map((cell, column) => cellText(cell, row, column)), line: row + 1 }),
@@ -62,14 +63,15 @@ function linesOf(rows: unknown[][], { cells: notes, merged, startsIn1904 }: Work
   return lines.filter((line) => filled(line) > 0 || line.flaws);
 }
 
-/** The rows of the first visible sheet that are not empty. */
-export async function readWorkbook(file: string): Promise<{ lines: Line[]; hasOtherSheets: boolean }> {
+/** The rows that are not empty, of the named sheet or else the first visible one. */
+export async function readWorkbook(file: string, sheet?: string): Promise<{ lines: Line[]; otherSheets: string[] }> {
   const bytes = readBytes(file, LIMITS.fileBytes);
   try {
-    const notes = readWorkbookNotes(bytes);
+    const notes = readWorkbookNotes(bytes, sheet);
     const rows = await readSheet(bytes, notes.sheet, { trim: false });
-    return { lines: linesOf(rows, notes), hasOtherSheets: notes.hasOtherSheets };
+    return { lines: linesOf(rows, notes), otherSheets: notes.otherSheets };
   } catch (error) {
+    if (error instanceof UserError) throw error;
     const next = "Save it again as .xlsx with no password, or as CSV.";
     throw new UserError({ what: `Cannot read the workbook: ${messageOf(error)}.`, where: at(file), next });
   }

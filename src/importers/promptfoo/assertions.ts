@@ -156,26 +156,32 @@ export const bridgeCheck = (settings: JsonObject, { form, transforms, wording }:
     blanks: unlessEmpty(keysBeyond(wording.written, Object.keys(wording.vars))),
   });
 
-/** The field of a JSON reply that is all which a judged assertion's one transform picks. */
-function judgedField(
-  { type, transform }: JsonObject,
-  { source, transforms, isScored }: AssertionContext,
-): string | undefined {
+/** The code of an assertion's transform, if it has just one. */
+function onlyTransform({ transform }: JsonObject, { source, transforms }: AssertionContext): string {
   const [only, ...others] = [...transforms, ...(transform ? [transformOf(transform, source)] : [])];
-  if (!own(GRADED, asText(type)) || type === "similar" || isScored || others.length > 0) return undefined;
-  return /^return (?:output|JSON\.parse\(output\))\.((?:\w+\.)*(?!length$)\w+)$/.exec(asText(only?.javascript))?.[1];
+  return others.length > 0 ? "" : asText(only?.javascript);
+}
+
+/** The field of a JSON reply that is all which a judged assertion's one transform picks. */
+function judgedField(assertion: JsonObject, context: AssertionContext): string | undefined {
+  if (!own(GRADED, asText(assertion.type)) || assertion.type === "similar" || context.isScored) return undefined;
+  return /^return (?:output|JSON\.parse\(output\))\.((?:\w+\.)*(?!length$)\w+)$/.exec(
+    onlyTransform(assertion, context),
+  )?.[1];
 }
 
 export async function checksOf(assertion: JsonObject, context: AssertionContext): Promise<JsonObject[]> {
   const type = baseOf(assertion.type);
   const isTransformed = Boolean(assertion.transform) || context.transforms.length > 0;
+  const isOnlyParsed =
+    assertion.type === "is-json" && onlyTransform(assertion, context) === "return JSON.parse(output)";
   const bridged = await forBridge(assertion, context);
   const isOfText = own(OF_TEXT, type) && !isTransformed && !context.form;
   if (bridged && (!isOfText || (type === "equals" && typeof bridged.value === "object")))
     return [bridgeCheck(bridged, context)];
   const hasCalls = context.form !== undefined && context.form !== "json";
   const field = hasCalls ? undefined : judgedField(assertion, context);
-  if (!own(FIGURES, type) && !field && (isTransformed || (hasCalls && own(OF_JSON, type))))
+  if (!own(FIGURES, type) && !field && ((isTransformed && !isOnlyParsed) || (hasCalls && own(OF_JSON, type))))
     throw new Unsupported(`${assertion.type} of ${isTransformed ? "a transformed output" : "tool calls"}`);
   const convert = [FIGURES, OF_TEXT, OF_JSON, GRADED].flatMap((table) => own<Convert>(table, type) ?? [])[0];
   const value = await renderedValue(assertion, context);

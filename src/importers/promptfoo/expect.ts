@@ -100,7 +100,7 @@ export async function expectOf(
   }
   const isScored = Boolean(threshold) && written.length > 0;
   if (isScored && written.some(({ type }) => /javascript|python/.test(asText(type))))
-    source.notes.add("Under a threshold, a function's score outside 0 to 1 counts as 1 if it passes, and as 0 if not.");
+    source.notes.add("Under a threshold, a function's score outside 0 to 1 errors its check.");
   const context = { ...given, isScored };
   const assertions = written.flatMap((each) =>
     isSet(each) && (threshold !== undefined || each.threshold === undefined) ? membersOf(each) : [each],

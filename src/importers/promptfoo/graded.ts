@@ -78,7 +78,8 @@ export const GRADED: Record<string, Convert> = {
     const criterion = literal(criteria.length === 1 ? criteria.join("") : [mean, ...criteria].join("\n- "));
     return [judge({ criterion, threshold: asNumber(assertion.threshold) ?? 0.7 }, assertion, context)];
   },
-  "answer-relevance": (assertion, context) => byScore({ criterion: RELEVANT }, assertion, context),
+  "answer-relevance": (assertion, context) =>
+    byScore({ criterion: RELEVANT }, { ...assertion, threshold: assertion.threshold ?? 0.5 }, context),
   "context-faithfulness"(assertion, context) {
     const passages = listOf(context.wording.vars.context).map(jsonText).join("\n\n");
     if (!passages) throw new Unsupported("context-faithfulness without a var named context");

@@ -1,5 +1,5 @@
 import { located, messageOf, UserError } from "../../core/errors.js";
-import { isRecord, type JsonObject, own } from "../../core/json.js";
+import { asObject, isRecord, type JsonObject, own } from "../../core/json.js";
 import { suggest } from "../../core/text.js";
 import type { Place } from "../../formats/place.js";
 import { unspell } from "../../formats/spelled.js";
@@ -24,13 +24,13 @@ export function lookUp<T>(vars: Record<string, T>, name: string): T | undefined 
 /** What `{{name}}` gives for a variable's value. */
 export const insertable = (value: unknown): string => (typeof value === "string" ? value : inserted(forLiquid(value)));
 
-/** The vars as modules and case names get them: a scalar whose value would lose its spelling is text. */
-export const plainVars = (vars: Vars): JsonObject =>
-  Object.fromEntries(Object.entries(vars).map(([name, value]) => [name, unspell(value, "text")]));
+/** The vars as case names get them: a scalar whose value would lose its spelling is text. */
+export const plainVars = (vars: Vars): JsonObject => asObject(unspell(vars, "text"));
 
 /** What the templates of one case can reach. */
 export class Scope {
-  readonly plain: JsonObject;
+  /** As functions and programs get them. */
+  readonly typed: JsonObject;
   /** The long templates that it has rendered, which snapshots store once. */
   templates: string[] | undefined;
   /** The text of each file that a template read, by the path as it was given. */
@@ -42,7 +42,7 @@ export class Scope {
     private readonly suite: Place,
     private readonly usedBy: Place,
   ) {
-    this.plain = plainVars(vars);
+    this.typed = asObject(unspell(vars, "value"));
   }
 
   variable(name: string): unknown {

@@ -122,7 +122,12 @@ export function applicationConnection(
             observeResponse(context, url, status, text);
             throw mayHaveHeard(failureIn(response));
           }
-          const reply = readReply(application, text.replace(/^\ufeff/, ""), response.headers, request);
+          let reply: ReturnType<typeof readReply>;
+          try {
+            reply = readReply(application, text.replace(/^\ufeff/, ""), response.headers, request);
+          } catch (error) {
+            throw mayHaveHeard(error);
+          }
           // A stream is shown put together, because a secret can be cut in two by its events.
           observeResponse(context, url, status, type.includes("application/json") ? text : stringifyJson(reply));
           return { ...reply, latencyMs };

@@ -1,5 +1,6 @@
 /** Reads an application's response: JSON, plain text, or a stream of events. */
 
+import type { JsonObject } from "../../core/json.js";
 import { asList, asObject, asText, type Json, jsonText, own } from "../../core/json.js";
 import type { Finish, Request } from "../../core/model.js";
 import { quote } from "../../core/text.js";
@@ -59,6 +60,11 @@ function refuseGarbled(text: string, headers: ResponseHeaders): void {
 const holdsError = (error: Json | undefined): boolean =>
   typeof error === "object" && error !== null ? Object.keys(error).length > 0 : Boolean(error);
 
+/** Where the whole body is the answer, a list of errors beside other fields may be what was asked for. */
+const isGraphQlFailure = ({ errors, data, extensions: _extensions, ...rest }: JsonObject, hasPath: boolean): boolean =>
+  asList(errors).some((each) => asText(asObject(each).message)) &&
+  (hasPath || (!data && Object.keys(rest).length === 0));
+
 const FINISHES_BY_WORD: Record<string, Finish> = { length: "length", max_tokens: "length", content_filter: "filtered" };
 
 /** An application that passes its model's own reason on says so when the answer is not whole. */
@@ -75,8 +81,10 @@ export function readReply({ reply }: Application, text: string, headers: Respons
   refuseGarbled(text, headers);
   const parts = eventsOf(text, String(headers["content-type"] ?? "")) ?? [partOf(text)];
   // As in a stream. Its text is then an apology, which would pass any check of what a reply must not say.
-  const failure = parts.find(({ value }) => holdsError(asObject(value).error));
-  const isRead = /^error\b/.test(reply.text?.path ?? "");
+  const failure = parts.find(
+    ({ value }) => holdsError(asObject(value).error) || isGraphQlFailure(asObject(value), reply.text !== undefined),
+  );
+  const isRead = /^errors?\b/.test(reply.text?.path ?? "");
   if (failure && !isRead) throw failureOf(200, {}, failure.data);
   const listAt = (path: ReplyPath | undefined): Json[] | undefined =>
     path && foundAt(path, parts, true).flatMap((value) => (Array.isArray(value) ? value : [value]));

@@ -1,11 +1,12 @@
 /** The settings of a client with `api: http`. */
+
 import { digest, type Json, mapStrings, parseIfJson } from "../../core/json.js";
-import { isSecretName } from "../../core/secrets.js";
+import { isSecretName, looksLikeKey } from "../../core/secrets.js";
 import { type Environment, expandVariables, secretsIn } from "../../core/variables.js";
 import type { Place } from "../../formats/place.js";
 import { json, oneOf, type Parsed, raw, refine, ShapeError, shorthand, struct, text } from "../../formats/shape.js";
 import { PATH } from "./paths.js";
-import { BUILT_IN, tagsIn, variableOf } from "./template.js";
+import { BUILT_IN, loneTagsIn, tagsIn, variableOf } from "./template.js";
 
 /** With `?` at its end, a reply may lack it. */
 const pathShape = refine(text, (written) => {
@@ -36,6 +37,7 @@ export interface Application {
   /** The built-in names and the vars that its templates use. */
   uses: string[];
   vars: string[];
+  varsInText: string[];
   /** PART OF THE SNAPSHOT FORMAT: how it is asked and read, but not at which host or with which key. */
   mark: string;
   missingVariable: string | undefined;
@@ -80,14 +82,30 @@ export function applicationOf(written: Written, place: Place, env: Environment):
       "The client would send every case the same request.",
       'Add body: { question: "{{prompt}}" }, quotes included.',
     );
+  const isJson = Object.entries(headers).every(
+    ([name, value]) => !/^content-type$/i.test(name) || value.includes("json"),
+  );
+  const typed = isJson ? loneTagsIn(body ?? null).map(variableOf) : [];
+  const varsInText = vars.filter((name) => !typed.includes(name));
   const secrets: string[] = [];
   let missingVariable: string | undefined;
   const expanded = mapStrings(body ?? null, (value, key) => {
     const found = expandVariables(value, env);
     missingVariable ??= found.missing;
     if (found.values.length > 0) secrets.push(...secretsIn(key, found));
+    else if (isSecretName(key ?? "") && looksLikeKey(value)) secrets.push(value);
     return found.text;
   });
   const mark = digest([method, endpoint.replace(HOST, ""), body, telling.sort(), reply]).slice(0, 16);
-  return { method, body: body === undefined ? undefined : expanded, reply, uses, vars, mark, missingVariable, secrets };
+  return {
+    method,
+    body: body === undefined ? undefined : expanded,
+    reply,
+    uses,
+    vars,
+    varsInText,
+    mark,
+    missingVariable,
+    secrets,
+  };
 }

@@ -9,14 +9,14 @@ export const applicationKind: TargetKind = {
   fields: applicationFields,
   create(written, { name, place, env }) {
     const application = applicationOf(place.parse(shape, written), place, env);
-    const { uses, vars, mark, secrets, missingVariable, reply } = application;
+    const { uses, vars, varsInText, mark, secrets, missingVariable, reply } = application;
     return {
       connect: async ({ network }) =>
         (await import("./connection.js")).applicationConnection(application, await network()),
       fingerprint: () => ({ marks: { "(application)": mark }, program: name }),
       hasSession: uses.includes("conversationId"),
       hasOwnTools: () => reply.toolCalls !== undefined,
-      ...{ vars, sends: uses, cannotJudge: true, secrets, missingVariable },
+      ...{ vars, varsInText, sends: uses, cannotJudge: true, secrets, missingVariable },
       advice: {
         failure: ({ status }) =>
           status === undefined

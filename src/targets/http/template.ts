@@ -16,6 +16,13 @@ export function tagsIn(template: Json): string[] {
   return tags;
 }
 
+/** The tags that stand for a whole value, and so keep its type. */
+export function loneTagsIn(template: Json): string[] {
+  const tags: string[] = [];
+  mapStrings(template, (text) => tags.push(...(LONE_TAG.exec(text)?.slice(1) ?? [])));
+  return tags;
+}
+
 /** Of `customer.name`, that is `customer`. */
 export const variableOf = (tag: string): string => tag.split(/[.[]/)[0] ?? "";
 

@@ -58,8 +58,10 @@ export function filesIn(folder: string, { root, warn, isLeftOut }: Survey): Map<
     throw new UserError({ what: `${shownPath(folder)} is not a folder.`, next: "Check the path." });
   const realRoot = realpathSync(root);
   const isIgnored = ignoredUnder(isInside(realRoot, top) ? realRoot : top);
-  // A fixture may hold a made-up .env on purpose. The project's own is real.
-  const isOwnSecret = (file: string): boolean => dirname(file) === realRoot && isSecretPath(basename(file));
+  // A fixture may hold a made-up .env on purpose. The project's own are real.
+  const isWholeProject = top === realRoot || isInside(top, realRoot);
+  const isOwnSecret = (file: string): boolean =>
+    (isWholeProject || dirname(file) === realRoot) && isSecretPath(basename(file));
   const isTaken = (file: string): boolean => !isIgnored(file) && !isOwnSecret(file);
   const files = new Map<string, string>();
 

@@ -58,7 +58,9 @@ function fileFilter(folder: string, args: JsonObject): (path: string) => boolean
 function regexOf(args: JsonObject): RegExp {
   const [, inline = "", source = ""] = /^(?:\(\?([ims]+)\))?(.*)$/s.exec(textArgument(args, "pattern")) ?? [];
   const flags = ["g", "m", ...inline, flagArgument(args, "-i") ? "i" : "", flagArgument(args, "multiline") ? "s" : ""];
-  return new RegExp(source, [...new Set(flags)].join(""));
+  // A leading .* matches no other lines, and takes time by the square of a line's length.
+  const lean = flagArgument(args, "multiline") ? source : source.replace(/^\.\*\??(?![*+?{])/, "");
+  return new RegExp(lean, [...new Set(flags)].join(""));
 }
 
 /** Counted from 0. */

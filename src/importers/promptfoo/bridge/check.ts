@@ -32,6 +32,12 @@ function fromPython(result: unknown, threshold: number | undefined): unknown {
   return { ...value, pass: isLow ? false : (value.pass ?? value.pass_) };
 }
 
+/** Under a test's threshold only the score counts, so `not-` must turn the score round too. */
+const negatedIf = (isNegated: boolean, { pass, score, message }: Grade): Grade =>
+  isNegated
+    ? { pass: !pass, score: score >= 0 && score <= 1 ? 1 - score : Number(!pass), message }
+    : { pass, score, message };
+
 async function ofCode(assertion: JsonObject, { output, context }: Subject, isNegated: boolean): Promise<Grade> {
   const threshold = asNumber(assertion.threshold);
   const returned = await callCode(assertion, { output, context: { ...context, config: assertion.config } });
@@ -39,12 +45,19 @@ async function ofCode(assertion: JsonObject, { output, context }: Subject, isNeg
   const message = `It returned ${JSON.stringify(result)}.`;
   if (typeof result === "boolean") return binary(result !== isNegated, message);
   if (typeof result === "number" && !Number.isNaN(result))
-    return { pass: (threshold === undefined ? result > 0 : result >= threshold) !== isNegated, score: result, message };
+    return negatedIf(isNegated, {
+      pass: threshold === undefined ? result > 0 : result >= threshold,
+      score: result,
+      message,
+    });
   if (!isRecord(result) || typeof result.pass !== "boolean")
     throw new Error(`${message} Return a boolean, a number or { pass, score, reason }.`);
-  const pass = result.pass !== isNegated;
-  const { score, reason } = result;
-  return { pass, score: typeof score === "number" ? score : Number(pass), message: reason ? String(reason) : message };
+  const { pass, score, reason } = result;
+  return negatedIf(isNegated, {
+    pass,
+    score: typeof score === "number" ? score : Number(pass),
+    message: reason ? String(reason) : message,
+  });
 }
 
 async function ofSet({ assert, threshold }: JsonObject, subject: Subject): Promise<Grade> {
@@ -62,7 +75,7 @@ function ofToolsCalled({ value, threshold }: JsonObject, { toolsCalled }: Subjec
   const [wanted, called] = [new Set(asList(value).map(String)), new Set(toolsCalled)];
   const score = (2 * [...wanted].filter((name) => called.has(name)).length) / (wanted.size + called.size);
   const message = `It called ${[...called].join(", ") || "no tool"}, for an F1 of ${score}.`;
-  return { pass: score >= (asNumber(threshold) ?? 1) !== isNegated, score, message };
+  return negatedIf(isNegated, { pass: score >= (asNumber(threshold) ?? 1), score, message });
 }
 
 async function grade(assertion: JsonObject, given: Subject): Promise<Grade> {

@@ -1,0 +1,110 @@
+// What the user wrote is sent as they meant it, or they are told.
+import { describe, expect, test } from "vitest";
+import { check } from "../../src/importers/promptfoo/bridge/check.js";
+import { readResult } from "../../src/tools/mcp/result.js";
+import { inTurn, KEY, SUITE, setUp } from "../support/project.js";
+import { hasPython } from "../support/python.js";
+import { workbook } from "../support/workbook.js";
+
+const echo = ({ question }) => question;
+const run = async (suite, more) => (await setUp({ script: echo, suite, ...more })).box.json();
+const VARS = "vars: { vip: False, price: 19.90, zip: 007, more: { coupon: null } }\n";
+const TYPED = { vip: false, price: 19.9, zip: "007", more: { coupon: null } };
+
+describe("vars keep their type", () => {
+  test("for promptFrom and custom checks", async () => {
+    const files = {
+      [SUITE]: `${VARS}promptFrom: ./p.mjs\nexpect: [{ custom: "./p.mjs#same" }]`,
+      "prompts/p.mjs":
+        "export default JSON.stringify; export const same = (text, { vars }) => text === JSON.stringify(vars);",
+    };
+    const { first } = await run(null, { files });
+    expect([first.status, JSON.parse(first.output)]).toEqual(["passed", TYPED]);
+  });
+
+  test.each([
+    [{ vip: "{{vip}}", price: "{{price}}", zip: "{{zip}}", more: "{{more}}" }, TYPED],
+    [{ q: "It costs {{price}}" }, { q: "It costs 19.90" }],
+  ])("in an application's body %j", async (body, sent) => {
+    const script = (request) => ({ status: 200, body: { answer: JSON.stringify(request.body) } });
+    const { first } = await run(null, {
+      script,
+      client: { api: "http", body, reply: "answer" },
+      files: { [SUITE]: `${VARS}prompt: Hi` },
+    });
+    expect(JSON.parse(first.output)).toEqual(sent);
+  });
+});
+
+describe("tables", () => {
+  const files = { "prompts/a.xlsx": workbook([["id"], [{ value: 1234567890123456789n }]], [["id"], ["second"]], []) };
+
+  test("a workbook's long number keeps its digits, and its other sheets are named", async () => {
+    const { first, stderr } = await run({ prompt: "{{id}}", cases: "a.xlsx" }, { files });
+    expect([first.output, stderr]).toEqual(["1234567890123456789", expect.stringContaining("left out: Sheet1.")]);
+  });
+
+  test("sheet chooses one", async () => {
+    const { first, stderr } = await run({ prompt: "{{id}}", cases: [{ file: "a.xlsx", sheet: "sheet1" }] }, { files });
+    expect([first.output, stderr]).toEqual(["second", ""]);
+    const { box } = await setUp({ suite: { prompt: "{{id}}", cases: [{ file: "a.xlsx", sheet: "Shet1" }] }, files });
+    expect((await box.cli("run")).stderr).toMatch(/yaml:\d+: The workbook has no visible sheet "Shet1"/);
+  });
+
+  test("a row of units is warned of", async () => {
+    const { stderr } = await run(
+      { prompt: "Is {{item}} {{price}}?", cases: "a.csv" },
+      { files: { "prompts/a.csv": "item,price\n,$\ntea,3\n" } },
+    );
+    expect(stderr).toMatch(/a.csv:2: This row looks like the columns' units/);
+  });
+});
+
+describe.skipIf(!hasPython)("a Python tool", () => {
+  const calling = (body) =>
+    run(
+      { prompt: "Hi", tools: { look: { module: "./t.py#look" } } },
+      {
+        script: inTurn({ toolCalls: [{ name: "look", arguments: {} }] }, "Done."),
+        files: { "prompts/t.py": `import os\ndef look():\n    """Looks."""\n    ${body}\n` },
+      },
+    );
+
+  test("gives null for NaN, and errors its case with what JSON cannot hold", async () => {
+    expect((await calling('return {"a": float("nan")}')).first.toolCalls[0].result).toEqual({ a: null });
+    expect((await calling('return b"a"')).first).toMatchObject({
+      status: "errored",
+      message: expect.stringContaining("bytes"),
+    });
+  });
+
+  test("has its exception masked", async () => {
+    const { stderr } = await calling(`raise ValueError("${KEY}")`);
+    expect(stderr).toContain("ValueError: [redacted]");
+  });
+});
+
+test.each([
+  ["Found 1.", { rows: [1] }, 'Found 1.\n{"rows":[1]}'],
+  ['{ "rows": [1] }', { rows: [1] }, '{ "rows": [1] }'],
+  ["5", { result: "5" }, "5"],
+])("an MCP result with the text %s and %j", (text, structuredContent, told) => {
+  expect(readResult({ content: [{ type: "text", text }], structuredContent })).toBe(told);
+});
+
+test("a search for .*word finds it beside a minified file", async () => {
+  const script = inTurn({ toolCalls: [{ name: "Grep", arguments: { pattern: ".*password.*" } }] }, "Done.");
+  const files = { "prompts/w/min.js": "x".repeat(200_000), "prompts/w/a.txt": "the password" };
+  expect((await run({ prompt: "Hi", workspace: { from: "w" } }, { script, files })).first.toolCalls[0].result).toBe(
+    "/workspace/a.txt",
+  );
+});
+
+test("an imported not- turns the score round too", async () => {
+  const details = {
+    with: { type: "not-tool-call-f1", value: ["erase"] },
+    toolCalls: [{ name: "erase" }],
+    messages: [],
+  };
+  expect(await check("", details)).toMatchObject({ pass: false, score: 0 });
+});
