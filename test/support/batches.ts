@@ -24,8 +24,13 @@ export async function batchServer(standIn) {
   };
 
   async function answer(path, body) {
-    const response = await fetch(standIn.url + path, { method: "POST", body: JSON.stringify(body) });
-    return { status: response.status, body: await response.json() };
+    try {
+      const response = await fetch(standIn.url + path, { method: "POST", body: JSON.stringify(body) });
+      return { status: response.status, body: await response.json() };
+    } catch (error) {
+      // A test may end while the stand-in still holds a reply back.
+      return { status: 502, body: { error: String(error) } };
+    }
   }
 
   async function resultOf({ isAnthropic }, { custom_id, url = "/v1/messages", params, body = params }) {
