@@ -8,6 +8,7 @@ import type { Message } from "../core/model.js";
 import type { Place } from "../formats/place.js";
 import { BUILT_IN } from "../targets/http/template.js";
 import type { ResolvedClient } from "../targets/target.js";
+import type { Variant } from "./layers.js";
 
 const sendsNoneOf = ({ target }: ResolvedClient, ...names: string[]): boolean =>
   target.sends?.every((name) => !names.includes(name)) ?? false;
@@ -36,6 +37,15 @@ export function warnOfUnlinkedTurns(project: Project, agent: Agent, turns: numbe
   else if (sendsNoneOf(client, "messages", "history", "conversationId"))
     warn(
       "sends each turn by itself, so the application cannot know the earlier ones. Add {{history}}, {{messages}} or {{conversationId}} to its body.",
+    );
+}
+
+/** Variants that differ only in what is never sent would seem to tie. */
+export function warnOfUnsentOptions(project: Project, agent: Agent, { name, settings, place }: Variant): void {
+  const client = project.resolvedClients.get(agent.model.client);
+  if (client?.target.sends && settings.options)
+    project.warn(
+      `${place.at("options").where}: the client "${client.name}" sends no options, so those of the variant "${name}" do nothing.`,
     );
 }
 

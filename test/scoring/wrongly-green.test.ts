@@ -281,6 +281,11 @@ describe("applications", () => {
     );
   });
 
+  test("a variant's options that are never sent are warned of", async () => {
+    const suite = { prompt: "Hi", variants: { current: {}, warm: { options: { temperature: 1 } } } };
+    expect((await run(suite, { client: app(), script: says({ answer: "No." }) })).stderr).toContain("sends no options");
+  });
+
   test("an application that counts no tokens stands outside the budget", async () => {
     const suite = { expect: [{ contains: "Yes" }], cases: [{ prompt: "a" }, { prompt: "b" }] };
     const { code, stderr } = await run(suite, {

@@ -100,6 +100,11 @@ test("a search for .*word finds it beside a minified file", async () => {
   );
 });
 
+test("a quoted text whose second line is not indented is told so", async () => {
+  const { box } = await setUp({ suite: null, files: { [SUITE]: 'cases:\n  - prompt: "One\n    two"\n' } });
+  expect((await box.cli("run")).stderr).toContain("indent those further than its key");
+});
+
 test("an imported not- turns the score round too", async () => {
   const details = {
     with: { type: "not-tool-call-f1", value: ["erase"] },

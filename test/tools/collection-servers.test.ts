@@ -66,6 +66,25 @@ for (const server of databaseServers())
       expect(box.snapshots()).toEqual(snapshots);
     });
 
+    test.runIf(isPostgres)("times are compared as times, and money as numbers", async () => {
+      const { url } = await server.database(`create table sales (id integer primary key, at timestamptz, paid money);
+        insert into sales values (1, '2024-01-05 14:30Z', 9.5), (2, '2024-01-05 09:00Z', 100)`);
+      const finding = (field, op, value) => ({ collection: { name: "sale", filter: { field, op, value }, count: 1 } });
+      const checks = [
+        finding("at", "gte", "2024-01-05T10:00:00Z"),
+        finding("at", "eq", "2024-01-05T16:30:00.000+02:00"),
+        finding("at", "eq", "2024-01-05 09:00:00+00"),
+        finding("paid", "gt", 20),
+      ];
+      const config = { tools: { shop: { collections: { sale: { data: { url, table: "sales" } } } } } };
+      const { box } = await setUp({
+        script: "Done.",
+        config,
+        suite: { prompt: "Hi", tools: ["shop"], expect: checks },
+      });
+      expect((await box.json("record")).first.checks.map(({ status }) => status)).toEqual(checks.map(() => "passed"));
+    });
+
     test("a new check is a miss, and is then answered on the state that the recorded calls leave", async () => {
       const { url } = await server.database(`${SHOP}; alter table customers drop column joined`);
       const { box, standIn, live } = await shop(url, [

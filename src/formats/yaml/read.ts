@@ -85,9 +85,11 @@ function offsetOf(root: Position, path: Path): number {
   return position.offset;
 }
 
-function adviceFor({ code }: YAMLError, source: string): string {
+function adviceFor({ code, message }: YAMLError, source: string): string {
   if (/^<{7} /m.test(source)) return "The file holds merge markers: resolve the conflict.";
   if (code === "TAB_AS_INDENT") return "Indent with spaces.";
+  if (/closing .quote/.test(message))
+    return "Close the quote. If the text goes on over several lines, indent those further than its key.";
   const usual = 'Check the indentation, and put quotes around text that holds ": " or starts with "{{" or "!".';
   return fenceAdvice(source) ?? usual;
 }

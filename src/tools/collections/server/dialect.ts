@@ -14,6 +14,8 @@ export interface Column {
   name: string;
   /** Undefined for bytes and the like, which are left out. A `list` is an array of the server's own. */
   kind: "string" | "uuid" | "number" | "float" | "boolean" | "json" | "list" | undefined;
+  /** The server's own name for its type, where the dialect needs that. */
+  type?: string;
   isKey: boolean;
   isComputed: boolean;
   isIdentity: boolean;
@@ -38,6 +40,8 @@ export interface Dialect {
   term(column: Column, inner: string[], type: FieldType): Sql;
   /** To compare with a term: text, or a list as JSON. */
   text(value: string, isList: boolean): Sql;
+  /** A text as the server would spell it in this column, where one value has several spellings. */
+  respelled?(column: Column, value: string): string;
   position(text: Sql, part: string): Sql;
   holds(column: Column, inner: string[], item: Item): Sql;
   /** To store in the column, or to compare with it as it is. */

@@ -8,7 +8,7 @@ import { CONNECT_MS, type Column, type Dialect, loadDriver, lowerAscii, namesOf,
 const KINDS: [RegExp, Column["kind"]][] = [
   [/^_?(bytea|vector|halfvec|tsvector|geometry|geography)$/, undefined],
   [/^_/, "list"],
-  [/^(int[248]|numeric)$/, "number"],
+  [/^(int[248]|numeric|money)$/, "number"],
   [/^float[48]$/, "float"],
   [/^bool$/, "boolean"],
   [/^jsonb?$/, "json"],
@@ -27,6 +27,22 @@ const REFUSALS: [string, Refusal][] = [
   ["44", "rule"],
   ["P0", "rule"],
 ];
+
+/** As text, money has a currency sign and sorts wrongly. */
+const valueIn = ({ name, type }: Column): Sql =>
+  type === "money" ? sql`cast(${sql.id(name)} as numeric)` : sql.id(name);
+
+const TIME = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)(:\d\d)?(\.\d+)? ?(Z|[+-]\d\d(?::?\d\d)?)?$/i;
+
+/** Times are compared as the server's text, in UTC, which sorts as the times do. A column with no zone ignores an offset. */
+function asServerTime(written: string, type: "timestamp" | "timestamptz"): string {
+  const [, day, minute, second = ":00", fraction = "", zone = "Z"] = TIME.exec(written) ?? [];
+  const hasZone = type === "timestamptz";
+  const offset = hasZone && zone.length > 1 ? `${zone.slice(0, 3)}:${zone.length > 3 ? zone.slice(-2) : "00"}` : "Z";
+  const time = new Date(`${day}T${minute}${second}${offset}`);
+  if (day === undefined || Number.isNaN(time.getTime())) return written;
+  return `${time.toISOString().slice(0, 19).replace("T", " ")}${fraction.replace(/\.?0*$/, "")}${hasZone ? "+00" : ""}`;
+}
 
 const jsonAt = ({ name }: Column, inner: string[]): Sql =>
   sql`nullif(to_jsonb(${sql.id(name)}) #> cast(${inner} as text[]), 'null')`;
@@ -56,16 +72,18 @@ export const postgres: Dialect = {
       where c.oid = to_regclass(concat_ws('.', quote_ident(${schema}), quote_ident(${table})))
       order by a.attnum`.execute(database);
     return {
-      columns: rows.map(({ type, relation, ...column }) => ({
+      columns: rows.map(({ relation, ...column }) => ({
         ...column,
-        kind: KINDS.find(([name]) => name.test(type))?.[1],
+        kind: KINDS.find(([name]) => name.test(column.type))?.[1],
       })),
       lasting: /[rp]/.test(rows[0]?.relation ?? "") ? undefined : "it is a view or a foreign table",
     };
   },
-  asText: ({ name, kind }) => sql`cast(${kind === "list" ? sql`to_jsonb(${sql.id(name)})` : sql.id(name)} as text)`,
+  asText: (column) =>
+    sql`cast(${column.kind === "list" ? sql`to_jsonb(${valueIn(column)})` : valueIn(column)} as text)`,
+  respelled: ({ type }, value) => (type === "timestamptz" || type === "timestamp" ? asServerTime(value, type) : value),
   term(column, inner, type) {
-    const own = sql.id(column.name);
+    const own = valueIn(column);
     if (column.kind === "number") return own;
     if (column.kind === "float") return sql`cast(cast(${own} as text) as numeric)`;
     if (column.kind === "boolean") return sql`cast(${own} as integer)`;

@@ -39,10 +39,11 @@ function termsOf(dialect: Dialect, { columns }: Layout): Terms {
   }
   return {
     term: (field) => dialect.term(columnOf(field), field.path.slice(1), field.type),
-    value(_field, value) {
+    value(field, value) {
       if (typeof value === "boolean") return sql.lit(Number(value));
       if (typeof value === "number" || typeof value === "bigint") return sql.lit(value);
-      return typeof value === "string" ? dialect.text(value, false) : dialect.text(stringifyJson(value), true);
+      if (typeof value !== "string") return dialect.text(stringifyJson(value), true);
+      return dialect.text(dialect.respelled?.(columnOf(field), value) ?? value, false);
     },
     position: dialect.position,
     holds: (field, item) => dialect.holds(columnOf(field), field.path.slice(1), item),
