@@ -57,6 +57,10 @@ function requestFor({ goal, persona, facts, options }: SimulatedUser, lines: Lin
   };
 }
 
+/** Such words ask for nothing, so no reply to them is paid for. "OK" is not among them, since it may be consent. */
+const FAREWELL =
+  /\b(thanks?( you)?( (so|very) much| a lot)?( for (your|the) help)?|that(['’]s| is) all|(good ?)?bye)\b/gi;
+
 interface Said {
   /** Null once the user is done. */
   message: string | null;
@@ -74,7 +78,7 @@ export async function nextMessage(user: SimulatedUser, lines: Line[], turn: numb
     if (/<\/?(message|conversation)\b/.test(text)) return undefined;
     if (!text.toUpperCase().includes(DONE) && !/^\W*DONE\W*$/.test(text)) return { message: text };
     const words = text.replace(/\[DONE\]|^\W*DONE\W*$/gi, "").trim();
-    if (/[\p{L}\p{N}]/u.test(words)) return { message: words, isLast: true };
+    if (/[\p{L}\p{N}]/u.test(words.replace(FAREWELL, ""))) return { message: words, isLast: true };
     return turn > 1 ? { message: null } : undefined;
   };
   return recordedVerdict(recorder, model, {

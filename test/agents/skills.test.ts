@@ -29,7 +29,7 @@ test("agents ls finds skills, plugins' agents and prompt files, and the project'
     "extra agent 0",
     "helper agent 1",
     "helper agent 1",
-    "pdf skill 1",
+    "pdf skill 2",
   ]);
   expect(listed.find(({ name }) => name === "pdf").description).toBe("Use for pdf: any kind.");
   expect((await box.cli("agents show pdf")).stdout).toContain("Do pdf well.");

@@ -212,10 +212,10 @@ describe("a score", () => {
     ];
     const script = ({ question }) => (question === "empty" ? " " : question);
     const { box } = await setUp({ script, suite: { minScore: 0.7, cases }, files });
-    expect((await box.json()).statuses).toEqual(["errored", "failed", "failed"]);
+    expect((await box.json()).statuses).toEqual(["errored", "failed", "errored"]);
   });
 
-  test("takes a score that is not from 0 to 1 as its check's pass or failure", async () => {
+  test("errors on a score that is not from 0 to 1, under not too", async () => {
     const files = {
       "c.mjs": `export const poor = () => ({ pass: false, score: 2 });
         export const close = () => ({ pass: true, score: -3 });
@@ -224,7 +224,7 @@ describe("a score", () => {
     const [poor, close, high] = ["poor", "close", "high"].map((name) => ({ custom: `../c.mjs#${name}` }));
     const cases = [poor, close, { not: close }, { not: high }].map((check, n) => ({ name: `${n}`, expect: [check] }));
     const run = await (await project({ prompt: "a", minScore: 0.7, cases }, files)).json();
-    expect(run.statuses).toEqual(["failed", "passed", "failed", "failed"]);
+    expect(run.statuses).toEqual(["errored", "errored", "errored", "failed"]);
     expect(run.cases[3].message).toBe("The score is 0.1; minScore is 0.7.");
   });
 
