@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { parse } from "yaml";
+import { verdict } from "../support/project.js";
 import { IMPORT, imported, promptfooProject } from "./imported.js";
 
 const having = (...assert) => ({ vars: { text: "Hi" }, assert });
@@ -124,4 +125,20 @@ test("code that throws or returns no verdict errors its case, also under not-", 
   const { cases } = await (await imported({ tests })).run();
   expect(cases.map(({ status }) => status)).toEqual(Array(3).fill("errored"));
   expect(cases[2].message).toContain("ZeroDivisionError");
+});
+
+test("an imported case fails where its original would", async () => {
+  const parsed = (text) => ({
+    vars: { text },
+    assert: [{ type: "is-json", value: { required: ["a"] }, transform: "JSON.parse(output)" }],
+  });
+  const tests = [
+    having({ type: "answer-relevance" }),
+    { ...having({ type: "not-javascript", value: "0.9" }), threshold: 0.5 },
+    parsed('{"b": 1}'),
+    parsed('{"a": 1}'),
+  ];
+  const reply = ({ isJudge, question }) => (isJudge ? verdict(true, "Barely.", 0.3) : question);
+  const { run } = await imported({ tests }, {}, reply);
+  expect((await run()).statuses).toEqual(["failed", "failed", "failed", "passed"]);
 });

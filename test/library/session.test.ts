@@ -139,3 +139,12 @@ test.each([
   await expect(act(session)).rejects.toThrow();
   await expect(session.close({ strict: true })).rejects.toThrow("not served");
 });
+
+test("a judgement that cannot fail is warned of", async () => {
+  const { box } = await setUp({ script: verdict(true, "Fine.", 1) });
+  const warnings = [];
+  const session = open(box, { onWarning: (message) => warnings.push(message) });
+  await session.judge("Hi", "Kind?", { threshold: 0 });
+  await session.judge("", "Kind?");
+  expect(warnings).toEqual([expect.stringContaining("threshold: 0"), expect.stringContaining("is empty")]);
+});
