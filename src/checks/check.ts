@@ -58,8 +58,9 @@ export type Test = (subject: Subject) => Outcome | Promise<Outcome>;
 export type Labeller = (turn: Turn, output: Output | undefined) => Label | undefined;
 
 /**
- * What a check reads, and what it seeks. It may read only what the model `requests` and what that costs, or tools' `results`, the `effects` that tools had, or the whole
- * `conversation`. It may use a `pattern`, or seek an `absence`, and so pass only because it cannot see through a mask.
+ * What a check reads, and what it seeks. It may read only the model's `requests` for tools and their cost, the tools'
+ * `results`, the `effects` that tools had, or the whole `conversation`.
+ * It may use a `pattern`, or seek an `absence`, and so pass only because it cannot see through a mask.
  */
 export type Trait = "results" | "effects" | "conversation" | "pattern" | "absence" | "requests";
 

@@ -1,8 +1,7 @@
 /** Checks on what an agent did with its workspace and its skills. */
 
 import { UserError } from "../core/errors.js";
-import type { Json } from "../core/json.js";
-import { asObject, asText, canonical } from "../core/json.js";
+import { asObject, asText, canonical, type Json } from "../core/json.js";
 import { suggest } from "../core/text.js";
 import { flag, list, raw, refine, ShapeError, shorthand, struct } from "../formats/shape.js";
 import { JudgeCalls } from "../judge/judge-calls.js";

@@ -1,9 +1,9 @@
 import type { Recorder } from "../calls/recorder.js";
-import type { Outcome } from "../checks/check.js";
 import {
   type Check,
   type CheckResult,
   described,
+  type Outcome,
   resultOf,
   resultOfError,
   type Status,
@@ -17,8 +17,7 @@ import type { Message } from "../core/model.js";
 import { plural } from "../core/text.js";
 import { issueLine } from "../formats/json-schema/wording.js";
 import { JudgeCalls } from "../judge/judge-calls.js";
-import type { Pass } from "../scoring/credit.js";
-import { endingOf, hollowPasses, isCutAtMaxSteps, withUsableScore } from "../scoring/credit.js";
+import { endingOf, hollowPasses, isCutAtMaxSteps, type Pass, withUsableScore } from "../scoring/credit.js";
 import type { CaseResult } from "../scoring/results.js";
 import { asksForScores, weightedScore } from "../scoring/score.js";
 import { reaches } from "../scoring/statistics/intervals.js";

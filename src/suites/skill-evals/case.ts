@@ -57,7 +57,8 @@ export async function contentOf(fields: Fields, skill: Skill, project: Project):
   }
   // Even with no input: assertions speak of files that are written, and adding one must not change the request.
   const settings = { ...common, workspace: { files }, expect: checks };
-  const bare = await inputsOf(listed, skill.folder, project, skill.place.file);
+  const hasSkillFile = files.some(({ content }) => typeof content !== "string" && content.from === skill.place.file);
+  const bare = hasSkillFile ? await inputsOf(listed, skill.folder, project, skill.place.file) : { files, mention };
   const withoutSkill = { ...settings, prompt: asked + bare.mention, workspace: { files: bare.files } };
   const own = choice ? { skills: choice.skills, expect: [...checks, ...choice.expect] } : { skill: skill.folder };
   return { settings: { ...settings, ...own }, withoutSkill };
