@@ -51,6 +51,12 @@ describe("tables", () => {
     expect((await box.cli("run")).stderr).toMatch(/yaml:\d+: The workbook has no visible sheet "Shet1"/);
   });
 
+  test("sheet is refused for a table that is no workbook", async () => {
+    const suite = { prompt: "{{id}}", cases: [{ file: "a.csv", sheet: "Returns" }] };
+    const { box } = await setUp({ suite, files: { "prompts/a.csv": "id\n1\n" } });
+    expect(await box.cli("run")).toMatchObject({ code: 2, stderr: expect.stringContaining("is not a workbook") });
+  });
+
   test("a row of units is warned of", async () => {
     const { stderr } = await run(
       { prompt: "Is {{item}} {{price}}?", cases: "a.csv" },

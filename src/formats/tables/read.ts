@@ -88,6 +88,8 @@ function readJsonRows(text: string, file: string, isNamedLines: boolean): Row[] 
 
 export async function readTable(file: string, options: TableOptions): Promise<Table> {
   const extension = extname(file).toLowerCase();
+  if (options.sheet && extension !== ".xlsx")
+    throw new UserError({ what: `${at(file)} is not a workbook, so it has no sheets.`, next: "Remove sheet." });
   if ([".json", ".jsonl", ".ndjson"].includes(extension))
     return { rows: readJsonRows(readTableText(file, options), file, extension !== ".json"), isGrid: false };
   if ([".yaml", ".yml"].includes(extension))
