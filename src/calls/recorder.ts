@@ -20,6 +20,7 @@ import {
   schemaMarks,
   withMarks,
 } from "../recording/index.js";
+import type { Session } from "../targets/connection.js";
 import type { Gateway, GatewayOptions } from "../targets/gateway.js";
 import { fingerprintOf } from "../targets/gateway.js";
 import type { Reuse } from "../targets/model/prompt-cache.js";
@@ -73,7 +74,7 @@ export class Recorder {
   readonly unmasked = new WeakMap<Reply, Reply>();
   /** Whether the conversation will go on after the turn that is under way. */
   hasTurnsAhead = false;
-  private conversationId: string | undefined;
+  private session: Session | undefined;
   private lastAnswer: (EarlierAnswer & { file: string | undefined }) | undefined;
 
   constructor(
@@ -165,8 +166,9 @@ export class Recorder {
         make: async () => {
           await beforeLive?.();
           const live = { ...options, sources: this.fingerprintOf(ref).marks, reuse: this.reuseOf(request) };
-          this.conversationId ??= randomUUID();
-          const made = storedReply(await gateway.reply(ref, request, { ...live, conversationId: this.conversationId }));
+          this.session ??= { id: randomUUID(), hasTurnsAhead: false };
+          this.session.hasTurnsAhead = this.hasTurnsAhead;
+          const made = storedReply(await gateway.reply(ref, request, { ...live, session: this.session }));
           unmaskedReplies.set(made, unmasked);
           return made;
         },

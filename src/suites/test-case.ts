@@ -23,7 +23,7 @@ import { type SimulatedUser, simulatedUserOf } from "./simulated-user.js";
 import { fittedToClient } from "./skill-evals/tools.js";
 import { fillCheck, holdsTemplate } from "./templates/checks.js";
 import { isTemplate, Scope } from "./templates/scope.js";
-import { warnOfUnlinkedTurns, warnOfUnsentMessages, warnOfUnsentOptions } from "./unsent.js";
+import { warnOfUnsentMessages, warnOfUnsentTurns, warnOfUnsentVariant } from "./unsent.js";
 import { hasPrompt, layersOf, mayRedefineTools, storedName } from "./variants.js";
 
 export interface TestTurn {
@@ -289,8 +289,8 @@ export class CaseBuilder {
     const asked = await this.turns(entry, scope, parts);
     for (const { messages } of asked.turns)
       warnOfUnsentMessages(this.sharedParts.project, assembly.agent, messages, entry.place);
-    if (this.variant) warnOfUnsentOptions(this.sharedParts.project, assembly.agent, this.variant);
-    warnOfUnlinkedTurns(
+    if (this.variant) warnOfUnsentVariant(this.sharedParts.project, assembly.agent, this.variant);
+    warnOfUnsentTurns(
       this.sharedParts.project,
       assembly.agent,
       asked.simulatedUser?.maxTurns ?? asked.turns.length,

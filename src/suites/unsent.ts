@@ -27,25 +27,27 @@ export function warnOfUnsentVars(project: Project, client: ResolvedClient, vars:
     );
 }
 
-/** Each of a conversation's turns must reach the application, and must be linked to the turns before. */
-export function warnOfUnlinkedTurns(project: Project, agent: Agent, turns: number, { file }: Place): void {
+export function warnOfUnsentTurns(project: Project, agent: Agent, turns: number, { file }: Place): void {
   const client = project.resolvedClients.get(agent.model.client);
-  if (client === undefined || turns < 2) return;
-  const warn = (what: string): void => project.warn(`${shownPath(file)}: the client "${client.name}" ${what}`);
-  if (sendsNoneOf(client, "prompt", "messages"))
-    warn("sends the same request for every turn. Add {{prompt}} to its body.");
-  else if (sendsNoneOf(client, "messages", "history", "conversationId"))
-    warn(
-      "sends each turn by itself, so the application cannot know the earlier ones. Add {{history}}, {{messages}} or {{conversationId}} to its body.",
+  if (client && turns > 1 && sendsNoneOf(client, "prompt", "messages"))
+    project.warn(
+      `${shownPath(file)}: the client "${client.name}" sends the same request for every turn. Add {{prompt}} to its body.`,
     );
 }
 
 /** Variants that differ only in what is never sent would seem to tie. */
-export function warnOfUnsentOptions(project: Project, agent: Agent, { name, settings, place }: Variant): void {
+export function warnOfUnsentVariant(project: Project, agent: Agent, { name, settings, place }: Variant): void {
   const client = project.resolvedClients.get(agent.model.client);
-  if (client?.target.sends && settings.options)
-    project.warn(
-      `${place.at("options").where}: the client "${client.name}" sends no options, so those of the variant "${name}" do nothing.`,
+  if (!client?.target.sends) return;
+  const warn = (key: string, what: string): void =>
+    project.warn(`${place.at(key).where}: the client "${client.name}" ${what}`);
+  if (settings.options) warn("options", `sends no options, so those of the variant "${name}" do nothing.`);
+  if (settings.model && agent.model.model && sendsNoneOf(client, "model"))
+    warn("model", `sends no model, so that of the variant "${name}" does nothing. Add {{model}} to the client's body.`);
+  if ((settings.prompt ?? settings.promptFrom) !== undefined && sendsNoneOf(client, "prompt", "messages"))
+    warn(
+      "prompt",
+      `sends no prompt, so that of the variant "${name}" does nothing. Add {{prompt}} to the client's body.`,
     );
 }
 

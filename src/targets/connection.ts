@@ -10,12 +10,18 @@ export interface Embedded {
   costUsd?: number;
 }
 
+/** The live calls of one conversation. Nothing of it is in a key. */
+export interface Session {
+  id: string;
+  /** Whether the conversation will go on after the turn that is under way. */
+  hasTurnsAhead: boolean;
+}
+
 export interface ReplyOptions extends CallOptions {
   /** Hashes of the files that decide the reply besides the request. A batch sent under others cannot serve. */
   sources?: object;
   marks?: CacheMarks;
-  /** New for each live conversation, and in no key. */
-  conversationId?: string;
+  session?: Session;
   /** Told of each reply that the vendor counted, but that cannot be used. */
   onWaste?(usage: Usage): Promise<void>;
 }

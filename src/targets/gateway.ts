@@ -49,7 +49,7 @@ export interface GatewayOptions extends CallOptions {
   /** Without it, nothing is done for the vendor's prompt cache. */
   reuse?: Reuse;
   sources?: ReplyOptions["sources"];
-  conversationId?: string;
+  session?: ReplyOptions["session"];
   onCached?(saving: CacheSaving): void;
   /** Told of each reply that was paid for and could not be used. */
   onWaste?(waste: Pick<Reply, "usage" | "costUsd">): void;
@@ -134,7 +134,7 @@ export class Gateway {
     const reply: Connection["reply"] = async (
       _model,
       request,
-      { marks: _marks, sources: _sources, conversationId: _id, ...options },
+      { marks: _marks, sources: _sources, session: _session, ...options },
     ) => {
       const { state, ...rest } = await model.reply(request, options);
       return { ...rest, state: state?.data };
@@ -258,7 +258,7 @@ export class Gateway {
       signal: options.signal,
       marks,
       sources: options.sources,
-      conversationId: options.conversationId,
+      session: options.session,
       onText: stream || (release && client?.stream) ? onText : undefined,
       onWaste: async (usage) => {
         const costUsd = await this.charge(ref, usage);

@@ -4,14 +4,15 @@ import { randomUUID } from "node:crypto";
 import { ProviderError, UserError } from "../../core/errors.js";
 import { isJsonObject, type Json, type JsonObject, jsonText, stringifyJson, toJsonObject } from "../../core/json.js";
 import type { Message, Request } from "../../core/model.js";
-import type { Connection } from "../connection.js";
+import type { Connection, Session } from "../connection.js";
 import { failureOf } from "../failures.js";
 import { observeRequest, observeResponse } from "../model/http-client.js";
 import type { Network } from "../target.js";
 import type { HttpResponse } from "../transport.js";
-import { readReply } from "./reply.js";
+import { Memory } from "./memory.js";
+import { conversationIdIn, partsOf, readReply } from "./reply.js";
 import type { Application } from "./settings.js";
-import { filledHeader, filledJson, filledUrl } from "./template.js";
+import { filledHeader, filledJson, filledUrl, withoutTag } from "./template.js";
 
 function spelled(message: Message): object {
   const { role, text: content } = message;
@@ -27,7 +28,7 @@ function spelled(message: Message): object {
 function valuesOf(
   model: string,
   { instructions = "", messages, tools = [], vars }: Request,
-  conversationId: string,
+  conversationId: Json,
 ): JsonObject {
   const last = messages.findLastIndex(({ role }) => role === "user");
   const said = [...(instructions ? [{ role: "system", content: instructions }] : []), ...messages.map(spelled)];
@@ -68,14 +69,18 @@ function failureIn({ status, headers, text }: HttpResponse): ProviderError {
   });
 }
 
+const memories = new WeakMap<Session, Memory>();
+
 export function applicationConnection(
   application: Application,
   { client, transport, pacer, keys, context }: Network,
 ): Connection {
   const { method } = application;
+  const { uses, hasSession } = application;
+  const givesItsId = application.reply.conversationId !== undefined;
   /** A session that has handled a turn would take a second try for another turn. */
-  function mayHaveHeard(error: unknown): unknown {
-    if (!(error instanceof ProviderError) || !application.uses.includes("conversationId")) return error;
+  function notAgain(error: unknown): unknown {
+    if (!(error instanceof ProviderError)) return error;
     const isUnheard = error.status === 429 || error.status === 503 || /ECONNREFUSED/.test(error.vendorMessage);
     const advice = "The turn is not sent again, since its session may have heard it. Record again to start over.";
     return isUnheard || !error.failure.retryable
@@ -83,15 +88,28 @@ export function applicationConnection(
       : new ProviderError({ ...error.failure, retryable: false, advice });
   }
   return {
-    async reply(model, request, { signal, conversationId = randomUUID() }) {
-      const values = valuesOf(model, request, conversationId);
+    async reply(model, request, { signal, session = { id: randomUUID(), hasTurnsAhead: false } }) {
+      const memory = memories.get(session) ?? new Memory();
+      memories.set(session, memory);
+      // A first turn that fails leaves the conversation no cookie and no id, so a second try starts afresh.
+      const isNamedByUs = uses.includes("conversationId")
+        ? !givesItsId
+        : session.hasTurnsAhead && application.vars.length > 0;
+      const mayHaveHeard = (error: unknown): unknown =>
+        hasSession && (memory.hasReplies || isNamedByUs) ? notAgain(error) : error;
+      if (memory.hasReplies && hasSession && !uses.includes("conversationId") && !memory.hasCookies)
+        context.warn(
+          `The client "${client.name}" sends each turn by itself, and the application set no cookie, so it may not know the earlier turns. Add {{history}}, {{messages}} or {{conversationId}} to the client's body.`,
+        );
+      const lacksId = givesItsId && memory.conversationId === undefined;
+      const values = valuesOf(model, request, givesItsId ? (memory.conversationId ?? "") : session.id);
+      const template = lacksId ? withoutTag(application.body, "conversationId") : application.body;
       const url = filledUrl(client.endpoint, values);
       const own = Object.fromEntries(
         Object.entries(client.headers).map(([name, value]) => [name, filledHeader(value, values)]),
       );
       const contentType = own["content-type"] ?? "application/json";
-      const body =
-        application.body === undefined ? undefined : encoded(filledJson(application.body, values), contentType);
+      const body = template === undefined ? undefined : encoded(filledJson(template, values), contentType);
       return pacer.run(body?.length ?? 0, signal, () =>
         keys.use(signal, async (key) => {
           const headers = {
@@ -99,6 +117,7 @@ export function applicationConnection(
             "user-agent": "llmtest",
             ...(key && { authorization: `Bearer ${key}` }),
             ...own,
+            ...(memory.hasCookies && { cookie: memory.cookieHeader(own.cookie) }),
           };
           observeRequest(context, url, headers, body);
           const started = performance.now();
@@ -124,10 +143,14 @@ export function applicationConnection(
           }
           let reply: ReturnType<typeof readReply>;
           try {
-            reply = readReply(application, text.replace(/^\ufeff/, ""), response.headers, request);
+            const parts = partsOf(text, response.headers);
+            reply = readReply(application, parts, request);
+            memory.conversationId = conversationIdIn(application, parts, lacksId) ?? memory.conversationId;
           } catch (error) {
             throw mayHaveHeard(error);
           }
+          memory.keepCookies(response.headers);
+          memory.hasReplies = true;
           // A stream is shown put together, because a secret can be cut in two by its events.
           observeResponse(context, url, status, type.includes("application/json") ? text : stringifyJson(reply));
           return { ...reply, latencyMs };

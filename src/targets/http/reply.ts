@@ -77,14 +77,28 @@ function finishOf(parts: Part[]): Finish {
   return reasons.flatMap((reason) => own(FINISHES_BY_WORD, reason) ?? []).at(-1) ?? "stop";
 }
 
-export function readReply({ reply }: Application, text: string, headers: ResponseHeaders, request: Request): WireReply {
+/** A response's events, or its whole body as one. */
+export function partsOf(received: string, headers: ResponseHeaders): Part[] {
+  const text = received.replace(/^\ufeff/, "");
   refuseGarbled(text, headers);
-  const parts = eventsOf(text, String(headers["content-type"] ?? "")) ?? [partOf(text)];
+  return eventsOf(text, String(headers["content-type"] ?? "")) ?? [partOf(text)];
+}
+
+/** The id that the application gave the conversation. Once it has given one, it need not repeat it. */
+export function conversationIdIn({ reply }: Application, parts: Part[], isNeeded: boolean): Json | undefined {
+  const path = reply.conversationId;
+  return path && foundAt({ ...path, isOptional: path.isOptional || !isNeeded }, parts, false).at(-1);
+}
+
+export function readReply({ reply }: Application, parts: Part[], request: Request): WireReply {
   // As in a stream. Its text is then an apology, which would pass any check of what a reply must not say.
   const failure = parts.find(
-    ({ value }) => holdsError(asObject(value).error) || isGraphQlFailure(asObject(value), reply.text !== undefined),
+    ({ value }) =>
+      holdsError(asObject(value).error) ||
+      isGraphQlFailure(asObject(value), reply.text !== undefined) ||
+      (reply.text !== undefined && /^error$/i.test(asText(asObject(value).status))),
   );
-  const isRead = /^errors?\b/.test(reply.text?.path ?? "");
+  const isRead = /^(errors?|status)\b/.test(reply.text?.path ?? "");
   if (failure && !isRead) throw failureOf(200, {}, failure.data);
   const listAt = (path: ReplyPath | undefined): Json[] | undefined =>
     path && foundAt(path, parts, true).flatMap((value) => (Array.isArray(value) ? value : [value]));

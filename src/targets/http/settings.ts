@@ -22,7 +22,10 @@ export type Method = Parsed<typeof methodShape>;
 export const applicationFields = {
   method: { ...methodShape, parse: (written: unknown): Method => methodShape.parse(text.parse(written).toUpperCase()) },
   body: refine(raw(), (body) => json.parse(body)),
-  reply: shorthand("text", struct({}, { text: pathShape, toolCalls: pathShape, chunks: pathShape })),
+  reply: shorthand(
+    "text",
+    struct({}, { text: pathShape, toolCalls: pathShape, chunks: pathShape, conversationId: pathShape }),
+  ),
 };
 
 type Written = { [Key in keyof typeof applicationFields]?: Parsed<(typeof applicationFields)[Key]> } & {
@@ -38,6 +41,8 @@ export interface Application {
   uses: string[];
   vars: string[];
   varsInText: string[];
+  /** It is given an id, or is not given the earlier turns, and so must remember them: by a cookie or a var. */
+  hasSession: boolean;
   /** PART OF THE SNAPSHOT FORMAT: how it is asked and read, but not at which host or with which key. */
   mark: string;
   missingVariable: string | undefined;
@@ -82,6 +87,13 @@ export function applicationOf(written: Written, place: Place, env: Environment):
       "The client would send every case the same request.",
       'Add body: { question: "{{prompt}}" }, quotes included.',
     );
+  if (reply.conversationId && !uses.includes("conversationId"))
+    throw place
+      .at("reply", "conversationId")
+      .error(
+        "The conversation's id is read, but never sent back.",
+        "Put {{conversationId}} in the body, the endpoint or a header.",
+      );
   const isJson = Object.entries(headers).every(
     ([name, value]) => !/^content-type$/i.test(name) || value.includes("json"),
   );
@@ -104,6 +116,7 @@ export function applicationOf(written: Written, place: Place, env: Environment):
     uses,
     vars,
     varsInText,
+    hasSession: uses.includes("conversationId") || !(uses.includes("messages") || uses.includes("history")),
     mark,
     missingVariable,
     secrets,

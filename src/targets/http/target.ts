@@ -9,12 +9,12 @@ export const applicationKind: TargetKind = {
   fields: applicationFields,
   create(written, { name, place, env }) {
     const application = applicationOf(place.parse(shape, written), place, env);
-    const { uses, vars, varsInText, mark, secrets, missingVariable, reply } = application;
+    const { uses, vars, varsInText, mark, secrets, missingVariable, reply, hasSession } = application;
     return {
       connect: async ({ network }) =>
         (await import("./connection.js")).applicationConnection(application, await network()),
       fingerprint: () => ({ marks: { "(application)": mark }, program: name }),
-      hasSession: uses.includes("conversationId"),
+      hasSession,
       hasOwnTools: () => reply.toolCalls !== undefined,
       ...{ vars, varsInText, sends: uses, cannotJudge: true, secrets, missingVariable },
       advice: {

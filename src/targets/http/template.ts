@@ -1,6 +1,6 @@
 /** Fills in a request to an application. A value goes in as JSON or as an encoded part of a URL, never as raw text. */
 import { UserError } from "../../core/errors.js";
-import { type Json, type JsonObject, jsonText, mapStrings } from "../../core/json.js";
+import { asText, isJsonObject, type Json, type JsonObject, jsonText, mapStrings } from "../../core/json.js";
 import { quote } from "../../core/text.js";
 import { valueAt } from "./paths.js";
 
@@ -44,6 +44,13 @@ export const filledJson = (template: Json, values: JsonObject): Json =>
     const tag = LONE_TAG.exec(text)?.[1];
     return tag === undefined ? filledText(text, values) : valueFor(tag, values);
   });
+
+/** Without the members whose whole value is this tag. */
+export function withoutTag(template: Json | undefined, tag: string): Json | undefined {
+  if (!isJsonObject(template)) return template;
+  const kept = Object.entries(template).filter(([, value]) => LONE_TAG.exec(asText(value))?.[1] !== tag);
+  return Object.fromEntries(kept.map(([name, value]) => [name, withoutTag(value, tag)]));
+}
 
 export function filledUrl(template: string, values: JsonObject): URL {
   const filled = filledText(template, values, (text) => encodeURIComponent(Buffer.from(text).toString()));

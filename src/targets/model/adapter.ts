@@ -13,6 +13,7 @@ import {
 import { MASK } from "../../core/mask.js";
 import type { Attachment, Citation, Reply, Request, VendorState } from "../../core/model.js";
 import type { Options } from "../../core/options.js";
+import type { Usage } from "../../core/usage.js";
 import type { Quirks } from "./quirk-kinds.js";
 
 /** Where the starts that are to be cached end, as lengths of the instructions or of the first message's text. */
@@ -42,6 +43,8 @@ export interface Assembler {
   add(event: JsonObject): string;
   /** Undefined if the stream never said that it was complete. */
   body(sawDone: boolean): JsonObject | undefined;
+  /** What the stream has counted so far, which is billed even if it breaks off. */
+  usage(): Usage;
 }
 
 export interface EmbeddingAdapter {

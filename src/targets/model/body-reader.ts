@@ -26,8 +26,9 @@ export class BodyReader {
   }
 
   private add(event: JsonObject): void {
-    refuseErrors(event);
+    // First, since an event that reports a failure may also count its tokens.
     const piece = this.assembler.add(event);
+    refuseErrors(event);
     if (piece) this.onText?.(piece);
   }
 

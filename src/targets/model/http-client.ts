@@ -111,10 +111,12 @@ export function exchange(
   const { method = "POST", body } = call;
   const url = urlOf(parts, call.path);
 
+  let assembler = adapter.assembler();
+
   async function attempt(key: string | undefined): Promise<HttpResult> {
     const sent = headersOf(parts, call, key);
     observeRequest(context, url, sent, body);
-    const reader = new BodyReader(adapter.assembler(), onText);
+    const reader = new BodyReader(assembler, onText);
     const hear = call.listener?.listen();
     const started = performance.now();
     const { status, text, headers } = await transport.send({
@@ -139,7 +141,9 @@ export function exchange(
 
   return pacer.run(body?.length ?? 0, signal, () =>
     keys.use(signal, attempt).catch(async (error: unknown) => {
-      if (error instanceof ProviderError && error.failure.usage) await onWaste?.(error.failure.usage);
+      const usage = (error instanceof ProviderError && error.failure.usage) || assembler.usage();
+      assembler = adapter.assembler();
+      if (usage.inputTokens !== undefined || usage.outputTokens !== undefined) await onWaste?.(usage);
       if (!(error instanceof ProviderError) || !call.listener?.hasPassedOn) throw error;
       throw new ProviderError({ ...error.failure, retryable: false, advice: "Nothing was stored. Run again." });
     }),

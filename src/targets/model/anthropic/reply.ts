@@ -1,5 +1,6 @@
 import { asNumber, asObject, asObjects, asText, type Json, type JsonObject, jsonText } from "../../../core/json.js";
 import type { Finish, HostedCall } from "../../../core/model.js";
+import type { Usage } from "../../../core/usage.js";
 import { knownFinish } from "../../failures.js";
 import { type Assembler, distinctCitations, readArguments, sumCounts, unreadable, type WireReply } from "../adapter.js";
 
@@ -34,18 +35,19 @@ function hostedCall(use: JsonObject, blocks: JsonObject[]): HostedCall {
   };
 }
 
+const usageOf = (usage: JsonObject): Usage => ({
+  inputTokens: sumCounts(usage.input_tokens, usage.cache_creation_input_tokens, usage.cache_read_input_tokens),
+  outputTokens: asNumber(usage.output_tokens),
+  cacheReadTokens: asNumber(usage.cache_read_input_tokens),
+  cacheWriteTokens: asNumber(usage.cache_creation_input_tokens),
+});
+
 export function fromAnthropicBody(body: JsonObject): WireReply {
   if (!Array.isArray(body.content)) throw unreadable(body);
   const blocks = asObjects(body.content);
   const ofType = (...types: string[]): JsonObject[] => blocks.filter(({ type }) => types.includes(asText(type)));
-  const usage = asObject(body.usage);
   const citations = ofType("text").flatMap((block) => asObjects(block.citations));
-  const counts = {
-    inputTokens: sumCounts(usage.input_tokens, usage.cache_creation_input_tokens, usage.cache_read_input_tokens),
-    outputTokens: asNumber(usage.output_tokens),
-    cacheReadTokens: asNumber(usage.cache_read_input_tokens),
-    cacheWriteTokens: asNumber(usage.cache_creation_input_tokens),
-  };
+  const counts = usageOf(asObject(body.usage));
   return {
     text: ofType("text")
       .map(({ text }) => asText(text))
@@ -108,6 +110,7 @@ export function anthropicAssembler(): Assembler {
       } else if (event.type === "message_stop") isComplete = true;
       return "";
     },
+    usage: () => usageOf(usage),
     body() {
       for (const [block, written] of inputs) block.input = readArguments(written);
       return isComplete ? { ...message, content: [...blocks.values()], usage } : undefined;

@@ -1,5 +1,6 @@
 import { asList, asNumber, asObject, asObjects, asText, type JsonObject, unlessEmpty } from "../../../core/json.js";
 import type { Finish, HostedCall } from "../../../core/model.js";
+import type { Usage } from "../../../core/usage.js";
 import { knownFinish } from "../../failures.js";
 import { type Assembler, distinctCitations, readArguments, sumCounts, unreadable, type WireReply } from "../adapter.js";
 
@@ -50,6 +51,16 @@ function hostedCalls(candidate: JsonObject, parts: JsonObject[]): HostedCall[] {
   return calls;
 }
 
+function usageOf(body: JsonObject): Usage {
+  const usage = asObject(body.usageMetadata);
+  const inputTokens = sumCounts(usage.promptTokenCount, usage.toolUsePromptTokenCount);
+  return {
+    inputTokens,
+    outputTokens: sumCounts(usage.candidatesTokenCount, usage.thoughtsTokenCount) ?? (inputTokens && 0),
+    cacheReadTokens: asNumber(usage.cachedContentTokenCount),
+  };
+}
+
 export function fromGeminiBody(body: JsonObject): WireReply {
   const [candidate = {}] = asObjects(body.candidates);
   const isBlocked = Boolean(asObject(body.promptFeedback).blockReason);
@@ -61,8 +72,6 @@ export function fromGeminiBody(body: JsonObject): WireReply {
   const sources = asObjects(asObject(candidate.groundingMetadata).groundingChunks).map((chunk) =>
     asObject(chunk.web ?? chunk.retrievedContext),
   );
-  const usage = asObject(body.usageMetadata);
-  const inputTokens = sumCounts(usage.promptTokenCount, usage.toolUsePromptTokenCount);
   const needsState = parts.some(
     (part) =>
       part.thoughtSignature ||
@@ -71,11 +80,7 @@ export function fromGeminiBody(body: JsonObject): WireReply {
       part.toolResponse ||
       asObject(part.functionCall).id,
   );
-  const counts = {
-    inputTokens,
-    outputTokens: sumCounts(usage.candidatesTokenCount, usage.thoughtsTokenCount) ?? (inputTokens && 0),
-    cacheReadTokens: asNumber(usage.cachedContentTokenCount),
-  };
+  const counts = usageOf(body);
   return {
     text: textOf(false),
     reasoning: textOf(true),
@@ -108,6 +113,7 @@ export function geminiAssembler(): Assembler {
       candidate = { ...candidate, ...next, groundingMetadata };
       return added.map((part) => (part.thought ? "" : asText(part.text))).join("");
     },
+    usage: () => usageOf(whole),
     body: () =>
       candidate.finishReason || asObject(whole.promptFeedback).blockReason
         ? { ...whole, candidates: [{ ...candidate, content: { parts: joinTexts(parts) } }] }

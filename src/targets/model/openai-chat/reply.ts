@@ -151,6 +151,7 @@ export function chatAssembler(): Assembler {
       message.extra_content ??= delta.extra_content;
       return textIn(delta.content) + asText(delta.refusal);
     },
+    usage: () => openaiUsage(asObject(rest.usage)),
     body(sawDone) {
       if (!sawChoice || (!finish && !sawDone)) return undefined;
       const toolCalls = calls.map(({ id, name, written, extra }) => ({

@@ -86,6 +86,7 @@ export function responsesAssembler(): Assembler {
       if (type === "response.output_item.done") items.push(asObject(event.item));
       return type === "response.output_text.delta" || type === "response.refusal.delta" ? asText(event.delta) : "";
     },
+    usage: () => openaiUsage(asObject(response?.usage)),
     body: () => response && { ...response, output: asObjects(response.output).length > 0 ? response.output : items },
   };
 }
