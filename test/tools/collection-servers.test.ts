@@ -66,9 +66,12 @@ for (const server of databaseServers())
       expect(box.snapshots()).toEqual(snapshots);
     });
 
-    test.runIf(isPostgres)("times are compared as times, and money as numbers", async () => {
-      const { url } = await server.database(`create table sales (id integer primary key, at timestamptz, paid money);
-        insert into sales values (1, '2024-01-05 14:30Z', 9.5), (2, '2024-01-05 09:00Z', 100)`);
+    test("times are compared as times, and money as numbers", async () => {
+      const [types, zone] = isPostgres
+        ? ["at timestamptz, paid money", "set time zone 'UTC'"]
+        : ["at timestamp(3), paid decimal(9, 2)", "set time_zone = '+00:00'"];
+      const { url } = await server.database(`${zone}; create table sales (id integer primary key, ${types});
+        insert into sales values (1, '2024-01-05 14:30', 9.5), (2, '2024-01-05 09:00', 100)`);
       const finding = (field, op, value) => ({ collection: { name: "sale", filter: { field, op, value }, count: 1 } });
       const checks = [
         finding("at", "gte", "2024-01-05T10:00:00Z"),

@@ -41,7 +41,7 @@ export interface Dialect {
   /** To compare with a term: text, or a list as JSON. */
   text(value: string, isList: boolean): Sql;
   /** A text as the server would spell it in this column, where one value has several spellings. */
-  respelled?(column: Column, value: string): string;
+  respelled(column: Column, value: string): string | undefined;
   position(text: Sql, part: string): Sql;
   holds(column: Column, inner: string[], item: Item): Sql;
   /** To store in the column, or to compare with it as it is. */

@@ -17,6 +17,8 @@ import {
   storedPlainly,
 } from "./dialect.js";
 
+import { fractionOf, timeOf } from "./times.js";
+
 const KINDS: [RegExp, Column["kind"]][] = [
   [/^(tinyint|bit)\(1\)/, "boolean"],
   [/^((tiny|small|medium|big)?int|decimal|year)\b/, "number"],
@@ -101,6 +103,7 @@ export const mysql: Dialect = {
     const columns = rows.map(
       ({ name, type, role, extra, fallback }): Column => ({
         name,
+        type,
         kind: json.includes(name) ? "json" : KINDS.find(([pattern]) => pattern.test(type))?.[1],
         isKey: role === "PRI",
         isComputed: /(virtual|stored) generated/i.test(extra),
@@ -115,6 +118,11 @@ export const mysql: Dialect = {
     };
   },
   asText: ({ name, kind }) => sql`cast(${kind === "boolean" ? sql`${sql.id(name)} <> 0` : sql.id(name)} as char)`,
+  respelled({ type = "" }, value) {
+    const [, name, places = 0] = /^(datetime|timestamp)(?:\((\d)\))?/.exec(type) ?? [];
+    const time = name === undefined ? undefined : timeOf(value, name === "timestamp");
+    return time && `${time.day} ${time.clock}${fractionOf(time, Number(places))}`;
+  },
   term(column, inner, type) {
     const own = sql.id(column.name);
     if (column.kind === "number") return own;

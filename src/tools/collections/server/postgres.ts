@@ -5,6 +5,8 @@ import type { Sql } from "../filter.js";
 import type { Refusal } from "../wording.js";
 import { CONNECT_MS, type Column, type Dialect, loadDriver, lowerAscii, namesOf, STATEMENT_MS } from "./dialect.js";
 
+import { fractionOf, timeOf } from "./times.js";
+
 const KINDS: [RegExp, Column["kind"]][] = [
   [/^_?(bytea|vector|halfvec|tsvector|geometry|geography)$/, undefined],
   [/^_/, "list"],
@@ -31,18 +33,6 @@ const REFUSALS: [string, Refusal][] = [
 /** As text, money has a currency sign and sorts wrongly. */
 const valueIn = ({ name, type }: Column): Sql =>
   type === "money" ? sql`cast(${sql.id(name)} as numeric)` : sql.id(name);
-
-const TIME = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)(:\d\d)?(\.\d+)? ?(Z|[+-]\d\d(?::?\d\d)?)?$/i;
-
-/** Times are compared as the server's text, in UTC, which sorts as the times do. A column with no zone ignores an offset. */
-function asServerTime(written: string, type: "timestamp" | "timestamptz"): string {
-  const [, day, minute, second = ":00", fraction = "", zone = "Z"] = TIME.exec(written) ?? [];
-  const hasZone = type === "timestamptz";
-  const offset = hasZone && zone.length > 1 ? `${zone.slice(0, 3)}:${zone.length > 3 ? zone.slice(-2) : "00"}` : "Z";
-  const time = new Date(`${day}T${minute}${second}${offset}`);
-  if (day === undefined || Number.isNaN(time.getTime())) return written;
-  return `${time.toISOString().slice(0, 19).replace("T", " ")}${fraction.replace(/\.?0*$/, "")}${hasZone ? "+00" : ""}`;
-}
 
 const jsonAt = ({ name }: Column, inner: string[]): Sql =>
   sql`nullif(to_jsonb(${sql.id(name)}) #> cast(${inner} as text[]), 'null')`;
@@ -81,7 +71,10 @@ export const postgres: Dialect = {
   },
   asText: (column) =>
     sql`cast(${column.kind === "list" ? sql`to_jsonb(${valueIn(column)})` : valueIn(column)} as text)`,
-  respelled: ({ type }, value) => (type === "timestamptz" || type === "timestamp" ? asServerTime(value, type) : value),
+  respelled({ type }, value) {
+    const time = type === "timestamptz" || type === "timestamp" ? timeOf(value, type === "timestamptz") : undefined;
+    return time && `${time.day} ${time.clock}${fractionOf(time, 0)}${type === "timestamptz" ? "+00" : ""}`;
+  },
   term(column, inner, type) {
     const own = valueIn(column);
     if (column.kind === "number") return own;

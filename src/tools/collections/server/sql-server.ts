@@ -16,6 +16,8 @@ import {
   storedPlainly,
 } from "./dialect.js";
 
+import { fractionOf, timeOf } from "./times.js";
+
 const KINDS: [RegExp, Column["kind"]][] = [
   [/^((tiny|small|big)?int|decimal|numeric|(small)?money)$/, "number"],
   [/^(float|real)$/, "float"],
@@ -33,8 +35,9 @@ const REFUSALS: [Refusal, number[]][] = [
 const FIRST_USER_ERROR = 50_000;
 
 // Style 126 is ISO 8601 for dates, and keeps the digits of money. Only style 3 keeps all those of a float.
-const asText = ({ name, kind }: Column): Sql =>
-  sql`convert(nvarchar(max), ${sql.id(name)}, ${sql.lit(kind === "float" ? 3 : 126)})`;
+// Style 127 is 126 in UTC.
+const asText = ({ name, kind, type }: Column): Sql =>
+  sql`convert(nvarchar(max), ${sql.id(name)}, ${sql.lit(kind === "float" ? 3 : type?.startsWith("datetimeoffset") ? 127 : 126)})`;
 
 export const sqlServer: Dialect = {
   async connect(url) {
@@ -59,8 +62,10 @@ export const sqlServer: Dialect = {
   },
   settings: [],
   async catalogue(database, schema, table) {
-    const { rows } = await sql<Omit<Column, "kind"> & { type: string; relation: string; commits: boolean }>`
-      select c.name, coalesce(type_name(c.system_type_id), '') as type, o.type as relation,
+    const { rows } = await sql<
+      Omit<Column, "kind"> & { type: string; scale: number; relation: string; commits: boolean }
+    >`
+      select c.name, coalesce(type_name(c.system_type_id), '') as type, c.scale, o.type as relation,
         cast(cast(c.is_computed as int) + c.generated_always_type as bit) as isComputed,
         c.is_identity as isIdentity, cast(c.default_object_id as bit) as hasDefault,
         cast((
@@ -76,8 +81,9 @@ export const sqlServer: Dialect = {
       where c.object_id = object_id(coalesce(quotename(${schema}) + '.', '') + quotename(${table}))
       order by c.column_id`.execute(database);
     return {
-      columns: rows.map(({ type, relation, commits, ...column }) => ({
+      columns: rows.map(({ type, scale, relation, commits, ...column }) => ({
         ...column,
+        type: `${type}(${scale})`,
         kind: KINDS.find(([name]) => name.test(type))?.[1],
       })),
       lasting:
@@ -89,6 +95,15 @@ export const sqlServer: Dialect = {
     };
   },
   asText,
+  respelled({ type = "" }, value) {
+    const [, name, places] = /^((?:small)?datetime\w*)\((\d)\)/.exec(type) ?? [];
+    const time = name === undefined ? undefined : timeOf(value, name === "datetimeoffset");
+    // The server leaves out a fraction that is zero.
+    return (
+      time &&
+      `${time.day}T${time.clock}${time.digits && fractionOf(time, Number(places))}${name === "datetimeoffset" ? "Z" : ""}`
+    );
+  },
   term(column) {
     const own = sql.id(column.name);
     // An average of integers would be cut to one.

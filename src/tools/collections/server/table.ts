@@ -43,7 +43,7 @@ function termsOf(dialect: Dialect, { columns }: Layout): Terms {
       if (typeof value === "boolean") return sql.lit(Number(value));
       if (typeof value === "number" || typeof value === "bigint") return sql.lit(value);
       if (typeof value !== "string") return dialect.text(stringifyJson(value), true);
-      return dialect.text(dialect.respelled?.(columnOf(field), value) ?? value, false);
+      return dialect.text(dialect.respelled(columnOf(field), value) ?? value, false);
     },
     position: dialect.position,
     holds: (field, item) => dialect.holds(columnOf(field), field.path.slice(1), item),
