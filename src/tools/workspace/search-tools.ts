@@ -63,13 +63,30 @@ function regexOf(args: JsonObject): RegExp {
   return new RegExp(lean, [...new Set(flags)].join(""));
 }
 
+type Search = (text: string) => Iterable<{ index: number; 0: string }>;
+
+/** The same matches in time that grows only with the text. Undefined for what ripgrep refuses too, such as a look-ahead. */
+async function linearSearch(regex: RegExp): Promise<Search | undefined> {
+  const { RE2JS } = await import("re2js");
+  const flags = RE2JS.MULTILINE | (regex.ignoreCase ? RE2JS.CASE_INSENSITIVE : 0) | (regex.dotAll ? RE2JS.DOTALL : 0);
+  try {
+    const compiled = RE2JS.compile(RE2JS.translateRegExp(regex.source), flags);
+    return function* (text) {
+      for (const matcher = compiled.matcher(text); matcher.find(); )
+        yield { index: matcher.start(), 0: matcher.group() ?? "" };
+    };
+  } catch {
+    return undefined;
+  }
+}
+
 /** Counted from 0. */
-function matchingLines(text: string, regex: RegExp, isMultiline: boolean): number[] {
+function matchingLines(text: string, search: Search, isMultiline: boolean): number[] {
   const lines = linesOf(text);
-  if (!isMultiline) return lines.flatMap((line, index) => (line.search(regex) === -1 ? [] : [index]));
+  if (!isMultiline) return lines.flatMap((line, index) => (search(line)[Symbol.iterator]().next().done ? [] : [index]));
   const found = new Set<number>();
   let [line, position] = [0, 0];
-  for (const { index, 0: match } of text.matchAll(regex)) {
+  for (const { index, 0: match } of search(text)) {
     line += text.slice(position, index).split("\n").length - 1;
     position = index;
     for (let more = 0; more < Math.max(1, linesOf(match).length); more++) found.add(line + more);
@@ -94,7 +111,7 @@ function withContext(path: string, text: string, found: number[], args: JsonObje
   return shown;
 }
 
-export function grep(workspace: Workspace, args: JsonObject, isOpen: (path: string) => boolean): string {
+export async function grep(workspace: Workspace, args: JsonObject, isOpen: (path: string) => boolean): Promise<string> {
   const folder = folderOf(workspace, args);
   const mode = textArgument(args, "output_mode", "files_with_matches");
   if (!["content", "files_with_matches", "count"].includes(mode))
@@ -104,16 +121,29 @@ export function grep(workspace: Workspace, args: JsonObject, isOpen: (path: stri
     .filesUnder(folder)
     .filter(isOpen)
     .map((path) => ({ path, text: workspace.textOf(path) ?? "" }));
-  const lines = bounded(() => {
-    const [regex, isWanted] = [regexOf(args), fileFilter(folder, args)];
-    return files.flatMap(({ path, text }) => {
-      const found = isWanted(path) ? matchingLines(text, regex, flagArgument(args, "multiline")) : [];
+  const regex = bounded(() => regexOf(args));
+  const wanted = bounded(() => {
+    const isWanted = fileFilter(folder, args);
+    return files.filter(({ path }) => isWanted(path));
+  });
+  const linesBy = (search: Search): string[] =>
+    wanted.flatMap(({ path, text }) => {
+      const found = matchingLines(text, search, flagArgument(args, "multiline"));
       if (found.length === 0) return [];
       return mode === "content"
         ? withContext(path, text, found, args)
         : [mode === "count" ? `${path}:${found.length}` : path];
     });
-  });
+  let lines: string[];
+  try {
+    lines = withinTime("The search", LIMITS.regexMs, () => linesBy((text) => text.matchAll(regex)));
+  } catch (error) {
+    if (!(error instanceof TooSlowError)) throw error;
+    // The result goes into a key, so a slower machine must come to the same.
+    const search = await linearSearch(regex);
+    if (search === undefined) throw new ToolError(SAYS.badPattern);
+    lines = linesBy(search);
+  }
   return (
     page(lines, countArgument(args, "offset") ?? 0, countArgument(args, "head_limit") || MOST_RESULTS) || SAYS.noMatches
   );

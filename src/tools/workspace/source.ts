@@ -29,7 +29,7 @@ export interface WorkspaceSetup {
   offered: OfferedSkill[];
 }
 
-type Run = (workspace: Workspace, args: JsonObject, setup: WorkspaceSetup) => string;
+type Run = (workspace: Workspace, args: JsonObject, setup: WorkspaceSetup) => string | Promise<string>;
 const RUN: Record<ToolName, Run> = {
   Read: read,
   Write: write,
