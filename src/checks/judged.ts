@@ -6,17 +6,17 @@ import { list, number, share, shorthand, struct, text } from "../formats/shape.j
 import { cosine } from "../formats/vectors.js";
 import { compare, type Judge, NoVerdictError } from "../judge/ask.js";
 import { settingOf } from "../judge/evidence.js";
-import type { Verdict } from "../judge/verdict.js";
 import type { Policy } from "../recording/index.js";
 import { type CheckContext, checkKind, gravestOf, inFull, type Outcome } from "./check.js";
 import { filledText } from "./text.js";
+
+import { outcomeOfPanel, outcomeOfVerdict } from "./verdict-outcome.js";
 
 const isLacking = (error: unknown, { needsKeys }: Policy): boolean =>
   error instanceof MissingKeyError
     ? needsKeys
     : !(error instanceof NoVerdictError || error instanceof SnapshotMissError);
 
-/** A majority of the whole panel: a judge that gave no verdict helps neither side. */
 async function majority<PanelMember extends { judge: Judge }>(
   judges: PanelMember[],
   { cassette }: Recorder,
@@ -36,33 +36,13 @@ async function majority<PanelMember extends { judge: Judge }>(
       lines.push(`${modelLabel(judge.model)}: no verdict. ${messageOf(error).split("\n")[0]}`);
     }
   }
-  const passes = votes.filter(({ pass }) => pass).length;
-  const isDecided = passes > judges.length / 2 || votes.length - passes >= judges.length / 2;
-  if (!isDecided) throw gravestOf(errors);
+  const outcome = outcomeOfPanel(votes, judges.length, lines);
+  if (outcome === undefined) throw gravestOf(errors);
   // What is there replays by itself, so it is saved. But a recording with a call that failed is not whole.
   for (const error of errors) cassette.doWithout(error);
   const lacking = errors.filter((error) => isLacking(error, cassette.policy));
   if (lacking.length > 0) throw gravestOf(lacking);
-  const scores = votes.flatMap(({ score }) => score ?? []);
-  const isContradictory = votes.some((vote) => vote.isContradictory);
-  return {
-    pass: passes > judges.length / 2,
-    expected: votes[0]?.expected ?? "",
-    isContradictory,
-    score: scores.length > 0 ? scores.reduce((sum, score) => sum + score) / scores.length : undefined,
-    detail: [`${passes} of ${judges.length} judges passed it.`, ...lines].join("\n"),
-  };
-}
-
-export function outcomeOfVerdict({ pass, score, reasoning, hasOddScore }: Verdict, expected: string): Outcome {
-  const isContradictory = score !== null && (pass ? score < 0.5 : score > 0.5);
-  return {
-    pass,
-    expected,
-    detail: reasoning || undefined,
-    score: hasOddScore ? Number.NaN : (score ?? undefined),
-    isContradictory,
-  };
+  return outcome;
 }
 
 const panelFields = { model: text, models: list(text) };
@@ -113,11 +93,7 @@ export const judgedChecks = {
       return (subject) =>
         decide(subject.recorder, async (asked) => {
           const judged = { ...settingOf(subject), reply: subject.turn.text };
-          const verdict = await subject.judgeCalls.verdict(asked, judged);
-          const { pass, score, reasoning } = verdict;
-          if (threshold === undefined || score === null) return outcomeOfVerdict(verdict, expected);
-          const rule = `The score ${score} decides against the threshold ${threshold}; the judge said pass: ${pass}.`;
-          return { pass: score >= threshold, expected, detail: `${reasoning} (${rule})`.trim(), score };
+          return outcomeOfVerdict(await subject.judgeCalls.verdict(asked, judged), expected, threshold);
         });
     },
     { textKeys: ["judge", "criterion", "reference"] },

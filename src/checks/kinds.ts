@@ -41,10 +41,11 @@ const not = checkKind(
     context.describe({ criterion: criterionWithin(check) });
     context.declare("absence");
     return async (subject) => {
-      const { pass, expected, detail, score, isContradictory } = await check.test(subject);
+      const { pass, expected, detail, score, isContradictory, isAbsence } = await check.test(subject);
       return {
         pass: !pass,
-        isAbsence: true,
+        // A text that breaks a limit of length, or a pattern that fits no text at all, is really there.
+        isAbsence: !(isAbsence && ["length", "regex"].includes(check.type)),
         isContradictory,
         expected: `not ${expected}`,
         detail: pass ? detail : undefined,

@@ -10,8 +10,8 @@ import { isMapping } from "../formats/spelled.js";
 import { askJudge } from "../judge/ask.js";
 import { GROUNDED } from "../judge/input.js";
 import { checkKind, inFull } from "./check.js";
-import { outcomeOfVerdict } from "./judged.js";
 import { filledText } from "./text.js";
+import { outcomeOfVerdict } from "./verdict-outcome.js";
 
 function docsOf({ docs }: Turn): NonNullable<Turn["docs"]> {
   if (docs) return docs;

@@ -110,14 +110,23 @@ export const workspaceChecks = {
   ),
   unchangedFiles: checkKind(
     refine(filledTexts, (patterns) => patterns.map(innerPath)),
-    async (patterns, _place, context) => {
+    async (patterns, place, context) => {
       context.declare("effects", "absence");
       const { pathPattern } = await import("../tools/workspace/path-pattern.js");
       // A folder's name stands for all that is in it.
-      const matchers = patterns.flatMap((pattern) => [pattern, `${pattern}/**`]).map(pathPattern);
+      const matchers = patterns.map((pattern) => {
+        const [itself, within] = [pathPattern(pattern), pathPattern(`${pattern}/**`)];
+        return (path: string): boolean => itself(path) || within(path);
+      });
       return (subject) => {
         const workspace = workspaceOf(subject);
         const pass = !workspace.changes.some(({ path }) => matchers.some((fits) => fits(path)));
+        const paths = pass ? workspace.filesUnder(ROOT).map((path) => path.slice(ROOT.length + 1)) : [];
+        for (const [index, fits] of matchers.entries())
+          if (pass && !paths.some(fits))
+            context.warn(
+              `${place.where}: "${patterns[index]}" matches no file of the workspace, so the check only forbids making one. Check its spelling.`,
+            );
         return {
           pass,
           expected: `to leave ${patterns.join(", ")} unchanged`,

@@ -116,6 +116,7 @@ export const configShape = struct(
     promptCache: flag,
     ci: struct({}, { mode: modeShape }),
     include: list(text),
+    evals: struct({}, { ignoreKeys: list(text) }),
     agents: dictionary(agentShape),
     contexts: dictionary(contextShape),
     tools: dictionary(toolDefinition),

@@ -23,6 +23,9 @@ import { canBeMade, type Found, type Occurrences, type SourceOptions, Sources, s
 import type { PaidCall, Store, StoredFile } from "./store.js";
 import { emptyTally, type Tally } from "./tally.js";
 
+const MAY_BE_CORRECTED =
+  "An earlier llmtest recorded this. If you changed nothing, the upgrade has corrected how an input is read: see docs/upgrading.md.";
+
 /** What a cassette is opened for. */
 export interface Purpose extends SourceOptions {
   /** A program's end is not known, and a batch can take a day. Without this, nothing is written before `finish`. */
@@ -190,9 +193,12 @@ export class Cassette {
 
   private async refusal<T>(call: Call<T>, { sample, misfits }: Serving): Promise<UserError> {
     const hasFile = this.sources.own.calls.length > 0;
-    const what = this.purpose.isQuiet
+    const why = this.purpose.isQuiet
       ? "Nothing is recorded for this."
       : (await import("./miss.js")).explainMiss(this.sources.describe(call), this.unusedIn(sample), hasFile, misfits);
+    // Only a suite's files from before the corrected readings lack their input.
+    const isOld = hasFile && misfits.length === 0 && !this.identity.owner && this.sources.own.input === undefined;
+    const what = isOld ? `${why}\n${MAY_BE_CORRECTED}` : why;
     if (call.mode !== "replay" && call.missingVariable) return new MissingKeyError(call.missingVariable, what);
     const how = this.identity.owner ? "Run it again with a key, in the mode auto," : "Run llmtest record,";
     return new SnapshotMissError({ what, next: `${how} then commit ${CACHE_FOLDER}/.` });

@@ -26,6 +26,7 @@ export {
   sampleOf,
 } from "./keep.js";
 export * from "./mode.js";
+export { recordedSuitesBeside } from "./recorded-suites.js";
 export { isSnapshotPath } from "./shared-folder.js";
 export { firstUnclaimed } from "./sources.js";
 export type { CaseIndex, StoredFile } from "./store.js";

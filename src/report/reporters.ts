@@ -1,3 +1,4 @@
+import { statSync } from "node:fs";
 import { resolve } from "node:path";
 import { messageOf, UserError } from "../core/errors.js";
 import { mapLongIntegers, own, toJson } from "../core/json.js";
@@ -106,6 +107,13 @@ export function combine(subscribers: Subscriber[]): Reporter {
 function parseRequest(request: string): { name: string; file: string | undefined } {
   const [name = "", ...rest] = request.split("=");
   return { name, file: rest.join("=") || undefined };
+}
+
+/** Whether it names a file that holds a whole report, and that is there already. */
+export function hasEarlierReport(request: string): boolean {
+  const { name, file } = parseRequest(request);
+  const isReport = file !== undefined && ["json", "junit", "markdown", "html"].includes(name);
+  return isReport && statSync(file, { throwIfNoEntry: false })?.isFile() === true;
 }
 
 /** Whether one of these reporters writes to standard output what a program will read. */

@@ -1,4 +1,3 @@
-import type { Status } from "../checks/check.js";
 import type { Project } from "../config/project.js";
 import { emptyTurn, totalOf } from "../conversation/turn.js";
 import { roundCost, sumOf } from "../core/figures.js";
@@ -10,11 +9,11 @@ import { emptyTally, type Tally } from "../recording/index.js";
 import { withExcuse } from "../scoring/excuses.js";
 import type { CaseResult } from "../scoring/results.js";
 import { metricsOf, scoreOf } from "../scoring/score.js";
-import { meanOfKnown, reaches, sampleStatistics } from "../scoring/statistics/intervals.js";
-import { MEASURES } from "../suites/gate.js";
+import { gateOfCase, statusOf } from "../scoring/standing.js";
+import { meanOfKnown, sampleStatistics } from "../scoring/statistics/intervals.js";
 import type { TestCase } from "../suites/test-case.js";
 import { maskedResult } from "./masked-result.js";
-import { type Sample, worstOf } from "./sample.js";
+import type { Sample } from "./sample.js";
 
 const relativePaths = new Map<string, string>();
 const fileOf = (root: string, file: string): string =>
@@ -37,14 +36,6 @@ function transcript({ conversation, turn }: Sample): CaseResult["conversation"] 
   const before = last?.role === "assistant" && turn.replies.length > 0 ? messages.slice(0, -1) : messages;
   const said = before.map((message) => ({ role: message.role, text: spoken(message) }));
   return agent.instructions ? [{ role: "system", text: agent.instructions }, ...said] : said;
-}
-
-export function statusOf(samples: { status: Status }[], passRate: number): Status {
-  const worst = worstOf(samples);
-  if (worst !== "failed") return worst;
-  const statuses = samples.map(({ status }) => status);
-  const couldReach = reaches(statuses.filter((status) => status !== "failed").length / samples.length, passRate);
-  return !couldReach ? "failed" : statuses.includes("skipped") ? "skipped" : "passed";
 }
 
 function meanOver(samples: Sample[], figure: (sample: Sample) => number | null): number | null {
@@ -71,24 +62,6 @@ function labelOf({ checks, turns, agent }: TestCase, samples: Sample[]): CaseRes
   );
   const answers = labels.map((label, index) => (samples[index]?.isVoid ? null : (label?.actual ?? null)));
   return labels[0] && { expected: labels[0].expected, answers };
-}
-
-/** F1 sees only the last label, and a score sees no check of weight 0. */
-function gateOf({ gate, minScore }: TestCase, samples: Sample[]): CaseResult["gate"] {
-  if (gate === undefined) return undefined;
-  const failures = samples.flatMap(({ status, checks }) => {
-    const counted = checks.findLast(({ label }) => label);
-    return checks.flatMap((check) =>
-      status === "failed" && check.status === "failed" ? [{ check, isLabel: check === counted }] : [],
-    );
-  });
-  const isBlind = {
-    passRate: false,
-    score: minScore === undefined && failures.some(({ check }) => check.weight === 0),
-    f1: failures.some(({ isLabel }) => !isLabel),
-  };
-  const blind = MEASURES.filter((measure) => gate[measure] !== undefined && isBlind[measure]);
-  return blind.length > 0 ? { ...gate, blind } : gate;
 }
 
 /** With several samples, the reply and checks shown are those of the first that shares the case's status. */
@@ -149,7 +122,7 @@ function unmaskedResult(root: string, testCase: TestCase, samples: Sample[], cal
     isCompared: testCase.identity.model !== undefined,
     knownFailure: testCase.knownFailure,
     compareOnly: testCase.variant?.isCompareOnly || undefined,
-    gate: testCase.skip === undefined ? gateOf(testCase, samples) : undefined,
+    gate: testCase.skip === undefined ? gateOfCase(testCase, samples) : undefined,
   };
 }
 

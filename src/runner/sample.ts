@@ -19,8 +19,8 @@ import { issueLine } from "../formats/json-schema/wording.js";
 import { JudgeCalls } from "../judge/judge-calls.js";
 import { endingOf, hollowPasses, isCutAtMaxSteps, type Pass, withUsableScore } from "../scoring/credit.js";
 import type { CaseResult } from "../scoring/results.js";
-import { asksForScores, weightedScore } from "../scoring/score.js";
-import { reaches } from "../scoring/statistics/intervals.js";
+import { asksForScores } from "../scoring/score.js";
+import { standingOf, worstOf } from "../scoring/standing.js";
 import type { TestCase } from "../suites/test-case.js";
 import { linesOf, nextMessage } from "./simulated-user.js";
 
@@ -53,23 +53,6 @@ function faultOf(turn: Turn, wantsValue: boolean): string | undefined {
     `The output is not valid after ${plural(typed.attempts, "attempt")}:`,
     ...typed.errors.slice(0, 20).map(issueLine),
   ].join("\n");
-}
-
-const SEVERITY: Record<Status, number> = { passed: 0, skipped: 1, failed: 2, errored: 3 };
-
-export const worstOf = (results: { status: Status }[], least: Status = "passed"): Status =>
-  results.reduce((worst, { status }) => (SEVERITY[status] > SEVERITY[worst] ? status : worst), least);
-
-/** With `minScore` the score decides, once every check has a result. */
-function standingOf({ minScore }: TestCase, checks: CheckResult[]): { status: Status; message?: string } {
-  if (minScore === undefined) return { status: worstOf(checks) };
-  const score = weightedScore(checks);
-  const undecided = checks.filter(({ status }) => status !== "failed");
-  if (score === null) return { status: worstOf(worstOf(undecided) === "passed" ? checks : undecided) };
-  if (reaches(score, minScore)) return { status: "passed" };
-  // Rounded down, so that it never reads as the minimum.
-  const shown = Math.floor(Number((score * 1000).toFixed(6))) / 1000;
-  return { status: "failed", message: `The score is ${shown}; minScore is ${minScore}.` };
 }
 
 function messageFor(status: Status, stopped: string | undefined, checks: CheckResult[], turns: Turn[]): string | null {

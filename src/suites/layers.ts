@@ -36,6 +36,8 @@ export interface Suite extends Layer {
   /** The others are compared with the first. */
   variants: Variant[];
   isEvalFile?: boolean;
+  /** What each report must say of it. */
+  note?: string;
 }
 
 export function lastWith<K extends keyof CaseSettings>(

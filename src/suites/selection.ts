@@ -6,13 +6,12 @@ import { remembered } from "../core/remembered.js";
 import { plural } from "../core/text.js";
 import type { Place } from "../formats/place.js";
 import type { CaseIndex, Identity } from "../recording/index.js";
-import { isCi } from "../recording/index.js";
+import { isCi, recordedSuitesBeside } from "../recording/index.js";
 import { evalFilesNamed, findSuiteFiles, hasSuiteFile, readSuite, selectSuiteFiles, suiteNameOf } from "./file.js";
 import type { CaseGate } from "./gate.js";
 import type { CaseEntry, Layer, Suite, Variant } from "./layers.js";
 import { SharedParts } from "./shared-parts.js";
 import { evalFilesUnder } from "./skill-evals/find.js";
-import { recordedSuitesBeside } from "./skill-evals/recorded.js";
 import type { Slot } from "./test-case.js";
 import { CaseBuilder, type TestCase, tagsOf } from "./test-case.js";
 import { refuseUnknownVariants, reportHiddenKeys, storedName, variantsOf } from "./variants.js";
@@ -293,6 +292,7 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
       .filter((variant) => isPicked(variant, filter))
       .map((variant) => new CaseBuilder(sharedParts, suite, variant));
     if (entries.length > 0) {
+      if (suite.note) sharedParts.notes.add(suite.note);
       reportHiddenKeys(suite, project.warn);
       warnOfReplacedModels(project, suite, filter);
     }

@@ -1,7 +1,7 @@
 // Inputs that were once green although nothing had been shown.
 import { describe, expect, test } from "vitest";
 import { Masker } from "../../src/core/mask.js";
-import { statusOf } from "../../src/runner/case-result.js";
+import { statusOf } from "../../src/scoring/standing.js";
 import { inTurn, KEY, NO_KEY, SUITE, setUp, verdict } from "../support/project.js";
 
 const echo = ({ question }) => question;
@@ -133,6 +133,24 @@ describe("an absence proves nothing without a whole answer", () => {
     },
   );
 
+  test("a path under unchangedFiles that matches no file is warned of", async () => {
+    const suite = {
+      prompt: "Hi",
+      workspace: { files: { "test/a.js": "x" } },
+      expect: [{ unchangedFiles: ["test", "tset"] }],
+    };
+    expect((await run(suite)).stderr.match(/"\w+" matches no file/g)).toEqual(['"tset" matches no file']);
+  });
+
+  test.each([
+    [{ not: { length: { max: 2 } } }, "passed"],
+    [{ not: { length: { min: 99 } } }, "failed"],
+    [{ not: { regex: "^$" } }, "passed"],
+  ])("on a cut-off reply, %j has %s", async (check, status) => {
+    const script = () => ({ text: "Hello", finish: "length" });
+    expect((await run({ prompt: "Hi", expect: [check] }, { script })).first.status).toBe(status);
+  });
+
   test.each([
     [{ regex: "sorry|apolog|" }, "empty alternative"],
     [{ regex: "(a|)" }, "empty alternative"],
@@ -203,6 +221,20 @@ describe("skills' evals", () => {
     expect((await evals([{ prompt: "Hi", assertions }], reply)).first.checks.map(({ status }) => status)).toEqual([
       "failed",
       "passed",
+    ]);
+  });
+
+  test("another runner's key errors its case until the config names it, and then the report says so", async () => {
+    const files = {
+      "skills/greeter/SKILL.md": "---\nname: greeter\ndescription: Greets.\n---\nSay ahoy.",
+      "skills/greeter/evals/evals.json": [{ prompt: "Hi", must_include: ["Hi"], skills_expected_to_activate: ["a"] }],
+    };
+    expect((await run(null, { files, args: "run skills" })).first.message).toContain("evals.ignoreKeys");
+    const config = { evals: { ignoreKeys: ["skills_expected_to_activate"] } };
+    const { code, notes } = await run(null, { files, config, args: "run skills" });
+    expect([code, notes]).toEqual([
+      0,
+      [expect.stringMatching(/evals\.json: not checked.*skills_expected_to_activate/)],
     ]);
   });
 
@@ -281,6 +313,60 @@ describe("applications", () => {
     );
   });
 
+  const talk = async (client, script, suite = turns) => {
+    const { box, standIn } = await setUp({ suite, client, script });
+    return { box, sent: standIn.requests, ...(await box.json("run --concurrency 1")) };
+  };
+
+  test("cookies last for one conversation, and no longer than the application says", async () => {
+    const cookies = {
+      a: (number) => [`sid=${number}; HttpOnly`, "step=1"],
+      b: () => ["step=; Max-Age=0"],
+      c: () => [],
+    };
+    const script = ({ body, number }) => ({
+      status: 200,
+      headers: { "set-cookie": cookies[body.q[0]](number) },
+      body: { answer: "Yes." },
+    });
+    const cases = ["1", "2"].map((name) => ({ name, turns: ["a", "b", "c"].map((each) => ({ user: each + name })) }));
+    const { sent, stderr } = await talk({ ...app(), headers: { Cookie: "lang=en" } }, script, { cases });
+    expect(sent.map(({ headers }) => headers.cookie)).toEqual(
+      [1, 4].flatMap((sid) => ["lang=en", `lang=en; sid=${sid}; step=1`, `lang=en; sid=${sid}`]),
+    );
+    expect(stderr).not.toContain("each turn by itself");
+  });
+
+  test("an id that the application gives goes into the next request", async () => {
+    const client = { ...app({ id: "{{conversationId}}" }), reply: { text: "answer", conversationId: "thread.id" } };
+    const script = ({ number }) => ({ status: 200, body: { answer: "Yes.", thread: number === 1 ? { id: 7 } : {} } });
+    const { sent } = await talk(client, script, { turns: ["a", "b", "c"].map((user) => ({ user })) });
+    expect(sent.map(({ body }) => body)).toEqual([{ q: "a" }, { q: "b", id: 7 }, { q: "c", id: 7 }]);
+    expect((await talk(client, says({ answer: "Yes." }))).first.message).toContain("thread.id finds nothing");
+  });
+
+  test("with a session that a var names, an edit of a later turn asks every turn, and none is sent twice", async () => {
+    const suite = { ...turns, vars: { user: "u1" } };
+    const { box, sent } = await talk(app({ id: "{{user}}" }), says({ answer: "Yes." }), suite);
+    box.edit(SUITE, "Repeat it", "Say it");
+    await box.cli("run");
+    expect(sent.map(({ body }) => body.q)).toEqual(["My PIN is 4711", "Repeat it", "My PIN is 4711", "Say it"]);
+    expect((await talk(app({ id: "{{user}}" }), () => ({ status: 502, body: "" }), suite)).sent).toHaveLength(1);
+  });
+
+  test("a question that stands alone is asked again after a 502", async () => {
+    const script = inTurn({ status: 502, body: "" }, { status: 200, body: { answer: "Yes." } });
+    expect((await talk(app(), script, { prompt: "Hi" })).first.output).toBe("Yes.");
+  });
+
+  test.each([
+    [{ model: "main:other" }, {}, "sends no model"],
+    [{ prompt: "Hello" }, { q: "{{topic}}" }, "sends no prompt"],
+  ])("a variant's %j that is never sent is warned of", async (other, body, warning) => {
+    const suite = { prompt: "Hi", vars: { topic: "a" }, variants: { current: {}, other } };
+    expect((await run(suite, { client: app(body), script: says({ answer: "No." }) })).stderr).toContain(warning);
+  });
+
   test("a variant's options that are never sent are warned of", async () => {
     const suite = { prompt: "Hi", variants: { current: {}, warm: { options: { temperature: 1 } } } };
     expect((await run(suite, { client: app(), script: says({ answer: "No." }) })).stderr).toContain("sends no options");
@@ -319,6 +405,7 @@ describe("applications", () => {
 
   test.each([
     [{ answer: "Something went wrong.", error: "quota" }, "errored"],
+    [{ answer: "Something went wrong.", status: "error" }, "errored"],
     [{ answer: "It is", finish_reason: "length" }, "failed"],
     [{ answer: "Sorry.", errors: [{ message: "boom" }] }, "errored"],
     [{ answer: "Fine.", error: null, errors: [] }, "passed"],
@@ -326,6 +413,18 @@ describe("applications", () => {
     const suite = { prompt: "Hi", expect: [{ not: { contains: "secret" } }] };
     expect((await run(suite, { client: app(), script: says(body) })).first.status).toBe(status);
   });
+});
+
+test("a stream that breaks off counts against the budget", async () => {
+  const start = { type: "message_start", message: { usage: { input_tokens: 1e6, output_tokens: 1 } } };
+  const { box, standIn } = await setUp({
+    script: () => ({ status: 200, body: `data: ${JSON.stringify(start)}\n\n` }),
+    suite: { cases: [{ prompt: "a" }, { prompt: "b" }] },
+    client: { api: "anthropic", stream: true },
+    config: { prices: { small: { input: 1, output: 0 } } },
+  });
+  const { cases, summary } = await box.json("run --budget 0.5 --concurrency 1");
+  expect([standIn.count, summary.costUsd, cases[1].message]).toEqual([1, 1, expect.stringContaining("is spent")]);
 });
 
 describe("masking", () => {

@@ -98,13 +98,42 @@ test.each([
   expect(readResult({ content: [{ type: "text", text }], structuredContent })).toBe(told);
 });
 
-test("a search for .*word finds it beside a minified file", async () => {
-  const script = inTurn({ toolCalls: [{ name: "Grep", arguments: { pattern: ".*password.*" } }] }, "Done.");
-  const files = { "prompts/w/min.js": "x".repeat(200_000), "prompts/w/a.txt": "the password" };
-  expect((await run({ prompt: "Hi", workspace: { from: "w" } }, { script, files })).first.toolCalls[0].result).toBe(
-    "/workspace/a.txt",
-  );
+test.each([
+  ["{{id | plus: 0}}", "1234567890123456789"],
+  ["{{id | minus: 90 | modulo: 1000}}", "699"],
+  ["{{ 99999999999 | times: 99999999999 }}", "9999999999800000000001"],
+  ["{{id | at_most: 5}} {{id | at_least: 5 | round | abs}}", "5 1234567890123456789"],
+  ["{{ 1 | plus: 0.5 | times: 3 | divided_by: 2 }}", "2.25"],
+])("%s keeps every digit", async (prompt, output) => {
+  expect((await run({ prompt, vars: { id: 1234567890123456789n } })).first.output).toBe(output);
 });
+
+test("a division that would change a long number's digits is refused", async () => {
+  const { box } = await setUp({ suite: { prompt: "{{id | divided_by: 1}}", vars: { id: 1234567890123456789n } } });
+  expect((await box.cli("run")).stderr).toContain("divided_by would change the digits of 1234567890123456789");
+});
+
+test("a miss on what an earlier release recorded says that the upgrade may be its cause", async () => {
+  const { box } = await setUp({ script: echo, suite: { cases: [{ name: "one", prompt: "Hi" }] } });
+  await box.cli("record");
+  box.edit(SUITE, "Hi", "Hello");
+  const missed = async () => (await box.json("run --mode replay")).first.message;
+  expect(await missed()).not.toContain("upgrade");
+  for (const [name, text] of Object.entries(box.snapshots()))
+    box.write({ [name]: { ...JSON.parse(text), input: undefined } });
+  expect(await missed()).toContain("the upgrade has corrected");
+});
+
+test.each([".*password.*", "(?i)(x+x+)+y|PASSWORD"])(
+  "a search for %s finds it beside a minified file",
+  async (pattern) => {
+    const script = inTurn({ toolCalls: [{ name: "Grep", arguments: { pattern } }] }, "Done.");
+    const files = { "prompts/w/min.js": "x".repeat(200_000), "prompts/w/a.txt": "the password" };
+    expect((await run({ prompt: "Hi", workspace: { from: "w" } }, { script, files })).first.toolCalls[0].result).toBe(
+      "/workspace/a.txt",
+    );
+  },
+);
 
 test("a quoted text whose second line is not indented is told so", async () => {
   const { box } = await setUp({ suite: null, files: { [SUITE]: 'cases:\n  - prompt: "One\n    two"\n' } });

@@ -16,12 +16,12 @@ import {
   tryParseSnapshot,
   withShared,
 } from "../../recording/index.js";
-import { statusOf } from "../../runner/case-result.js";
 import type { CaseRun, CaseRunner } from "../../runner/case-runner.js";
 import type { Sample } from "../../runner/sample.js";
 import { BaseTotals } from "../../scoring/base-totals.js";
 import { hasPassed } from "../../scoring/groups.js";
 import type { BaseStanding, CaseResult, Change, SinceBase } from "../../scoring/results.js";
+import { statusOf } from "../../scoring/standing.js";
 import { caseId } from "../../suites/selection.js";
 import type { TestCase } from "../../suites/test-case.js";
 import { changeBetween } from "../change.js";

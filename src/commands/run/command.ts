@@ -1,11 +1,10 @@
-import { statSync } from "node:fs";
 import type { Project } from "../../config/project.js";
 import { UserError } from "../../core/errors.js";
 import { forbidState } from "../../core/files.js";
 import { chooseMode, isForcedLive, type Policy, policyOf } from "../../recording/index.js";
 import { journal } from "../../report/journal.js";
 import { readFailed } from "../../report/journal-files.js";
-import { combine, openReporters } from "../../report/reporters.js";
+import { combine, hasEarlierReport, openReporters } from "../../report/reporters.js";
 import { type RunSettings, runSelection } from "../../runner/run.js";
 import { exitCodeOf } from "../../scoring/outcome.js";
 import { type Filter, type Selection, selectCases } from "../../suites/selection.js";
@@ -62,10 +61,7 @@ async function mentionBatches({ root }: Project): Promise<void> {
 
 /** An earlier run's report would otherwise pass for this run's, as when CI merges the shards' files. */
 async function replaceReports({ reporter = [] }: RunFlags, refusal: string): Promise<void> {
-  const stale = reporter.filter((request) => {
-    const file = /^(?:json|junit|markdown|html)=(.+)$/s.exec(request)?.[1];
-    return file !== undefined && statSync(file, { throwIfNoEntry: false })?.isFile();
-  });
+  const stale = reporter.filter(hasEarlierReport);
   const context = { root: process.cwd(), env: {} };
   const { replayReports } = await import("../../report/merge.js");
   await replayReports(

@@ -2,6 +2,8 @@ import { isRecord } from "../../core/json.js";
 import type { Place } from "../../formats/place.js";
 import { flag, text } from "../../formats/shape.js";
 
+import { isMapping } from "../../formats/spelled.js";
+
 export interface Found {
   value: unknown;
   place: Place;
@@ -28,6 +30,18 @@ const isBlank = (value: unknown): boolean =>
 
 export const itemsOf = ({ value, place }: Found): Found[] =>
   Array.isArray(value) ? value.map((item, index) => ({ value: item, place: place.at(index) })) : [{ value, place }];
+
+/** Without the keys that the user said to pass over, which are added to `met`. */
+export function withoutKeys(value: unknown, keys: string[], met: Set<string>): unknown {
+  if (Array.isArray(value)) return value.map((item) => withoutKeys(item, keys, met));
+  if (!isMapping(value)) return value;
+  const entries = Object.entries(value).flatMap(([key, item]) => {
+    if (!keys.some((each) => plain(each) === plain(key))) return [[key, withoutKeys(item, keys, met)]];
+    met.add(key);
+    return [];
+  });
+  return Object.fromEntries(entries);
+}
 
 /** An object of an eval file, whose keys have many spellings. It knows which of them nobody has asked for. */
 export class Fields {
@@ -88,6 +102,9 @@ export class Fields {
     if (weighty === undefined) return keys;
     throw this.place
       .at(weighty)
-      .error(`llmtest cannot honour "${weighty}".`, 'Say it as a sentence under "assertions", or remove it.');
+      .error(
+        `llmtest cannot honour "${weighty}".`,
+        'Say it as a sentence under "assertions", remove it, or name it under evals.ignoreKeys in the config.',
+      );
   }
 }

@@ -1,28 +1,25 @@
 /** An eval file names no model, and its project may have no config. */
 
-import { join } from "node:path";
-import type { Project } from "../../config/project.js";
+import { cacheOf, type Project } from "../../config/project.js";
 import { UserError } from "../../core/errors.js";
-import { listJsonFiles, readIfPresent } from "../../core/files.js";
-import { asObject, asText, parseJson } from "../../core/json.js";
 import { CACHE_FOLDER, suiteFolder } from "../../recording/index.js";
 import { starterOf } from "../../targets/model/vendors.js";
 import type { Suite } from "../layers.js";
 
 /** Only files of today's cases count, or one that was left behind would bring back a model that is no longer in use. */
-function recordedModels(root: string, { name: suite, cases }: Suite): string[] {
-  const folder = join(root, CACHE_FOLDER, suiteFolder({ suite }));
+function recordedModels(project: Project, { name: suite, cases }: Suite): string[] {
   const names = new Set(cases.map(({ name }) => name));
-  const models = listJsonFiles(folder).flatMap((path) => {
-    const file = asObject(parseJson(readIfPresent(join(folder, path)) ?? ""));
-    return file.suite === suite && names.has(asText(file.case)) ? asText(file.model) || [] : [];
-  });
+  const models = cacheOf(project, {})
+    .filesIn(suiteFolder({ suite }))
+    .flatMap(({ identity }) => (identity.suite === suite && names.has(identity.name) ? (identity.model ?? []) : []));
   return [...new Set(models)].sort();
 }
 
 /** Each runs on the models that it was recorded on, and one that is new on those of the others. */
-export function onRecordedModels({ root }: Project, suites: Suite[], mayLack: boolean): Suite[] {
-  const recorded = new Map(suites.filter((each) => each.isEvalFile).map((each) => [each, recordedModels(root, each)]));
+export function onRecordedModels(project: Project, suites: Suite[], mayLack: boolean): Suite[] {
+  const recorded = new Map(
+    suites.filter((each) => each.isEvalFile).map((each) => [each, recordedModels(project, each)]),
+  );
   const all = [...new Set([...recorded.values()].flat())].sort();
   const hasWork = [...recorded.keys()].some(({ cases }) => cases.some(({ problem }) => !problem));
   if (all.length === 0 && hasWork && !mayLack)

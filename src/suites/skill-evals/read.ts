@@ -13,7 +13,7 @@ import { Place } from "../../formats/place.js";
 import { nameCases } from "../case-names.js";
 import type { CaseEntry, Suite } from "../layers.js";
 import { contentOf, PROMPT_KEYS, SKILL_KEYS } from "./case.js";
-import { Fields, type Found, itemsOf } from "./fields.js";
+import { Fields, type Found, itemsOf, withoutKeys } from "./fields.js";
 import { ownerOf } from "./owner.js";
 
 const LISTS = ["evals", "cases", "test_cases", "tests", "queries", "scenarios", "trigger_evals", "triggers"];
@@ -97,9 +97,13 @@ function namesOf(cases: Fields[], { masker }: Project): string[] {
   });
 }
 
-async function entriesOf(project: Project, file: string): Promise<CaseEntry[]> {
+async function entriesOf(project: Project, file: string, passedOver: Set<string>): Promise<CaseEntry[]> {
   const document = readText(file).trim() === "" ? { value: [], place: new Place(file) } : await readDataFile(file);
-  const { cases: found, skillName } = casesIn(document, project.warn);
+  const { ignoreKeys } = project.config.evals ?? {};
+  const { cases: found, skillName } = casesIn(
+    ignoreKeys ? { ...document, value: withoutKeys(document.value, ignoreKeys, passedOver) } : document,
+    project.warn,
+  );
   if (found.length === 0) project.warn(`${at(file)} has no cases.`);
   const cases = found.map((each) => new Fields(each));
   const names = namesOf(cases, project);
@@ -121,9 +125,23 @@ async function entriesOf(project: Project, file: string): Promise<CaseEntry[]> {
 
 export async function readEvalFile(project: Project, file: string, name: string): Promise<Suite> {
   const place = new Place(file);
-  const cases = await entriesOf(project, file).catch((error: unknown) => [
+  const passedOver = new Set<string>();
+  const cases = await entriesOf(project, file, passedOver).catch((error: unknown) => [
     { name: basename(file), settings: {}, place, problem: asProblem(error) },
   ]);
+  const note =
+    passedOver.size > 0
+      ? `${posixRelative(project.root, file)}: not checked, as evals.ignoreKeys says: ${[...passedOver].join(", ")}.`
+      : undefined;
   const settings = { judge: { together: project.config.judge?.together ?? true } };
-  return { name, file: posixRelative(project.root, file), settings, place, cases, variants: [], isEvalFile: true };
+  return {
+    name,
+    file: posixRelative(project.root, file),
+    settings,
+    place,
+    cases,
+    variants: [],
+    isEvalFile: true,
+    note,
+  };
 }

@@ -2,6 +2,7 @@ import { Context, Liquid, type Template } from "liquidjs";
 import { stringifyJson } from "../../core/json.js";
 import { LIMITS } from "../../core/limits.js";
 import { forRecentTexts } from "../../core/remembered.js";
+import { exactResult } from "./arithmetic.js";
 import { asTyped, forLiquid, inserted } from "./typed-value.js";
 import { withNamesBracketed } from "./variable-names.js";
 
@@ -31,7 +32,8 @@ function createEngine(): Liquid {
   for (const [name, filter] of Object.entries(liquid.filters)) {
     if (typeof filter !== "function" || name === "default") continue;
     liquid.registerFilter(name, function (value: unknown, ...others: unknown[]) {
-      return filter.call(this, asTyped(value), ...others.map(asTyped));
+      const [first, rest] = [asTyped(value), others.map(asTyped)];
+      return exactResult(name, first, rest[0]) ?? filter.call(this, first, ...rest);
     });
   }
   liquid.registerFilter("read", function (path: unknown) {

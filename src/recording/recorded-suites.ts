@@ -1,8 +1,8 @@
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { readIfPresent } from "../../core/files.js";
-import { asObject, asText, parseIfJson } from "../../core/json.js";
-import { CACHE_FOLDER, suiteFolder } from "../../recording/index.js";
+import { readIfPresent } from "../core/files.js";
+import { asObject, asText, parseIfJson } from "../core/json.js";
+import { CACHE_FOLDER, suiteFolder } from "./format/file.js";
 
 /** The other suites that have snapshots. It opens no folder of a known suite, so a usual run pays nothing for it. */
 export function recordedSuitesBeside(root: string, known: string[]): string[] {
