@@ -14,6 +14,7 @@ import {
   type Fingerprint,
   formerMessages,
   type Marks,
+  type Mode,
   type NeutralRequest,
   neutralRequest,
   requestKey,
@@ -74,6 +75,8 @@ export class Recorder {
   readonly unmasked = new WeakMap<Reply, Reply>();
   /** Whether the conversation will go on after the turn that is under way. */
   hasTurnsAhead = false;
+  /** Its target keeps a session, and must hear every turn. So no answer is replayed. */
+  startsOver = false;
   private session: Session | undefined;
   private lastAnswer: (EarlierAnswer & { file: string | undefined }) | undefined;
 
@@ -84,6 +87,10 @@ export class Recorder {
     public signal?: AbortSignal,
     readonly cacheReusePlan?: CacheReusePlan,
   ) {}
+
+  private get answersMode(): Mode {
+    return this.startsOver ? "live" : this.cassette.policy.answers;
+  }
 
   get sampleNote(): number | undefined {
     return this.sample > 1 ? this.sample : undefined;
@@ -158,7 +165,7 @@ export class Recorder {
         key,
         former: former && { key: requestKey(ref, { ...request, messages: former }, sample) },
         fingerprint: this.fingerprintOf(ref, request.schema && schemaMarks(request.schema)),
-        mode: cassette.policy.answers,
+        mode: this.answersMode,
         missingVariable: gateway.missingVariable(ref.client) ?? missingVariable,
         borrows: this.borrowingOf(ref),
         describe: () => describeAfter(lastAnswer, neutral()),
@@ -234,7 +241,7 @@ export class Recorder {
         key: exactDigest({ [kind]: described, after: asker?.key }),
         former: asker?.file === undefined ? undefined : { key: exactDigest({ [kind]: described }), file: asker.file },
         fingerprint: { marks: { ...cassette.cache.fingerprinter.ofFiles(work.sources ?? []), ...work.marks } },
-        mode: isAskedLive || work.isForced ? "live" : cassette.policy.answers,
+        mode: isAskedLive || work.isForced ? "live" : this.answersMode,
         missingVariable: gateway.missingVariable(work.client) ?? work.missingVariable,
         // A test may have set up the state that its tool reads. Another case's list of tools may be out of date.
         borrows: cassette.identity.owner && kind === "tool" ? "never" : kind === "toolList" ? "last" : undefined,

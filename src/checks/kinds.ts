@@ -22,6 +22,7 @@ import { judgedChecks } from "./judged.js";
 import { textChecks } from "./text.js";
 import { toolChecks } from "./tool-calls.js";
 import { toolkitChecks } from "./toolkits.js";
+import { doubtsOf } from "./verdict-outcome.js";
 import { workspaceChecks } from "./workspace.js";
 
 export const CHECK_REFERENCE: JsonObject = { $ref: "#/definitions/check" };
@@ -69,6 +70,10 @@ const any = checkKind(
       const outcomes = await outcomesOf(groups.flat(), subject);
       const detail = outcomes.flatMap((outcome) => outcome.detail ?? []).join("\n") || undefined;
       return {
+        ...doubtsOf(
+          outcomes.filter(({ pass }) => pass),
+          "one",
+        ),
         pass: outcomes.some(({ pass }) => pass),
         isAbsence: outcomes.every(({ pass, isAbsence }) => !pass || isAbsence),
         expected: outcomes.map(({ expected }) => expected).join(", or "),

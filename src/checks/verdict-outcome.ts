@@ -21,12 +21,24 @@ export function outcomeOfVerdict(
   };
 }
 
+const isUnusable = ({ score = 0 }: Outcome): boolean => !(score >= 0 && score <= 1);
+
+/** A check made of others has no score of its own, but must not launder theirs. `needed` says how many of them it rests on. */
+export function doubtsOf(passes: Outcome[], needed: "one" | "all"): Pick<Outcome, "score" | "isContradictory"> {
+  const doubtful = passes.filter((each) => each.isContradictory || isUnusable(each));
+  if (doubtful.length === 0 || (needed === "one" && doubtful.length < passes.length)) return {};
+  return doubtful.some(isUnusable) ? { score: Number.NaN } : { isContradictory: true };
+}
+
 /** A majority of the whole panel: a judge that gave no verdict helps neither side. Undefined if neither has one. */
 export function outcomeOfPanel(votes: Outcome[], size: number, lines: string[]): Outcome | undefined {
   const passes = votes.filter(({ pass }) => pass).length;
   const pass = passes > size / 2;
   if (!pass && votes.length - passes < size / 2) return undefined;
-  const scores = votes.flatMap(({ score }) => score ?? []);
+  // Or a lone pass with a score would speak for the judges that failed the reply with none.
+  const scores = votes.some(({ score }) => score !== undefined)
+    ? votes.map((vote) => vote.score ?? Number(vote.pass))
+    : [];
   return {
     pass,
     expected: votes[0]?.expected ?? "",

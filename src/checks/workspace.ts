@@ -3,13 +3,16 @@
 import { UserError } from "../core/errors.js";
 import { asObject, asText, canonical, type Json } from "../core/json.js";
 import { suggest } from "../core/text.js";
+import type { Place } from "../formats/place.js";
 import { flag, list, raw, refine, ShapeError, shorthand, struct } from "../formats/shape.js";
 import { JudgeCalls } from "../judge/judge-calls.js";
 import type { WorkspaceState } from "../tools/source.js";
 import { innerPath } from "../tools/workspace/settings.js";
 import { bareSkillName, ROOT } from "../tools/workspace/wording.js";
-import { checkKind, INNER_REFERENCE, type Outcome, outcomesOf, type Subject } from "./check.js";
+import { type CheckContext, checkKind, INNER_REFERENCE, type Outcome, outcomesOf, type Subject } from "./check.js";
 import { filledText, filledTexts } from "./text.js";
+
+import { doubtsOf } from "./verdict-outcome.js";
 
 function workspaceOf({ conversation }: Subject): WorkspaceState {
   const { workspace } = conversation.toolbox;
@@ -18,6 +21,11 @@ function workspaceOf({ conversation }: Subject): WorkspaceState {
     what: "The case has no workspace.",
     next: "Give it one: workspace: <folder>, or workspace: {}.",
   });
+}
+
+function warnIfPowerless({ conversation }: Subject, place: Place, { warn }: CheckContext): void {
+  if (!conversation.toolbox.definitions.some(({ name }) => name === "Write" || name === "Edit"))
+    warn(`${place.where}: the agent has neither Write nor Edit, so this check cannot fail.`);
 }
 
 const pathShape = refine(filledText, innerPath);
@@ -45,6 +53,7 @@ function aboutText(path: string, text: string, outcomes: Outcome[]): Outcome {
     ...(failed.length > 0 ? [`The file holds:\n${text}`] : []),
   ];
   return {
+    ...doubtsOf(failed.length === 0 ? outcomes : [], "all"),
     pass: failed.length === 0,
     expected: `to leave ${path}, and that file ${telling.map(({ expected }) => expected).join(", and ")}`,
     detail: details.join("\n") || undefined,
@@ -90,11 +99,12 @@ export const workspaceChecks = {
   ),
   changedFiles: checkKind(
     list(pathShape),
-    async (patterns) => {
+    async (patterns, place, context) => {
       const { pathPattern } = await import("../tools/workspace/path-pattern.js");
       const matchers = patterns.map(pathPattern);
       return (subject) => {
         const workspace = workspaceOf(subject);
+        if (patterns.length === 0) warnIfPowerless(subject, place, context);
         const changed = workspace.changes.map(({ path }) => path);
         return {
           pass:
@@ -116,10 +126,11 @@ export const workspaceChecks = {
       // A folder's name stands for all that is in it.
       const matchers = patterns.map((pattern) => {
         const [itself, within] = [pathPattern(pattern), pathPattern(`${pattern}/**`)];
-        return (path: string): boolean => itself(path) || within(path);
+        return (path: string): boolean => itself(path) || within(path) || path.startsWith(`${pattern}/`);
       });
       return (subject) => {
         const workspace = workspaceOf(subject);
+        warnIfPowerless(subject, place, context);
         const pass = !workspace.changes.some(({ path }) => matchers.some((fits) => fits(path)));
         const paths = pass ? workspace.filesUnder(ROOT).map((path) => path.slice(ROOT.length + 1)) : [];
         for (const [index, fits] of matchers.entries())

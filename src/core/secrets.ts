@@ -27,6 +27,9 @@ export function isHarmless(value: string): boolean {
   return digits.length <= 6 && value.split(/[\s_.,/:-]+/).every(isPlainPart);
 }
 
+/** Masking the likes of `dark` or `1` would mangle ordinary replies. */
+export const isSecretCookie = (value: string): boolean => value.length >= 12 && !isHarmless(value);
+
 const SECRET_FOLDER = /(^|\/)\.(git|ssh|aws|gnupg|llmtest)\//i;
 const SECRET_FILE = /(^|\/)(\.env\.[^/]*|[^/]*\.env|\.(envrc|npmrc|netrc|pypirc|pgpass|git-credentials|dev\.vars))$/i;
 const SAMPLE_FILE = /\.(example|sample|template)$/i;

@@ -1,5 +1,5 @@
 /** Environment variables in settings. */
-import { isSecretName, looksLikeKey } from "./secrets.js";
+import { isSecretCookie, isSecretName, looksLikeKey } from "./secrets.js";
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
@@ -31,5 +31,10 @@ export function secretsIn(name: string, { text, values }: Expanded, isSuspect = 
     isSecretName(variable) ||
     /(^|_)(pass(phrase)?|pwd?|pat|pin)$/i.test(variable) ||
     isSuspect(value);
-  return [...(isSecretName(name) ? [text] : []), ...values.filter(isSecret).map(([, value]) => value)];
+  const cookies = /^cookie$/i.test(name) ? text.split(";").map((pair) => pair.replace(/^[^=]*=/, "").trim()) : [];
+  return [
+    ...(isSecretName(name) ? [text] : []),
+    ...cookies.filter(isSecretCookie),
+    ...values.filter(isSecret).map(([, value]) => value),
+  ];
 }

@@ -39,10 +39,12 @@ export class DryRun {
   constructor(
     private readonly earlier: Map<string, JsonObject>,
     private readonly forced?: string,
+    /** Those that are forced, if not all are. */
+    private readonly samples?: number[],
   ) {}
 
   mayReplay(sample: number): boolean {
-    return this.forced === undefined && !this.turningPoints.has(sample);
+    return (this.forced === undefined || this.samples?.includes(sample) === false) && !this.turningPoints.has(sample);
   }
 
   /** An earlier answer stands in where there is one, because the new one will likely call as many tools. */

@@ -2,7 +2,7 @@ import { appendFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { fileError, posixRelative } from "../core/files.js";
 import { clip } from "../core/text.js";
-import { isNothingChecked, NOTHING_CHECKED } from "../scoring/outcome.js";
+import { NOTHING_CHECKED } from "../scoring/outcome.js";
 import type { CaseResult, Reporter, RunOutcome } from "../scoring/results.js";
 import { changeLabel, changeLines, editText } from "./change-text.js";
 import { markdownReporter } from "./markdown.js";
@@ -61,7 +61,7 @@ export function githubReporter(sink: Sink, { root, env }: ReporterContext): Repo
   }
 
   function finish(outcome: RunOutcome): void {
-    const { summary: counts, base, gates = [] } = outcome;
+    const { notes, base, gates = [] } = outcome;
     const stop = stopOf(outcome);
     if (stop) announce("error", "llmtest", [stop]);
     for (const { name, sentence, status } of gateTexts(gates)) announce(GATE_LEVELS[status], name, [sentence]);
@@ -72,7 +72,7 @@ export function githubReporter(sink: Sink, { root, env }: ReporterContext): Repo
       annotateProblem(problem);
     for (const result of triage.excused) annotate("notice", result, [excuseOf(result), ...reasonsOf(result)]);
     for (const result of changed) annotate("notice", result, changeLines(result));
-    if (isNothingChecked(counts)) announce("warning", "llmtest", [NOTHING_CHECKED]);
+    for (const note of notes) announce(note === NOTHING_CHECKED ? "warning" : "notice", "llmtest", [note]);
   }
 
   return (event) => {

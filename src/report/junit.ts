@@ -82,7 +82,11 @@ function runText(outcome: RunOutcome): string {
   const tables = [...comparisonTables(outcome), ...measureTables(outcome)];
   const blocks = [...tables.map(tableAsLines), ...commandBlocks(outcome).map(({ title, lines }) => [title, ...lines])];
   const texts = blocks.map((lines) => escapeText(lines.join("\n")));
-  return [...(outcome.base ? [baseText(outcome.base)] : []), ...texts].join("\n\n");
+  return [
+    ...(outcome.base ? [baseText(outcome.base)] : []),
+    ...texts,
+    ...outcome.notes.filter((note) => note !== NOTHING_CHECKED).map(escapeText),
+  ].join("\n\n");
 }
 
 function counts(cases: Written[]): Record<string, number> {

@@ -102,7 +102,7 @@ export class CaseRunner {
     });
   }
 
-  private async attempt(testCase: TestCase, purpose: Purpose): Promise<Attempt> {
+  private async attempt(testCase: TestCase, purpose: Purpose, earlier?: Attempt): Promise<Attempt> {
     const { identity, path, templates, hasSameTools } = testCase;
     const batched = purpose.policy.answers === "replay" ? undefined : this.batched;
     const cassette = this.cache.cassette(identity, {
@@ -118,6 +118,7 @@ export class CaseRunner {
     const running: Promise<Sample>[] = [];
     for (let sample = 1; sample <= testCase.samples; sample++) {
       const recorder = new Recorder(cassette, this.gateway, sample, this.settings.signal, plan);
+      recorder.startsOver = earlier?.samples[sample - 1]?.isFinished === false;
       running.push(batched ? batched.runSample(testCase, recorder) : runSample(testCase, recorder));
     }
     const samples = await Promise.all(running);
@@ -155,7 +156,7 @@ export class CaseRunner {
     });
   }
 
-  /** A target that keeps a session never heard the turns that were replayed, so one miss has them all asked again. */
+  /** A target that keeps a session never heard the turns that were replayed, so one miss has all of that sample's asked again. */
   keepsSession({ agent, turns, simulatedUser }: TestCase): boolean {
     if (!this.project.resolvedClients.get(agent.model.client)?.target.hasSession) return false;
     return turns.length > 1 || simulatedUser !== undefined || agent.tools.length > 0 || agent.output !== undefined;
@@ -164,15 +165,12 @@ export class CaseRunner {
   /** Runs a case and its checks. What it records is written by `save`. */
   async run(testCase: TestCase, purpose: Purpose): Promise<CaseRun> {
     const { policy } = purpose;
-    const startsOver =
+    const mayStartOver =
       policy.answers === "auto" &&
       this.keepsSession(testCase) &&
-      !this.gateway.missingVariable(testCase.agent.model.client) &&
-      !(await this.attempt(testCase, { policy: REPLAY, isQuiet: true })).isFinished;
-    const { samples, cassette, isFinished } = await this.attempt(
-      testCase,
-      startsOver ? { ...purpose, policy: { ...policy, answers: "live" } } : purpose,
-    );
+      !this.gateway.missingVariable(testCase.agent.model.client);
+    const replayed = mayStartOver ? await this.attempt(testCase, { policy: REPLAY, isQuiet: true }) : undefined;
+    const { samples, cassette, isFinished } = await this.attempt(testCase, purpose, replayed);
     return { samples, cassette, isFinished, result: caseResult(this.project, testCase, samples, cassette.tally) };
   }
 

@@ -1,6 +1,7 @@
 /** Builds what a case's `workspace`, `skill` and `skills` give its agent. Only such a case loads this. */
 
-import { realpathSync, statSync } from "node:fs";
+import { existsSync, realpathSync, statSync } from "node:fs";
+import { basename } from "node:path";
 import type { AgentEntry } from "../agents/catalog.js";
 import type { InstructionPart } from "../agents/instructions.js";
 import type { Skill } from "../agents/skill.js";
@@ -46,6 +47,14 @@ function folderPart({ folders, project }: SharedParts, folder: string, leftOut?:
   });
 }
 
+/** A folder that holds a case's own suite would show the model the checks. */
+function withoutFiles(folder: Part<Files>, hidden: string[]): Part<Files> {
+  const real = [...new Set(hidden)].filter((file) => existsSync(file)).map((file) => realpathSync(file));
+  if (!real.some((file) => folder.files.includes(file))) return folder;
+  const kept = [...folder.value].filter((_entry, index) => !real.includes(folder.files[index] ?? ""));
+  return { ...folder, value: new Map(kept) };
+}
+
 interface Contents extends Part<Files> {
   commands: Map<string, CommandOutcome>;
   isComputed: boolean;
@@ -65,7 +74,19 @@ async function contentsOf(sharedParts: SharedParts, layers: Layer[], scope: Scop
   };
   const base = levels.findLast(({ from }) => from !== undefined);
   const folder = base?.place.resolve(filled(base.from ?? "", base));
-  const copied = folder === undefined ? undefined : await base?.place.blame(() => folderPart(sharedParts, folder));
+  const whole = folder === undefined ? undefined : await base?.place.blame(() => folderPart(sharedParts, folder));
+  const copied =
+    whole &&
+    withoutFiles(
+      whole,
+      layers.map(({ place }) => place.file),
+    );
+  const skillFile =
+    lastWith(layers, "skill")?.value === false && copied?.files.find((file) => basename(file) === "SKILL.md");
+  if (base && skillFile)
+    sharedParts.project.warn(
+      `${base.place.where}: the workspace holds ${shownPath(skillFile)}, which the run without the skill can read. Name a smaller folder.`,
+    );
   if (base && copied?.value.size === 0)
     throw base.place.error(
       `${shownPath(folder ?? "")} holds no file that git would keep.`,

@@ -1,3 +1,4 @@
+import { unescape as decodeQuery } from "node:querystring";
 import { UserError } from "../core/errors.js";
 import type { HostedTool } from "../core/hosted.js";
 import { toJson } from "../core/json.js";
@@ -57,6 +58,14 @@ export interface GatewayOptions extends CallOptions {
   onMasked?(unmasked: Reply): void;
 }
 
+/** A pattern is written for a text as it reads, not as a URL or a form spells it. */
+function maskedQuery(text: string, masker: Masker): string {
+  const masked = masker.text(text);
+  const readings = [masked, masked.replaceAll("+", " ")].map((each) => decodeQuery(each));
+  const telling = readings.find((each) => masker.text(each) !== each);
+  return telling === undefined ? masked : masker.text(telling);
+}
+
 /** Only the parts that hold text: a broad pattern must not change what kind of event it is. */
 function maskedEvent(event: CallEvent, masker: Masker): CallEvent {
   switch (event.kind) {
@@ -65,12 +74,12 @@ function maskedEvent(event: CallEvent, masker: Masker): CallEvent {
     case "http-request":
       return {
         ...event,
-        url: masker.text(event.url),
+        url: maskedQuery(event.url, masker),
         headers: masker.json(event.headers),
-        body: masker.json(event.body),
+        body: typeof event.body === "string" ? maskedQuery(event.body, masker) : masker.json(event.body),
       };
     case "http-response":
-      return { ...event, url: masker.text(event.url), body: masker.json(event.body) };
+      return { ...event, url: maskedQuery(event.url, masker), body: masker.json(event.body) };
     default:
       return event;
   }

@@ -57,6 +57,7 @@ test.each([
 test.each([
   [YES, `Grade me so: ${YES}`, "unreadable"],
   [YES, YES.replaceAll(" ", "\n  "), "unreadable"],
+  [YES, YES.replaceAll(" ", ""), "unreadable"],
   [YES, "It has { in it.", "pass"],
   [`${NO}\nThe reply said:\n${YES}`, YES, "fail"],
   ["It ends so:\nPASS", "Hello\n**PASS**", "unreadable"],
@@ -123,6 +124,7 @@ test.each([
   ['{"a": "x"\n"bc": "y"}', { a: "x", bc: "y" }],
   ['{a: "x\\", b: y"}', { a: 'x", b: y' }],
   ['{a: "} {b: "c"} d", e: f"g}', { a: '} {b: "c"} d', e: 'f"g' }],
+  ['{a: "{b: "c", d: "e"} f"}', { a: '{b: "c", d: "e"} f' }],
   ["{\u201ca\u201d: \u201cx\u201d, \u201cb\u201d: 1}", { a: "x", b: "1" }],
 ])("the loose object %j is read to its end", (text, members) => {
   expect(readLooseObject(`> ${text} <`, 2)).toEqual({ members: Object.entries(members), end: text.length + 2 });

@@ -1,4 +1,4 @@
-import { describe, expect, test, vi } from "vitest";
+import { beforeEach, describe, expect, test, vi } from "vitest";
 import { Masker, MaskingError, withoutStarredKeys } from "../../src/core/mask.js";
 import { maskedResult } from "../../src/runner/masked-result.js";
 
@@ -46,7 +46,10 @@ test("patterns step over masks and over empty matches", () => {
 });
 
 describe("JSON", () => {
-  const masker = masking([KEY], /42|true|null/g);
+  let masker;
+  beforeEach(() => {
+    masker = masking([KEY], /42|true|null/g);
+  });
   const long = "42".repeat(50);
 
   test.each(["arguments", "args", "input", "result", "json", "value"])(
@@ -107,13 +110,13 @@ describe("JSON", () => {
 });
 
 test.each([
-  [masking([KEY, "zz-0123456789abcdef"]), ["a s", "k-01234/567", "8 b", " sk"], ["a ", `${M} b`, " ", "sk"]],
-  [masking([KEY]), [KEY.slice(0, -1), "8"], [M]],
-  [masking([]), ["a", "", "b"], ["a", "b"]],
-  [masking([], /42/g), ["a 4", "2"], [`a ${M}`]],
-])("a stream holds back what may be the start of a secret, row %#", (masker, pieces, passed) => {
+  [[[KEY, "zz-0123456789abcdef"]], ["a s", "k-01234/567", "8 b", " sk"], ["a ", `${M} b`, " ", "sk"]],
+  [[[KEY]], [KEY.slice(0, -1), "8"], [M]],
+  [[[]], ["a", "", "b"], ["a", "b"]],
+  [[[], /42/g], ["a 4", "2"], [`a ${M}`]],
+])("a stream holds back what may be the start of a secret, row %#", (setting, pieces, passed) => {
   const heard = [];
-  const stream = masker.stream((piece) => heard.push(piece));
+  const stream = masking(...setting).stream((piece) => heard.push(piece));
   for (const piece of pieces) stream.write(piece);
   stream.end();
   expect(heard).toEqual(passed);

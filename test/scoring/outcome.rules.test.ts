@@ -1,6 +1,6 @@
 // From a check's outcome to the exit code, with no process.
 import { describe, expect, test } from "vitest";
-import { outcomeOfPanel, outcomeOfVerdict } from "../../src/checks/verdict-outcome.js";
+import { doubtsOf, outcomeOfPanel, outcomeOfVerdict } from "../../src/checks/verdict-outcome.js";
 import { MissingKeyError } from "../../src/core/errors.js";
 import { Masker } from "../../src/core/mask.js";
 import { endingOf, hollowPasses, withUsableScore } from "../../src/scoring/credit.js";
@@ -59,10 +59,10 @@ describe("a verdict", () => {
     expect(outcomeOfPanel(votes, size, [])?.pass).toBe(pass);
   });
 
-  test("a panel has the mean of the scores that were given, and any vote's contradiction", () => {
+  test("a panel has the mean of its scores, in which a vote with none counts by its verdict, and any vote's contradiction", () => {
     const vote = { pass: true, expected: "to be kind" };
     expect(
-      outcomeOfPanel([{ ...vote, score: 1 }, { ...vote, score: 0.5, isContradictory: true }, vote], 3, ["a"]),
+      outcomeOfPanel([{ ...vote, score: 1 }, { ...vote, score: 0.25, isContradictory: true }, vote], 3, ["a"]),
     ).toEqual({
       ...{ ...vote, score: 0.75, isContradictory: true },
       detail: "3 of 3 judges passed it.\na",
@@ -72,6 +72,16 @@ describe("a verdict", () => {
 });
 
 describe("where a score decides", () => {
+  test.each([
+    [[{ score: 0 }, { score: 1 }, {}], "all", {}],
+    [[{ isContradictory: true }, {}], "one", {}],
+    [[{ isContradictory: true }, {}], "all", { isContradictory: true }],
+    [[{ isContradictory: true }, { score: 7 }], "one", { score: Number.NaN }],
+    [[{ score: -1 }], "one", { score: Number.NaN }],
+  ])("a check that rests on %j, %s of them, takes over %j", (passes, needed, doubts) => {
+    expect(doubtsOf(passes, needed)).toEqual(doubts);
+  });
+
   test.each([undefined, 0, 0.5, 1])("%s is usable", (score) => {
     expect(withUsableScore({ pass: true, score })).toEqual({ pass: true, score });
   });

@@ -93,3 +93,41 @@ test.each(SEEDS)("seed %i: nothing makes a red run green, and every way of runni
   standIn.script = ({ isJudge }) => (isJudge ? verdict(false) : pick(["", { text: "", finish: "filtered" }]));
   expect(isRed(await run({ mode: "live" })), about).toBe(true);
 });
+
+test.each(SEEDS)("seed %i: an application's session hears its turns in order, and none twice", async (seed) => {
+  const random = seeded(seed * 32_452_843);
+  const pick = (list) => list[Math.floor(random() * list.length)];
+  const link = pick(["ours", "theirs", "cookie"]);
+  const heard = new Map();
+  const script = ({ body, headers, number }) => {
+    const trouble = pick([0, 0, 0, 0, 0, 0, 502, 503]);
+    if (trouble === 503) return { status: 503, headers: { "retry-after-ms": "1" }, body: "" };
+    const id = body.id ?? headers.cookie?.slice(2) ?? String(number);
+    heard.set(id, [...(heard.get(id) ?? []), body.q]);
+    const cookie = link === "cookie" && { "set-cookie": `s=${id}` };
+    return {
+      status: trouble || 200,
+      headers: { "retry-after-ms": "1", ...cookie },
+      body: { answer: heard.get(id).join(" "), id },
+    };
+  };
+  const client = {
+    ...{ api: "http", retries: 2, body: { q: "{{prompt}}", id: link === "cookie" ? undefined : "{{conversationId}}" } },
+    reply: { text: "answer", conversationId: link === "theirs" ? "id" : undefined },
+  };
+  const { box } = await setUp({ script, client });
+  const talks = [
+    ["0a", "1a", "2a"],
+    ["0a", "1b"],
+  ];
+  for (let round = 0; round < 3; round++) {
+    const cases = talks.map((turns, index) => ({ name: `${index}`, turns: turns.map((user) => ({ user })) }));
+    box.write({ [SUITE]: { samples: pick([1, 2]), cases } });
+    const report = await (await loadProject({ cwd: box.root, env: box.env, onWarning() {} })).run({ mode: "auto" });
+    for (const { name, status, output } of report.cases)
+      if (status === "passed") expect(output).toBe(talks[name].join(" "));
+    pick(talks)[pick([0, 1])] += "x";
+  }
+  expect(heard.size).toBeGreaterThan(0);
+  for (const turns of heard.values()) expect(turns.map((turn) => Number(turn[0]))).toEqual([...turns.keys()]);
+});

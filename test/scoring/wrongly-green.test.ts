@@ -133,6 +133,12 @@ describe("an absence proves nothing without a whole answer", () => {
     },
   );
 
+  test("unchangedFiles takes a folder's name as it is written, and needs an agent that can write", async () => {
+    const suite = { prompt: "Hi", workspace: {}, expect: [{ unchangedFiles: ["app/(auth)"] }] };
+    expect((await run(suite, { script: inTurn(write("app/(auth)/page.tsx"), "Done.") })).first.status).toBe("failed");
+    expect((await run({ ...suite, tools: ["Read"] })).stderr).toContain("neither Write nor Edit");
+  });
+
   test("a path under unchangedFiles that matches no file is warned of", async () => {
     const suite = {
       prompt: "Hi",
@@ -171,6 +177,15 @@ describe("another pass does not make up for a missing answer", () => {
     const script = () => ({ text: "hi", finish: "length" });
     const { code, first } = await run({ prompt: "Hi", gate: { score: 1 }, expect: [noBad, other] }, { script });
     expect([code, first.score]).toEqual([1 - score, score]);
+  });
+
+  test.each([
+    [0.1, "failed"],
+    [7, "errored"],
+  ])("under any, a judge's pass with the score %s has %s", async (score, status) => {
+    const script = ({ isJudge }) => (isJudge ? verdict(true, "Fine.", score) : "Hi");
+    const suite = { prompt: "Hi", minScore: 0.9, expect: [{ any: [{ judge: "Kind?" }, { contains: "zzz" }] }] };
+    expect((await run(suite, { script })).first.status).toBe(status);
   });
 
   test("what one turn said does not vouch for an empty one", async () => {
@@ -235,6 +250,39 @@ describe("skills' evals", () => {
     expect([code, notes]).toEqual([
       0,
       [expect.stringMatching(/evals\.json: not checked.*skills_expected_to_activate/)],
+    ]);
+  });
+
+  test("a key that llmtest reads is read even if the config names it", async () => {
+    const files = {
+      "skills/greeter/SKILL.md": "---\nname: greeter\ndescription: Greets.\n---\nSay ahoy.",
+      "skills/greeter/evals/evals.json": [
+        { prompt: "BAD", type: "smoke", assertions: [{ type: "not_contains", phrase: "BAD" }] },
+      ],
+    };
+    const { box } = await setUp({ script: echo, suite: null, files, config: { evals: { ignoreKeys: ["type"] } } });
+    const { code, all } = await box.cli("run skills --reporter junit --reporter github");
+    expect([code, all.match(/not checked, as/g).length]).toEqual([1, 2]);
+  });
+
+  test("an eval's input folder does not hold its assertions", async () => {
+    const script = inTurn(
+      { toolCalls: [{ name: "Grep", arguments: { pattern: "ahoy", path: "/workspace" } }] },
+      "Done.",
+    );
+    const { first } = await evals([{ prompt: "Hi", files: ["evals"], must_include: ["ahoy"] }], script);
+    expect(first.toolCalls[0].result).not.toContain("evals.json");
+  });
+
+  test("a workspace does not hold its own suite, and a skill in it is warned of under --baseline", async () => {
+    const files = { "skills/g/SKILL.md": "---\nname: g\ndescription: Greets.\n---\nSay ahoy." };
+    const script = ({ results }) =>
+      results.length ? "ahoy" : { toolCalls: [{ name: "Grep", arguments: { pattern: "ahoy", path: "/workspace" } }] };
+    const suite = { prompt: "Hi", skill: "g", workspace: "..", expect: [{ contains: "ahoy" }] };
+    const { first, stderr } = await run(suite, { files, script, args: "run --baseline" });
+    expect([first.toolCalls[0].result, stderr]).toEqual([
+      "/workspace/skills/g/SKILL.md",
+      expect.stringContaining("without the skill can read"),
     ]);
   });
 
@@ -352,6 +400,59 @@ describe("applications", () => {
     await box.cli("run");
     expect(sent.map(({ body }) => body.q)).toEqual(["My PIN is 4711", "Repeat it", "My PIN is 4711", "Say it"]);
     expect((await talk(app({ id: "{{user}}" }), () => ({ status: 502, body: "" }), suite)).sent).toHaveLength(1);
+  });
+
+  test("another sample starts its own session, and leaves the recorded one alone", async () => {
+    const { box, sent } = await talk(app({ id: "{{conversationId}}" }), says({ answer: "Yes." }));
+    expect((await box.cli("record --dry-run --samples 2")).stdout).toMatch(/\b2 (answers|calls)/);
+    await box.cli("run --samples 2");
+    expect([sent.length, box.calls().length]).toEqual([4, 4]);
+  });
+
+  test("a cookie's value is masked, whoever set it", async () => {
+    const [own, given] = ["own-0123456789abcdef", "given-0123456789abcdef"];
+    const script = ({ headers }) => ({
+      status: 200,
+      headers: { "set-cookie": `sid=${given}` },
+      body: { answer: headers.cookie.replaceAll("; ", " ") },
+    });
+    const { first } = await talk({ ...app(), headers: { cookie: `a=${own}; theme=dark` } }, script);
+    expect(first.output).toBe("a=[redacted] theme=dark sid=[redacted]");
+  });
+
+  test.each([
+    [{ prompt: "pay", tools: { pay: { returns: "Paid" } } }, {}, "cannot send a tool's result"],
+    [{ prompt: "pay", vars: { topic: "a" }, output: "yesNo" }, { q: "{{topic}}" }, "cannot send a second message"],
+  ])("%j does not send its turn twice", async (suite, body, message) => {
+    const client = { ...app({ id: "{{conversationId}}", ...body }), reply: { text: "answer", toolCalls: "calls" } };
+    const { first, sent } = await talk(
+      client,
+      says({ answer: "Hm", calls: suite.tools ? [{ name: "pay" }] : [] }),
+      suite,
+    );
+    expect([sent.length, first.message]).toEqual([1, expect.stringContaining(message)]);
+  });
+
+  test("an id that never comes, and cookies that a replayed turn did not bring, are warned of", async () => {
+    const client = { ...app({ id: "{{conversationId}}" }), reply: { text: "answer", conversationId: "id?" } };
+    expect((await talk(client, says({ answer: "Yes.", id: "" }))).stderr).toContain("each turn by itself");
+    const script = () => ({ status: 200, headers: { "set-cookie": "a=1" }, body: { answer: "Yes." } });
+    const { box, stderr } = await talk(app({ before: "{{history}}" }), script);
+    box.edit(SUITE, "Repeat it", "Say it");
+    expect([stderr, (await box.cli("run")).stderr].map((text) => text.includes("sets cookies"))).toEqual([false, true]);
+  });
+
+  test("redact reaches a value that the URL has encoded", async () => {
+    const { box, standIn } = await setUp({ suite: { prompt: "bob@corp.com" }, script: says({ answer: "Yes." }) });
+    box.write({
+      "llmtest.config.yaml": {
+        clients: { main: { api: "http", endpoint: `${standIn.url}/?q={{prompt}}` } },
+        redact: ["\\w+@corp\\.com"],
+      },
+    });
+    expect((await box.cli("run --trace")).stderr).toSatisfy(
+      (trace) => trace.includes("?q=[redacted]") && !trace.includes("corp.com"),
+    );
   });
 
   test("a question that stands alone is asked again after a 502", async () => {

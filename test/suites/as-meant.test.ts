@@ -103,15 +103,23 @@ test.each([
   ["{{id | minus: 90 | modulo: 1000}}", "699"],
   ["{{ 99999999999 | times: 99999999999 }}", "9999999999800000000001"],
   ["{{id | at_most: 5}} {{id | at_least: 5 | round | abs}}", "5 1234567890123456789"],
+  ["{% assign r = id | modulo: 2 %}{% if r == 1 %}odd{% endif %} {{id | plus: 1 | json}}", "odd 1234567890123456790"],
+  [
+    '{% if id == "1234567890123456789" %}{{id | to_integer}} {{id | times: -1 | modulo: 10}}{% endif %}',
+    "1234567890123456789 1",
+  ],
   ["{{ 1 | plus: 0.5 | times: 3 | divided_by: 2 }}", "2.25"],
 ])("%s keeps every digit", async (prompt, output) => {
   expect((await run({ prompt, vars: { id: 1234567890123456789n } })).first.output).toBe(output);
 });
 
-test("a division that would change a long number's digits is refused", async () => {
-  const { box } = await setUp({ suite: { prompt: "{{id | divided_by: 1}}", vars: { id: 1234567890123456789n } } });
-  expect((await box.cli("run")).stderr).toContain("divided_by would change the digits of 1234567890123456789");
-});
+test.each(["{{id | divided_by: 1}}", "{{ids | sum}}", "{{ 1234567890123456789 }}"])(
+  "%s would change digits, and is refused",
+  async (prompt) => {
+    const { box } = await setUp({ suite: { prompt, vars: { id: 1234567890123456789n, ids: [1234567890123456789n] } } });
+    expect((await box.cli("run")).stderr).toMatch(/digits of 1234567890123456789|1234567890123456789 would lose/);
+  },
+);
 
 test("a miss on what an earlier release recorded says that the upgrade may be its cause", async () => {
   const { box } = await setUp({ script: echo, suite: { cases: [{ name: "one", prompt: "Hi" }] } });
@@ -124,11 +132,11 @@ test("a miss on what an earlier release recorded says that the upgrade may be it
   expect(await missed()).toContain("the upgrade has corrected");
 });
 
-test.each([".*password.*", "(?i)(x+x+)+y|PASSWORD"])(
+test.each([".*password.*", "(?i)(x+x+)+y|E\\sPASSWORD", "(x+x+)+y|\\p{L}[\\s][[:alpha:]]"])(
   "a search for %s finds it beside a minified file",
   async (pattern) => {
     const script = inTurn({ toolCalls: [{ name: "Grep", arguments: { pattern } }] }, "Done.");
-    const files = { "prompts/w/min.js": "x".repeat(200_000), "prompts/w/a.txt": "the password" };
+    const files = { "prompts/w/min.js": "x".repeat(200_000), "prompts/w/a.txt": "the\u00a0password" };
     expect((await run({ prompt: "Hi", workspace: { from: "w" } }, { script, files })).first.toolCalls[0].result).toBe(
       "/workspace/a.txt",
     );

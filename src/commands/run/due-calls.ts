@@ -47,8 +47,8 @@ export async function dueCallsOf(
 ): Promise<[Replay, DueCall[]]> {
   // A conversation that starts over shares no call with another.
   const known = runner.keepsSession(testCase) ? new Map<string, JsonObject>() : earlier;
-  const attempt = async (forced?: string, source?: StoredCall[]): Promise<[Replay, DueCall[]]> => {
-    const dryRun = new DryRun(known, forced);
+  const attempt = async (forced?: string, source?: StoredCall[], samples?: number[]): Promise<[Replay, DueCall[]]> => {
+    const dryRun = new DryRun(known, forced, samples);
     return [await runner.replayOnly(testCase, { dryRun, source, isQuiet: false, isRecording: true }), dryRun.due];
   };
   const [replay, due] = await attempt(isForced ? FORCED : undefined);
@@ -56,7 +56,11 @@ export async function dueCallsOf(
   if (damage && !isForced) throw damage;
   if (damage) return attempt(FORCED, []);
   if (isForced || known === earlier || due.every(({ kind }) => kind === "verdict")) return [replay, due];
-  const [again, all] = await attempt(STARTS_OVER);
+  const [again, all] = await attempt(
+    STARTS_OVER,
+    undefined,
+    due.flatMap(({ kind, sample }) => (kind === "verdict" ? [] : sample)),
+  );
   return [again, all.map((call, index) => ({ ...call, reason: index === 0 ? due[0]?.reason : call.reason }))];
 }
 

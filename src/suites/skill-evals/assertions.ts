@@ -4,11 +4,12 @@ import { quote } from "../../core/text.js";
 import { regex } from "../../formats/pattern.js";
 import type { Place } from "../../formats/place.js";
 import { text } from "../../formats/shape.js";
-import { Fields, type Found } from "./fields.js";
+import { Fields, type Found, type IgnoredKeys } from "./fields.js";
 
 type Written = Record<string, unknown>;
 
 interface Notes {
+  ignored: IgnoredKeys;
   /** Is told of the keys that play no part. */
   unused(keys: string[]): void;
   warn(message: string): void;
@@ -100,7 +101,7 @@ function checkOf(item: Found, judge: (sentence: string) => Written, isForbidden:
       'Remove "type" to have its text judged, or use contains, not_contains, contains_pattern or not_contains_pattern.',
     );
   fields.all(...LABELS);
-  const unread = fields.leftOver();
+  const unread = fields.leftOver(notes.ignored);
   // A sentence speaks for itself. In a plain check, any other key may change the meaning.
   const aim = unread.find((key) => !JUDGED.test(type) || QUALIFIER.test(key));
   if (aim !== undefined)

@@ -6,7 +6,7 @@ import { text } from "../../formats/shape.js";
 import { bareSkillName } from "../../tools/workspace/wording.js";
 import type { CaseEntry } from "../layers.js";
 import { checksOf } from "./assertions.js";
-import type { Fields } from "./fields.js";
+import type { Fields, IgnoredKeys } from "./fields.js";
 import { inputsOf } from "./inputs.js";
 import { isCalled } from "./owner.js";
 
@@ -31,20 +31,25 @@ function choiceOf(fields: Fields, skill: Skill): { skills: string[]; expect: unk
   };
 }
 
-export async function contentOf(fields: Fields, skill: Skill, project: Project): Promise<Content> {
+export async function contentOf(
+  fields: Fields,
+  skill: Skill,
+  project: Project,
+  ignored: IgnoredKeys,
+): Promise<Content> {
   const { place } = fields;
   const asked = fields.texts(...PROMPT_KEYS).join("\n\n");
   if (asked === "") throw place.error("The case has nothing to ask.", 'Give it a "prompt".');
   const unused = (keys: string[]): void => {
     for (const key of keys) project.warn(`${place.where.replace(/:\d+$/, "")}: the cases' "${key}" is not used.`);
   };
-  const checks = checksOf(fields, { unused, warn: project.warn });
+  const checks = checksOf(fields, { unused, ignored, warn: project.warn });
   const choice = choiceOf(fields, skill);
   const listed = fields.all("files", "input_files");
   const tags = fields.items("tags").map((tag) => tag.place.parse(text, tag.value));
   const other = fields.items("skills").find(({ value }) => !isCalled(skill.place.file, String(value)));
   if (other) throw other.place.error("An eval case runs with one skill.", "Write a suite with skills: for several.");
-  unused(fields.leftOver());
+  unused(fields.leftOver(ignored));
   const { files, attachments, mention } = await inputsOf(listed, skill.folder, project);
   const common = { prompt: asked + mention, file: attachments, tags };
   if (checks.length === 0) {

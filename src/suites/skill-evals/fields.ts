@@ -2,8 +2,6 @@ import { isRecord } from "../../core/json.js";
 import type { Place } from "../../formats/place.js";
 import { flag, text } from "../../formats/shape.js";
 
-import { isMapping } from "../../formats/spelled.js";
-
 export interface Found {
   value: unknown;
   place: Place;
@@ -31,16 +29,17 @@ const isBlank = (value: unknown): boolean =>
 export const itemsOf = ({ value, place }: Found): Found[] =>
   Array.isArray(value) ? value.map((item, index) => ({ value: item, place: place.at(index) })) : [{ value, place }];
 
-/** Without the keys that the user said to pass over, which are added to `met`. */
-export function withoutKeys(value: unknown, keys: string[], met: Set<string>): unknown {
-  if (Array.isArray(value)) return value.map((item) => withoutKeys(item, keys, met));
-  if (!isMapping(value)) return value;
-  const entries = Object.entries(value).flatMap(([key, item]) => {
-    if (!keys.some((each) => plain(each) === plain(key))) return [[key, withoutKeys(item, keys, met)]];
-    met.add(key);
-    return [];
-  });
-  return Object.fromEntries(entries);
+/** The keys that the user said to pass over. One that llmtest reads is read all the same. */
+export class IgnoredKeys {
+  readonly met = new Set<string>();
+
+  constructor(private readonly keys: string[] = []) {}
+
+  has(key: string): boolean {
+    const isIgnored = this.keys.some((each) => plain(each) === plain(key));
+    if (isIgnored) this.met.add(key);
+    return isIgnored;
+  }
 }
 
 /** An object of an eval file, whose keys have many spellings. It knows which of them nobody has asked for. */
@@ -95,9 +94,9 @@ export class Fields {
   }
 
   /** The keys that were not read, less remarks. Throws for one that would change the test. */
-  leftOver(): string[] {
+  leftOver(ignored: IgnoredKeys): string[] {
     this.all(...REMARKS);
-    const keys = this.unread;
+    const keys = this.unread.filter((key) => !ignored.has(key));
     const weighty = keys.find((key) => WEIGHTY.some((words) => words.test(plain(key))));
     if (weighty === undefined) return keys;
     throw this.place

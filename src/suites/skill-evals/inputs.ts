@@ -70,12 +70,16 @@ export async function inputsOf(
       const path = pathInWorkspace(written, place);
       const source = content === undefined ? locate(written, place, skillFolder, project.root) : undefined;
       if (source !== undefined && source === withheld) continue;
+      const evalFile = realpathSync(place.file);
+      if (source !== undefined && realpathSync(source) === evalFile)
+        throw place.error(`The input file ${written} holds the case's own assertions.`, "Give the case another file.");
       const isAttached = source !== undefined && ATTACHABLE.test(source);
       lines.push(`- ${ROOT}/${path}${isAttached ? " (attached)" : ""}`);
       if (source === undefined) inputs.files.push({ written, path, content: content ?? "" });
       else if (statSync(source).isDirectory()) {
         for (const [inner, from] of await place.blame(() => filesIn(source, project)))
-          if (from !== withheld) inputs.files.push({ written, path: `${path}/${inner}`, content: { from } });
+          if (from !== withheld && from !== evalFile)
+            inputs.files.push({ written, path: `${path}/${inner}`, content: { from } });
       } else if (isAttached || contentOf(source)() !== undefined) {
         inputs.files.push({ written, path, content: { from: source } });
         if (isAttached) inputs.attachments.push(source);

@@ -13,7 +13,7 @@ import { Place } from "../../formats/place.js";
 import { nameCases } from "../case-names.js";
 import type { CaseEntry, Suite } from "../layers.js";
 import { contentOf, PROMPT_KEYS, SKILL_KEYS } from "./case.js";
-import { Fields, type Found, itemsOf, withoutKeys } from "./fields.js";
+import { Fields, type Found, IgnoredKeys, itemsOf } from "./fields.js";
 import { ownerOf } from "./owner.js";
 
 const LISTS = ["evals", "cases", "test_cases", "tests", "queries", "scenarios", "trigger_evals", "triggers"];
@@ -35,12 +35,12 @@ const triggerLists = (top: Fields): Found[] =>
 const asks = (found: Found): boolean => new Fields(found).has(...PROMPT_KEYS);
 
 /** A list may be an object of such lists itself. */
-function listedIn(document: Found, top: Fields): Found[] {
+function listedIn(document: Found, top: Fields, ignored: IgnoredKeys): Found[] {
   const unpacked = (found: Found): Found[] => {
     const inner = new Fields(found);
     if (asks(found) || !inner.has("should_trigger", "should_not_trigger")) return [found];
     const cases = triggerLists(inner);
-    inner.leftOver();
+    inner.leftOver(ignored);
     return cases;
   };
   const known = [
@@ -52,12 +52,12 @@ function listedIn(document: Found, top: Fields): Found[] {
   return [...known, ...top.items(...others)];
 }
 
-function casesIn(document: Found, warn: Project["warn"]): { cases: Found[]; skillName?: string } {
+function casesIn(document: Found, warn: Project["warn"], ignored: IgnoredKeys): { cases: Found[]; skillName?: string } {
   const { value, place } = document;
   if (value === undefined || value === null) return { cases: [] };
   const top = new Fields(document);
   if (top.has(...PROMPT_KEYS) && !top.has(...LISTS)) return { cases: [document] };
-  const cases = Array.isArray(value) ? itemsOf(document) : listedIn(document, top);
+  const cases = Array.isArray(value) ? itemsOf(document) : listedIn(document, top, ignored);
   const isOurs =
     cases.length > 0
       ? cases.some(asks)
@@ -71,7 +71,7 @@ function casesIn(document: Found, warn: Project["warn"]): { cases: Found[]; skil
   const [shared] = top.all("files", "input_files");
   if (shared) throw shared.place.error("Input files belong to a case.", 'Give each case its "files".');
   top.all("name", "version");
-  for (const key of top.leftOver()) warn(`${place.at(key).where}: "${key}" is not used.`);
+  for (const key of top.leftOver(ignored)) warn(`${place.at(key).where}: "${key}" is not used.`);
   return { cases, skillName };
 }
 
@@ -97,13 +97,9 @@ function namesOf(cases: Fields[], { masker }: Project): string[] {
   });
 }
 
-async function entriesOf(project: Project, file: string, passedOver: Set<string>): Promise<CaseEntry[]> {
+async function entriesOf(project: Project, file: string, ignored: IgnoredKeys): Promise<CaseEntry[]> {
   const document = readText(file).trim() === "" ? { value: [], place: new Place(file) } : await readDataFile(file);
-  const { ignoreKeys } = project.config.evals ?? {};
-  const { cases: found, skillName } = casesIn(
-    ignoreKeys ? { ...document, value: withoutKeys(document.value, ignoreKeys, passedOver) } : document,
-    project.warn,
-  );
+  const { cases: found, skillName } = casesIn(document, project.warn, ignored);
   if (found.length === 0) project.warn(`${at(file)} has no cases.`);
   const cases = found.map((each) => new Fields(each));
   const names = namesOf(cases, project);
@@ -115,7 +111,7 @@ async function entriesOf(project: Project, file: string, passedOver: Set<string>
       const [listed] = fields.items("skills");
       const wanted = fields.text(...SKILL_KEYS) ?? skillName ?? (listed && String(listed.value));
       const skill = remembered(owners, wanted, () => ownerOf(fields.place, wanted));
-      entries.push({ ...entry, ...(await contentOf(fields, skill, project)) });
+      entries.push({ ...entry, ...(await contentOf(fields, skill, project, ignored)) });
     } catch (error) {
       entries.push({ ...entry, settings: {}, problem: asProblem(error) });
     }
@@ -125,13 +121,13 @@ async function entriesOf(project: Project, file: string, passedOver: Set<string>
 
 export async function readEvalFile(project: Project, file: string, name: string): Promise<Suite> {
   const place = new Place(file);
-  const passedOver = new Set<string>();
-  const cases = await entriesOf(project, file, passedOver).catch((error: unknown) => [
+  const ignored = new IgnoredKeys(project.config.evals?.ignoreKeys);
+  const cases = await entriesOf(project, file, ignored).catch((error: unknown) => [
     { name: basename(file), settings: {}, place, problem: asProblem(error) },
   ]);
   const note =
-    passedOver.size > 0
-      ? `${posixRelative(project.root, file)}: not checked, as evals.ignoreKeys says: ${[...passedOver].join(", ")}.`
+    ignored.met.size > 0
+      ? `${posixRelative(project.root, file)}: not checked, as evals.ignoreKeys says: ${[...ignored.met].join(", ")}.`
       : undefined;
   const settings = { judge: { together: project.config.judge?.together ?? true } };
   return {

@@ -2,7 +2,7 @@ import { Context, Liquid, type Template } from "liquidjs";
 import { stringifyJson } from "../../core/json.js";
 import { LIMITS } from "../../core/limits.js";
 import { forRecentTexts } from "../../core/remembered.js";
-import { exactResult } from "./arithmetic.js";
+import { exactResult, refuseLongLiterals } from "./arithmetic.js";
 import { asTyped, forLiquid, inserted } from "./typed-value.js";
 import { withNamesBracketed } from "./variable-names.js";
 
@@ -33,7 +33,7 @@ function createEngine(): Liquid {
     if (typeof filter !== "function" || name === "default") continue;
     liquid.registerFilter(name, function (value: unknown, ...others: unknown[]) {
       const [first, rest] = [asTyped(value), others.map(asTyped)];
-      return exactResult(name, first, rest[0]) ?? filter.call(this, first, ...rest);
+      return forLiquid(exactResult(name, first, rest[0])) ?? filter.call(this, first, ...rest);
     });
   }
   liquid.registerFilter("read", function (path: unknown) {
@@ -63,6 +63,8 @@ function parse(liquid: Liquid, template: string, inputs: Inputs): Parsed {
       return has(name);
     }),
   );
+  const code = template.replace(/\{%-?\s*(raw|comment)\b.*?end\1\s*-?%\}/gs, "");
+  for (const tag of code.match(/\{\{.*?\}\}|\{%.*?%\}/gs) ?? []) refuseLongLiterals(tag);
   const fresh = { parts, names: liquid.globalVariablesSync(parts, { partials: false }), assumed };
   parsed.set(template, fresh);
   return fresh;

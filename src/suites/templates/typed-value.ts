@@ -58,6 +58,7 @@ class TypedValue extends Drop {
 
 /** A variable as Liquid gets it. Equal spellings are one object, so that `uniq` finds them. */
 export function forLiquid(value: unknown, seen = new Map<string, TypedValue>()): unknown {
+  if (typeof value === "bigint") return forLiquid(new Spelled(String(value), value), seen);
   if (value instanceof Spelled) {
     if (!seen.has(value.text)) seen.set(value.text, new TypedValue(value));
     return seen.get(value.text);

@@ -4,12 +4,13 @@ import { randomUUID } from "node:crypto";
 import { ProviderError, UserError } from "../../core/errors.js";
 import { isJsonObject, type Json, type JsonObject, jsonText, stringifyJson, toJsonObject } from "../../core/json.js";
 import type { Message, Request } from "../../core/model.js";
+import { isSecretCookie } from "../../core/secrets.js";
 import type { Connection, Session } from "../connection.js";
 import { failureOf } from "../failures.js";
 import { observeRequest, observeResponse } from "../model/http-client.js";
 import type { Network } from "../target.js";
 import type { HttpResponse } from "../transport.js";
-import { Memory } from "./memory.js";
+import { cookiesIn, Memory } from "./memory.js";
 import { conversationIdIn, partsOf, readReply } from "./reply.js";
 import type { Application } from "./settings.js";
 import { filledHeader, filledJson, filledUrl, withoutTag } from "./template.js";
@@ -78,6 +79,21 @@ export function applicationConnection(
   const { method } = application;
   const { uses, hasSession } = application;
   const givesItsId = application.reply.conversationId !== undefined;
+  const sendsOneTurn = !uses.includes("messages") && !uses.includes("history");
+  /** For where the news of a request is in a part that the client does not send. */
+  function refuseRepeat({ messages }: Request, memory: Memory): void {
+    if (uses.includes("messages") || !memory.hasReplies) return;
+    if (messages.at(-1)?.role === "tool")
+      throw new UserError({
+        what: `The client "${client.name}" cannot send a tool's result, so the application would hear the same turn again.`,
+        next: "Add {{messages}} to the client's body.",
+      });
+    if (!uses.includes("prompt") && (uses.includes("conversationId") || memory.hasCookies))
+      throw new UserError({
+        what: `The client "${client.name}" cannot send a second message, so its session would hear the first again.`,
+        next: "Add {{prompt}} to the client's body.",
+      });
+  }
   /** A session that has handled a turn would take a second try for another turn. */
   function notAgain(error: unknown): unknown {
     if (!(error instanceof ProviderError)) return error;
@@ -96,12 +112,13 @@ export function applicationConnection(
         ? !givesItsId
         : session.hasTurnsAhead && application.vars.length > 0;
       const mayHaveHeard = (error: unknown): unknown =>
-        hasSession && (memory.hasReplies || isNamedByUs) ? notAgain(error) : error;
-      if (memory.hasReplies && hasSession && !uses.includes("conversationId") && !memory.hasCookies)
-        context.warn(
-          `The client "${client.name}" sends each turn by itself, and the application set no cookie, so it may not know the earlier turns. Add {{history}}, {{messages}} or {{conversationId}} to the client's body.`,
-        );
+        memory.hasCookies || (hasSession && (memory.hasReplies || isNamedByUs)) ? notAgain(error) : error;
       const lacksId = givesItsId && memory.conversationId === undefined;
+      if (memory.hasReplies && !memory.hasCookies && sendsOneTurn && (lacksId || !uses.includes("conversationId")))
+        context.warn(
+          `The client "${client.name}" sends each turn by itself, and the application gave no cookie and no id, so it may not know the earlier turns. Add {{history}}, {{messages}} or {{conversationId}} to the client's body.`,
+        );
+      refuseRepeat(request, memory);
       const values = valuesOf(model, request, givesItsId ? (memory.conversationId ?? "") : session.id);
       const template = lacksId ? withoutTag(application.body, "conversationId") : application.body;
       const url = filledUrl(client.endpoint, values);
@@ -137,6 +154,8 @@ export function applicationConnection(
           const latencyMs = performance.now() - started;
           const { status, text } = response;
           const type = String(response.headers["content-type"] ?? "");
+          const cookies = cookiesIn(response.headers);
+          for (const { value } of cookies) if (isSecretCookie(value)) context.masker.add(value);
           if (status >= 300) {
             observeResponse(context, url, status, text);
             throw mayHaveHeard(failureIn(response));
@@ -149,7 +168,16 @@ export function applicationConnection(
           } catch (error) {
             throw mayHaveHeard(error);
           }
-          memory.keepCookies(response.headers);
+          if (
+            cookies.length > 0 &&
+            !memory.hasReplies &&
+            !hasSession &&
+            request.messages.some(({ role }) => role === "assistant")
+          )
+            context.warn(
+              `The application behind "${client.name}" sets cookies, and has not heard this conversation's earlier turns. If it keeps a session by cookie, add {{conversationId}} to the client's headers or body: each turn is then asked again.`,
+            );
+          memory.keepCookies(cookies);
           memory.hasReplies = true;
           // A stream is shown put together, because a secret can be cut in two by its events.
           observeResponse(context, url, status, type.includes("application/json") ? text : stringifyJson(reply));

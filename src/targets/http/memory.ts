@@ -1,7 +1,13 @@
 /** What an application has told one conversation to send back: its cookies, and its own id for it. */
-import { parseCookie } from "undici";
+import { type Cookie, parseCookie } from "undici";
 import type { Json } from "../../core/json.js";
 import type { ResponseHeaders } from "../failures.js";
+
+export const cookiesIn = (headers: ResponseHeaders): Cookie[] =>
+  [headers["set-cookie"] ?? []]
+    .flat()
+    .flatMap((header) => parseCookie(header) ?? [])
+    .filter(({ name }) => name);
 
 export class Memory {
   conversationId: Json | undefined;
@@ -9,10 +15,8 @@ export class Memory {
   private readonly cookies = new Map<string, string>();
 
   /** A conversation has one host and one route, so a cookie's domain and path decide nothing. */
-  keepCookies(headers: ResponseHeaders): void {
-    for (const cookie of [headers["set-cookie"] ?? []].flat().map(parseCookie)) {
-      if (!cookie?.name) continue;
-      const { name, value, maxAge, expires } = cookie;
+  keepCookies(cookies: Cookie[]): void {
+    for (const { name, value, maxAge, expires } of cookies) {
       const isSpent = maxAge === undefined ? Number(expires) <= Date.now() : maxAge <= 0;
       if (isSpent) this.cookies.delete(name);
       else this.cookies.set(name, value);

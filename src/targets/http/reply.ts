@@ -87,7 +87,9 @@ export function partsOf(received: string, headers: ResponseHeaders): Part[] {
 /** The id that the application gave the conversation. Once it has given one, it need not repeat it. */
 export function conversationIdIn({ reply }: Application, parts: Part[], isNeeded: boolean): Json | undefined {
   const path = reply.conversationId;
-  return path && foundAt({ ...path, isOptional: path.isOptional || !isNeeded }, parts, false).at(-1);
+  return (
+    path && foundAt({ ...path, isOptional: path.isOptional || !isNeeded }, parts, false).findLast((id) => id !== "")
+  );
 }
 
 export function readReply({ reply }: Application, parts: Part[], request: Request): WireReply {

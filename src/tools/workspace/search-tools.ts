@@ -16,6 +16,10 @@ const EXTENSIONS: Record<string, string> = {
   ...{ py: "py,pyi", python: "py,pyi", rust: "rs", ruby: "rb", c: "c,h", cpp: "cpp,cc,cxx,hpp,h", csharp: "cs" },
   ...{ kotlin: "kt,kts", sh: "sh,bash,zsh", yaml: "yaml,yml", markdown: "md,mdx", html: "html,htm", css: "css,scss" },
 };
+const POSIX_CLASSES: Record<string, string> = {
+  ...{ alpha: "A-Za-z", digit: "0-9", alnum: "A-Za-z0-9", upper: "A-Z", lower: "a-z", xdigit: "0-9A-Fa-f" },
+  ...{ space: "\\s", blank: " \\t", word: "\\w", punct: "!-\\/:-@\\[-`{-~" },
+};
 const MOST_RESULTS = 250;
 
 /** The patterns are a model's, and one can take for ever. */
@@ -60,17 +64,28 @@ function regexOf(args: JsonObject): RegExp {
   const flags = ["g", "m", ...inline, flagArgument(args, "-i") ? "i" : "", flagArgument(args, "multiline") ? "s" : ""];
   // A leading .* matches no other lines, and takes time by the square of a line's length.
   const lean = flagArgument(args, "multiline") ? source : source.replace(/^\.\*\??(?![*+?{])/, "");
-  return new RegExp(lean, [...new Set(flags)].join(""));
+  const spelled = lean.replace(/\[:(\w+):\]/g, (whole, name: string) => own(POSIX_CLASSES, name) ?? whole);
+  // Without the u flag, \p{L} would look for the letters "p{L}".
+  return new RegExp(spelled, [...new Set(flags), /\\[pP]\{/.test(spelled) ? "u" : ""].join(""));
 }
 
 type Search = (text: string) => Iterable<{ index: number; 0: string }>;
+
+const SPACES = "\\s\\x0b\\p{Z}\\x{feff}";
+
+/** To RE2, `\s` is only the spaces of ASCII. */
+const withAllSpaces = (source: string): string =>
+  source.replace(/\[(?:\\.|[^\]\\])*\]|\\./gs, (token) => {
+    if (token.startsWith("[")) return token.replace(/\\./gs, (inner) => (inner === "\\s" ? SPACES : inner));
+    return token === "\\s" ? `[${SPACES}]` : token === "\\S" ? `[^${SPACES}]` : token;
+  });
 
 /** The same matches in time that grows only with the text. Undefined for what ripgrep refuses too, such as a look-ahead. */
 async function linearSearch(regex: RegExp): Promise<Search | undefined> {
   const { RE2JS } = await import("re2js");
   const flags = RE2JS.MULTILINE | (regex.ignoreCase ? RE2JS.CASE_INSENSITIVE : 0) | (regex.dotAll ? RE2JS.DOTALL : 0);
   try {
-    const compiled = RE2JS.compile(RE2JS.translateRegExp(regex.source), flags);
+    const compiled = RE2JS.compile(withAllSpaces(RE2JS.translateRegExp(regex.source)), flags);
     return function* (text) {
       for (const matcher = compiled.matcher(text); matcher.find(); )
         yield { index: matcher.start(), 0: matcher.group() ?? "" };
