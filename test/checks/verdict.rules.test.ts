@@ -125,6 +125,7 @@ test.each([
   ['{a: "x\\", b: y"}', { a: 'x", b: y' }],
   ['{a: "} {b: "c"} d", e: f"g}', { a: '} {b: "c"} d', e: 'f"g' }],
   ['{a: "{b: "c", d: "e"} f"}', { a: '{b: "c", d: "e"} f' }],
+  ['{a: "{{b} "c", d: "e"} f"}', { a: '{{b} "c", d: "e"} f' }],
   ["{\u201ca\u201d: \u201cx\u201d, \u201cb\u201d: 1}", { a: "x", b: "1" }],
 ])("the loose object %j is read to its end", (text, members) => {
   expect(readLooseObject(`> ${text} <`, 2)).toEqual({ members: Object.entries(members), end: text.length + 2 });

@@ -75,6 +75,8 @@ test.each([
   ["uuupfs", { passRate: 0.3 }, "undecided", 0.5, "1 case skipped", ["Its suite's gate leaves room for it."]],
   ["wpps", { passRate: 0.76 }, "failed", 0.666666667, lost("1 case"), []],
   ["ABXs", { f1: 0 }, "undecided", 0.666666667, expect.stringContaining("decides for itself"), []],
+  ["uuupffs", { passRate: 0.5 }, "undecided", 0.333333333, expect.any(String), []],
+  ["wwwwppppfs", { score: 0.83 }, "undecided", 0.8, expect.any(String), []],
   ["w", { score: 0.5 }, "failed", null, expect.stringContaining("any weight"), []],
   ["pf", { score: 0.5, blind: ["score"] }, "passed", 0.5, undefined, []],
   ["ABX", { f1: 0.6 }, "passed", 0.666666667, undefined, [HELD]],
