@@ -77,6 +77,7 @@ test.each([
   ["ABXs", { f1: 0 }, "undecided", 0.666666667, expect.stringContaining("decides for itself"), []],
   ["uuupffs", { passRate: 0.5 }, "undecided", 0.333333333, expect.any(String), []],
   ["wwwwppppfs", { score: 0.83 }, "undecided", 0.8, expect.any(String), []],
+  ["wpfs", { score: 0.7 }, "failed", 0.5, lost("1 case"), []],
   ["w", { score: 0.5 }, "failed", null, expect.stringContaining("any weight"), []],
   ["pf", { score: 0.5, blind: ["score"] }, "passed", 0.5, undefined, []],
   ["ABX", { f1: 0.6 }, "passed", 0.666666667, undefined, [HELD]],
