@@ -107,6 +107,7 @@ export class Recorder {
     const length = instructions.startsWith(cacheReusePlan.instructions) ? cacheReusePlan.instructions.length : 0;
     return {
       shared: { in: "instructions", length },
+      hasTurnsAhead: this.hasTurnsAhead,
       isExpected: () => this.hasTurnsAhead || cacheReusePlan.expectsAnswers(),
     };
   }

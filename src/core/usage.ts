@@ -5,4 +5,8 @@ export interface Usage {
   outputTokens?: number;
   cacheReadTokens?: number;
   cacheWriteTokens?: number;
+  /** Those of them that are kept for an hour, at a higher price. */
+  longCacheWriteTokens?: number;
+  /** Web searches that the vendor ran, and bills one by one. */
+  searches?: number;
 }

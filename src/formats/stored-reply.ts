@@ -19,7 +19,14 @@ export const lines: Shape<string> = {
 
 export const usageShape: Shape<Usage> = struct(
   {},
-  { inputTokens: count, outputTokens: count, cacheReadTokens: count, cacheWriteTokens: count },
+  {
+    inputTokens: count,
+    outputTokens: count,
+    cacheReadTokens: count,
+    cacheWriteTokens: count,
+    longCacheWriteTokens: count,
+    searches: count,
+  },
   { ignoreUnknown: true },
 );
 

@@ -6,9 +6,9 @@ import type { Place } from "../formats/place.js";
 import type { ClientSettings } from "./client-settings.js";
 import type { HttpApi } from "./model/adapters.js";
 import { isHttpApi } from "./model/adapters.js";
-import { cloudEndpoint, cloudPaths, isSelfContained, keyHeadersOf } from "./model/cloud.js";
+import { AS_BEARER, cloudEndpoint, cloudPaths, isSelfContained, keyHeadersOf } from "./model/cloud.js";
 import { quirksOf } from "./model/quirks.js";
-import { homeVendorOf, VENDORS, type Vendor, vendorAt, vendorEndpoint } from "./model/vendors.js";
+import { homeVendorOf, proxiedUrlVariables, VENDORS, type Vendor, vendorAt, vendorEndpoint } from "./model/vendors.js";
 
 export interface Client {
   name: string;
@@ -21,6 +21,8 @@ export interface Client {
   /** False where a base-URL variable or `endpoint` leads a vendor's client elsewhere. */
   isAtVendor: boolean;
   endpoint: string;
+  /** Where a program may look for its address. None if the config gives an endpoint. */
+  urlVariables: string[];
   /** What a cloud adds to the endpoint for each protocol. */
   paths: Partial<Record<HttpApi, string>>;
   apiKey: string | undefined;
@@ -58,6 +60,10 @@ const DEFAULT_TIMEOUT_MS = 600_000;
 export const apiFor = ({ api, choosesApiByModel, vendor }: Client, model: string): HttpApi | undefined =>
   (choosesApiByModel ? quirksOf(undefined, vendor, model).servedOn : undefined) ?? (isHttpApi(api) ? api : undefined);
 
+/** Whether it is a server of OpenAI's protocols that is named by its host alone. */
+export const lacksVersion = ({ api, vendor, endpoint }: Client): boolean =>
+  api.startsWith("openai") && vendor === undefined && /^https?:\/\/[^/]+\/?$/.test(endpoint);
+
 function refuseOddSettings(settings: ClientSettings, vendor: Vendor | undefined, place: Place): void {
   const { apiKey, apiKeyEnv, apiKeyCommand } = settings;
   if (apiKeyEnv !== undefined && !/^[A-Za-z_]\w{0,63}$/.test(apiKeyEnv)) {
@@ -86,9 +92,17 @@ function keySource(
 ): Pick<Client, "keyVariable" | "keyCommand"> {
   if (apiKey !== undefined) return { keyVariable: /\$\{(\w+)\}/.exec(apiKey)?.[1], keyCommand: undefined };
   if (apiKeyEnv !== undefined || apiKeyCommand) return { keyVariable: apiKeyEnv, keyCommand: apiKeyCommand };
-  const set = vendor?.keyVariables.find((variable) => env[variable]?.trim());
+  const set = [...(vendor?.keyVariables ?? []), vendor?.tokenVariable ?? []]
+    .flat()
+    .find((variable) => env[variable]?.trim());
   const keyCommand = set ? undefined : vendor?.cloud?.keyCommand;
   return { keyVariable: keyCommand ? undefined : (set ?? vendor?.keyVariables[0]), keyCommand };
+}
+
+/** They belong to the vendor's usual key, and would make another one fail. */
+function accountHeaders(vendor: Vendor | undefined, keyVariable: string | undefined, env: Environment): string[][] {
+  const named = vendor?.keyVariables.includes(keyVariable ?? "") ? Object.entries(vendor.headerVariables ?? {}) : [];
+  return named.map(([header, variable]) => [header, env[variable]?.trim() ?? ""]).filter(([, value]) => value);
 }
 
 function writtenEndpoint(settings: ClientSettings, api: string, vendor: Vendor | undefined, env: Environment): string {
@@ -132,7 +146,10 @@ export function clientOf(
     paths: vendor?.cloud ? cloudPaths(vendor.cloud, url) : {},
     apiKey: key.text || undefined,
     keyCommand,
-    keyHeaders: keyHeadersOf(vendor, VENDORS.get(host ?? ""), keyCommand !== undefined),
+    keyHeaders:
+      keyVariable !== undefined && keyVariable === vendor?.tokenVariable
+        ? AS_BEARER
+        : keyHeadersOf(vendor, VENDORS.get(host ?? ""), keyCommand !== undefined),
     keyVariable,
     missingVariable: [key, endpoint, ...headers].find(({ missing }) => missing)?.missing,
     secrets: [
@@ -143,7 +160,11 @@ export function clientOf(
       ...headers.flatMap(({ header, ...value }) => secretsIn(header, value, (text) => !isHarmless(text))),
     ],
     formerSecrets: formerSecretsOfClient(key.text, url, headers),
-    headers: Object.fromEntries(headers.map(({ header, text: value }) => [header, value])),
+    headers: Object.fromEntries([
+      ...accountHeaders(vendor, keyVariable, env),
+      ...headers.map(({ header, text: value }) => [header, value]),
+    ]),
+    urlVariables: vendor && settings.endpoint === undefined ? proxiedUrlVariables(vendor) : [],
     model: settings.options?.model ?? settings.model,
     options: settings.options,
     stream: settings.stream ?? false,

@@ -21,6 +21,8 @@ export interface ReplyOptions extends CallOptions {
   /** Hashes of the files that decide the reply besides the request. A batch sent under others cannot serve. */
   sources?: object;
   marks?: CacheMarks;
+  /** Another protocol has sent it here, so it is not sent on. */
+  isRerouted?: boolean;
   session?: Session;
   /** Told of each reply that the vendor counted, but that cannot be used. */
   onWaste?(usage: Usage): Promise<void>;

@@ -33,7 +33,11 @@ function retryAfterMs(headers: ResponseHeaders, error: JsonObject): number | und
 
 function sentenceOf(body: JsonObject, error: JsonObject, text: string): string {
   const stated =
-    error.message ?? (typeof body.error === "string" ? body.error : undefined) ?? body.message ?? body.detail;
+    error.message ??
+    (typeof body.error === "string" ? body.error : undefined) ??
+    body.message ??
+    body.Message ??
+    body.detail;
   if (stated) return jsonText(stated);
   const title = /<title>([^<]*)</i.exec(text)?.[1];
   return oneLine(title ?? text.replace(/<[^<>]*>/g, " ")) || "(no message)";
@@ -41,6 +45,10 @@ function sentenceOf(body: JsonObject, error: JsonObject, text: string): string {
 
 const UNKNOWN_MODEL =
   /\bmodel\b.{0,200}(not (be )?found|not exist|decommissioned|deprecated|retired|no longer (available|supported))|(unknown|invalid|no such|not a valid) model|^models\/\S+ is not found|^model: /i;
+
+/** As Bedrock words it. Its 403 for a model that the account may not use is another matter. */
+const STALE_KEY =
+  /\b(api key|token)\b.{0,60}\b(expired|invalid|is valid)|\binvalid api key|authentication failed|signature expired/i;
 
 function causeOf(status: number, codes: string, said: string): ProviderFailure["cause"] {
   if (/\b(content_filter|content_policy_violation)\b/.test(codes)) return "filtered";
@@ -59,7 +67,9 @@ export function failureOf(status: number, headers: ResponseHeaders, said: string
   const codes = [error.code, error.type, error.status, body.code].map(String).join(" ");
   const meant = status === 200 ? (asNumber(error.code) ?? asNumber(error.status_code) ?? status) : status;
   const isBadKey =
-    meant === 401 || (meant === 400 && /API key not valid|Incorrect API key|API key expired/i.test(vendorMessage));
+    meant === 401 ||
+    (meant === 403 && STALE_KEY.test(vendorMessage)) ||
+    (meant === 400 && /API key not valid|Incorrect API key|API key expired/i.test(vendorMessage));
   // By the code, not the words: Gemini's passing 429 also says "exceeded your current quota".
   const isSpent =
     meant === 402 || codes.includes("insufficient_quota") || /credit balance is too low/i.test(vendorMessage);

@@ -30,7 +30,7 @@ import { type Departure, PromptCache, type Reuse } from "./model/prompt-cache.js
 import { quirksOf } from "./model/quirks.js";
 import { maskReply, normaliseReply } from "./normalise.js";
 import { Pacer } from "./pacing.js";
-import { type CacheSaving, cacheSaving, configuredCost, listedCost, type Prices } from "./prices.js";
+import { type CacheSaving, cacheSaving, configuredCost, listedCost, type Prices, searchesLeftOut } from "./prices.js";
 import type { Network, ResolvedClient } from "./target.js";
 import type { Transport } from "./transport.js";
 
@@ -214,7 +214,7 @@ export class Gateway {
     const cost =
       configuredCost(this.settings.prices, ref, usage) ??
       stated ??
-      (await listedCost(client?.vendor, ref.model, usage));
+      (await listedCost(client?.vendor, ref.model, usage, this.settings.warn));
     // No price could help with an application that counts no tokens.
     const isUncounted = client !== undefined && !client.target.isModel && !usage?.inputTokens && !usage?.outputTokens;
     if (cost === undefined && !isUncounted) this.unpriced ??= modelLabel(ref);
@@ -227,17 +227,16 @@ export class Gateway {
 
   private async departure(ref: ModelRef, request: Request, { reuse, signal }: GatewayOptions): Promise<Departure> {
     const client = this.settings.clients.get(ref.client);
-    if (!client || !reuse || !(client.promptCache ?? this.settings.promptCache ?? true)) return {};
-    const api = apiFor(client, ref.model);
-    if (api === undefined) return {};
-    const { cachesFrom: leastTokens, needsCacheMarks: needsMarks } = quirksOf(api, client.vendor, ref.model);
-    return this.promptCache.admit(
-      ref,
-      request,
-      reuse,
-      { leastTokens, needsMarks, warmsUp: !this.batchFor(client) },
-      signal,
-    );
+    const api = client && apiFor(client, ref.model);
+    if (client === undefined || api === undefined) return {};
+    const { cachesFrom: leastTokens, cacheMarks } = quirksOf(api, client.vendor, ref.model);
+    // OpenAI must be told even that nothing is to be cached.
+    const none = cacheMarks === "breakpoint" ? {} : undefined;
+    if (!reuse || !(client.promptCache ?? this.settings.promptCache ?? true)) return { marks: none };
+    const server = { leastTokens, needsMarks: cacheMarks !== undefined, warmsUp: !this.batchFor(client) };
+    const { marks = none, release } = await this.promptCache.admit(ref, request, reuse, server, signal);
+    const goesOn = reuse.hasTurnsAhead || request.messages.at(-1)?.role === "tool";
+    return { marks: marks && { ...marks, goesOn }, release };
   }
 
   async reply(ref: ModelRef, request: Request, options: GatewayOptions = {}): Promise<Reply> {
@@ -280,6 +279,9 @@ export class Gateway {
     });
     // Charged first, so that the calls which waited see the budget as it now stands.
     const costUsd = await this.charge(ref, wire.usage, wire.costUsd).finally(release);
+    // Chat Completions does not say how often it searched.
+    if (client && request.hostedTools && wire.costUsd === undefined && apiFor(client, ref.model) === "openai-chat")
+      this.settings.warn(searchesLeftOut(ref.model));
     const saving = await cacheSaving(this.settings.prices, client?.vendor, ref, { usage: wire.usage, costUsd });
     if (saving) options.onCached?.(saving);
     const unmasked = normaliseReply({ ...wire, costUsd }, request, ref.client);

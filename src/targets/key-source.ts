@@ -54,7 +54,7 @@ export class KeySource {
     try {
       return await send(key);
     } catch (error) {
-      if (this.client.keyCommand === undefined || !(error instanceof ProviderError) || error.status !== 401)
+      if (this.client.keyCommand === undefined || !(error instanceof ProviderError) || error.failure.fatal !== "key")
         throw error;
       if (this.latest === key) [this.latest, this.fetching] = [undefined, undefined];
       return send(await this.key(signal));

@@ -4,7 +4,7 @@ import { ProviderError } from "../core/errors.js";
 import type { Masker } from "../core/mask.js";
 import type { CallEvent } from "../core/model.js";
 import { clip } from "../core/text.js";
-import type { Client } from "./client.js";
+import { type Client, lacksVersion } from "./client.js";
 
 const LONGEST_MESSAGE = 1200;
 const MINUTE = 60_000;
@@ -50,11 +50,15 @@ export interface PacerHooks {
 function adviceFor({ failure }: ProviderError, client: Client, { advice }: PacerHooks): string {
   if (failure.advice) return failure.advice;
   const key = client.keyVariable ?? `the client's ${client.keyCommand ? "apiKeyCommand" : "apiKey"}`;
-  if (failure.fatal === "key") return `Check ${key}. No more calls are made through this client.`;
+  const region = /^https?:\/\/bedrock-\w+\.([\w-]+)\./.exec(client.endpoint)?.[1] ?? "that the endpoint names";
+  const more = client.vendor === "bedrock" ? `, which may have expired, and must be for the region ${region}` : "";
+  if (failure.fatal === "key") return `Check ${key}${more}. No more calls are made through this client.`;
   if (failure.fatal === "quota") return "Add credit to the account. No more calls are made through this client.";
   if (failure.cause === "timeout") return `Raise timeout: on the client "${client.name}", or check the endpoint.`;
   if (failure.cause === "bad-call")
     return "The model wrote a tool call that is not valid. Simplify the tool's parameters, or use another model.";
+  if (lacksVersion(client) && (failure.status === 404 || /unexpected endpoint/i.test(failure.vendorMessage)))
+    return "Most servers want /v1 at the end of the endpoint.";
   const ofTarget = advice?.(failure);
   if (ofTarget) return ofTarget;
   if (failure.retryable) return "Check the endpoint and run again: what was recorded is kept.";

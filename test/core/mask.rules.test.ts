@@ -46,7 +46,7 @@ test("patterns step over masks and over empty matches", () => {
 });
 
 describe("JSON", () => {
-  let masker;
+  let masker = null;
   beforeEach(() => {
     masker = masking([KEY], /42|true|null/g);
   });

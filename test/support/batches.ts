@@ -9,13 +9,14 @@ const toLines = (items) => items.map((item) => `${JSON.stringify(item)}\n`).join
 /**
  * A batch stays under way while `holds(batch)`. `onCreate(batch, response)` may take the response over by giving true,
  * and an item expires if `expires(body)`. `intercept(method, path)` may give a status and a body to answer with, and
- * `download(lines)` gives the lines of results that arrive.
+ * `download(lines)` gives the lines of results that arrive. An OpenAI batch fails if more than `mostQueued` items would be under way.
  */
 export async function batchServer(standIn) {
   const files = new Map();
   const vendor = {
     batches: [],
     direct: [],
+    mostQueued: Number.POSITIVE_INFINITY,
     holds: () => false,
     onCreate: () => false,
     expires: () => false,
@@ -48,6 +49,8 @@ export async function batchServer(standIn) {
 
   async function shown(batch) {
     const { id, items, isAnthropic, metadata, at } = batch;
+    if (batch.isOverLimit)
+      return { id, metadata, status: "failed", errors: { data: [{ code: "token_limit_exceeded" }] } };
     if (!vendor.holds(batch)) batch.results ??= Promise.all(items.toReversed().map((item) => resultOf(batch, item)));
     const results = await batch.results;
     if (isAnthropic) {
@@ -111,6 +114,10 @@ export async function batchServer(standIn) {
     if (incoming.method === "POST") {
       const batch = create(messages !== undefined, JSON.parse(bytes.toString()));
       if (batch === undefined) return send({ error: "The batch is not valid." }, 400);
+      const queued = vendor.batches
+        .filter(({ results, isOverLimit }) => !results && !isOverLimit)
+        .flatMap(({ items }) => items);
+      batch.isOverLimit = queued.length + batch.items.length > vendor.mostQueued;
       vendor.batches.push(batch);
       return vendor.onCreate(batch, outgoing) || send({ id: batch.id });
     }

@@ -7,7 +7,7 @@ import type { CallOptions, ModelRef, Reply, Request } from "../../core/model.js"
 import { mergeOptions } from "../../core/options.js";
 import { quote } from "../../core/text.js";
 import { findJson } from "../../formats/find-json.js";
-import { isListed, unknownModelAdvice } from "../../targets/model/model-names.js";
+import { isForChat, isListed, unknownModelAdvice } from "../../targets/model/model-names.js";
 import { VENDORS } from "../../targets/model/vendors.js";
 import type { ResolvedClient } from "../../targets/target.js";
 
@@ -141,7 +141,7 @@ export async function diagnose(project: Project, asked: ClientToTry, signal: Abo
   async function examine(): Promise<void> {
     const listing = gateway.listModels({ client: client.name, model: model ?? "" }, signal);
     const listed = (await listing.catch(() => undefined)) ?? [];
-    model ??= listed[0];
+    model ??= listed.find(isForChat);
     if (model === undefined) {
       findings.set("model", failed("No model is chosen.", `Set model: on the client, or name ${client.name}:<model>.`));
       return;

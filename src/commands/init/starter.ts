@@ -6,8 +6,9 @@ import { isSecretName } from "../../core/secrets.js";
 import { suggest } from "../../core/text.js";
 import type { Environment } from "../../core/variables.js";
 import { Place } from "../../formats/place.js";
+import { lacksVersion } from "../../targets/client.js";
 import { Gateway } from "../../targets/gateway.js";
-import { isListed, nearModels, unknownModelAdvice } from "../../targets/model/model-names.js";
+import { isForChat, isListed, nearModels, unknownModelAdvice } from "../../targets/model/model-names.js";
 import { firstSet, VENDORS } from "../../targets/model/vendors.js";
 import { resolveClient } from "../../targets/resolve.js";
 import type { ResolvedClient } from "../../targets/target.js";
@@ -26,7 +27,6 @@ export interface Start {
 }
 
 const PATIENCE_MS = 10_000;
-const NOT_FOR_CHAT = /embed|image|audio|tts|whisper|realtime|moderation|transcri|guard|live|ocr|dall-e|sora|veo/i;
 const SMALL = /mini(?!-\d)\b|nano|flash|haiku|luna|lite|small|fast/i;
 
 function wished({ model, endpoint }: StartWish, env: Environment): { name: string; model: string | undefined } {
@@ -40,7 +40,9 @@ function wished({ model, endpoint }: StartWish, env: Environment): { name: strin
   }
   const vendors = [...VENDORS];
   if (model === undefined) {
-    const withKey = vendors.find(([, { starter, keyVariables }]) => starter && firstSet(keyVariables, env));
+    const withKey = vendors.find(
+      ([, { starter, keyVariables, tokenVariable = "" }]) => starter && firstSet([...keyVariables, tokenVariable], env),
+    );
     return { name: withKey?.[0] ?? "anthropic", model };
   }
   const [prefix = "", ...rest] = model.split(":");
@@ -76,8 +78,14 @@ export async function chooseStart(
   warn: (message: string) => void,
 ): Promise<Start> {
   const { name, model: asked } = wished(wish, env);
-  const { endpoint } = wish;
-  const client = resolveClient(name, { endpoint, retries: 0, timeout: PATIENCE_MS }, new Place(root), env);
+  const clientAt = (url: string | undefined): ResolvedClient =>
+    resolveClient(name, { endpoint: url, retries: 0, timeout: PATIENCE_MS }, new Place(root), env);
+  // LM Studio and Ollama print their address without the /v1 under which they answer.
+  const versioned = `${wish.endpoint?.replace(/\/$/, "")}/v1`;
+  const needsVersion =
+    lacksVersion(clientAt(wish.endpoint)) && (await modelsOf(clientAt(versioned), env, () => {})).length > 0;
+  const endpoint = needsVersion ? versioned : wish.endpoint;
+  const client = clientAt(endpoint);
   const listed = await modelsOf(client, env, warn);
   const start = (model: string): Start => ({ client: name, model, endpoint, missingVariable: client.missingVariable });
   const wanted = asked ?? VENDORS.get(name)?.starter;
@@ -86,7 +94,7 @@ export async function chooseStart(
     warn(`"${name}" does not list that model. ${unknownModelAdvice(asked, listed, undefined)}`);
     return start(asked);
   }
-  const forChat = listed.filter((model) => !NOT_FOR_CHAT.test(model));
+  const forChat = listed.filter(isForChat);
   const small = forChat.filter((model) => SMALL.test(model));
   const [chosen, ...others] = wanted ? nearModels(wanted, small.length > 0 ? small : forChat) : forChat;
   if (chosen === undefined) {

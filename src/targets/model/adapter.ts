@@ -20,6 +20,8 @@ import type { Quirks } from "./quirk-kinds.js";
 export interface CacheMarks {
   instructions?: number[];
   question?: number[];
+  /** The whole request is the start of a later one. */
+  goesOn?: boolean;
 }
 
 export interface ServedModel {

@@ -4,7 +4,7 @@ import { isSecretName } from "../../core/secrets.js";
 import { type Environment, expandVariables } from "../../core/variables.js";
 import type { ClientSettings } from "../client-settings.js";
 import { HTTP_APIS, type HttpApi } from "./adapters.js";
-import { type Cloud, firstSet, type Vendor } from "./vendors.js";
+import { type Cloud, firstSet, followedUrlVariables, type Vendor } from "./vendors.js";
 
 const urlOf = (written: string, env: Environment): URL | undefined => {
   const { text } = expandVariables(written, env);
@@ -37,7 +37,7 @@ export function cloudEndpoint(settings: ClientSettings, vendor: Vendor, cloud: C
   const filled = expandVariables(region ?? "", env);
   if (filled.missing) return `\${${filled.missing}}`;
   const regionName = filled.text || undefined;
-  const given = settings.endpoint ?? firstSet(vendor.urlVariables, env) ?? cloud.origin(regionName);
+  const given = settings.endpoint ?? firstSet(followedUrlVariables(vendor), env) ?? cloud.origin(regionName);
   const isOrigin = urlOf(given, env)?.pathname === "/";
   return isOrigin && cloud.basePath ? given.replace(/\/$/, "") + cloud.basePath(regionName, project) : given;
 }
@@ -47,7 +47,7 @@ export function cloudPaths(cloud: Cloud, url: URL | undefined): Partial<Record<H
   return /^\/$|\/locations\/[^/]+\/?$/.test(url?.pathname ?? "") ? cloud.paths : {};
 }
 
-const AS_BEARER = Object.fromEntries(HTTP_APIS.map((api) => [api, "authorization"]));
+export const AS_BEARER = Object.fromEntries(HTTP_APIS.map((api) => [api, "authorization"]));
 
 /** `builtIn` is the client by its name, and `atHost` the one whose host its endpoint names. */
 export function keyHeadersOf(

@@ -11,6 +11,7 @@ import { joinUrl, type Transport } from "../transport.js";
 import type { Adapter } from "./adapter.js";
 import type { HttpApi } from "./adapters.js";
 import { BodyReader } from "./body-reader.js";
+import { refuseCutPrompt } from "./cut-prompt.js";
 import { SELF_NAMING_SERVERS } from "./quirks.js";
 
 /** Gets a successful response's text as it arrives. */
@@ -136,6 +137,7 @@ export function exchange(
     // A stream is shown put together, because a secret can be cut in two by its events.
     observe?.({ kind: "http-response", url: url.href, status, body: whole });
     call.check?.(whole);
+    if (body !== undefined) refuseCutPrompt(client, body, whole, context.warn);
     return { body: whole, text, latencyMs };
   }
 

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { ProviderError, UserError } from "../../core/errors.js";
 import {
   asList,
@@ -20,9 +21,12 @@ import { unknownModelAdvice } from "./model-names.js";
 import { legalName, prepareRequest, withSchemaInWords } from "./prepare.js";
 import type { ServedQuirks } from "./quirks.js";
 import { quirksOf } from "./quirks.js";
+import { type Lesson, lessonIn } from "./refusals.js";
 import { withThinkingApart } from "./thinking.js";
 
 const MOST_RESUMES = 8;
+/** More than a request has options. */
+const MOST_LESSONS = 12;
 
 /** Servers word the refusal of a schema or a cache mark in too many ways to list, so any unexplained one may be that. */
 const mayRefuseFeature = (error: unknown): error is ProviderError =>
@@ -31,17 +35,26 @@ const mayRefuseFeature = (error: unknown): error is ProviderError =>
   !error.failure.fatal &&
   !error.failure.cause;
 
+/** A refusal from which something was learned, so that the call is worth making again. */
+class Learned extends Error {
+  constructor(readonly refusal: unknown) {
+    super();
+  }
+}
+
 /** A client's models, over one protocol. */
 export class HttpConnection implements Connection {
   private readonly refusedSchemas = new Set<string>();
   private readonly refusingMarks = new Set<string>();
+  private readonly learned = new Map<string, Lesson>();
   private listing: Promise<string[]> | undefined;
 
   constructor(private readonly parts: HttpParts) {}
 
   private quirks(model: string): ServedQuirks {
     const { client, api, server } = this.parts;
-    return quirksOf(api, server.name ?? client.vendor, model);
+    const [known, learned] = [quirksOf(api, server.name ?? client.vendor, model), this.learned.get(model)];
+    return learned ? { ...known, ...learned } : known;
   }
 
   private served(model: string, stream = false): ServedModel {
@@ -90,7 +103,8 @@ export class HttpConnection implements Connection {
     const { client, context } = this.parts;
     const { marks } = options;
     // Marks of the user's own could go over the limit of four with ours.
-    const hasOwnMarks = marks && stringifyJson(request.options?.extra ?? {}).includes('"cache_control"');
+    const hasOwnMarks =
+      marks && /"(cache_control|prompt_cache_(options|breakpoint))"/.test(stringifyJson(request.options?.extra ?? {}));
     if (!marks || hasOwnMarks || this.refusingMarks.has(served.model)) return this.send(request, served, options);
     try {
       return await this.send(request, { ...served, marks }, options);
@@ -98,9 +112,17 @@ export class HttpConnection implements Connection {
       if (!mayRefuseFeature(error)) throw error;
       const reply = await this.send(request, served, options);
       this.refusingMarks.add(served.model);
-      context.warn(`"${client.name}" refused cache marks, so none are sent. Set promptCache: false on the client.`);
+      context.warn(`"${client.name}" refused cache marks, so none are sent: ${error.vendorMessage}`);
       return reply;
     }
+  }
+
+  private learnFrom(error: unknown, sent: Request, { model, quirks }: ServedModel): unknown {
+    const { api } = this.parts;
+    const lesson = lessonIn(error, sent, api, { ...quirks, lacks: this.quirks(model).lacks });
+    if (lesson === undefined) return error;
+    this.learned.set(model, { ...this.learned.get(model), ...lesson });
+    return new Learned(error);
   }
 
   private async send(request: Request, served: ServedModel, options: ReplyOptions): Promise<WireReply> {
@@ -116,7 +138,9 @@ export class HttpConnection implements Connection {
     let received: JsonObject = {};
     let latencyMs = 0;
     for (let round = 0; sent !== undefined && round <= MOST_RESUMES; round++) {
-      const result = await this.exchange({ ...call, body: sent }, options);
+      const result: HttpResult = await this.exchange({ ...call, body: sent }, options).catch((error: unknown) => {
+        throw this.learnFrom(error, request, served);
+      });
       latencyMs += result.latencyMs;
       received = (round > 0 && adapter.resume?.join(received, result.body)) || result.body;
       const next: JsonObject | undefined = adapter.resume?.nextRequest(asObject(parseJson(sent)), result.body);
@@ -155,7 +179,37 @@ export class HttpConnection implements Connection {
     }
   }
 
+  /** The protocol to which a request must go instead. Azure's address of one deployment has no other. */
+  private rerouting(model: string, { tools, options }: Request): HttpApi | undefined {
+    const { answersOn, callsToolsOn, efforts } = this.quirks(model);
+    const reasons =
+      options?.reasoningEffort !== "none" || !efforts?.includes("none") || this.learned.get(model)?.callsToolsOn;
+    const api = answersOn ?? (tools?.length && reasons ? callsToolsOn : undefined);
+    return this.parts.client.endpoint.includes("/deployments/") ? undefined : api;
+  }
+
   async reply(model: string, request: Request, options: ReplyOptions): Promise<WireReply> {
+    const { client, context, over } = this.parts;
+    for (let lessons = 0; ; lessons++) {
+      const api = options.isRerouted ? undefined : this.rerouting(model, request);
+      if (api !== undefined) {
+        if (this.learned.has(model))
+          context.warn(
+            `"${client.name}" refused a call to ${model} on the ${this.parts.api} API, so such calls go by ${api}. Set api: ${api} on the client.`,
+          );
+        return (await over(api)).reply(model, request, { ...options, isRerouted: true });
+      }
+      const before = this.learned.get(model) ?? {};
+      try {
+        return await this.replyInForm(model, request, options);
+      } catch (error) {
+        if (!(error instanceof Learned)) throw error;
+        if (lessons >= MOST_LESSONS || isDeepStrictEqual(before, this.learned.get(model))) throw error.refusal;
+      }
+    }
+  }
+
+  private async replyInForm(model: string, request: Request, options: ReplyOptions): Promise<WireReply> {
     const needsSchema = request.schema && !request.tools?.length && this.parts.client.structuredOutput === undefined;
     const detour = (): HttpApi | undefined => (needsSchema ? this.quirks(model).enforcesSchemasOn : undefined);
     // A server is known only by its first response, so the first call may have to be made twice.

@@ -21,6 +21,12 @@ export function refuseNickname({ vendor }: Client, model: string): void {
 export const isListed = (model: string, listed: string[]): boolean =>
   listed.some((name) => name === model || name.replace(/(-\d{8}|-\d{4}-\d\d-\d\d|:latest)$/, "") === model);
 
+/** Servers list these among their chat models. */
+export const isForChat = (model: string): boolean =>
+  !/embed|minilm|\bbge-|rerank|image|audio|tts|whisper|realtime|moderation|transcri|guard|live|ocr|dall-e|sora|veo/i.test(
+    model,
+  );
+
 export function nearModels(model: string, listed: string[], count = 5): string[] {
   const from = (name: string): number => distance(model.toLowerCase(), name.toLowerCase());
   return listed

@@ -2,7 +2,7 @@ import type { EmbeddingCreateParams } from "openai/resources/embeddings";
 import { roundCost } from "../../core/figures.js";
 import { asNumber, asObject, asObjects, type JsonObject } from "../../core/json.js";
 import type { Usage } from "../../core/usage.js";
-import { type Adapter, modelIds, sumCounts } from "./adapter.js";
+import { type Adapter, modelIds, type ServedModel, sumCounts } from "./adapter.js";
 
 /** What Chat Completions and Responses share. */
 export const openaiCommon: Omit<Adapter, "routeOf" | "path" | "body" | "read" | "assembler"> = {
@@ -25,6 +25,10 @@ export const openaiCommon: Omit<Adapter, "routeOf" | "path" | "body" | "read" | 
     }),
   },
 };
+
+/** Left to itself, OpenAI writes an entry for every request, at a quarter above the price. */
+export const cacheOptions = ({ quirks, marks }: ServedModel): { mode: "explicit" } | undefined =>
+  quirks.cacheMarks === "breakpoint" && marks && !marks.goesOn ? { mode: "explicit" } : undefined;
 
 export function openaiUsage(usage: JsonObject): Usage {
   const inputTokens = asNumber(usage.prompt_tokens ?? usage.input_tokens);

@@ -35,20 +35,43 @@ function nearestEffort(wanted: Effort, offered: Effort[]): Effort | undefined {
   return offered.toSorted((a, b) => distance(a) - distance(b))[0];
 }
 
-/** The options without what the model would refuse. */
-function optionsFor(options: Options, { quirks, model, omitted, warn }: ServedModel): Options {
-  const fitted = { ...options };
-  for (const name of quirks.lacks.filter((each) => options[each] !== undefined)) {
-    omitted(name);
-    fitted[name] = undefined;
-  }
-  const wanted = options.reasoningEffort;
-  if (wanted === undefined || quirks.efforts === undefined || quirks.efforts.includes(wanted)) return fitted;
+function effortFor(wanted: Effort | undefined, { quirks, model, warn }: ServedModel): Effort | undefined {
+  if (wanted === undefined || quirks.efforts === undefined || quirks.efforts.includes(wanted)) return wanted;
   const nearest = nearestEffort(wanted, quirks.efforts);
   warn(
     `reasoningEffort: ${wanted} is not sent to ${model}, which ${nearest ? `gets ${nearest} instead` : "takes none"}.`,
   );
-  return { ...fitted, reasoningEffort: nearest };
+  return nearest;
+}
+
+/** The options without what the model would refuse. */
+function optionsFor(options: Options, served: ServedModel): Options {
+  const { quirks, model, omitted, warn } = served;
+  const fitted = { ...options, reasoningEffort: effortFor(options.reasoningEffort, served) };
+  const whileReasoning = fitted.reasoningEffort === "none" ? [] : quirks.lacksWhileReasoning;
+  for (const name of [...quirks.lacks, ...whileReasoning].filter((each) => options[each] !== undefined)) {
+    if (quirks.lacks.includes(name) || !quirks.efforts?.includes("none")) omitted(name);
+    else warn(`${name} is not sent to ${model}, which takes it only with reasoningEffort: none.`);
+    fitted[name] = undefined;
+  }
+  return fitted;
+}
+
+/** As much of a forced choice as the model takes. */
+function withChoiceFitted(request: Request, { quirks: { forcing }, model, warn }: ServedModel): Request {
+  const { options, tools } = request;
+  const name = forcedToolName(options?.toolChoice);
+  if (forcing === "never" && (name !== undefined || options?.toolChoice === "required")) {
+    warn(`toolChoice is not sent to ${model}, which cannot be made to call a tool. Ask for the call in the prompt.`);
+    return { ...request, options: { ...options, toolChoice: undefined } };
+  }
+  if (forcing !== "unnamed" || name === undefined) return request;
+  warn(`${model} cannot be told which tool to call, so it is offered only the one that toolChoice names.`);
+  return {
+    ...request,
+    tools: tools?.filter((tool) => tool.name === name),
+    options: { ...options, toolChoice: "required" },
+  };
 }
 
 /** OpenAI refuses a tool whose parameters do not say that they are an object and list its properties. */
@@ -59,7 +82,8 @@ const withProperties = (parameters: JsonObject): JsonObject => ({
 });
 
 /** The request as this model takes it. The key is made before this, so all of it is free to change. */
-export function prepareRequest(request: Request, client: string, served: ServedModel): Request {
+export function prepareRequest(asked: Request, client: string, served: ServedModel): Request {
+  const request = asked.tools?.length || asked.hostedTools?.length ? withChoiceFitted(asked, served) : asked;
   const choice = request.options?.toolChoice;
   const forced = forcedToolName(choice);
   const hasTools = Boolean(request.tools?.length || request.hostedTools?.length);

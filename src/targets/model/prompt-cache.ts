@@ -11,11 +11,13 @@ import type { CacheMarks } from "./adapter.js";
 /** What a caller knows of the calls that will start as this one does. */
 export interface Reuse {
   /** Where the start that other cases share ends. By default, that is after the tools and the instructions. */
-  shared?: { in: keyof CacheMarks; length: number };
+  shared?: { in: "instructions" | "question"; length: number };
   /** How much of the first message the other calls about the same reply share, if there are any. */
   sharedByNext?: number;
   /** Whether a later call is likely to have the shared start. Without it, that is assumed once two have had it. */
   isExpected?(): boolean;
+  /** Whether the conversation will have another turn. */
+  hasTurnsAhead?: boolean;
 }
 
 export interface CachingServer {

@@ -5,6 +5,10 @@ import type { Effort, Options } from "../../core/options.js";
 export interface Quirks {
   /** Options that are refused, though the protocol has a place for them. */
   lacks: (keyof Options)[];
+  /** Options that are refused unless the reasoning effort is `none`. */
+  lacksWhileReasoning: (keyof Options)[];
+  /** Whether it can be made to call a tool: a named one, only some tool, or never. */
+  forcing: "named" | "unnamed" | "never";
   /** The reasoning efforts that the model takes. Undefined where nothing is known, and any is sent. */
   efforts?: Effort[];
   hostedKinds: HostedTool["hosted"][];
@@ -22,8 +26,8 @@ export interface Quirks {
   thinksInText: boolean;
   /** The shortest start of a prompt that it caches, in tokens. */
   cachesFrom: number;
-  /** It caches only what a request marks. */
-  needsCacheMarks: boolean;
+  /** How a request marks what is to be cached, where the vendor needs that. */
+  cacheMarks?: "cache_control" | "breakpoint";
   /** What a cached token costs as a share of a fresh one, where `prices` does not say. */
   cachedShare: number;
   /** Its name in the price table. Null for a server that charges nothing. */

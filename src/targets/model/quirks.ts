@@ -11,10 +11,16 @@ export interface ServedQuirks extends Quirks {
   servedOn?: HttpApi;
   /** The protocol on which this server enforces a schema, where it ignores one on this. */
   enforcesSchemasOn?: HttpApi;
+  /** The protocol on which it calls tools while it reasons, where it refuses to on this. */
+  callsToolsOn?: HttpApi;
+  /** The protocol that serves it, where the server has said that this one does not. */
+  answersOn?: HttpApi;
 }
 
 const USUAL: Quirks = {
   lacks: [],
+  lacksWhileReasoning: [],
+  forcing: "named",
   hostedKinds: [],
   hostedSpelling: "openai",
   structuredOutput: "native",
@@ -24,7 +30,6 @@ const USUAL: Quirks = {
   takesTextLengths: true,
   thinksInText: true,
   cachesFrom: 1024,
-  needsCacheMarks: false,
   cachedShare: 1,
   tokenLimit: 4096,
   namesModelInPath: false,
@@ -51,6 +56,7 @@ const OPENAI_TOOLS: HostedTool["hosted"][] = ["webSearch", "codeExecution", "fil
 const XAI: Row = { api: "openai-responses", hostedSpelling: "xai", hostedKinds: [...OPENAI_TOOLS, "xSearch"] };
 const THREE_LEVELS: Effort[] = ["low", "medium", "high"];
 const CLOSED_MODELS = /(^|[./])(claude|gemini)-|^grok-|^(gpt-\d|o\d)/;
+const FROM_GPT_5_6 = /(^|[./])gpt-(5\.[6-9]|[6-9])/;
 const FIRST_PARTIES = ["anthropic", "openai", "google", "xai", "azure", "vertex"];
 
 /** Later rows win. */
@@ -105,9 +111,19 @@ const ROWS: Row[] = [
     lacks: ["temperature", "topP", "topK"],
   },
 
+  { model: /claude-((opus|sonnet)-5[-.]5|fable-5[-.]1)(?!\d)/, forcing: "never" },
+
   { model: /^(o\d|gpt-([5-9]|\d\d\b))/, tokenLimitField: "max_completion_tokens" },
   { model: /^(gpt-[34]|chatgpt)/, takesEncryptedReasoning: false, efforts: [] },
   { model: /^o\d|gpt-oss/, efforts: THREE_LEVELS },
+  // Low stands first, so that it is the nearest to minimal.
+  {
+    model: /(^|[./])gpt-[6-9]/,
+    efforts: [...THREE_LEVELS, "none", "xhigh", "max"],
+    lacksWhileReasoning: ["temperature", "topP"],
+  },
+  { model: /(^|[./])gpt-6(\.1|-astra)/, efforts: [...THREE_LEVELS, "xhigh", "max"] },
+  { vendors: ["azure"], api: "openai-chat", model: FROM_GPT_5_6, callsToolsOn: "openai-responses" },
   { api: "openai-chat", model: /search-(preview|api)/, hostedKinds: ["webSearch"] },
 
   { model: /gemini-[12]\./, efforts: [], takesSchemaBesideTools: false, mustShowHostedCalls: false },
@@ -117,11 +133,14 @@ const ROWS: Row[] = [
   { model: /gemini-3-pro/, efforts: ["low", "high"] },
   { model: /gemini-3\.(1-pro|[78]-flash(?!-lite))/, efforts: THREE_LEVELS },
 
-  { api: "anthropic", needsCacheMarks: true },
+  { vendors: ["openai", "azure"], model: FROM_GPT_5_6, cacheMarks: "breakpoint" },
+  { vendors: ["openrouter"], api: "openai-chat", model: FROM_GPT_5_6, cacheMarks: "breakpoint" },
+  { vendors: ["openrouter"], api: "openai-chat", model: /claude/, cacheMarks: "cache_control" },
+  { api: "anthropic", cacheMarks: "cache_control" },
   { model: /claude/, cachedShare: 0.1 },
-  { model: /claude-(opus|fable)-5/, cachesFrom: 512 },
-  { model: /claude-opus-4-7|gemini-2\.5/, cachesFrom: 2048 },
-  { model: /claude-(opus-4-[56]|haiku-4-5)|gemini-[3-9]/, cachesFrom: 4096 },
+  { model: /claude-((opus|fable)-5|(haiku|sonnet)-5[-.]5)/, cachesFrom: 512 },
+  { model: /claude-opus-4[-.]7|gemini-2\.5/, cachesFrom: 2048 },
+  { model: /claude-(opus-4[-.][56]|haiku-4[-.]5)|gemini-[3-9]/, cachesFrom: 4096 },
 
   { vendors: ["openai"], model: /^gpt-5(-mini)?$/, successor: "gpt-6-luna" },
   { vendors: ["openrouter"], model: /^openai\/gpt-5(-mini)?$/, successor: "openai/gpt-6-luna" },

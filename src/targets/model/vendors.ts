@@ -29,6 +29,14 @@ export interface Vendor {
   endpoint: string;
   keyVariables: string[];
   urlVariables: string[];
+  /** What LiteLLM, LangChain and the like read instead. */
+  frameworkUrlVariables?: string[];
+  /** The proxy sets these too, but llmtest never follows one: that server takes another key. */
+  foreignUrlVariables?: string[];
+  /** Holds a token that goes as `Authorization: Bearer`, where no key is set. */
+  tokenVariable?: string;
+  /** By header, the variable from which the vendor's SDK fills it. */
+  headerVariables?: Record<string, string>;
   /** The start of its models' names, where that settles whose they are. */
   modelPrefix?: string;
   /** A small, current model. `init`, `doctor`, the help and the manual take their names from here. */
@@ -41,6 +49,7 @@ const usual = (name: string, api: HttpApi, endpoint: string, starter: string): V
   endpoint,
   keyVariables: [`${name}_API_KEY`],
   urlVariables: [`${name}_BASE_URL`],
+  frameworkUrlVariables: [`${name}_API_BASE`],
   starter,
 });
 
@@ -59,10 +68,13 @@ export const VENDORS: ReadonlyMap<string, Vendor> = new Map(
   Object.entries<Vendor>({
     anthropic: {
       ...usual("ANTHROPIC", "anthropic", "https://api.anthropic.com", "claude-haiku-5-5"),
+      frameworkUrlVariables: ["ANTHROPIC_API_BASE", "ANTHROPIC_API_URL"],
+      tokenVariable: "ANTHROPIC_AUTH_TOKEN",
       modelPrefix: "claude-",
     },
     openai: {
       ...usual("OPENAI", "openai-responses", "https://api.openai.com/v1", "gpt-6-luna"),
+      headerVariables: { "openai-organization": "OPENAI_ORG_ID", "openai-project": "OPENAI_PROJECT_ID" },
       modelPrefix: "gpt-",
     },
     google: {
@@ -70,13 +82,18 @@ export const VENDORS: ReadonlyMap<string, Vendor> = new Map(
       endpoint: "https://generativelanguage.googleapis.com",
       keyVariables: ["GEMINI_API_KEY", "GOOGLE_API_KEY", "GOOGLE_GENERATIVE_AI_API_KEY"],
       urlVariables: ["GOOGLE_GEMINI_BASE_URL", "GEMINI_BASE_URL"],
+      frameworkUrlVariables: ["GEMINI_API_BASE"],
       modelPrefix: "gemini-",
       starter: "gemini-3.5-flash-lite",
     },
     xai: { ...usual("XAI", "openai-responses", "https://api.x.ai/v1", "grok-4.3"), modelPrefix: "grok-" },
     openrouter: usual("OPENROUTER", "openai-chat", "https://openrouter.ai/api/v1", "openai/gpt-6-luna"),
     groq: usual("GROQ", "openai-chat", "https://api.groq.com/openai/v1", "openai/gpt-oss-20b"),
-    mistral: usual("MISTRAL", "openai-chat", "https://api.mistral.ai/v1", "mistral-small-latest"),
+    mistral: {
+      ...usual("MISTRAL", "openai-chat", "https://api.mistral.ai/v1", "mistral-small-latest"),
+      // For chat, LiteLLM reads no other.
+      foreignUrlVariables: ["MISTRAL_AZURE_API_BASE"],
+    },
     deepseek: usual("DEEPSEEK", "openai-chat", "https://api.deepseek.com", "deepseek-flash"),
     ollama: {
       api: "openai-chat",
@@ -87,7 +104,8 @@ export const VENDORS: ReadonlyMap<string, Vendor> = new Map(
     azure: {
       api: "openai-chat",
       endpoint: "",
-      keyVariables: ["AZURE_OPENAI_API_KEY"],
+      keyVariables: ["AZURE_OPENAI_API_KEY", "AZURE_API_KEY"],
+      frameworkUrlVariables: ["AZURE_API_BASE"],
       urlVariables: ["AZURE_OPENAI_ENDPOINT"],
       cloud: {
         hosts: /\.azure\.com$/,
@@ -117,6 +135,7 @@ export const VENDORS: ReadonlyMap<string, Vendor> = new Map(
       endpoint: "",
       keyVariables: ["VERTEX_ACCESS_TOKEN"],
       urlVariables: ["VERTEX_BASE_URL"],
+      frameworkUrlVariables: ["GOOGLE_VERTEX_BASE_URL"],
       cloud: {
         hosts: /(^|-)aiplatform\.(\w+\.rep\.)?googleapis\.com$/,
         regionVariables: ["GOOGLE_CLOUD_LOCATION"],
@@ -140,14 +159,31 @@ export const starterOf = (vendor: string): string => `${vendor}:${VENDORS.get(ve
 export const firstSet = (variables: string[], env: Environment): string | undefined =>
   variables.map((variable) => env[variable]?.trim()).find(Boolean);
 
+/** The vendor's own come first. */
+export const followedUrlVariables = (vendor: Vendor): string[] => [
+  ...vendor.urlVariables,
+  ...(vendor.frameworkUrlVariables ?? []),
+];
+
+export const proxiedUrlVariables = (vendor: Vendor): string[] => [
+  ...followedUrlVariables(vendor),
+  ...(vendor.foreignUrlVariables ?? []),
+];
+
+/** OLLAMA_HOST also tells the server where to listen, so it may be a bare host or port, or stand for every address. */
+function withScheme(given: string, port: string): string {
+  const named = given
+    .replace(/^(\w+:\/\/)?(0\.0\.0\.0|(?=:\d))(?=[:/]|$)/, (_host, scheme = "") => `${scheme}127.0.0.1`)
+    .replace(/^(\w+:\/\/)?(\[::\]|::$)/, "$1[::1]");
+  return named.includes("://") ? named : `http://${named}${port && !/:\d+(\/|$)/.test(named) ? `:${port}` : ""}`;
+}
+
 export function vendorEndpoint(vendor: Vendor, env: Environment): string {
-  const given = firstSet(vendor.urlVariables, env);
+  const given = firstSet(followedUrlVariables(vendor), env);
   if (!given) return vendor.endpoint;
   const usual = new URL(vendor.endpoint);
-  // OLLAMA_HOST may be a bare host, and the SDKs of Groq and Mistral take a base with no path.
-  const url = given.includes("://")
-    ? given
-    : `http://${given}${usual.port && !given.includes(":") ? `:${usual.port}` : ""}`;
+  // LiteLLM takes a whole route too, and the SDKs of Groq and Mistral a base with no path.
+  const url = withScheme(given, usual.port).replace(/\/(messages|chat\/completions)\/?$/, "");
   const needsPath = vendor.api === "openai-chat" && URL.canParse(url) && new URL(url).pathname === "/";
   return needsPath ? url.replace(/\/$/, "") + usual.pathname : url;
 }

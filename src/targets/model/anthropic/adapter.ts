@@ -1,10 +1,16 @@
-import { asList, asObject } from "../../../core/json.js";
+import { asList, asObject, isJsonObject, type JsonObject } from "../../../core/json.js";
 import { type Adapter, modelIds, routesByEnding, sumCounts } from "../adapter.js";
 import { canClose } from "../schema-dialects.js";
 import { anthropicAssembler, fromAnthropicBody } from "./reply.js";
 import { toAnthropicBody } from "./request.js";
 
-const COUNTS = ["input_tokens", "output_tokens", "cache_creation_input_tokens", "cache_read_input_tokens"];
+function sumOf(earlier: JsonObject, later: JsonObject): JsonObject {
+  const sums = Object.keys({ ...earlier, ...later }).map((key) => {
+    const [a, b] = [earlier[key], later[key]];
+    return [key, isJsonObject(a) || isJsonObject(b) ? sumOf(asObject(a), asObject(b)) : sumCounts(a, b)];
+  });
+  return Object.fromEntries(sums);
+}
 
 export const anthropic: Adapter = {
   homeVendor: "anthropic",
@@ -34,9 +40,7 @@ export const anthropic: Adapter = {
     join: (earlier, later) => ({
       ...later,
       content: [...asList(earlier.content), ...asList(later.content)],
-      usage: Object.fromEntries(
-        COUNTS.map((key) => [key, sumCounts(asObject(earlier.usage)[key], asObject(later.usage)[key])]),
-      ),
+      usage: sumOf(asObject(earlier.usage), asObject(later.usage)),
     }),
   },
 };

@@ -40,6 +40,8 @@ const usageOf = (usage: JsonObject): Usage => ({
   outputTokens: asNumber(usage.output_tokens),
   cacheReadTokens: asNumber(usage.cache_read_input_tokens),
   cacheWriteTokens: asNumber(usage.cache_creation_input_tokens),
+  longCacheWriteTokens: asNumber(asObject(usage.cache_creation).ephemeral_1h_input_tokens) || undefined,
+  searches: asNumber(asObject(usage.server_tool_use).web_search_requests) || undefined,
 });
 
 export function fromAnthropicBody(body: JsonObject): WireReply {

@@ -1,9 +1,7 @@
-/** A mark stands on a block, so a text is cut into blocks where the parts that other calls share end. */
 import type {
   BetaContentBlockParam,
   BetaMessageParam,
   BetaRequestMCPServerURLDefinition,
-  BetaTextBlockParam,
   BetaToolChoice,
   BetaToolUnion,
   MessageCreateParams,
@@ -12,22 +10,8 @@ import type { HostedTool } from "../../../core/hosted.js";
 import { asList, asObject, asText, type Json, unlessEmpty } from "../../../core/json.js";
 import type { Attachment, Message, Request, UserMessage, VendorState } from "../../../core/model.js";
 import { isStillSigned, omitOptions, omitSettings, type ServedModel, userLocation } from "../adapter.js";
+import { CACHE_CONTROL, markedBlocks } from "../marked-text.js";
 import { anthropicSchema } from "../schema-dialects.js";
-
-export const CACHE_MARK = { cache_control: { type: "ephemeral" } } as const;
-
-export function markedBlocks(text: string, ends: number[]): BetaTextBlockParam[] {
-  const blocks: BetaTextBlockParam[] = [];
-  let from = 0;
-  for (const end of ends) {
-    // The API refuses a block that holds only white space.
-    const to = text.slice(end).trim() === "" ? text.length : end;
-    if (text.slice(from, to).trim() === "") continue;
-    blocks.push({ type: "text", text: text.slice(from, to), ...CACHE_MARK });
-    from = to;
-  }
-  return from < text.length ? [...blocks, { type: "text", text: text.slice(from) }] : blocks;
-}
 
 const IMAGE_TYPES = ["image/png", "image/jpeg", "image/gif", "image/webp"] as const;
 
@@ -87,7 +71,7 @@ function blocksToReturn(state: VendorState): Json[] {
 
 /** Files differ by case, so they follow the first block, which is the one that cases share. */
 function markedQuestion({ text, attachments = [] }: UserMessage, ends: number[]): BetaContentBlockParam[] {
-  const blocks: BetaContentBlockParam[] = markedBlocks(text, ends);
+  const blocks: BetaContentBlockParam[] = markedBlocks(text, ends, "text", CACHE_CONTROL);
   return blocks.toSpliced(1, 0, ...attachments.map(attachmentBlock));
 }
 
@@ -142,14 +126,15 @@ export function toAnthropicBody(request: Request, served: ServedModel): Body {
   const system = [request.instructions, ...messages.map(({ role, text }) => role === "system" && text)]
     .filter(Boolean)
     .join("\n\n");
-  const systemBlocks = marks?.instructions && system.trim() ? markedBlocks(system, marks.instructions) : undefined;
+  const systemBlocks =
+    marks?.instructions && system.trim() ? markedBlocks(system, marks.instructions, "text", CACHE_CONTROL) : undefined;
   const marksTools = marks?.instructions !== undefined && !systemBlocks?.[0]?.cache_control;
   const functions = tools.map(
     ({ name, description, parameters }, index): BetaToolUnion => ({
       name,
       description,
       input_schema: { ...parameters, type: "object" },
-      ...(marksTools && index === tools.length - 1 && CACHE_MARK),
+      ...(marksTools && index === tools.length - 1 && CACHE_CONTROL),
     }),
   );
   return {

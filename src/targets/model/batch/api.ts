@@ -13,6 +13,8 @@ export interface Results {
   items: Map<string, ItemResult>;
   /** Why items have no line. Undefined where each must have one. */
   otherwise?: string;
+  /** It had more tokens than the vendor queues at once, so none of it ran and none is billed. */
+  isOverLimit?: boolean;
 }
 
 export interface BatchCall {

@@ -53,6 +53,7 @@ export const openaiBatches: BatchApi = {
     const [error] = asObjects(asObject(batch.errors).data);
     return {
       items: new Map(texts.flatMap((text) => resultLines(text, readLine))),
+      isOverLimit: texts.length === 0 && error?.code === "token_limit_exceeded",
       otherwise:
         batch.status === "completed"
           ? undefined

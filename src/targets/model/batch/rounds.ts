@@ -1,6 +1,7 @@
 /** Gathers the requests of all conversations until none can go on, sends them as batches, and hands each its result. */
 import { AsyncLocalStorage } from "node:async_hooks";
 import { setImmediate as nextTurn } from "node:timers/promises";
+import { UserError } from "../../../core/errors.js";
 import { digest } from "../../../core/json.js";
 import { remembered } from "../../../core/remembered.js";
 import { plural } from "../../../core/text.js";
@@ -46,13 +47,15 @@ function groupedBy<Key>(waiters: Waiter[], keyOf: (waiter: Waiter) => Key): Map<
   return groups;
 }
 
-function inPortions(waiters: Waiter[]): Waiter[][] {
+const bytesOf = (waiters: Waiter[]): number => waiters.reduce((sum, { body }) => sum + Buffer.byteLength(body), 0);
+
+function inPortions(waiters: Waiter[], mostBytes = MOST_BYTES): Waiter[][] {
   const portions: Waiter[][] = [];
   let bytes = 0;
   for (const waiter of waiters) {
     const size = Buffer.byteLength(waiter.body);
     const last = portions.at(-1);
-    const fits = last !== undefined && last.length < MOST_REQUESTS && bytes + size <= MOST_BYTES;
+    const fits = last !== undefined && last.length < MOST_REQUESTS && bytes + size <= mostBytes;
     if (fits) last.push(waiter);
     else portions.push([waiter]);
     bytes = fits ? bytes + size : size;
@@ -84,6 +87,8 @@ export class Rounds implements Queue {
   private readonly unsettled = new Set<string>();
   /** By client, whether its server has a batch API, once that is known. */
   private readonly offers = new Map<string, boolean>();
+  /** By model, for those whose queue has turned a batch away: how much may fit, and the parts that are going in turn. */
+  private readonly limits = new Map<string, { bytes: number; turn: Promise<unknown> }>();
   private queue: Waiter[] = [];
   private timer: NodeJS.Timeout | undefined;
 
@@ -189,18 +194,49 @@ export class Rounds implements Queue {
     if (first === undefined) return;
     const { name } = first.route.parts.client;
     const submitter = new BatchSubmitter(first.route, this.context);
-    const deliver = async (own: Waiter[], entry: Entry): Promise<void> => {
+    const turnedAway: Waiter[] = [];
+    const deliver = async (own: Waiter[], entry: Entry): Promise<boolean> => {
       if (!this.offers.has(name)) this.offers.set(name, true);
       const resultOf = await submitter.collect(entry);
-      await Promise.all(own.map((waiter) => this.orFail([waiter], async () => waiter.resolve(resultOf(waiter.id)))));
+      if (resultOf)
+        await Promise.all(own.map((waiter) => this.orFail([waiter], async () => waiter.resolve(resultOf(waiter.id)))));
+      return resultOf !== undefined;
     };
+    const send = async (own: Waiter[]): Promise<boolean> => deliver(own, await this.submit(submitter, name, own));
+    const label = `${name}:${first.route.model}`;
     const known = earlier && earlier.id === undefined ? await submitter.recover(earlier) : earlier;
     if (known) {
       this.context.say(`Collecting ${plural(waiters.length, "request")} from ${known.id}, which was sent earlier.`);
-      return deliver(waiters, known);
-    }
-    const submit = (own: Waiter[]): Promise<Entry> => this.submit(submitter, name, own);
-    await Promise.all(inPortions(waiters).map((own) => this.orFail(own, async () => deliver(own, await submit(own)))));
+      if (!(await deliver(waiters, known))) turnedAway.push(...waiters);
+    } else if (this.limits.has(label)) turnedAway.push(...waiters);
+    else
+      await Promise.all(
+        inPortions(waiters).map((own) => this.orFail(own, async () => (await send(own)) || turnedAway.push(...own))),
+      );
+    if (turnedAway.length > 0) await this.orFail(turnedAway, () => this.sendInTurn(label, turnedAway, send));
+  }
+
+  /** Nobody is told the queue's size, so the parts are halved until one fits. `send` says whether it did. */
+  private async sendInTurn(label: string, left: Waiter[], send: (own: Waiter[]) => Promise<boolean>): Promise<void> {
+    const limit = remembered(this.limits, label, () => {
+      this.context.say(
+        `The queue for ${label} has no room for so many tokens, so they go in parts, one after another.`,
+      );
+      return { bytes: Math.min(bytesOf(left), MOST_BYTES) / 2, turn: Promise.resolve() };
+    });
+    const sending = limit.turn.then(async () => {
+      for (let [own] = inPortions(left, limit.bytes); own; [own] = inPortions(left, limit.bytes)) {
+        if (await send(own)) left.splice(0, own.length);
+        else if (own.length > 1) limit.bytes = bytesOf(own) / 2;
+        else
+          throw new UserError({
+            what: `The queue for ${label} has no room for even one request. Other batches of your organisation may fill it.`,
+            next: "Record again when they have ended, or without --batch.",
+          });
+      }
+    });
+    limit.turn = sending.catch(() => {});
+    await sending;
   }
 
   private async submit(submitter: BatchSubmitter, client: string, batchItems: BatchItem[]): Promise<Entry> {

@@ -202,14 +202,15 @@ export class BatchSubmitter {
     }
   }
 
-  /** Waits for the batch to end, and gives each request's result by its id. That throws for one which the download lacks. */
-  async collect(entry: Entry): Promise<(id: string) => ItemResult> {
+  /** Waits for the batch to end, and gives each request's result by its id. That throws for one which the download lacks. Undefined if the queue had no room for it. */
+  async collect(entry: Entry): Promise<((id: string) => ItemResult) | undefined> {
     const { ledger } = this.context;
     const uncollected = (error: unknown): never => {
       const next = `Run llmtest record --batch again to collect it. To give it up, delete ${shownPath(ledger.fileOf(entry))}.`;
       throw this.trouble(`The batch ${entry.id} could not be collected.`, error, next);
     };
-    const { items, otherwise } = await this.resultsOf(entry.id ?? "", entry.size).catch(uncollected);
+    const { items, otherwise, isOverLimit } = await this.resultsOf(entry.id ?? "", entry.size).catch(uncollected);
+    if (isOverLimit) return void ledger.remove(entry);
     ledger.write({ ...entry, isCollected: true });
     return (id) =>
       items.get(customId(entry, id)) ??

@@ -1,7 +1,8 @@
 import { asObjects, asText } from "../../../core/json.js";
 import { allSchemas } from "../../../formats/json-schema/walk.js";
-import type { Adapter, AdapterRoute, ServedModel } from "../adapter.js";
+import type { Adapter, AdapterRoute, Assembler, ServedModel } from "../adapter.js";
 import { listsObjects } from "../schema-dialects.js";
+import { fromInteraction, interactionAssembler, isInteraction } from "./interactions.js";
 import { fromGeminiBody, geminiAssembler } from "./reply.js";
 import { toGeminiBody } from "./request.js";
 
@@ -17,9 +18,23 @@ const ACTIONS = new Map<string, AdapterRoute["kind"]>([
   ["countTokens", "lookup"],
 ]);
 
+/** A stream's first event shows which of the two APIs it is. */
+function eitherAssembler(): Assembler {
+  let chosen: Assembler | undefined;
+  return {
+    add(event) {
+      chosen ??= event.event_type === undefined ? geminiAssembler() : interactionAssembler();
+      return chosen.add(event);
+    },
+    usage: () => chosen?.usage() ?? {},
+    body: (sawDone) => chosen?.body(sawDone),
+  };
+}
+
 export const gemini: Adapter = {
   homeVendor: "google",
   routeOf({ pathname, searchParams }) {
+    if (pathname.endsWith("/interactions")) return { kind: "reply", path: "/interactions" };
     const [path = "", model, action = ""] = /\/models\/([^/:]+):(\w+)$/.exec(pathname) ?? [];
     const kind = ACTIONS.get(action);
     return kind && { kind, path: searchParams.get("alt") === "sse" ? `${path}?alt=sse` : path, model };
@@ -34,8 +49,8 @@ export const gemini: Adapter = {
   },
   takesSchema: (schema) => !listsObjects(schema) && !allSchemas(schema).some(({ allOf }) => allOf),
   body: toGeminiBody,
-  read: fromGeminiBody,
-  assembler: geminiAssembler,
+  read: (body) => (isInteraction(body) ? fromInteraction(body) : fromGeminiBody(body)),
+  assembler: eitherAssembler,
   errorBody: (code, message) => ({ error: { code, message, status: "FAILED_PRECONDITION" } }),
   embeddings: {
     path: (served) => `${modelPath(served)}:batchEmbedContents`,

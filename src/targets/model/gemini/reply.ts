@@ -53,11 +53,14 @@ function hostedCalls(candidate: JsonObject, parts: JsonObject[]): HostedCall[] {
 
 function usageOf(body: JsonObject): Usage {
   const usage = asObject(body.usageMetadata);
+  const queries = asList(asObject(asObjects(body.candidates)[0]?.groundingMetadata).webSearchQueries).length;
   const inputTokens = sumCounts(usage.promptTokenCount, usage.toolUsePromptTokenCount);
   return {
     inputTokens,
     outputTokens: sumCounts(usage.candidatesTokenCount, usage.thoughtsTokenCount) ?? (inputTokens && 0),
     cacheReadTokens: asNumber(usage.cachedContentTokenCount),
+    // Before Gemini 3, a prompt is billed once however often it searches.
+    searches: (/gemini-[12]\./.test(asText(body.modelVersion)) ? Math.min(1, queries) : queries) || undefined,
   };
 }
 

@@ -1,5 +1,6 @@
 import type {
   ChatCompletionContentPart,
+  ChatCompletionContentPartText,
   ChatCompletionCreateParamsBase,
   ChatCompletionMessageParam,
   ChatCompletionToolChoiceOption,
@@ -8,6 +9,8 @@ import type { HostedTool } from "../../../core/hosted.js";
 import { asObject, asObjects, jsonText, unlessEmpty } from "../../../core/json.js";
 import type { AssistantMessage, Attachment, Message, Request } from "../../../core/model.js";
 import { dataUrl, isImage, isStillSigned, omitSettings, type ServedModel, userLocation } from "../adapter.js";
+import { BREAKPOINT, CACHE_CONTROL, markedBlocks } from "../marked-text.js";
+import { cacheOptions } from "../openai-common.js";
 import { openaiSchema } from "../schema-dialects.js";
 
 /** With the fields that Mistral and OpenRouter spell their own way. */
@@ -71,18 +74,43 @@ function responseFormat({ schema }: Request, served: ServedModel): Body["respons
   return schema && { type: "json_schema", json_schema: { name: "output", ...openaiSchema(schema, served.quirks) } };
 }
 
+/** The instructions or the first question, with cache marks. Files differ by case, so they follow the first block. */
+function markedMessage(
+  message: Message,
+  ends: number[] | undefined,
+  { quirks }: ServedModel,
+): ChatCompletionMessageParam {
+  if (ends === undefined || message.text.trim() === "") return chatMessage(message);
+  const blocks: ChatCompletionContentPartText[] = markedBlocks(
+    message.text,
+    ends,
+    "text",
+    quirks.cacheMarks === "breakpoint" ? BREAKPOINT : CACHE_CONTROL,
+  );
+  if (message.role === "system") return { role: "system", content: blocks };
+  if (message.role !== "user") return chatMessage(message);
+  return {
+    role: "user",
+    content: [...blocks.slice(0, 1), ...(message.attachments ?? []).map(attachmentPart), ...blocks.slice(1)],
+  };
+}
+
 export function toChatBody(request: Request, served: ServedModel): Body {
   const { options = {}, instructions } = request;
-  const { quirks, model, stream } = served;
+  const { quirks, model, stream, marks } = served;
   const effort = options.reasoningEffort;
   const fillsReasoning = quirks.needsReasoningBack && Boolean(request.tools?.length);
   const search = request.hostedTools?.[0];
   const system: Message[] = instructions ? [{ role: "system", text: instructions }] : [];
   return {
     model,
-    messages: [...system, ...request.messages].map((message) => ({
+    messages: [...system, ...request.messages].map((message, index) => ({
       ...(fillsReasoning && message.role === "assistant" && { reasoning_content: "" }),
-      ...chatMessage(message),
+      ...markedMessage(
+        message,
+        index < system.length ? marks?.instructions : index === system.length ? marks?.question : undefined,
+        served,
+      ),
     })),
     temperature: options.temperature,
     top_p: options.topP,
@@ -98,6 +126,7 @@ export function toChatBody(request: Request, served: ServedModel): Body {
     tool_choice: toolChoice(options.toolChoice),
     web_search_options: search && webSearch(search, served),
     response_format: responseFormat(request, served),
+    prompt_cache_options: cacheOptions(served),
     stream: stream || undefined,
     stream_options: stream && quirks.takesStreamOptions ? { include_usage: true } : undefined,
   };

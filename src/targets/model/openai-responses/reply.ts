@@ -57,6 +57,8 @@ export function fromResponsesBody(body: JsonObject): WireReply {
   ]);
   const annotations = parts.flatMap((part) => asObjects(part.annotations));
   const calls = ofType("function_call");
+  // Opening a page that was found is not billed.
+  const searches = ofType("web_search_call").filter(({ action }) => (asObject(action).type ?? "search") === "search");
   return {
     text: parts.map((part) => asText(part.text ?? part.refusal)).join(""),
     reasoning: thoughts.map(({ text }) => asText(text)).join("\n"),
@@ -70,7 +72,7 @@ export function fromResponsesBody(body: JsonObject): WireReply {
       annotations.map((each) => ({ source: asText(each.url ?? each.filename), title: asText(each.title) })),
     ),
     finish: finishOf(body, parts),
-    usage: openaiUsage(asObject(body.usage)),
+    usage: { ...openaiUsage(asObject(body.usage)), searches: searches.length || undefined },
     costUsd: statedCost(asObject(body.usage)),
     state: ofType("message").length + calls.length < items.length ? items : undefined,
   };

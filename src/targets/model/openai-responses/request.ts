@@ -7,7 +7,7 @@ import type {
   Tool,
 } from "openai/resources/responses/responses";
 import type { HostedTool } from "../../../core/hosted.js";
-import { asList, type Json, type JsonObject, jsonText, unlessEmpty } from "../../../core/json.js";
+import { type Json, type JsonObject, jsonText, unlessEmpty } from "../../../core/json.js";
 import type { Attachment, Message, Request } from "../../../core/model.js";
 import {
   dataUrl,
@@ -18,6 +18,8 @@ import {
   type ServedModel,
   userLocation,
 } from "../adapter.js";
+import { BREAKPOINT, markedBlocks } from "../marked-text.js";
+import { cacheOptions } from "../openai-common.js";
 import { openaiSchema } from "../schema-dialects.js";
 
 /** Items that came from the vendor go back as they are, and OpenAI's types do not know xAI's tools. */
@@ -54,6 +56,17 @@ function itemsOf(message: Message): ResponseInputItem[] {
   return message.text || calls.length === 0
     ? [{ type: "message", role: message.role, content: message.text }, ...calls]
     : calls;
+}
+
+/** Files differ by case, so they follow the first block, which is the one that cases share. */
+function markedItem(
+  role: "developer" | "user",
+  text: string,
+  ends: number[],
+  files: Attachment[] = [],
+): ResponseInputItem {
+  const blocks: ResponseInputContent[] = markedBlocks(text, ends, "input_text", BREAKPOINT);
+  return { type: "message", role, content: blocks.toSpliced(1, 0, ...files.map(attachmentPart)) };
 }
 
 function xaiTool(tool: HostedTool, served: ServedModel): JsonObject {
@@ -128,7 +141,9 @@ function includes({ hostedTools = [] }: Request, { quirks }: ServedModel): Respo
 }
 
 export function toResponsesBody(request: Request, served: ServedModel): Body {
-  const { options = {}, tools = [], hostedTools = [], schema } = request;
+  const { options = {}, tools = [], hostedTools = [], schema, instructions } = request;
+  const { marks } = served;
+  const markedInstructions = instructions?.trim() ? marks?.instructions : undefined;
   omitOptions(options, served, ["topK", "frequencyPenalty", "presencePenalty", "seed", "stop"]);
   const hostedTool = served.quirks.hostedSpelling === "xai" ? xaiTool : openaiTool;
   const format: ResponseTextConfig["format"] = served.jsonMode
@@ -136,10 +151,19 @@ export function toResponsesBody(request: Request, served: ServedModel): Body {
     : schema && { type: "json_schema", name: "output", ...openaiSchema(schema, served.quirks) };
   return {
     model: served.model,
-    instructions: request.instructions,
-    input: request.messages.flatMap((message): Body["input"] =>
-      message.role === "assistant" && message.state ? asList(message.state.data) : itemsOf(message),
-    ),
+    // The field for instructions cannot carry a mark.
+    instructions: markedInstructions ? undefined : instructions,
+    input: [
+      ...(markedInstructions ? [markedItem("developer", instructions ?? "", markedInstructions)] : []),
+      ...request.messages.flatMap((message, index): Body["input"] => {
+        if (message.role === "user" && index === 0 && marks?.question)
+          return [markedItem("user", message.text, marks.question, message.attachments)];
+        // What Chat Completions wants back is no list, and nothing to this API.
+        return message.role === "assistant" && Array.isArray(message.state?.data)
+          ? message.state.data
+          : itemsOf(message);
+      }),
+    ],
     temperature: options.temperature,
     top_p: options.topP,
     max_output_tokens: options.maxOutputTokens,
@@ -152,6 +176,7 @@ export function toResponsesBody(request: Request, served: ServedModel): Body {
     tool_choice: toolChoice(options.toolChoice),
     // A later turn may be recorded months after this one, so it cannot lean on what the server remembers.
     store: false,
+    prompt_cache_options: cacheOptions(served),
     include: unlessEmpty(includes(request, served)),
     stream: served.stream || undefined,
   };
