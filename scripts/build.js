@@ -11,9 +11,9 @@ process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
 /** Libraries that a plain replay never needs. Each gets a file of its own, which is read only when it is used. */
 const HEAVY =
-  /^(undici|cosmiconfig|minisearch|chokidar|smol-toml|diff|csv-parse|read-excel-file|fflate|saxes|kysely|@pydantic\/genai-prices)(\/|$)/;
+  /^(undici|cosmiconfig|minisearch|chokidar|smol-toml|diff|csv-parse|read-excel-file|fflate|saxes|kysely|re2js|@pydantic\/genai-prices)(\/|$)/;
 /** These have several entry points that must share one copy. */
-const FAMILIES = { ajv: /^ajv(-formats|\/|$)/, mcp: /^@modelcontextprotocol\/sdk\// };
+const FAMILIES = { ajv: /^ajv(-formats|\/|$)/, mcp: /^@modelcontextprotocol\/client(\/|$)/ };
 
 const DRIVERS = ["pg", "mysql2", "tedious", "tarn"];
 

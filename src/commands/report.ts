@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { UserError } from "../core/errors.js";
 import { shownPath, stateFolder } from "../core/files.js";
+import { expandedPaths } from "../core/glob.js";
 import { lastReportFile } from "../report/journal-files.js";
 import { refuseIncompleteShards, replayReports } from "../report/merge.js";
 import { readReport } from "../report/read-report.js";
@@ -13,7 +14,7 @@ import { openProject, print, warn } from "./setup.js";
 type ReportFlags = ProjectFlags & { reporter?: string[]; out?: string };
 
 export async function merge(files: string[], flags: ReportFlags): Promise<number> {
-  const reports = await Promise.all(files.map((file) => readReport(resolve(file))));
+  const reports = await Promise.all(expandedPaths(files).map((file) => readReport(resolve(file))));
   refuseIncompleteShards(reports);
   const outcome = await replayReports(
     reports,

@@ -2,6 +2,7 @@
 import { resolve } from "node:path";
 import { type CallSettings, type Project, type ProjectOptions, readProject } from "../config/project.js";
 import { UserError } from "../core/errors.js";
+import { expandedPaths } from "../core/glob.js";
 import { fileSink, streamSink } from "../report/sink.js";
 import { standardOutput } from "../report/stdout.js";
 import { type Style, styleFor } from "../report/terminal/style.js";
@@ -29,11 +30,21 @@ export async function openProject(flags: ProjectFlags): Promise<Project> {
 /** For the error that ends a command, which may quote what a user's code threw. */
 export const masked = (text: string): string => opened?.masker.textOrFailure(text) ?? text;
 
-/** The first Ctrl-C lets what was paid for be saved; the second ends the process at once. */
-export function interruptSignal(): AbortSignal {
+/** npm passes on a signal that the terminal has sent to llmtest too, so one Ctrl-C can arrive twice. */
+const ECHO_MS = 1000;
+
+/** The first Ctrl-C lets what was paid for be saved; the second ends the process at once. `onFirst` is told its name. */
+export function interruptSignal(onFirst?: (name: string) => void): AbortSignal {
+  let firstAt: number | undefined;
   const controller = new AbortController();
   for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) {
-    process.on(name, () => (controller.signal.aborted ? process.exit(130) : controller.abort()));
+    process.on(name, () => {
+      if (firstAt === undefined) {
+        firstAt = performance.now();
+        onFirst?.(name);
+        controller.abort();
+      } else if (performance.now() - firstAt > ECHO_MS) process.exit(130);
+    });
   }
   return controller.signal;
 }
@@ -68,7 +79,7 @@ export function onlyJudge({ judge = [] }: SelectionFlags): string | undefined {
 export function filterOf(paths: string[], flags: SelectionFlags): Filter {
   const { name, tag, model, variant, samples, shard, allowOnly } = flags;
   return {
-    paths,
+    paths: expandedPaths(paths),
     name,
     tags: tag,
     models: model,

@@ -67,8 +67,23 @@ export function listJsonFiles(folder: string): string[] {
   return found.sort();
 }
 
+/** Elsewhere such a refusal is seldom a passing one. */
+const LONGEST_PAUSE_MS = process.platform === "win32" ? 6000 : 700;
+
 // Random too, because threads and containers can share a process id.
 export const temporaryName = (): string => `.${process.pid}-${Math.random().toString(36).slice(2)}.tmp`;
+
+/** On Windows, a virus scanner or an indexer that has a file open makes others fail for a moment. */
+export function whileHeld<T>(act: () => T): T {
+  for (let pause = 10; ; pause *= 2) {
+    try {
+      return act();
+    } catch (error) {
+      if (pause > LONGEST_PAUSE_MS || !["EPERM", "EACCES", "EBUSY"].includes(codeOf(error) ?? "")) throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, pause);
+    }
+  }
+}
 
 /** A reader sees the old file or the new one, never a part. `scratch` holds the part meanwhile, which write-file-atomic cannot do. */
 export function writeAtomically(path: string, text: string, scratch: string = dirname(path)): void {
@@ -76,7 +91,7 @@ export function writeAtomically(path: string, text: string, scratch: string = di
   try {
     for (const folder of [scratch, dirname(path)]) if (!existsSync(folder)) mkdirSync(folder, { recursive: true });
     writeFileSync(temporary, text);
-    renameSync(temporary, path);
+    whileHeld(() => renameSync(temporary, path));
   } catch (error) {
     if (existsSync(temporary)) rmSync(temporary);
     if (scratch === dirname(path)) throw fileError("write", path, error);

@@ -1,5 +1,5 @@
-import { readdirSync, realpathSync, statSync } from "node:fs";
-import { resolve, sep } from "node:path";
+import { existsSync, readdirSync, realpathSync, statSync } from "node:fs";
+import { isAbsolute, resolve, sep } from "node:path";
 import { type GlobOptions, globSync } from "tinyglobby";
 
 const NEVER_SEARCHED = ["**/node_modules/**", "**/.git/**", "**/.llm-cache/**", "**/.llmtest/**"];
@@ -16,6 +16,21 @@ function aroundBackslashes(folder: string): GlobOptions {
     cwd: folder.replaceAll("\\", STAND_IN),
     fs: { readdirSync: real(readdirSync), realpathSync: real(realpathSync), statSync: real(statSync) },
   };
+}
+
+/** For arguments, since Windows' shells leave patterns as they are. One that fits nothing stays, to be reported as missing. */
+export function expandedPaths(written: string[]): string[] {
+  return written.flatMap((path) => {
+    if (!/[*?[{]/.test(path) || existsSync(path)) return path;
+    const options = {
+      onlyFiles: false,
+      expandDirectories: false,
+      absolute: isAbsolute(path),
+      ignore: ["**/node_modules/**"],
+    };
+    const found = globSync(path.replaceAll(sep, "/"), options).sort();
+    return found.length > 0 ? found : path;
+  });
 }
 
 /** Full paths, sorted. The folder is never part of a pattern, so its name may hold brackets. */

@@ -1,7 +1,7 @@
 import { closeSync, openSync, rmSync, statSync, unlinkSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { codeOf, UserError } from "../core/errors.js";
-import { fileError, shownPath } from "../core/files.js";
+import { fileError, shownPath, whileHeld } from "../core/files.js";
 
 /** A holder needs its lock for one small write. */
 const ABANDONED_AFTER_MS = 20_000;
@@ -9,7 +9,8 @@ const GIVE_UP_AFTER_MS = 40_000;
 
 function take(lock: string): boolean {
   try {
-    closeSync(openSync(lock, "wx"));
+    // On Windows, a lock that is being deleted can be neither made nor seen.
+    closeSync(whileHeld(() => openSync(lock, "wx")));
     return true;
   } catch (error) {
     if (codeOf(error) !== "EEXIST" && codeOf(error) !== "EISDIR") throw fileError("write", lock, error);
@@ -34,6 +35,6 @@ export async function withLock<T>(lock: string, act: () => T): Promise<T> {
   try {
     return act();
   } finally {
-    unlinkSync(lock);
+    whileHeld(() => unlinkSync(lock));
   }
 }

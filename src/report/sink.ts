@@ -1,6 +1,6 @@
 import { closeSync, lstatSync, mkdirSync, openSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { fileError, temporaryName } from "../core/files.js";
+import { fileError, temporaryName, whileHeld } from "../core/files.js";
 import type { Environment } from "../core/variables.js";
 
 export interface ReporterContext {
@@ -76,7 +76,7 @@ export function fileSink(path: string): Sink {
     (text) => attempt(() => writeFileSync(descriptor, text)),
     () => {
       closeSync(descriptor);
-      if (target !== path) attempt(() => renameSync(target, path));
+      if (target !== path) attempt(() => whileHeld(() => renameSync(target, path)));
       process.off("exit", discard);
       if (failure === undefined) return;
       discard();

@@ -1,12 +1,11 @@
 /** One Python process, started at the first request, and again after one that had to be stopped. */
-import { spawn } from "node:child_process";
 import { Socket } from "node:net";
 import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
 import { tooSlow } from "../core/deadline.js";
 import { messageOf, UserError } from "../core/errors.js";
 import { asObject, type Json, parseJson, stringifyJson } from "../core/json.js";
-import { supervise } from "./processes.js";
+import { startProgram } from "./processes.js";
 
 /** Python itself failed, not the function: no model may be given this as a tool's result. */
 export class WorkerError extends UserError {}
@@ -51,15 +50,14 @@ export class PythonWorker {
       PYTHONUNBUFFERED: "1",
       PYTHONUTF8: "1",
     };
-    const options = { cwd: this.root, env, detached: process.platform !== "win32" };
-    const child = spawn(program, [...args, script], { ...options, stdio: ["pipe", "pipe", "inherit"] });
+    const { child, stop } = startProgram(program, [...args, script], { cwd: this.root, env, stderr: "inherit" });
     const handles = [child, ...[child.stdin, child.stdout].filter((pipe) => pipe instanceof Socket)];
     const running: Running = {
       send: (line) => void child.stdin.write(line),
       hold(isHeld) {
         for (const handle of handles) handle[isHeld ? "ref" : "unref"]();
       },
-      stop: supervise(child.pid),
+      stop,
     };
     const lose = (what: string): void => {
       const next = "Check that it runs, or name another with python: in the config.";

@@ -107,10 +107,11 @@ export class Sandbox {
       .map((call) => withShared(call, parts));
   }
 
-  spawn(program, args, { env = {}, cwd = ".", input } = {}) {
+  spawn(program, args, { env = {}, cwd = ".", input, detached } = {}) {
     skipIfQuick();
     const child = spawn(program, args, {
       cwd: this.path(cwd),
+      detached,
       env: { PATH: process.env.PATH, HOME: this.root, ...this.env, ...env },
     });
     onTestFinished(() => void child.kill("SIGKILL"));

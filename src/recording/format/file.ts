@@ -122,7 +122,7 @@ function unparsable(text: string, path: string): UserError {
 
 function readHashes(written: Json | undefined): Record<string, string> | undefined {
   if (!isJsonObject(written)) return undefined;
-  const hashes = Object.entries(written).map(([name, hash]) => [name, asText(hash)]);
+  const hashes = Object.entries(written).map(([name, hash]) => [name.normalize("NFC"), asText(hash).normalize("NFC")]);
   return hashes.length > 0 ? Object.fromEntries(hashes) : undefined;
 }
 

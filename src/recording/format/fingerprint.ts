@@ -98,13 +98,18 @@ export class Fingerprinter {
     this.isIgnored = ignoredUnder(root);
   }
 
+  /** macOS may spell a name decomposed, where git commits it composed. Names are stored composed. */
+  private hashOnDisk(name: string): string | undefined {
+    return hashOfFile(resolve(this.root, name)) ?? hashOfFile(resolve(this.root, name.normalize("NFD")));
+  }
+
   hashOf(name: string): string | undefined {
-    if (!this.hashes.has(name)) this.hashes.set(name, hashOfFile(resolve(this.root, name)));
+    if (!this.hashes.has(name)) this.hashes.set(name, this.hashOnDisk(name));
     return this.hashes.get(name);
   }
 
   ofFiles(files: string[]): Marks {
-    const names = files.map((file) => posixRelative(this.root, file));
+    const names = files.map((file) => posixRelative(this.root, file).normalize("NFC"));
     return Object.fromEntries(names.map((name) => [name, this.hashOf(name) ?? ""]));
   }
 
@@ -115,14 +120,14 @@ export class Fingerprinter {
 
   ofModule(file: string, exported = "default"): Marks {
     return remembered(this.modules, `${file}#${exported}`, () => {
-      const name = posixRelative(this.root, file);
+      const name = posixRelative(this.root, file).normalize("NFC");
       return toolMarks(`${name}#${exported}`, this.hashOf(name));
     });
   }
 
   /** What is stored once the call has been made. */
   settle({ marks, named = [], program }: Fingerprint): Marks | undefined {
-    const unwritten = named.filter((name) => hashOfFile(resolve(this.root, name)) === this.hashOf(name));
+    const unwritten = named.filter((name) => this.hashOnDisk(name) === this.hashOf(name));
     const entries = Object.entries({ ...marks, ...this.ofFiles(unwritten.map((name) => resolve(this.root, name))) });
     if (program !== undefined && entries.every(([name]) => isFact(name)))
       this.warn?.(

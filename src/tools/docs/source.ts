@@ -23,11 +23,12 @@ function readDocuments(patterns: string[], context: SourceContext): Chunk[] {
         where: place.where,
         next: "Check the path.",
       });
-    for (const file of found) files.add(file);
+    // macOS may spell a name decomposed, where git commits it composed.
+    for (const file of found.sort((a, b) => (a.normalize("NFC") < b.normalize("NFC") ? -1 : 1))) files.add(file);
   }
   const documents = [...files].map((file) => {
     context.uses(file);
-    return { file: posixRelative(place.resolve("."), file), text: readText(file).trim(), score: null };
+    return { file: posixRelative(place.resolve("."), file).normalize("NFC"), text: readText(file).trim(), score: null };
   });
   if (documents.some(({ text }) => text)) return documents.filter(({ text }) => text);
   throw new DocumentsError({
