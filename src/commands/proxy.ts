@@ -1,10 +1,8 @@
-import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { constants } from "node:os";
 import { cacheOf, gatewayOf } from "../config/project.js";
-import { messageOf, UserError } from "../core/errors.js";
+import { UserError } from "../core/errors.js";
 import { plural } from "../core/text.js";
-import type { Environment } from "../core/variables.js";
+import { type RunningCommand, startCommand } from "../proxy/command.js";
 import { baseUrlVariables, childEnvironment, pytestVariables, runsPytest } from "../proxy/environment.js";
 import { RecordingProxy } from "../proxy/server.js";
 import { ProxiedTests } from "../proxy/tests.js";
@@ -12,19 +10,6 @@ import { chooseMode, givenUpNote, policyOf } from "../recording/index.js";
 import { exitCodeOf } from "../scoring/outcome.js";
 import type { CallFlags } from "./flags.js";
 import { callSettings, interruptSignal, openProject, print, warn } from "./setup.js";
-
-function runCommand([program = "", ...args]: string[], env: Environment, signal: AbortSignal): Promise<number> {
-  return new Promise((resolve, reject) => {
-    const child = spawn(program, args, { env, stdio: "inherit" });
-    signal.addEventListener("abort", () => child.kill("SIGINT"));
-    child.on("error", (error) =>
-      reject(
-        new UserError({ what: `Cannot start ${program}: ${messageOf(error)}.`, next: "Check the command after --." }),
-      ),
-    );
-    child.on("exit", (code, killedBy) => resolve(code ?? 128 + constants.signals[killedBy ?? "SIGKILL"]));
-  });
-}
 
 export async function proxy(
   command: string[],
@@ -46,7 +31,8 @@ export async function proxy(
   });
   const origin = await server.listen();
   const address = { origin, azure: flags.azure ?? false };
-  const signal = interruptSignal();
+  let running: RunningCommand | undefined;
+  const signal = interruptSignal((name) => running?.interrupt(name));
   try {
     if (command.length === 0) {
       const variables = Object.entries(baseUrlVariables(project, address)).map(([name, url]) => `  ${name}=${url}`);
@@ -60,12 +46,17 @@ export async function proxy(
       return 130;
     }
     const plugin = flags.pytest || runsPytest(command) ? pytestVariables(project.root, process.env) : {};
-    const code = await runCommand(command, { ...childEnvironment(project, address, process.env), ...plugin }, signal);
+    running = startCommand(command, { ...childEnvironment(project, address, process.env), ...plugin });
+    const code = await running.ended;
     const { replayed, live, misses, givenUp } = await tests.finish(code === 0 && !signal.aborted);
     if (givenUp > 0) warn(givenUpNote(givenUp));
     process.stderr.write(
       `llmtest proxy: ${replayed} replayed, ${live} live${misses > 0 ? `, ${plural(misses, "request")} not served` : ""}\n`,
     );
+    if (replayed + live + misses === 0 && !signal.aborted)
+      warn(
+        "No call reached the proxy. If the program made any, its SDK needs the base URL in code: see docs/proxy.md.",
+      );
     const outcome = code || exitCodeOf({ summary: { errored: misses }, interrupted: signal.aborted });
     if (flags.prune && tests.hasLeftTestsOut) warn("Nothing was pruned, since the run left tests out.");
     else if (flags.prune && outcome === 0)

@@ -4,7 +4,7 @@ import { fileURLToPath } from "node:url";
 import type { Project } from "../config/project.js";
 import { isSecretName } from "../core/secrets.js";
 import type { Environment } from "../core/variables.js";
-import { homeVendorOf, VENDORS } from "../targets/model/vendors.js";
+import { homeVendorOf, proxiedUrlVariables, VENDORS } from "../targets/model/vendors.js";
 import { usualClient } from "./clients.js";
 import { PLACEHOLDER_KEY } from "./placeholder.js";
 
@@ -39,24 +39,31 @@ const OPENAI_URL_VARIABLES = ["OPENAI_BASE_URL", "OPENAI_API_BASE"];
  */
 const CREDENTIALS = [
   /^(ANTHROPIC|OPENAI|AZURE_OPENAI)_(\w+_)?(KEY|TOKEN|SECRET)$/,
-  /^(AZURE_API_KEY|AZURE_AD_TOKEN|AWS_BEARER_TOKEN_BEDROCK|GOOGLE_VERTEX_API_KEY)$/,
+  /^(AZURE_API_KEY|MISTRAL_AZURE_API_KEY|AZURE_AD_TOKEN|AWS_BEARER_TOKEN_BEDROCK|GOOGLE_VERTEX_API_KEY)$/,
 ];
 const CREDENTIAL_FILES = /^ANTHROPIC_\w*TOKEN_FILE$/;
 const HEADER_LISTS = /^(ANTHROPIC|OPENAI)_CUSTOM_HEADERS$/;
 
+/** Google's SDK looks at it only once it has chosen Vertex. */
+const READ_ONLY_ON_VERTEX = "GOOGLE_VERTEX_BASE_URL";
+
 /** Programs and SDKs choose a cloud, and how to sign in to it, by whether its variables are set. So none is added unasked. */
 const isWanted = (project: Project, { azure }: ProxyAddress, vendor: string, variable: string): boolean =>
-  !VENDORS.get(vendor)?.cloud || (azure && vendor === "azure") || Boolean(project.env[variable]);
+  !VENDORS.get(vendor)?.cloud ||
+  variable === READ_ONLY_ON_VERTEX ||
+  (azure && vendor === "azure") ||
+  Boolean(project.env[variable]);
 
 /** The base URLs that point SDKs at the proxy. */
 export function baseUrlVariables(project: Project, address: ProxyAddress): Record<string, string> {
-  const entries = [...VENDORS].flatMap(([name, { api, urlVariables }]) => {
+  const entries = [...VENDORS].flatMap(([name, vendor]) => {
+    const { api } = vendor;
     const client = name === homeVendorOf(api) ? (usualClient(project, api)?.name ?? name) : name;
     // Azure's SDKs add a path of their own.
     const version = homeVendorOf(api) === "openai" && name !== "azure" ? "/v1" : "";
     const openaiVariables = address.azure ? [] : OPENAI_URL_VARIABLES;
     return (
-      (name === "openai" ? openaiVariables : urlVariables)
+      (name === "openai" ? openaiVariables : proxiedUrlVariables(vendor))
         // Ollama's own clients use OLLAMA_HOST for a protocol that the proxy does not speak.
         .filter((variable) => variable !== "OLLAMA_HOST" && isWanted(project, address, name, variable))
         .map((variable) => [variable, `${address.origin}/${encodeURIComponent(client)}${version}`])

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import _socket
 import http.client
 import json
 import os
 import re
+import socket
 import threading
 import uuid
 from collections.abc import Generator
@@ -17,6 +19,8 @@ import pytest
 
 if TYPE_CHECKING:
     from pluggy import Result
+
+REAL_SOCKET = socket.socket
 
 
 class LlmtestError(Exception):
@@ -33,15 +37,28 @@ class Worker:
         for name, value in list(os.environ.items()):
             if f"{value}/".startswith(f"{origin}/"):
                 os.environ[name] = origin + self.prefix + re.sub(r"^/_worker/\w+", "", value[len(origin) :])
-        # Opened now and kept, before any test can forbid or mock sockets.
         self.connection = http.client.HTTPConnection(urlsplit(origin).netloc)
-        self.connection.connect()
         self.lock = threading.Lock()
+
+    def connect(self) -> None:
+        """From below the socket module, which a test may have forbidden or mocked."""
+        raw = _socket.socket()
+        raw.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        raw.connect((self.connection.host, self.connection.port))
+        self.connection.sock = REAL_SOCKET(fileno=raw.detach())
+        self.connection.sock.settimeout(None)
 
     def send(self, action: str, **fields: object) -> dict[str, object]:
         with self.lock:
-            self.connection.request("POST", f"{self.prefix}/{action}", json.dumps(fields).encode())
-            answer: dict[str, object] = json.loads(self.connection.getresponse().read())
+            if self.connection.sock is None:
+                self.connect()
+            try:
+                self.connection.request("POST", f"{self.prefix}/{action}", json.dumps(fields).encode())
+                answer: dict[str, object] = json.loads(self.connection.getresponse().read())
+            except BaseException:
+                # A time-out or Ctrl-C has left it in the middle of a request.
+                self.connection.close()
+                raise
         error = answer.get("error")
         if isinstance(error, dict):
             raise LlmtestError(error.get("message"))
@@ -96,7 +113,7 @@ WORKER = Worker(os.environ["LLMTEST_PROXY_URL"])
 ROOT = Path(os.environ["LLMTEST_ROOT"])
 # By the test's id, for as long as it runs. pytest 6 has no stash.
 JUDGES: dict[str, Judge] = {}
-PHASES: dict[str, list[bool]] = {}
+PHASES: dict[str, dict[str, bool]] = {}
 FIXTURE_PROBLEMS: list[str] = []
 COLLECTED: set[pytest.Item] = set()
 HAS_CALLED = threading.Event()
@@ -145,9 +162,18 @@ def pytest_unconfigure(config: pytest.Config) -> None:
 def pytest_runtest_protocol(item: pytest.Item) -> Generator[None, object, None]:
     WORKER.send("_begin", name=name_of_node(item))
     yield
-    phases = PHASES.pop(item.nodeid, [])
-    # Setup, call and teardown. With fewer, as under --setup-only, the test has not made its calls.
-    WORKER.send("_end", passed=len(phases) == 3 and all(phases))
+    phases = PHASES.pop(item.nodeid, {})
+    # With no call, as under --setup-only, the test has not made its calls.
+    WORKER.send("_end", passed=all(phases.get(phase) for phase in ("setup", "call", "teardown")))
+
+
+@pytest.hookimpl(hookwrapper=True, tryfirst=True)
+def pytest_runtest_setup(item: pytest.Item) -> Generator[None, object, None]:
+    """A plugin that repeats a failed test sets it up again, and each try starts from the test's first recording."""
+    if PHASES.pop(item.nodeid, None) is not None:
+        WORKER.send("_abandon")
+        WORKER.send("_begin", name=name_of_node(item))
+    yield
 
 
 @pytest.hookimpl(hookwrapper=True)
@@ -179,7 +205,11 @@ def pytest_fixture_setup(
 def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Result[pytest.TestReport], None]:
     """Fails the test that missed, even if it caught the error or was expected to fail."""
     report = (yield).get_result()
-    problems = [*FIXTURE_PROBLEMS, WORKER.send("_problem").get("problem")]
+    try:
+        problems = [*FIXTURE_PROBLEMS, WORKER.send("_problem").get("problem")]
+    except pytest.fail.Exception as timeout:
+        # It came while a call that the test had left behind was still under way.
+        problems = [*FIXTURE_PROBLEMS, timeout.msg]
     FIXTURE_PROBLEMS.clear()
     if report.when != "setup" and item.nodeid in JUDGES:
         verdicts = JUDGES[item.nodeid].verdicts
@@ -194,4 +224,6 @@ def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Result[pytes
     elif message:
         report.outcome, report.longrepr = "failed", message
         vars(report).pop("wasxfail", None)
-    PHASES.setdefault(item.nodeid, []).append(report.passed)
+    # Each subtest has a report of its own.
+    phases = PHASES.setdefault(item.nodeid, {})
+    phases[str(report.when)] = phases.get(str(report.when), True) and report.passed

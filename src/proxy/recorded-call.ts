@@ -62,8 +62,8 @@ const withoutFiles = (body: JsonObject): Json =>
   );
 
 /** Such a call only starts a job, which would be paid for and never recorded. A streamed one gives its whole reply. */
-function refuseBackgroundJob({ api, kind }: Route, { background, stream }: JsonObject): void {
-  if (api !== "openai-responses" || kind !== "reply" || background !== true || stream === true) return;
+function refuseBackgroundJob({ kind }: Route, { background, stream }: JsonObject): void {
+  if (kind !== "reply" || background !== true || stream === true) return;
   throw new UserError({
     what: "A response with background: true cannot be recorded, so nothing was sent.",
     next: "Leave background out under test, or add stream: true.",

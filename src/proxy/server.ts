@@ -7,7 +7,7 @@ import { LIMITS, megabytes } from "../core/limits.js";
 import type { Cassette } from "../recording/index.js";
 import { ADAPTERS } from "../targets/model/adapters.js";
 import type { ResolvedClient } from "../targets/target.js";
-import { speaks, usualClient } from "./clients.js";
+import { refuseRivalAddresses, speaks, usualClient } from "./clients.js";
 import { errorResponse, recordedCall, STREAM_HEADERS, type WireResponse } from "./recorded-call.js";
 import { Relay } from "./relay.js";
 import { type Route, routeOf } from "./routes.js";
@@ -15,6 +15,8 @@ import type { ProxiedTests } from "./tests.js";
 
 /** These switch features on. Every other header stays behind, the program's credentials among them. */
 const FORWARDED_HEADERS = ["anthropic-version", "anthropic-beta", "openai-beta"];
+/** These say which account pays. They are sent only with the key that the program would have used. */
+const ACCOUNT_HEADERS = ["openai-organization", "openai-project"];
 
 const TEST_HEADER = "x-llmtest-test";
 const PREFIXED = /^(?:\/_worker\/([^/?]+))?(?:\/_test\/([^/?]+))?(\/.*)$/;
@@ -76,21 +78,24 @@ function testName(written: string): string {
 }
 
 export class RecordingProxy {
-  // pytest's plugin keeps one connection for its whole run.
-  private readonly server: Server = createServer({ keepAliveTimeout: 0 }, (request, response) => {
-    const relay = (event: string): void => {
-      if (!response.headersSent) response.writeHead(200, STREAM_HEADERS);
-      response.write(event);
-    };
-    this.answer(request, relay).then(({ status, headers, chunks }) => {
-      if (!response.headersSent) response.writeHead(status, headers);
-      // Too late for a status. An SDK takes a stream that merely ends for a whole one.
-      else if (status !== 200)
-        return response.write(`event: error\ndata: ${chunks.join("")}\n\n`, () => response.destroy());
-      for (const chunk of chunks) response.write(chunk);
-      return response.end();
-    });
-  });
+  // pytest's plugin connects on import, may then be silent for minutes, and keeps that connection for its whole run.
+  private readonly server: Server = createServer(
+    { keepAliveTimeout: 0, headersTimeout: 0, requestTimeout: 0 },
+    (request, response) => {
+      const relay = (event: string): void => {
+        if (!response.headersSent) response.writeHead(200, STREAM_HEADERS);
+        response.write(event);
+      };
+      this.answer(request, relay).then(({ status, headers, chunks }) => {
+        if (!response.headersSent) response.writeHead(status, headers);
+        // Too late for a status. An SDK takes a stream that merely ends for a whole one.
+        else if (status !== 200)
+          return response.write(`event: error\ndata: ${chunks.join("")}\n\n`, () => response.destroy());
+        for (const chunk of chunks) response.write(chunk);
+        return response.end();
+      });
+    },
+  );
 
   constructor(
     private readonly project: Project,
@@ -108,10 +113,13 @@ export class RecordingProxy {
     const client = clientFor(this.project, url, route);
     const { text, body } = route.method === "POST" ? await readObject(request) : { text: undefined, body: {} };
     const headers = Object.fromEntries(
-      FORWARDED_HEADERS.filter((name) => request.headers[name]).map((name) => [name, String(request.headers[name])]),
+      [...FORWARDED_HEADERS, ...(client.vendor === "openai" ? ACCOUNT_HEADERS : [])]
+        .filter((name) => request.headers[name])
+        .map((name) => [name, String(request.headers[name])]),
     );
     const relay = new Relay(this.project.masker, onEvent);
     const send = async (): Promise<string> => {
+      refuseRivalAddresses(client, this.project.env);
       const connection = await this.tests.gateway.http(client, route.api);
       const { method, path } = route;
       const check = route.kind === "reply" ? ADAPTERS[route.api].read : undefined;

@@ -34,6 +34,10 @@ export async function act(project: Project, tests: ProxiedTests, action: Action)
     tests.beginInWorker(worker, struct({ name: text }, {}).parse(body).name);
     return {};
   }
+  if (name === "_abandon") {
+    await tests.abandon(test);
+    return {};
+  }
   if (name === "_collected") {
     tests.expect(struct({ names: list(text) }, {}).parse(body).names);
     return {};

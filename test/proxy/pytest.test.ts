@@ -1,7 +1,8 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
-import { KEY, NO_KEY, provider, REPO, Sandbox, setUp, verdict } from "../support/project.js";
+import { inTurn, KEY, NO_KEY, provider, REPO, Sandbox, setUp, verdict } from "../support/project.js";
 import { TEST_PYTHON } from "../support/python.js";
 
 const ASK = `
@@ -52,6 +53,52 @@ describe.skipIf(!TEST_PYTHON)("pytest", () => {
       all: expect.stringMatching(/14 passed[\s\S]*14 replayed, 0 live/),
     });
     expect(box.snapshots()).toEqual(snapshots);
+  });
+
+  test("a slow import does not end the run", async () => {
+    // Node's own limits, shortened so that the test need not wait a minute and a half for them.
+    const impatient = `const http = require("http"), create = http.createServer;
+http.createServer = (options, listener) => create({ headersTimeout: 200, requestTimeout: 200, connectionsCheckingInterval: 50, ...options }, listener);`;
+    const { box } = await project("import time\ntime.sleep(1)\ndef test_one(): ask('one')");
+    box.write({ "impatient.cjs": impatient });
+    expect((await pytest(box, [], { env: { NODE_OPTIONS: "--require ./impatient.cjs" } })).all).toContain("1 passed");
+  });
+
+  test("a time-out fails its own test and keeps the paid verdict, even where sockets are forbidden", async () => {
+    const slow = async ({ question }) => {
+      if (question.includes("Slow?")) await sleep(2000);
+      return verdict(true);
+    };
+    const tests = `
+@pytest.mark.timeout(0.5)
+def test_slow(judge): assert judge("Hi", "Slow?")
+def test_next(judge): assert judge("Hi", "Kind?")`;
+    const { box } = await project(tests, slow);
+    expect((await pytest(box, ["--disable-socket"])).all).toMatch(/FAILED test_a.py::test_slow.*\n1 failed, 1 passed/);
+    expect(recorded(box)).toEqual({ test_slow: ["judge"], test_next: ["judge"] });
+  });
+
+  test("each try of a repeated test starts from its first recording, and only the last one's misses count", async () => {
+    const tests = `
+TRIES = []
+@pytest.mark.flaky(reruns=2)
+def test_flaky():
+    TRIES.append(1)
+    assert ask("one") == "Yes." and len(TRIES) > 1`;
+    const { box } = await project(tests, inTurn({ status: 500, body: {} }, "Yes."));
+    expect(await pytest(box)).toMatchObject({ code: 0, all: expect.stringContaining("1 passed, 1 rerun") });
+    expect(await pytest(box, [], NO_KEY)).toMatchObject({
+      code: 0,
+      all: expect.stringContaining("2 replayed, 0 live"),
+    });
+  });
+
+  test("a test with subtests is pruned like any other", async () => {
+    const { box } = await project("def test_parts(subtests):\n    with subtests.test(): ask('old')");
+    await pytest(box);
+    box.edit("test_a.py", "old", "new");
+    await pytest(box, [], {}, ["--prune"]);
+    expect(recorded(box)).toEqual({ test_parts: ["new"] });
   });
 
   test("a miss fails the very test that missed, even one that catches it or is expected to fail", async () => {
