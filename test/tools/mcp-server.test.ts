@@ -2,9 +2,13 @@ import { createHash } from "node:crypto";
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { join } from "node:path";
+import { json, text } from "node:stream/consumers";
 import { McpServer } from "@modelcontextprotocol/sdk/server/mcp.js";
 import { SSEServerTransport } from "@modelcontextprotocol/sdk/server/sse.js";
+import { StreamableHTTPServerTransport } from "@modelcontextprotocol/sdk/server/streamableHttp.js";
+import { createMcpHandler } from "@modelcontextprotocol/server";
 import { expect, onTestFinished, test } from "vitest";
+import { parrotServer } from "../fixtures/apps/mcp-2026.mjs";
 import { NO_KEY, REPO, setUp } from "../support/project.js";
 
 const parrot = (...args) => ({
@@ -120,4 +124,48 @@ test("no part of a result is lost", async () => {
     expected.map(([result]) => ({ result })),
   );
   expect((await box.json()).cases.map(({ output }) => output)).toEqual(expected.map(([, text]) => `Got ${text}`));
+});
+
+const cracker = () => ({ content: [{ type: "text", text: "a cracker" }] });
+
+test("a session that the server has ended is started again, and each call is made once", async () => {
+  const sessions = new Map();
+  let calls = 0;
+  const url = await serve(async (request, response) => {
+    const id = request.headers["mcp-session-id"];
+    const body = request.method === "POST" ? await json(request) : undefined;
+    if (id === "1" && body?.method === "tools/call") return response.writeHead(404).end("Session not found");
+    if (id !== undefined) return sessions.get(id).handleRequest(request, response, body);
+    const server = new McpServer({ name: "test", version: "1" });
+    server.registerTool("parrot", {}, () => ++calls && cracker());
+    const own = String(sessions.size + 1);
+    sessions.set(own, new StreamableHTTPServerTransport({ sessionIdGenerator: () => own }));
+    await server.connect(sessions.get(own));
+    return sessions.get(own).handleRequest(request, response, body);
+  });
+  const { box } = await withCalls({ mcp: { url } }, [{}, {}, {}]);
+  expect([(await box.json()).cases.map(({ output }) => output), calls, sessions.size]).toEqual([
+    Array(3).fill("Got a cracker"),
+    3,
+    2,
+  ]);
+});
+
+test.each(["stdio", "HTTP"])("a server that speaks only the revision 2026-07-28 is reached over %s", async (way) => {
+  const handler = createMcpHandler(parrotServer, { legacy: "reject" });
+  const url = await serve(async (request, response) => {
+    const { method, headers } = request;
+    const answer = await handler.fetch(
+      new Request(url, { method, headers, body: method === "POST" ? await text(request) : null }),
+    );
+    response.writeHead(answer.status, Object.fromEntries(answer.headers)).end(await answer.text());
+  });
+  const mcp =
+    way === "HTTP"
+      ? { url }
+      : { command: process.execPath, args: [join(REPO, "test/fixtures/apps/mcp-2026.mjs"), "serve"] };
+  expect((await (await withCalls({ mcp }, [{}])).box.json()).first).toMatchObject({
+    message: null,
+    output: "Got a cracker",
+  });
 });

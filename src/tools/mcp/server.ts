@@ -1,9 +1,15 @@
-import { Client } from "@modelcontextprotocol/sdk/client/index.js";
-import { SSEClientTransport } from "@modelcontextprotocol/sdk/client/sse.js";
-import { StreamableHTTPClientTransport, StreamableHTTPError } from "@modelcontextprotocol/sdk/client/streamableHttp.js";
-import type { Transport } from "@modelcontextprotocol/sdk/shared/transport.js";
-import { ErrorCode, McpError } from "@modelcontextprotocol/sdk/types.js";
-import { messageOf, type UserError } from "../../core/errors.js";
+import {
+  Client,
+  ProtocolError,
+  ProtocolErrorCode,
+  SdkError,
+  SdkErrorCode,
+  SdkHttpError,
+  SSEClientTransport,
+  StreamableHTTPClientTransport,
+  type Transport,
+} from "@modelcontextprotocol/client";
+import { messageOf, UserError } from "../../core/errors.js";
 import { asObject, type Json, type JsonObject, mapLongIntegers, toJson, toJsonObject } from "../../core/json.js";
 import { LIMITS } from "../../core/limits.js";
 import { marked, unmarked } from "../../core/long-integers.js";
@@ -17,7 +23,17 @@ import { stdioTransport } from "./stdio.js";
 /** How a server of the older transport, HTTP with SSE, refuses the first POST. */
 const OLDER_SERVER_STATUSES = [400, 404, 405];
 /** These say that the exchange itself went wrong, which is nothing for the model to hear. */
-const PROTOCOL_FAULTS = [ErrorCode.ParseError, ErrorCode.InvalidRequest, ErrorCode.MethodNotFound];
+const PROTOCOL_FAULTS = [
+  ProtocolErrorCode.ParseError,
+  ProtocolErrorCode.InvalidRequest,
+  ProtocolErrorCode.MethodNotFound,
+];
+
+/** From the revision 2026-07-28 on, a server need not know `initialize`. */
+const wantsLaterRevision = (error: unknown): boolean =>
+  (error instanceof ProtocolError &&
+    [ProtocolErrorCode.UnsupportedProtocolVersion, ProtocolErrorCode.MethodNotFound].includes(error.code)) ||
+  (error instanceof SdkHttpError && /-32022|unsupported protocol version/i.test(error.message));
 
 const wordsOf = (error: unknown): string => messageOf(error).replace(/^(MCP error -?\d+: )+/, "");
 
@@ -25,38 +41,48 @@ const wordsOf = (error: unknown): string => messageOf(error).replace(/^(MCP erro
 const fetchUnmarking = (url: string | URL, init?: RequestInit): Promise<Response> =>
   fetch(url, typeof init?.body === "string" ? { ...init, body: unmarked(init.body) } : init);
 
+type Negotiation = "legacy" | "auto";
+
 /** A running MCP server, over stdio or HTTP. */
 export class McpServer {
-  private readonly isOverHttp: boolean;
   private transport: Transport | undefined;
-  private readonly connected: Promise<Client>;
-  /** The SDK reports a closed connection and a time-out with codes that servers use for their own errors too. */
-  private readonly errorsSent = new Set<string>();
+  private connected: Promise<Client>;
+  /** They stay open, since other requests on them have yet to meet their 404. */
+  private readonly ended: Client[] = [];
   private readonly log = new Log();
 
   constructor(
-    settings: McpSettings["mcp"],
+    private readonly settings: McpSettings["mcp"],
     private readonly timeout: number = LIMITS.toolMs,
     private readonly context: SourceContext,
     signal: AbortSignal | undefined,
   ) {
-    this.isOverHttp = Boolean(settings.url);
-    this.connected = settings.url
-      ? this.connectOverHttp(new URL(settings.url), settings.headers, signal)
-      : this.connect(stdioTransport(settings, context.place.resolve("."), this.log.add), signal);
-    this.connected.catch(() => this.close());
+    this.connected = this.open(signal);
   }
 
-  private connect(transport: Transport, signal: AbortSignal | undefined): Promise<Client> {
+  /** `initialize` is tried first, because some older servers stop at any other opening. */
+  private open(signal: AbortSignal | undefined): Promise<Client> {
+    const { url, headers } = this.settings;
+    const attempt = (mode: Negotiation): Promise<Client> =>
+      url
+        ? this.connectOverHttp(new URL(url), headers, mode, signal)
+        : this.connect(stdioTransport(this.settings, this.context.place.resolve("."), this.log.add), mode, signal);
+    const opening = attempt("legacy").catch(async (error: unknown) => {
+      if (!wantsLaterRevision(error)) throw error;
+      await this.close();
+      return attempt("auto");
+    });
+    opening.catch(() => this.close());
+    return opening;
+  }
+
+  private connect(transport: Transport, mode: Negotiation, signal: AbortSignal | undefined): Promise<Client> {
     this.transport = transport;
-    transport.onmessage = (message) => {
-      if ("error" in message) this.errorsSent.add(new McpError(message.error.code, message.error.message).message);
-    };
-    const client = new Client({ name: "llmtest", version: "1" });
+    const client = new Client({ name: "llmtest", version: "1" }, { versionNegotiation: { mode } });
     // The SDK's own time-out leaves out the wait for an SSE server's first event.
     const deadline = AbortSignal.timeout(this.timeout);
     return new Promise((resolve, reject) => {
-      const giveUp = (): void => reject(new McpError(ErrorCode.RequestTimeout, "No connection was made"));
+      const giveUp = (): void => reject(new SdkError(SdkErrorCode.RequestTimeout, "No connection was made"));
       deadline.addEventListener("abort", giveUp);
       signal?.addEventListener("abort", giveUp);
       client.connect(transport, { timeout: this.timeout, signal }).then(() => resolve(client), reject);
@@ -66,33 +92,56 @@ export class McpServer {
   private async connectOverHttp(
     url: URL,
     headers: Record<string, string> | undefined,
+    mode: Negotiation,
     signal: AbortSignal | undefined,
   ): Promise<Client> {
     const options = { requestInit: { headers }, fetch: fetchUnmarking };
     try {
-      return await this.connect(new StreamableHTTPClientTransport(url, options), signal);
+      return await this.connect(new StreamableHTTPClientTransport(url, options), mode, signal);
     } catch (refusal) {
-      if (!(refusal instanceof StreamableHTTPError && OLDER_SERVER_STATUSES.includes(refusal.code ?? 0))) throw refusal;
-      return this.connect(new SSEClientTransport(url, options), signal).catch((error: unknown) => {
-        if (error instanceof McpError) throw error;
-        throw new Error(`${refusal.message.trim()} (HTTP ${refusal.code}). Nor does it speak SSE: ${messageOf(error)}`);
+      if (
+        !(refusal instanceof SdkHttpError && OLDER_SERVER_STATUSES.includes(refusal.status)) ||
+        wantsLaterRevision(refusal)
+      )
+        throw refusal;
+      return this.connect(new SSEClientTransport(url, options), "legacy", signal).catch((error: unknown) => {
+        if (error instanceof ProtocolError || error instanceof SdkError) throw error;
+        throw new Error(
+          `${refusal.message.trim()} (HTTP ${refusal.status}). Nor does it speak SSE: ${messageOf(error)}`,
+        );
       });
     }
   }
 
-  private isToolsOwn(error: unknown): boolean {
-    if (!(error instanceof McpError) || PROTOCOL_FAULTS.includes(error.code)) return false;
-    // The SDK itself refuses a result that breaks the tool's output schema, as invalid parameters.
-    return this.errorsSent.has(error.message) || error.code === ErrorCode.InvalidParams;
+  /** A server may end a session at any time. It then answers 404 and has done nothing, so the request can be repeated. */
+  private async inSession<T>(signal: AbortSignal | undefined, ask: (client: Client) => Promise<T>): Promise<T> {
+    const { connected } = this;
+    const client = await connected.catch((error: unknown) => {
+      throw this.failure(error);
+    });
+    try {
+      return await ask(client);
+    } catch (error) {
+      if (!(error instanceof SdkHttpError && error.status === 404 && client.transport?.sessionId)) throw error;
+      if (this.connected === connected) {
+        this.ended.push(client);
+        this.connected = this.open(signal);
+      }
+      const renewed = await this.connected.catch((refusal: unknown) => {
+        throw this.failure(refusal);
+      });
+      return ask(renewed);
+    }
   }
 
   private failure(error: unknown): UserError {
+    if (error instanceof UserError) return error;
     const { name, place, masker } = this.context;
-    const code = error instanceof McpError && !this.errorsSent.has(error.message) ? error.code : undefined;
+    const code = error instanceof SdkError ? error.code : undefined;
     const what =
-      code === ErrorCode.RequestTimeout
+      code === SdkErrorCode.RequestTimeout
         ? `did not answer within ${this.timeout / 1000} s.`
-        : code === ErrorCode.ConnectionClosed
+        : code === SdkErrorCode.ConnectionClosed
           ? "stopped before it answered."
           : `failed: ${wordsOf(error)}.`;
     const log = this.log.tail && `\nIt printed: ${this.log.tail}`;
@@ -103,43 +152,30 @@ export class McpServer {
   }
 
   async listTools(signal: AbortSignal | undefined): Promise<ToolDefinition[]> {
-    const tools: ToolDefinition[] = [];
-    try {
-      const client = await this.connected;
-      let cursor: string | undefined;
-      do {
-        const page = await client.listTools({ cursor }, { timeout: this.timeout, signal });
-        tools.push(
-          ...page.tools.map(({ name, description = "", inputSchema }) => ({
-            name,
-            description,
-            parameters: toJsonObject(inputSchema),
-          })),
-        );
-        cursor = page.nextCursor === cursor ? undefined : page.nextCursor;
-      } while (cursor);
-    } catch (error) {
+    const { tools } = await this.inSession(signal, (client) =>
+      client.listTools(undefined, { timeout: this.timeout, signal }),
+    ).catch((error: unknown) => {
       throw this.failure(error);
-    }
-    return tools;
+    });
+    return tools.map(({ name, description = "", inputSchema }) => ({
+      name,
+      description,
+      parameters: toJsonObject(inputSchema),
+    }));
   }
 
   async call(name: string, args: JsonObject, signal: AbortSignal | undefined): Promise<Json> {
-    const client = await this.connected.catch((error: unknown) => {
-      throw this.failure(error);
+    const asked = { name, arguments: this.settings.url ? asObject(mapLongIntegers(args, marked)) : args };
+    const result = await this.inSession(signal, (client) =>
+      client.callTool(asked, { timeout: this.timeout, signal }),
+    ).catch((error: unknown) => {
+      const isToolsOwn = error instanceof ProtocolError && !PROTOCOL_FAULTS.includes(error.code);
+      throw isToolsOwn ? new ToolError(wordsOf(error)) : this.failure(error);
     });
-    const result = await client
-      .callTool({ name, arguments: this.isOverHttp ? asObject(mapLongIntegers(args, marked)) : args }, undefined, {
-        timeout: this.timeout,
-        signal,
-      })
-      .catch((error: unknown) => {
-        throw this.isToolsOwn(error) ? new ToolError(wordsOf(error)) : this.failure(error);
-      });
     return readResult(asObject(toJson(result)));
   }
 
   async close(): Promise<void> {
-    await this.transport?.close();
+    await Promise.all([this.transport, ...this.ended.splice(0)].map((each) => each?.close()));
   }
 }

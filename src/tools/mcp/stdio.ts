@@ -1,11 +1,13 @@
-import { spawn } from "node:child_process";
-import { getDefaultEnvironment, StdioClientTransport } from "@modelcontextprotocol/sdk/client/stdio.js";
-import { deserializeMessage } from "@modelcontextprotocol/sdk/shared/stdio.js";
-import type { Transport } from "@modelcontextprotocol/sdk/shared/transport.js";
-import { ErrorCode, type JSONRPCMessage } from "@modelcontextprotocol/sdk/types.js";
+import {
+  deserializeMessage,
+  type JSONRPCMessage,
+  ProtocolErrorCode,
+  type Transport,
+} from "@modelcontextprotocol/client";
+import { getDefaultEnvironment } from "@modelcontextprotocol/client/stdio";
 import { stringifyJson } from "../../core/json.js";
 import { LIMITS, megabytes } from "../../core/limits.js";
-import { supervise } from "../../user-code/processes.js";
+import { startProgram } from "../../user-code/processes.js";
 import type { McpSettings } from "./settings.js";
 
 const EDGE_CHARS = 100;
@@ -16,7 +18,10 @@ function refusalOf(head: string, tail: string): JSONRPCMessage | undefined {
     /^\s*\{(?:\s*"jsonrpc":\s*"2\.0",)?\s*"id":\s*(\d+)/.exec(head) ??
     /"id":\s*(\d+)(?:,\s*"jsonrpc":\s*"2\.0")?\s*\}\s*$/.exec(tail) ??
     [];
-  const error = { code: ErrorCode.ParseError, message: `its answer is larger than ${megabytes(LIMITS.replyBytes)}` };
+  const error = {
+    code: ProtocolErrorCode.ParseError,
+    message: `its answer is larger than ${megabytes(LIMITS.replyBytes)}`,
+  };
   return id === undefined ? undefined : { jsonrpc: "2.0", id: Number(id), error };
 }
 
@@ -56,11 +61,7 @@ export function stdioTransport(
   cwd: string,
   onLog: (text: string) => void,
 ): Transport {
-  // Windows has no process groups.
-  if (process.platform === "win32")
-    return new StdioClientTransport({ command, args, env, cwd, stderr: "ignore", maxBufferSize: LIMITS.replyBytes });
-  const child = spawn(command, args, { cwd, env: { ...getDefaultEnvironment(), ...env }, detached: true });
-  const stop = supervise(child.pid);
+  const { child, stop } = startProgram(command, args, { cwd, env: { ...getDefaultEnvironment(), ...env } });
   const started = new Promise<void>((resolve, reject) => child.on("spawn", resolve).on("error", reject));
   const transport: Transport = {
     start: () => started,
@@ -69,7 +70,7 @@ export function stdioTransport(
   };
   const reader = new MessageReader((message) => transport.onmessage?.(message));
   child.stdin.on("error", () => {});
-  child.stderr.setEncoding("utf8").on("data", onLog);
+  child.stderr?.setEncoding("utf8").on("data", onLog);
   child.on("exit", stop).on("close", () => transport.onclose?.());
   child.stdout.setEncoding("utf8").on("data", (text: string) => reader.feed(text));
   return transport;
