@@ -29,9 +29,16 @@ async function freePort() {
 
 const NOBODY = 65534;
 
+/** Self-signed, as those of many hosted databases look to a client. */
+function certify(folder, options) {
+  const request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -keyout key.pem -out cert.pem".split(" ");
+  execFileSync("openssl", request, { cwd: folder, stdio: "ignore", ...options });
+  return ["cert.pem", "key.pem"].map((name) => join(folder, name));
+}
+
 const KINDS = {
   PostgreSQL: {
-    program: find("initdb"),
+    program: find("openssl") && find("initdb"),
     start(program, folder, port) {
       // It refuses to run as root.
       const options = { cwd: folder, stdio: "ignore", ...(process.getuid?.() === 0 && { uid: NOBODY, gid: NOBODY }) };
@@ -41,7 +48,12 @@ const KINDS = {
         options,
       );
       const args = ["-D", "data", "-h", "127.0.0.1", "-p", port, "-k", "", "-F", "-c", "timezone=Asia/Tokyo"];
-      return spawn(join(dirname(program), "postgres"), args, options);
+      const [cert, key] = certify(folder, options);
+      return spawn(
+        join(dirname(program), "postgres"),
+        [...args, "-l", `--ssl_cert_file=${cert}`, `--ssl_key_file=${key}`],
+        options,
+      );
     },
     url: (port, database = "postgres") => `postgres://tester@127.0.0.1:${port}/${database}`,
     async query(url, statements) {
@@ -52,7 +64,7 @@ const KINDS = {
     },
   },
   MySQL: {
-    program: find("mariadbd", "mysqld"),
+    program: find("openssl") && find("mariadbd", "mysqld"),
     start(program, folder, port) {
       const common = ["--no-defaults", `--datadir=${join(folder, "data")}`, `--user=${userInfo().username}`];
       const isMaria = spawnSync(program, ["--version"], { encoding: "utf8" }).stdout.includes("MariaDB");
@@ -64,7 +76,10 @@ const KINDS = {
       const odd = ["--character-set-server=utf8mb4", "--sql-mode=NO_BACKSLASH_ESCAPES", "--loose-mysqlx=OFF"];
       // With these on, MySQL itself refuses the write that llmtest's own guard is tested on.
       const unguarded = ["--loose-gtid-mode=OFF", "--loose-enforce-gtid-consistency=OFF"];
-      return spawn(program, [...common, ...place, ...odd, ...unguarded], { stdio: "ignore" });
+      const [cert, key] = certify(folder);
+      return spawn(program, [...common, ...place, ...odd, ...unguarded, `--ssl-cert=${cert}`, `--ssl-key=${key}`], {
+        stdio: "ignore",
+      });
     },
     url: (port, database = "") => `mysql://root@127.0.0.1:${port}/${database}`,
     async query(url, statements) {

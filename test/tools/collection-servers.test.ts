@@ -88,6 +88,34 @@ for (const server of databaseServers())
       expect((await box.json("record")).first.checks.map(({ status }) => status)).toEqual(checks.map(() => "passed"));
     });
 
+    test("a url's words for TLS mean what they do to the server's own client", async () => {
+      const { url, query } = await server.database(SHOP);
+      await query(
+        isPostgres
+          ? "create view secure as select id from customers where (select ssl from pg_stat_ssl where pid = pg_backend_pid())"
+          : "create view secure as select id from customers; create user sealed@'127.0.0.1' require ssl; grant all on *.* to sealed@'127.0.0.1'",
+      );
+      const count = async (words) =>
+        (await open(`${url.replace("root@", "sealed@")}?${words}`, "secure", { can: "readOnly" })).run("it_count", {});
+      const [required, preferred, verified] = isPostgres
+        ? ["sslmode=require", "sslmode=prefer", "sslmode=verify-full"]
+        : ["ssl-mode=REQUIRED", "sslMode=preferred", "ssl-mode=VERIFY_CA"];
+      expect([await count(required), await count(preferred)]).toEqual([{ count: 2 }, { count: 2 }]);
+      await expect(count(verified)).rejects.toThrow(/self.signed/);
+      if (!isPostgres) await expect(count("useSSL=true")).rejects.toThrow("Write ssl-mode=REQUIRED");
+    });
+
+    test.runIf(isPostgres)("Prisma's schema is the one that is read, and an ignored column is not", async () => {
+      const { url } = await server.database(`create table users (id integer primary key); create schema shop;
+        create table shop.users (id integer primary key, name text, hash text default 'x', more jsonb); insert into shop.users values (1, 'a');
+        create role clerk login; grant usage on schema shop to clerk; grant select (id, name) on shop.users to clerk`);
+      const { run } = await open(`${url.replace("tester@", "clerk@")}?schema=shop`, "users", {
+        can: "readOnly",
+        ignore: ["hash", "more"],
+      });
+      expect(await run("it_get", { id: 1 })).toEqual({ id: 1, name: "a" });
+    });
+
     test("a new check is a miss, and is then answered on the state that the recorded calls leave", async () => {
       const { url } = await server.database(`${SHOP}; alter table customers drop column joined`);
       const { box, standIn, live } = await shop(url, [

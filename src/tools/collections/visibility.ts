@@ -18,10 +18,13 @@ export class Visibility {
     return this.shows(name) && !this.ignore.some((rule) => covers(name, rule));
   }
 
+  showsSome(name: string): boolean {
+    return this.shows(name) || (this.allow?.some((rule) => covers(name, rule) && this.shows(rule)) ?? false);
+  }
+
   private project(value: Json | undefined, name: string): Json | undefined {
     if (this.showsWhole(name)) return value;
-    const hasShownPart = this.shows(name) || this.allow?.some((rule) => covers(name, rule) && this.shows(rule));
-    if (!hasShownPart) return undefined;
+    if (!this.showsSome(name)) return undefined;
     if (Array.isArray(value)) return value.map((item) => this.project(item, name) ?? null);
     if (isJsonObject(value)) return this.view(value, `${name}.`);
     return this.shows(name) ? value : undefined;

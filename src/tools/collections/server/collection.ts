@@ -50,6 +50,10 @@ export function serverCollection(data: ServerData, declared: Declared, servers: 
   let surveyed: ReturnType<typeof survey> | undefined;
 
   function onServer<T>(work: (database: Database, dialect: Dialect) => Promise<T>): Promise<T> {
+    if (/^(mssql|sqlserver):/i.test(address))
+      context.warn(
+        "SQL Server support is experimental: it has never been run against a server. Record on a copy of the data.",
+      );
     return servers.rolledBack(address, work).catch((error: unknown) => {
       if (error instanceof ToolError) throw error;
       const { what, next } =

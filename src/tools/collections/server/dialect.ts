@@ -1,6 +1,6 @@
 /** What differs between database servers. */
 import { type Dialect as Driver, sql } from "kysely";
-import { codeOf, UserError } from "../../../core/errors.js";
+import { codeOf, messageOf, UserError } from "../../../core/errors.js";
 import { type Json, jsonText, stringifyJson } from "../../../core/json.js";
 import type { Item, Sql } from "../filter.js";
 import type { FieldType } from "../settings.js";
@@ -20,6 +20,10 @@ export interface Column {
   isComputed: boolean;
   isIdentity: boolean;
   hasDefault: boolean;
+  /** The login may not read it. */
+  isDenied?: boolean;
+  /** It has 32 bits, and the server widens it before it compares or spells it. */
+  isSingle?: boolean;
 }
 
 export interface Catalogued {
@@ -32,12 +36,14 @@ export interface Catalogued {
 export interface Dialect {
   connect(url: URL): Promise<Driver>;
   /** Run first in each transaction. */
-  settings: string[];
+  settings(url: URL): string[];
   catalogue(database: Database, schema: string | null, table: string): Promise<Catalogued>;
   /** Every value is read as text, so that no driver rounds a number or moves a date. */
   asText(column: Column): Sql;
   /** As `Terms.term`. `inner` leads into a JSON column. */
   term(column: Column, inner: string[], type: FieldType): Sql;
+  /** A term's text as its column holds it, where the two differ. */
+  fromTerm?(text: string): string;
   /** To compare with a term: text, or a list as JSON. */
   text(value: string, isList: boolean): Sql;
   /** A text as the server would spell it in this column, where one value has several spellings. */
@@ -50,6 +56,8 @@ export interface Dialect {
   insert(table: Sql, columns: Column[], values: Sql[]): Sql;
   /** Undefined if the error is not about the data that was given. */
   refusal(error: unknown): Refusal | undefined;
+  /** What to do about a failure whose own words do not say. */
+  advice?(error: unknown): string | undefined;
   /** Rolls back, and tells whether a change stayed. For a server on which that can happen unforeseen. */
   leavesChange?(transaction: Database): Promise<boolean>;
 }
@@ -74,6 +82,16 @@ export const foldedFor = (text: Sql, part: string): Sql =>
     (folded, letter) => sql`replace(${folded}, ${sql.lit(letter.toUpperCase())}, ${sql.lit(letter)})`,
     text,
   );
+
+/** For a url that asks for TLS only where the server has it. `open` throws if it cannot connect. */
+export async function preferringTls<T>(open: (usesTls: boolean) => Promise<T>): Promise<T> {
+  try {
+    return await open(true);
+  } catch (error) {
+    if (!/does not support (SSL|secure)/i.test(messageOf(error))) throw error;
+    return open(false);
+  }
+}
 
 export async function loadDriver<T>(packages: string, load: () => Promise<T>): Promise<T> {
   try {

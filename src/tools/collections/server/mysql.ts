@@ -1,6 +1,9 @@
 /** MySQL and MariaDB. */
 import { MysqlDialect, sql } from "kysely";
+import type { SslOptions } from "mysql2";
+import { UserError } from "../../../core/errors.js";
 import { stringifyJson } from "../../../core/json.js";
+import { readText } from "../../../formats/decode.js";
 import { field } from "../../../formats/shape.js";
 import type { Sql } from "../filter.js";
 import type { Database } from "../table.js";
@@ -13,6 +16,7 @@ import {
   loadDriver,
   lowerAscii,
   namesOf,
+  preferringTls,
   STATEMENT_MS,
   storedPlainly,
 } from "./dialect.js";
@@ -80,15 +84,52 @@ async function whyLasting(database: Database, home: Sql, table: string): Promise
   return engine ? `its engine is ${engine}` : "it is a view";
 }
 
+/** The driver knows only its own `ssl`, and would log in without TLS where a url asks for it in MySQL's words. */
+function tlsOf(url: URL): { uri: string; ssl?: SslOptions; isOptional?: boolean } {
+  const rest = new URL(url);
+  const asked = new Map<string, string>();
+  for (const [name, value] of url.searchParams) {
+    if (name === "ssl" || !/ssl|tls/i.test(name)) continue;
+    asked.set(name.toLowerCase().replace(/[-_]/g, ""), value);
+    rest.searchParams.delete(name);
+  }
+  const caFile = asked.get("sslca");
+  const mode = asked.get("sslmode")?.toUpperCase() ?? (caFile ? "VERIFY_CA" : "DISABLED");
+  const stray = [...asked.keys()].find((name) => name !== "sslmode" && name !== "sslca");
+  if (stray !== undefined || !/^(DISABLED|PREFERRED|REQUIRED|VERIFY_CA|VERIFY_IDENTITY)$/.test(mode))
+    throw new UserError({
+      what: `Its url asks for TLS in a way that llmtest does not know: ${stray ?? `ssl-mode=${mode}`}.`,
+      next: "Write ssl-mode=REQUIRED, VERIFY_CA or VERIFY_IDENTITY, and ssl-ca=<file> for an authority of your own.",
+    });
+  const ssl = {
+    rejectUnauthorized: mode.startsWith("VERIFY"),
+    verifyIdentity: mode === "VERIFY_IDENTITY",
+    ca: caFile && readText(caFile),
+  };
+  return { uri: rest.href, ssl: mode === "DISABLED" ? undefined : ssl, isOptional: mode === "PREFERRED" };
+}
+
 export const mysql: Dialect = {
   async connect(url) {
     const { default: driver } = await loadDriver("mysql2", () => import("mysql2"));
     const numbers = { supportBigNumbers: true, bigNumberStrings: true };
     const limits = { connectionLimit: 1, connectTimeout: CONNECT_MS };
-    return new MysqlDialect({ pool: driver.createPool({ uri: url.href, charset: "utf8mb4", ...numbers, ...limits }) });
+    const { uri, ssl, isOptional } = tlsOf(url);
+    async function open(usesTls: boolean): Promise<MysqlDialect> {
+      const pool = driver.createPool({
+        uri,
+        charset: "utf8mb4",
+        ...numbers,
+        ...limits,
+        ...(usesTls && ssl && { ssl }),
+      });
+      (await pool.promise().getConnection()).release();
+      return new MysqlDialect({ pool });
+    }
+    return isOptional ? preferringTls(open) : open(true);
   },
   // The driver escapes with backslashes, which another sql_mode would not read.
-  settings: [
+  settings: () => [
     `set sql_mode = 'STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO', time_zone = '+00:00', div_precision_increment = 30,
       lock_wait_timeout = ${STATEMENT_MS / 1000}, innodb_lock_wait_timeout = ${STATEMENT_MS / 1000}`,
   ],

@@ -3,7 +3,16 @@ import { codeOf } from "../../../core/errors.js";
 import { jsonText, stringifyJson } from "../../../core/json.js";
 import type { Sql } from "../filter.js";
 import type { Refusal } from "../wording.js";
-import { CONNECT_MS, type Column, type Dialect, loadDriver, lowerAscii, namesOf, STATEMENT_MS } from "./dialect.js";
+import {
+  CONNECT_MS,
+  type Column,
+  type Dialect,
+  loadDriver,
+  lowerAscii,
+  namesOf,
+  preferringTls,
+  STATEMENT_MS,
+} from "./dialect.js";
 
 import { fractionOf, timeOf } from "./times.js";
 
@@ -37,24 +46,47 @@ const valueIn = ({ name, type }: Column): Sql =>
 const jsonAt = ({ name }: Column, inner: string[]): Sql =>
   sql`nullif(to_jsonb(${sql.id(name)}) #> cast(${inner} as text[]), 'null')`;
 
+/** To libpq, and so to psql and Prisma, these modes check no certificate. To the driver they do. */
+function driverUrl(url: URL, usesTls: boolean): string {
+  const fitted = new URL(url);
+  const { searchParams: query } = fitted;
+  const checksNothing =
+    /^(require|prefer|allow)$/.test(query.get("sslmode") ?? "") &&
+    !query.has("sslrootcert") &&
+    query.get("sslaccept") !== "strict";
+  if (!usesTls || checksNothing) query.set("sslmode", usesTls ? "no-verify" : "disable");
+  return fitted.href;
+}
+
 export const postgres: Dialect = {
   async connect(url) {
     const { default: pg } = await loadDriver("pg", () => import("pg"));
-    const pool = new pg.Pool({ connectionString: url.href, max: 1, connectionTimeoutMillis: CONNECT_MS });
-    // Unheard, a lost connection would end the process. The query that meets it fails by itself.
-    pool.on("error", () => {}).on("connect", (client) => client.on("error", () => {}));
-    return new PostgresDialect({ pool });
+    async function open(usesTls: boolean): Promise<PostgresDialect> {
+      const pool = new pg.Pool({
+        connectionString: driverUrl(url, usesTls),
+        max: 1,
+        connectionTimeoutMillis: CONNECT_MS,
+      });
+      // Unheard, a lost connection would end the process. The query that meets it fails by itself.
+      pool.on("error", () => {}).on("connect", (client) => client.on("error", () => {}));
+      (await pool.connect()).release();
+      return new PostgresDialect({ pool });
+    }
+    return /^(prefer|allow)$/.test(url.searchParams.get("sslmode") ?? "") ? preferringTls(open) : open(true);
   },
-  settings: [
+  settings: ({ searchParams }) => [
     `set local statement_timeout = ${STATEMENT_MS}; set local time zone 'UTC'; set local datestyle = 'ISO, YMD'`,
     // Deferred ones would wait for a commit that never comes.
     "set constraints all immediate",
+    // As in Prisma's urls.
+    ...searchParams.getAll("schema").map((name) => `set local search_path = "${name.replaceAll('"', '""')}"`),
   ],
   async catalogue(database, schema, table) {
     const { rows } = await sql<Omit<Column, "kind"> & { type: string; relation: string }>`
       select a.attname as name, coalesce(base.typname, t.typname) as type, c.relkind as relation,
         exists (select from pg_index i where i.indrelid = c.oid and i.indisprimary and a.attnum = any(i.indkey)) as "isKey",
-        a.attgenerated <> '' as "isComputed", a.attidentity <> '' as "isIdentity", a.atthasdef as "hasDefault"
+        a.attgenerated <> '' as "isComputed", a.attidentity <> '' as "isIdentity", a.atthasdef as "hasDefault",
+        not has_column_privilege(c.oid, a.attnum, 'select') as "isDenied"
       from pg_class c
         join pg_attribute a on a.attrelid = c.oid and a.attnum > 0 and not a.attisdropped
         join pg_type t on t.oid = a.atttypid

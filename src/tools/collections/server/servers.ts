@@ -1,10 +1,10 @@
 /** Connections, and the one way to use them: in a transaction that is rolled back. */
 import { Kysely, sql } from "kysely";
-import { UserError } from "../../../core/errors.js";
+import { messageOf, UserError } from "../../../core/errors.js";
 import { own } from "../../../core/json.js";
 import { remembered } from "../../../core/remembered.js";
 import type { Database } from "../table.js";
-import type { Dialect } from "./dialect.js";
+import { type Dialect, firstOf } from "./dialect.js";
 import { mysql } from "./mysql.js";
 import { postgres } from "./postgres.js";
 import { sqlServer } from "./sql-server.js";
@@ -35,21 +35,27 @@ export class Servers {
       // The address holds a password, so it is never shown.
       throw new UserError({
         what: "Its url is not that of a database.",
-        next: "Write postgres://user:password@host/database, or mysql:// or mssql://. Percent-encode the password.",
+        next: "Write postgres://user:password@host/database, or mysql://, or mssql:// (experimental). Percent-encode the password.",
       });
     }
     const done = turn.then(() => this.inTransaction(url, dialect, work));
     turn = done.catch(() => {});
-    return done;
+    return done.catch((error: unknown) => {
+      const next = dialect.advice?.(error);
+      throw next === undefined ? error : new UserError({ what: messageOf(firstOf(error)), next });
+    });
   }
 
   private async inTransaction<T>(url: URL, dialect: Dialect, work: Work<T>): Promise<T> {
     this.refuseIfChanged(url);
     const connect = async (): Promise<Database> => new Kysely({ dialect: await dialect.connect(url) });
-    const database = await remembered(this.connected, url.href, connect);
+    const database = await remembered(this.connected, url.href, connect).catch((error: unknown) => {
+      this.connected.delete(url.href);
+      throw error;
+    });
     const transaction = await database.startTransaction().execute();
     const attempt = async (): Promise<T> => {
-      for (const setting of dialect.settings) await sql.raw(setting).execute(transaction);
+      for (const setting of dialect.settings(url)) await sql.raw(setting).execute(transaction);
       return work(transaction, dialect);
     };
     const rollBack = async (): Promise<void> => {

@@ -7,6 +7,7 @@ import { inferFields } from "../fields.js";
 import { compileFilter } from "../filter.js";
 import { type Field, type FieldType, READING } from "../settings.js";
 import { type Database, select } from "../table.js";
+import { Visibility } from "../visibility.js";
 import type { Column, Dialect } from "./dialect.js";
 import { type Layout, ServerTable } from "./table.js";
 
@@ -57,9 +58,16 @@ export async function survey(
     throw new UserError({ what, next: "Give it can: readOnly, or use a table that has transactions." });
   }
   const id = await idOf(database, table, all, settings.id);
-  const layout = { name: table, id, columns: all.filter(({ kind }) => kind) };
-  const json = new ServerTable(database, dialect, { ...layout, columns: all.filter(({ kind }) => kind === "json") });
-  const hasJson = all.some(({ kind }) => kind === "json");
+  const visibility = new Visibility(settings.ignore, settings.allow);
+  // A hidden default, such as the time, is read so that a repeated insert gives the same.
+  const read = all.filter(
+    (column) =>
+      column.kind && (column === id || visibility.showsSome(column.name) || (column.hasDefault && !column.isDenied)),
+  );
+  const layout = { name: table, id, columns: all.filter(({ kind }) => kind), read };
+  const readable = layout.columns.filter(({ kind, isDenied }) => kind === "json" && !isDenied);
+  const json = new ServerTable(database, dialect, { ...layout, read: readable });
+  const hasJson = readable.length > 0;
   const documents = hasJson ? await select(json, compileFilter(null, [], json.terms), { limit: SAMPLE }) : [];
   const fields = fieldsOf(layout, documents, schema);
   refuseUnknownNames(settings, [...documents, Object.fromEntries(all.map(({ name }) => [name, null]))], fields, place);

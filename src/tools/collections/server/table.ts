@@ -13,6 +13,8 @@ import type { Column, Dialect } from "./dialect.js";
 export interface Layout {
   name: string;
   columns: Column[];
+  /** Those that a record is read with. The login may lack the right to a hidden one. */
+  read: Column[];
   id: Column;
 }
 
@@ -20,9 +22,18 @@ export interface Layout {
 const numberOf = (text: string): Json =>
   Number.isFinite(Number(text)) ? exactNumber(text.replace(/\.0+$/, "")) : null;
 
-function decoded({ kind }: Column, cell: unknown): Json {
+/** The fewest digits that mean the same 32-bit number, which a server may give widened, as 0.10000000149. */
+function shortestSingle(value: number): number {
+  const digits = [1, 2, 3, 4, 5, 6, 7, 8, 9].find(
+    (each) => Math.fround(Number(value.toPrecision(each))) === Math.fround(value),
+  );
+  return Number(value.toPrecision(digits));
+}
+
+function decoded({ kind, isSingle }: Column, cell: unknown): Json {
   if (cell === null || cell === undefined) return null;
   const text = String(cell);
+  if (isSingle) return shortestSingle(Number(text));
   if (kind === "number" || kind === "float") return numberOf(text);
   if (kind === "boolean") return text === "true" || text === "1";
   return kind === "json" || kind === "list" ? (parseJson(text) ?? null) : text;
@@ -41,6 +52,7 @@ function termsOf(dialect: Dialect, { columns }: Layout): Terms {
     term: (field) => dialect.term(columnOf(field), field.path.slice(1), field.type),
     value(field, value) {
       if (typeof value === "boolean") return sql.lit(Number(value));
+      if (typeof value === "number" && columnOf(field).isSingle) return sql.lit(Math.fround(value));
       if (typeof value === "number" || typeof value === "bigint") return sql.lit(value);
       if (typeof value !== "string") return dialect.text(stringifyJson(value), true);
       return dialect.text(dialect.respelled(columnOf(field), value) ?? value, false);
@@ -69,7 +81,7 @@ export class ServerTable implements Table {
   }
 
   async read(query: Query, limit: number, offset: number): Promise<JsonObject[]> {
-    const { columns } = this.layout;
+    const { read: columns } = this.layout;
     // Not the columns' own names, by which "order by" would then mean the text.
     const texts = columns.map((column, index) => this.dialect.asText(column).as(`llmtest_${index}`));
     const rows = await this.dialect.page(query, limit, offset).select(texts).execute();
@@ -80,7 +92,7 @@ export class ServerTable implements Table {
 
   decode(cell: unknown, isNumber: boolean): Json {
     if (cell === null || cell === undefined) return null;
-    return isNumber ? numberOf(String(cell)) : String(cell);
+    return isNumber ? numberOf(String(cell)) : (this.dialect.fromTerm?.(String(cell)) ?? String(cell));
   }
 
   madeUpId(number: number): string | undefined {
@@ -126,7 +138,7 @@ export class ServerTable implements Table {
     await insertion(document).execute(this.database);
     const inserted = await this.readBack(document);
     // A default such as the time would be another in each later transaction.
-    const defaults = this.layout.columns
+    const defaults = this.layout.read
       .filter(({ hasDefault, isIdentity, isComputed }) => (hasDefault || isIdentity) && !isComputed)
       .map(({ name }) => [name, own(inserted, name)]);
     this.writes.push(insertion({ ...Object.fromEntries(defaults), ...document }));
