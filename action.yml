@@ -11,7 +11,7 @@ inputs:
     description: The mode of run. With replay, no model is called and no key is needed.
     default: replay
   base:
-    description: A git ref or commit. Reports then show what changed since its snapshots.
+    description: A git ref or commit, which is fetched if the clone lacks it. For a pull request, use HEAD^1. Reports then show what changed since its snapshots.
     default: ""
   shard:
     description: The share of the cases to run, such as 2/3.
@@ -38,11 +38,25 @@ runs:
         read -r -d '' -a args <<< "$LLMTEST_ARGS" || true
         if [ "$LLMTEST_COMMAND" = run ]; then args+=("--mode=$LLMTEST_MODE"); fi
         if [ -n "$LLMTEST_SHARD" ]; then args+=("--shard=$LLMTEST_SHARD"); fi
-        if [ -n "$LLMTEST_BASE" ]; then
-          if ! git rev-parse --quiet --verify --end-of-options "$LLMTEST_BASE^{commit}" > /dev/null; then
-            git fetch --quiet --depth=1 --end-of-options origin "$LLMTEST_BASE"
-            LLMTEST_BASE=FETCH_HEAD
+        has() { git rev-parse --quiet --verify --end-of-options "$1^{commit}" > /dev/null; }
+        shallow=$(git rev-parse --is-shallow-repository 2> /dev/null || true)
+        # The first push of a branch has forty zeros for its base.
+        if [[ "$LLMTEST_BASE" =~ ^0{40,}$ ]]; then LLMTEST_BASE=""; fi
+        if [ -n "$LLMTEST_BASE" ] && ! has "$LLMTEST_BASE"; then
+          name="${LLMTEST_BASE%%[~^]*}"
+          steps="${LLMTEST_BASE#"$name"}"
+          depth=()
+          if [ "$shallow" = true ]; then depth=("--depth=$([ -n "$steps" ] && echo 50 || echo 1)"); fi
+          fetch() { git fetch --quiet --no-tags "${depth[@]}" --end-of-options origin "$1"; }
+          branch="${name#origin/}"
+          branch="${branch#refs/heads/}"
+          if [ "$name" = HEAD ]; then fetch "$(git rev-parse HEAD)"
+          elif has "origin/$branch$steps" || fetch "+refs/heads/$branch:refs/remotes/origin/$branch" 2> /dev/null; then
+            LLMTEST_BASE="origin/$branch$steps"
+          elif ! fetch "+refs/tags/$name:refs/tags/$name" 2> /dev/null; then
+            fetch "$name"
+            has "$LLMTEST_BASE" || LLMTEST_BASE="$(git rev-parse FETCH_HEAD)$steps"
           fi
-          args+=("--base=$LLMTEST_BASE")
         fi
+        if [ -n "$LLMTEST_BASE" ]; then args+=("--base=$LLMTEST_BASE"); fi
         npx --no-install llmtest "$LLMTEST_COMMAND" "${args[@]}"

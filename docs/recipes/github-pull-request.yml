@@ -13,7 +13,8 @@ jobs:
       - run: npm ci
       - uses: ./node_modules/llmtest
         with:
-          base: ${{ github.event.pull_request.base.sha }}
+          # A pull request is checked out as a merge, whose first parent is the branch as it is now.
+          base: HEAD^1
           args: --reporter html=llmtest.html
       - uses: actions/upload-artifact@v7
         if: always()

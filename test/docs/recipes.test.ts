@@ -69,7 +69,7 @@ test("the Action's script runs with the pull-request recipe's inputs, fetching a
   ]);
   expect(await shell(runs.steps[0].run, Object.fromEntries(env))).toMatchObject({
     code: 0,
-    stdout: expect.stringMatching(/mode replay[\s\S]*Since FETCH_HEAD: 0 broken/),
+    stdout: expect.stringMatching(/mode replay[\s\S]*Since origin\/release;x: 0 broken/),
   });
   expect(box.has("llmtest.html")).toBe(true);
 });
@@ -91,4 +91,40 @@ test("the commands of the shard, drift and GitLab recipes run", async () => {
     await shell(gitlab.llmtest.script[0], { CI_NODE_INDEX: index, CI_NODE_TOTAL: gitlab.llmtest.parallel });
   expect((await shell(gitlab["llmtest-report"].script[0])).code).toBe(0);
   expect(box.read(gitlab["llmtest-report"].artifacts.reports.junit)).toContain('tests="4"');
+});
+
+test.each([
+  ["HEAD^1", true, "Since HEAD^1: 0 broken, 0 fixed, 0 changed, 1 added"],
+  ["origin/main", true, "Since origin/main: 0 broken, 0 fixed, 0 changed, 1 added"],
+  ["main~1", true, "Since origin/main~1: 0 broken, 0 fixed, 0 changed, 2 added"],
+  ["v1", true, "Since v1: 0 broken, 0 fixed, 0 changed, 2 added"],
+  ["a commit", true, ": 0 broken, 0 fixed, 0 changed, 2 added"],
+  ["0".repeat(40), true, "6 passed"],
+  ["main", false, "Since origin/main: 0 broken, 0 fixed, 0 changed, 1 added"],
+])("on a pull request's merge, the Action finds the base %s (shallow: %s)", async (base, isShallow, said) => {
+  const { box, shell } = await recordedProject();
+  const first = box.git("rev-parse", "HEAD").trim();
+  box.git("tag", "v1");
+  for (const branch of ["topic", "main"]) {
+    box.git("checkout", "-qB", branch, first);
+    box.write({ [`prompts/${branch}.test.yaml`]: { prompt: branch }, ".git/info/exclude": "node_modules\nclone" });
+    await box.cli("record");
+    box.commit();
+  }
+  box.git("checkout", "-qb", "merged");
+  box.git("merge", "-q", "--no-ff", "topic");
+  box.git(
+    "clone",
+    "-q",
+    "--single-branch",
+    "--no-tags",
+    ...(isShallow ? ["--depth=1"] : []),
+    `file://${box.root}`,
+    "clone",
+  );
+  symlinkSync(box.path("node_modules"), box.path("clone/node_modules"));
+  const env = { LLMTEST_COMMAND: "run", LLMTEST_MODE: "replay", LLMTEST_BASE: base === "a commit" ? first : base };
+  const { code, all } = await shell(`cd clone\n${yaml("action.yml").runs.steps[0].run}`, env);
+  expect([code, all]).toEqual([0, expect.stringContaining(said)]);
+  if (!isShallow) expect(box.has("clone/.git/shallow")).toBe(false);
 });

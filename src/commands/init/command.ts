@@ -6,6 +6,8 @@ import { safeLine } from "../../report/words.js";
 import { print, warn } from "../setup.js";
 import { chooseStart, type Start, type StartWish } from "./starter.js";
 
+import { workflowFor } from "./workflow.js";
+
 const scalar = (text: string): string => (/^[a-z]([\w./@:-]*\w)?$/i.test(text) ? text : JSON.stringify(text));
 
 const config = ({
@@ -43,22 +45,6 @@ cases:
       - judge: Does the reply offer a concrete next step?
 `;
 
-const WORKFLOW = `name: llmtest
-on: [push, pull_request]
-permissions:
-  contents: read
-jobs:
-  replay:
-    runs-on: ubuntu-latest
-    steps:
-      - uses: actions/checkout@v6
-      - uses: actions/setup-node@v6
-        with:
-          node-version: 22
-      - run: npm ci
-      - run: npx --no-install llmtest run
-`;
-
 /** Keys go in .env, which must never be committed. Says what was done. */
 async function ignoreEnvFile(path: string): Promise<string> {
   const before = readIfPresent(path);
@@ -88,7 +74,7 @@ export async function init(wish: StartWish): Promise<number> {
     [existing ?? join(root, CONFIG_NAME), start ? config(start) : ""],
     [join(root, "prompts/support.agent.md"), AGENT],
     [join(root, "prompts/support.test.yaml"), SUITE],
-    [join(root, ".github/workflows/llmtest.yml"), WORKFLOW],
+    workflowFor(root),
   ];
   for (const [path, text] of files) {
     const isThere = existsSync(path);
