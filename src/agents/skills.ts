@@ -7,6 +7,7 @@ import { remembered } from "../core/remembered.js";
 import { suggest } from "../core/text.js";
 import type { Place } from "../formats/place.js";
 import { bareSkillName } from "../tools/workspace/wording.js";
+import { withoutCopies } from "./copies.js";
 import { findSkillFiles } from "./search.js";
 import { readSkill, type Skill, skillFileAt } from "./skill.js";
 
@@ -35,7 +36,10 @@ export class Skills {
   }
 
   get all(): Skill[] {
-    this.found ??= [...new Set(findSkillFiles(this.project.root).flatMap((file) => this.readable(file)))];
+    this.found ??= withoutCopies(
+      [...new Set(findSkillFiles(this.project.root).flatMap((file) => this.readable(file)))],
+      ({ folder }) => folder,
+    );
     return this.found;
   }
 

@@ -1,6 +1,7 @@
 /** Tells skills' eval files from suites, and finds them. */
 import { readdirSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
+import { withoutCopies } from "../../agents/copies.js";
 import { findDefinitions, findSkillFiles } from "../../agents/search.js";
 import { UserError } from "../../core/errors.js";
 import { isInside } from "../../core/files.js";
@@ -66,7 +67,7 @@ function isCandidate(file: string): boolean {
   return isEvalFile(file) && (hasSkillNear(file) || /"skill_name"\s*:/.test(textOf(file)));
 }
 
-/** The eval files under a folder. A skill that is linked into the folders of several tools counts once. */
+/** The eval files under a folder. A skill that is linked or copied into the folders of several tools counts once. */
 export function evalFilesUnder(root: string, folder: string): string[] {
   if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) return [];
   const top = isInside(root, folder) ? root : folder;
@@ -75,7 +76,7 @@ export function evalFilesUnder(root: string, folder: string): string[] {
     const real = realpathSync(file);
     if (!byRealPath.has(real) || real === file) byRealPath.set(real, file);
   }
-  return [...byRealPath.values()];
+  return withoutCopies([...byRealPath.values()], homeOf);
 }
 
 /** Files of a skill that are named like eval files, and that `evalFilesUnder` does not give. */
