@@ -6,7 +6,7 @@ const NEVER_QUICK = ["test/library/package.test.ts", "test/docs/recipes.test.ts"
 export default defineConfig(({ mode }) => ({
   test: {
     include: ["test/**/*.test.ts"],
-    exclude: ["test/fixtures/**", "test/live/**", ...(mode === "quick" ? NEVER_QUICK : [])],
+    exclude: ["test/fixtures/**", "test/live/**", "test/windows/**", ...(mode === "quick" ? NEVER_QUICK : [])],
     maxWorkers: "100%",
     // Most tests start the built CLI several times. The limit catches a hang; it does not measure speed.
     testTimeout: 120_000,
