@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { cacheOf, gatewayOf } from "../config/project.js";
 import { UserError } from "../core/errors.js";
 import { plural } from "../core/text.js";
-import { type RunningCommand, startCommand } from "../proxy/command.js";
+import { startCommand } from "../proxy/command.js";
 import { baseUrlVariables, childEnvironment, pytestVariables, runsPytest } from "../proxy/environment.js";
 import { RecordingProxy } from "../proxy/server.js";
 import { ProxiedTests } from "../proxy/tests.js";
@@ -31,8 +31,7 @@ export async function proxy(
   });
   const origin = await server.listen();
   const address = { origin, azure: flags.azure ?? false };
-  let running: RunningCommand | undefined;
-  const signal = interruptSignal((name) => running?.interrupt(name));
+  const signal = interruptSignal();
   try {
     if (command.length === 0) {
       const variables = Object.entries(baseUrlVariables(project, address)).map(([name, url]) => `  ${name}=${url}`);
@@ -46,7 +45,8 @@ export async function proxy(
       return 130;
     }
     const plugin = flags.pytest || runsPytest(command) ? pytestVariables(project.root, process.env) : {};
-    running = startCommand(command, { ...childEnvironment(project, address, process.env), ...plugin });
+    const running = startCommand(command, { ...childEnvironment(project, address, process.env), ...plugin });
+    signal.addEventListener("abort", running.interrupt);
     const code = await running.ended;
     const { replayed, live, misses, givenUp } = await tests.finish(code === 0 && !signal.aborted);
     if (givenUp > 0) warn(givenUpNote(givenUp));

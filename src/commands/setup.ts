@@ -33,15 +33,14 @@ export const masked = (text: string): string => opened?.masker.textOrFailure(tex
 /** npm passes on a signal that the terminal has sent to llmtest too, so one Ctrl-C can arrive twice. */
 const ECHO_MS = 1000;
 
-/** The first Ctrl-C lets what was paid for be saved; the second ends the process at once. `onFirst` is told its name. */
-export function interruptSignal(onFirst?: (name: string) => void): AbortSignal {
+/** The first Ctrl-C lets what was paid for be saved; the second ends the process at once. */
+export function interruptSignal(): AbortSignal {
   let firstAt: number | undefined;
   const controller = new AbortController();
   for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) {
     process.on(name, () => {
       if (firstAt === undefined) {
         firstAt = performance.now();
-        onFirst?.(name);
         controller.abort();
       } else if (performance.now() - firstAt > ECHO_MS) process.exit(130);
     });

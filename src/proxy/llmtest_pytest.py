@@ -169,10 +169,9 @@ def pytest_runtest_protocol(item: pytest.Item) -> Generator[None, object, None]:
 
 @pytest.hookimpl(hookwrapper=True, tryfirst=True)
 def pytest_runtest_setup(item: pytest.Item) -> Generator[None, object, None]:
-    """A plugin that repeats a failed test sets it up again, and each try starts from the test's first recording."""
+    """A plugin that repeats a failed test sets it up again, and only the last try says whether it passed."""
     if PHASES.pop(item.nodeid, None) is not None:
-        WORKER.send("_abandon")
-        WORKER.send("_begin", name=name_of_node(item))
+        WORKER.send("_again")
     yield
 
 

@@ -113,7 +113,7 @@ export class RecordingProxy {
     const client = clientFor(this.project, url, route);
     const { text, body } = route.method === "POST" ? await readObject(request) : { text: undefined, body: {} };
     const headers = Object.fromEntries(
-      [...FORWARDED_HEADERS, ...(client.vendor === "openai" ? ACCOUNT_HEADERS : [])]
+      [...FORWARDED_HEADERS, ...(client.keyVariable === "OPENAI_API_KEY" ? ACCOUNT_HEADERS : [])]
         .filter((name) => request.headers[name])
         .map((name) => [name, String(request.headers[name])]),
     );

@@ -34,8 +34,8 @@ export async function act(project: Project, tests: ProxiedTests, action: Action)
     tests.beginInWorker(worker, struct({ name: text }, {}).parse(body).name);
     return {};
   }
-  if (name === "_abandon") {
-    await tests.abandon(test);
+  if (name === "_again") {
+    test.cassette.tryAgain();
     return {};
   }
   if (name === "_collected") {

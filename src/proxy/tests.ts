@@ -170,15 +170,6 @@ export class ProxiedTests {
     if (!this.holding || !hasPassed) await this.write(cassette, hasPassed);
   }
 
-  /** For a try that a plugin is about to repeat. Only the last try says whether the test was served. */
-  async abandon(test: ProxiedTest): Promise<void> {
-    await this.end(test, false);
-    const { tally } = test.cassette;
-    if (!this.ended.delete(test.cassette)) return;
-    this.totals.replayed += tally.replayed;
-    this.totals.live += tally.live;
-  }
-
   private async write(cassette: Cassette, isFinished: boolean): Promise<void> {
     if (this.written.has(cassette)) return;
     this.written.add(cassette);

@@ -70,6 +70,7 @@ export class Cassette {
   private readonly paid: string[] = [];
   private newCalls = 0;
   private hasRenewed = false;
+  private isRepeated = false;
 
   constructor(
     readonly cache: Store,
@@ -147,6 +148,11 @@ export class Cassette {
     );
     if (known === 0) calls.push(...this.served.filter(isOurs).slice(0, 1));
     if ((this.timesAsked.get(key) ?? 0) >= known) this.timesAsked.delete(key);
+  }
+
+  /** Its test has failed and starts over. Unless it is being recorded, and so may get a new reply, its recordings serve again. */
+  tryAgain(): void {
+    this.isRepeated = true;
   }
 
   /** For a failure that stopped a call before it came here. */
@@ -299,6 +305,7 @@ export class Cassette {
 
   async call<T>(call: Call<T>, sample = 1): Promise<T> {
     const { sources } = this;
+    if (this.isRepeated && !this.hasNewCalls) this.rewindIfSpent(call.key);
     const asked: Occurrences = [this.count(call.key, 1), this.count(call.former?.key, 1)];
     // The place is taken now, so that the file's order never depends on which reply came first.
     this.bySample[sample - 1] ??= [];

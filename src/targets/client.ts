@@ -86,15 +86,15 @@ function refuseOddSettings(settings: ClientSettings, vendor: Vendor | undefined,
 }
 
 function keySource(
-  { apiKey, apiKeyEnv, apiKeyCommand }: ClientSettings,
+  { apiKey, apiKeyEnv, apiKeyCommand, endpoint }: ClientSettings,
   vendor: Vendor | undefined,
   env: Environment,
 ): Pick<Client, "keyVariable" | "keyCommand"> {
   if (apiKey !== undefined) return { keyVariable: /\$\{(\w+)\}/.exec(apiKey)?.[1], keyCommand: undefined };
   if (apiKeyEnv !== undefined || apiKeyCommand) return { keyVariable: apiKeyEnv, keyCommand: apiKeyCommand };
-  const set = [...(vendor?.keyVariables ?? []), vendor?.tokenVariable ?? []]
-    .flat()
-    .find((variable) => env[variable]?.trim());
+  // A token is for the server that the environment names.
+  const token = endpoint === undefined ? vendor?.tokenVariable : undefined;
+  const set = [...(vendor?.keyVariables ?? []), token ?? []].flat().find((variable) => env[variable]?.trim());
   const keyCommand = set ? undefined : vendor?.cloud?.keyCommand;
   return { keyVariable: keyCommand ? undefined : (set ?? vendor?.keyVariables[0]), keyCommand };
 }

@@ -1,6 +1,6 @@
 // Where a program's calls and keys go, whichever variable its framework reads.
 import { describe, expect, test } from "vitest";
-import { KEY, provider, Sandbox } from "../support/project.js";
+import { CONFIG, KEY, provider, Sandbox } from "../support/project.js";
 import { TEST_PYTHON } from "../support/python.js";
 
 /** A call that went round the proxy, or to a vendor's own host, would end at a closed port on loopback. */
@@ -19,6 +19,13 @@ test("a gateway that only OPENAI_API_BASE names gets the call, the key and the p
     0,
     { authorization: `Bearer ${KEY}`, "openai-project": "proj_2" },
   ]);
+});
+
+test("another key than the program's goes without the program's project", async () => {
+  const { url, requests } = await provider();
+  const box = new Sandbox({ "app.mjs": APP, [CONFIG]: { clients: { openai: { endpoint: url, apiKeyEnv: "OWN" } } } });
+  await box.cli("proxy -- node app.mjs", { env: { ...SEALED, OWN: KEY, OPENAI_PROJECT_ID: "proj_2" } });
+  expect(requests.map(({ headers }) => headers["openai-project"])).toEqual([undefined]);
 });
 
 test("where two variables name different servers, neither gets the key", async () => {

@@ -78,7 +78,7 @@ def test_next(judge): assert judge("Hi", "Kind?")`;
     expect(recorded(box)).toEqual({ test_slow: ["judge"], test_next: ["judge"] });
   });
 
-  test("each try of a repeated test starts from its first recording, and only the last one's misses count", async () => {
+  test("a repeated test starts on its recordings again, and a failure that a later try mends does not count", async () => {
     const tests = `
 TRIES = []
 @pytest.mark.flaky(reruns=2)
@@ -91,6 +91,23 @@ def test_flaky():
       code: 0,
       all: expect.stringContaining("2 replayed, 0 live"),
     });
+  });
+
+  test("a repeated test gets a new reply while it is recorded, and replays both", async () => {
+    const { box } = await project('@pytest.mark.flaky(reruns=2)\ndef test_flaky(): assert ask("hi") == "good"', inTurn("bad", "good"));
+    expect((await pytest(box, [], {}, ["--prune"])).code).toBe(0);
+    expect(await pytest(box, [], NO_KEY)).toMatchObject({ code: 0, all: expect.stringContaining("2 replayed") });
+  });
+
+  test("a miss that a later try does not repeat still fails the run", async () => {
+    const { box } = await project(`
+import functools
+@functools.cache
+def topic():
+    try: return ask("hi")
+    except urllib.error.HTTPError: return "fallback"
+def test_topic(): assert topic()`);
+    expect((await pytest(box, ["--reruns", "1"], NO_KEY)).code).toBe(1);
   });
 
   test("a test with subtests is pruned like any other", async () => {

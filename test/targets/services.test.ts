@@ -143,6 +143,16 @@ describe("a model that the table does not know", () => {
     expect(standIn.count).toBe(count);
   });
 
+  test("keeps for other requests what it refused only in one", async () => {
+    const standIn = await provider(({ body }) => {
+      if (body.reasoning_effort === "xhigh") return refusal("reasoning_effort 'xhigh' is not supported for this model.");
+      return body.reasoning_effort !== "none" && "temperature" in body ? refusal("Unsupported parameter: 'temperature'.") : JSON.stringify([body.reasoning_effort, body.temperature]);
+    });
+    const { reply } = connect(standIn.url);
+    const sent = async (reasoningEffort) => JSON.parse((await reply({ options: { reasoningEffort, temperature: 0 } })).text);
+    expect([await sent("xhigh"), await sent("low"), await sent("none")]).toEqual([["high", null], ["low", null], ["none", 0]]);
+  });
+
   test("changes no key, and many cases give one warning", async () => {
     const suite = { options: { temperature: 0 }, cases: ["a", "b", "c", "d"].map((prompt) => ({ prompt })) };
     const script = ({ body }) => ("temperature" in body ? refusal("Unsupported parameter: 'temperature'.") : "Fine.");
@@ -317,6 +327,11 @@ describe("a prompt that the server cut", () => {
 });
 
 describe("keys", () => {
+  test("a token of the environment does not go to a server that the config names", () => {
+    const client = resolveClient("anthropic", { endpoint: "https://other.example" }, new Place("config"), { ANTHROPIC_AUTH_TOKEN: KEY });
+    expect([client.apiKey, client.missingVariable]).toEqual([undefined, "ANTHROPIC_API_KEY"]);
+  });
+
   const expired = { status: 403, body: { Message: "Bearer Token has expired" } };
   const suite = { model: "bedrock:openai.gpt-oss-20b-1:0", cases: ["a", "b", "c"].map((prompt) => ({ prompt })) };
 
@@ -368,6 +383,8 @@ test.each([
   ["ollama", { OLLAMA_HOST: "[::]" }, "http://[::1]:11434/v1"],
   ["openai", { OPENAI_API_BASE: "https://gateway.example/v1" }, "https://gateway.example/v1"],
   ["anthropic", { ANTHROPIC_API_BASE: "https://gateway.example/v1/messages" }, "https://gateway.example/v1"],
+  ["groq", { GROQ_API_BASE: "https://gateway.example" }, "https://gateway.example"],
+  ["groq", { GROQ_API_BASE: "https://api.groq.com" }, "https://api.groq.com/openai/v1"],
   ["azure", { AZURE_API_BASE: "https://shop.example" }, "https://shop.example"],
 ])("%s with %j is at %s", (name, env, endpoint) => {
   expect(resolveClient(name, {}, new Place("config"), env).endpoint).toBe(endpoint);

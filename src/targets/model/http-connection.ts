@@ -3,6 +3,7 @@ import { ProviderError, UserError } from "../../core/errors.js";
 import {
   asList,
   asObject,
+  canonical,
   digest,
   type JsonObject,
   mergeDeep,
@@ -37,7 +38,10 @@ const mayRefuseFeature = (error: unknown): error is ProviderError =>
 
 /** A refusal from which something was learned, so that the call is worth making again. */
 class Learned extends Error {
-  constructor(readonly refusal: unknown) {
+  constructor(
+    readonly refusal: unknown,
+    readonly lesson: Lesson,
+  ) {
     super();
   }
 }
@@ -46,22 +50,23 @@ class Learned extends Error {
 export class HttpConnection implements Connection {
   private readonly refusedSchemas = new Set<string>();
   private readonly refusingMarks = new Set<string>();
+  /** By model and options: a refusal of one value, or of two together, says nothing of another request. */
   private readonly learned = new Map<string, Lesson>();
   private listing: Promise<string[]> | undefined;
 
   constructor(private readonly parts: HttpParts) {}
 
-  private quirks(model: string): ServedQuirks {
+  private quirks(model: string, learned?: Lesson): ServedQuirks {
     const { client, api, server } = this.parts;
-    const [known, learned] = [quirksOf(api, server.name ?? client.vendor, model), this.learned.get(model)];
+    const known = quirksOf(api, server.name ?? client.vendor, model);
     return learned ? { ...known, ...learned } : known;
   }
 
-  private served(model: string, stream = false): ServedModel {
+  private served(model: string, stream = false, learned?: Lesson): ServedModel {
     const { client, api, context } = this.parts;
     const omitted = (setting: string): void =>
       context.warn(`${setting} is not sent to "${client.name}": ${model} lacks it on the ${api} API.`);
-    return { model, quirks: this.quirks(model), stream, jsonMode: false, omitted, warn: context.warn };
+    return { model, quirks: this.quirks(model, learned), stream, jsonMode: false, omitted, warn: context.warn };
   }
 
   exchange(call: HttpCall, options: ReplyOptions): Promise<HttpResult> {
@@ -117,14 +122,6 @@ export class HttpConnection implements Connection {
     }
   }
 
-  private learnFrom(error: unknown, sent: Request, { model, quirks }: ServedModel): unknown {
-    const { api } = this.parts;
-    const lesson = lessonIn(error, sent, api, { ...quirks, lacks: this.quirks(model).lacks });
-    if (lesson === undefined) return error;
-    this.learned.set(model, { ...this.learned.get(model), ...lesson });
-    return new Learned(error);
-  }
-
   private async send(request: Request, served: ServedModel, options: ReplyOptions): Promise<WireReply> {
     const { adapter } = this.parts;
     const [own, extra] = [adapter.body(request, served), request.options?.extra];
@@ -139,7 +136,8 @@ export class HttpConnection implements Connection {
     let latencyMs = 0;
     for (let round = 0; sent !== undefined && round <= MOST_RESUMES; round++) {
       const result: HttpResult = await this.exchange({ ...call, body: sent }, options).catch((error: unknown) => {
-        throw this.learnFrom(error, request, served);
+        const lesson = lessonIn(error, request, this.parts.api, served.quirks);
+        throw lesson ? new Learned(error, lesson) : error;
       });
       latencyMs += result.latencyMs;
       received = (round > 0 && adapter.resume?.join(received, result.body)) || result.body;
@@ -180,40 +178,47 @@ export class HttpConnection implements Connection {
   }
 
   /** The protocol to which a request must go instead. Azure's address of one deployment has no other. */
-  private rerouting(model: string, { tools, options }: Request): HttpApi | undefined {
-    const { answersOn, callsToolsOn, efforts } = this.quirks(model);
-    const reasons =
-      options?.reasoningEffort !== "none" || !efforts?.includes("none") || this.learned.get(model)?.callsToolsOn;
-    const api = answersOn ?? (tools?.length && reasons ? callsToolsOn : undefined);
+  private rerouting(model: string, { tools, options }: Request, learned: Lesson | undefined): HttpApi | undefined {
+    const { callsToolsOn, efforts } = this.quirks(model);
+    const reasons = options?.reasoningEffort !== "none" || !efforts?.includes("none");
+    const api = learned?.answersOn ?? (tools?.length && reasons ? callsToolsOn : undefined);
     return this.parts.client.endpoint.includes("/deployments/") ? undefined : api;
   }
 
   async reply(model: string, request: Request, options: ReplyOptions): Promise<WireReply> {
     const { client, context, over } = this.parts;
-    for (let lessons = 0; ; lessons++) {
-      const api = options.isRerouted ? undefined : this.rerouting(model, request);
+    const situation = canonical([model, request.options, Boolean(request.tools?.length)]);
+    for (let [learned, lessons] = [this.learned.get(situation), 0]; ; lessons++) {
+      const api = options.isRerouted ? undefined : this.rerouting(model, request, learned);
       if (api !== undefined) {
-        if (this.learned.has(model))
+        if (learned?.answersOn)
           context.warn(
             `"${client.name}" refused a call to ${model} on the ${this.parts.api} API, so such calls go by ${api}. Set api: ${api} on the client.`,
           );
         return (await over(api)).reply(model, request, { ...options, isRerouted: true });
       }
-      const before = this.learned.get(model) ?? {};
       try {
-        return await this.replyInForm(model, request, options);
+        return await this.replyInForm(model, request, options, learned);
       } catch (error) {
         if (!(error instanceof Learned)) throw error;
-        if (lessons >= MOST_LESSONS || isDeepStrictEqual(before, this.learned.get(model))) throw error.refusal;
+        const more: Lesson = { ...learned, ...error.lesson };
+        if (lessons >= MOST_LESSONS || isDeepStrictEqual(more, learned)) throw error.refusal;
+        learned = more;
+        this.learned.set(situation, more);
       }
     }
   }
 
-  private async replyInForm(model: string, request: Request, options: ReplyOptions): Promise<WireReply> {
+  private async replyInForm(
+    model: string,
+    request: Request,
+    options: ReplyOptions,
+    learned: Lesson | undefined,
+  ): Promise<WireReply> {
     const needsSchema = request.schema && !request.tools?.length && this.parts.client.structuredOutput === undefined;
     const detour = (): HttpApi | undefined => (needsSchema ? this.quirks(model).enforcesSchemasOn : undefined);
     // A server is known only by its first response, so the first call may have to be made twice.
-    const direct = detour() === undefined ? await this.replyHere(model, request, options) : undefined;
+    const direct = detour() === undefined ? await this.replyHere(model, request, options, learned) : undefined;
     const api = detour();
     if (direct && api === undefined) return direct;
     const connection = await this.parts.over(api ?? this.parts.api);
@@ -223,9 +228,14 @@ export class HttpConnection implements Connection {
     };
   }
 
-  private async replyHere(model: string, request: Request, options: ReplyOptions): Promise<WireReply> {
+  private async replyHere(
+    model: string,
+    request: Request,
+    options: ReplyOptions,
+    learned: Lesson | undefined,
+  ): Promise<WireReply> {
     const { client, context } = this.parts;
-    const served = this.served(model, client.stream || options.onText !== undefined);
+    const served = this.served(model, client.stream || options.onText !== undefined, learned);
     const { successor } = served.quirks;
     // Some vendors let another model answer in a retired one's name.
     if (successor && client.isAtVendor) context.warn(unknownModelAdvice(model, [], successor));

@@ -13,8 +13,6 @@ export interface ServedQuirks extends Quirks {
   enforcesSchemasOn?: HttpApi;
   /** The protocol on which it calls tools while it reasons, where it refuses to on this. */
   callsToolsOn?: HttpApi;
-  /** The protocol that serves it, where the server has said that this one does not. */
-  answersOn?: HttpApi;
 }
 
 const USUAL: Quirks = {

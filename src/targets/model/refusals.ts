@@ -4,9 +4,11 @@ import type { Request } from "../../core/model.js";
 import { EFFORTS, forcedToolName, type Options } from "../../core/options.js";
 import type { HttpApi } from "./adapters.js";
 import type { Quirks } from "./quirk-kinds.js";
-import type { ServedQuirks } from "./quirks.js";
 
-export type Lesson = Partial<ServedQuirks>;
+export interface Lesson extends Partial<Quirks> {
+  /** The protocol to which the server has pointed. */
+  answersOn?: HttpApi;
+}
 
 /** Not "invalid", which is also said of a value that is out of range. That is the user's to mend. */
 const REFUSES =
@@ -24,14 +26,12 @@ const OPTION_NAMES: [keyof Options, RegExp][] = [
   ["verbosity", /\bverbosity\b/i],
 ];
 
-function routeLesson(said: string, api: HttpApi, { tools }: Request): Lesson | undefined {
+function routeLesson(said: string, api: HttpApi): Lesson | undefined {
   if (api === "openai-responses" && /(use|only supported (in|on)) (the )?\/?v1\/chat\/completions/i.test(said))
     return { answersOn: "openai-chat" };
   if (api !== "openai-chat" || !/(use|only supported (in|on)) (the )?(\/?v1\/responses|responses api)/i.test(said))
     return undefined;
-  return tools?.length && /\btools?\b/i.test(said)
-    ? { callsToolsOn: "openai-responses" }
-    : { answersOn: "openai-responses" };
+  return { answersOn: "openai-responses" };
 }
 
 function forcingLesson(said: string, { toolChoice }: Options): Lesson | undefined {
@@ -41,13 +41,19 @@ function forcingLesson(said: string, { toolChoice }: Options): Lesson | undefine
   return REFUSES.test(said) ? { forcing: "never" } : undefined;
 }
 
-function effortLesson(said: string, { reasoningEffort: sent }: Options): Lesson | undefined {
+function effortLesson(
+  said: string,
+  { reasoningEffort: sent }: Options,
+  { efforts: offered = [...EFFORTS] }: Quirks,
+): Lesson | undefined {
   if (sent === undefined) return undefined;
   const [refused = "", listed] = said.split(/supported (?:values|levels)(?: are)?:/i);
-  const isOfEffort = /effort/i.test(refused);
-  if (listed === undefined || !(isOfEffort || refused.includes(`'${sent}'`)))
-    return isOfEffort ? { efforts: [] } : undefined;
-  const efforts = EFFORTS.filter((each) => each !== sent && new RegExp(`\\b${each}\\b`).test(listed));
+  const namesValue = new RegExp(`['"\`]${sent}['"\`]`).test(refused);
+  if (!/effort/i.test(refused) && !(namesValue && listed !== undefined)) return undefined;
+  if (listed === undefined && !namesValue) return { efforts: [] };
+  const efforts = offered.filter(
+    (each) => each !== sent && (listed === undefined || new RegExp(`\\b${each}\\b`).test(listed)),
+  );
   // Of two that are as near, the one that reasons is the safer.
   return { efforts: efforts.toSorted((a, b) => Number(a === "none") - Number(b === "none")) };
 }
@@ -58,7 +64,7 @@ export function lessonIn(error: unknown, sent: Request, api: HttpApi, quirks: Qu
     return undefined;
   const { vendorMessage: said } = error;
   const { options = {} } = sent;
-  const lesson = routeLesson(said, api, sent) ?? forcingLesson(said, options);
+  const lesson = routeLesson(said, api) ?? forcingLesson(said, options);
   if (lesson || !REFUSES.test(said)) return lesson;
   if (
     api === "openai-chat" &&
@@ -67,5 +73,5 @@ export function lessonIn(error: unknown, sent: Request, api: HttpApi, quirks: Qu
   )
     return { tokenLimitField: "max_completion_tokens" };
   const [name] = OPTION_NAMES.find(([option, words]) => options[option] !== undefined && words.test(said)) ?? [];
-  return name ? { lacks: [...new Set([...quirks.lacks, name])] } : effortLesson(said, options);
+  return name ? { lacks: [...new Set([...quirks.lacks, name])] } : effortLesson(said, options, quirks);
 }

@@ -184,7 +184,9 @@ export function vendorEndpoint(vendor: Vendor, env: Environment): string {
   const usual = new URL(vendor.endpoint);
   // LiteLLM takes a whole route too, and the SDKs of Groq and Mistral a base with no path.
   const url = withScheme(given, usual.port).replace(/\/(messages|chat\/completions)\/?$/, "");
-  const needsPath = vendor.api === "openai-chat" && URL.canParse(url) && new URL(url).pathname === "/";
+  // To LiteLLM a bare gateway is the whole base.
+  const isWhole = given !== firstSet(vendor.urlVariables, env) && !url.startsWith(usual.origin);
+  const needsPath = vendor.api === "openai-chat" && !isWhole && URL.canParse(url) && new URL(url).pathname === "/";
   return needsPath ? url.replace(/\/$/, "") + usual.pathname : url;
 }
 
