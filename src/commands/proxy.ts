@@ -55,7 +55,7 @@ export async function proxy(
     );
     if (replayed + live + misses === 0 && !signal.aborted)
       warn(
-        "No call reached the proxy. If the program made any, its SDK needs the base URL in code: see docs/proxy.md.",
+        "No call reached the proxy. If the program made any, its SDK needs the base URL in code: see docs/reference/proxy.md.",
       );
     const outcome = code || exitCodeOf({ summary: { errored: misses }, interrupted: signal.aborted });
     if (flags.prune && tests.hasLeftTestsOut) warn("Nothing was pruned, since the run left tests out.");

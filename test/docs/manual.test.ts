@@ -1,52 +1,34 @@
-import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
+import { existsSync, readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { CHECKS } from "../../src/checks/kinds.js";
 import { buildProgram } from "../../src/commands/program.js";
 import { formatSchema } from "../../src/suites/settings.js";
-import { CLI, KEY, provider, REPO, Sandbox, verdict } from "../support/project.js";
+import { KEY, provider, REPO, verdict } from "../support/project.js";
 import { hasPython, TEST_PYTHON } from "../support/python.js";
+import { blocksOf, read, readersProject } from "./session.js";
 
-const PAGES = readdirSync(join(REPO, "docs"))
+const PAGES = readdirSync(join(REPO, "docs"), { recursive: true })
   .filter((name) => name.endsWith(".md"))
   .map((name) => `docs/${name}`);
-const read = (path) => readFileSync(join(REPO, path), "utf8");
-const blocksOf = (page) =>
-  [...read(page).matchAll(/^```(\w+)(?: title="(.+)")?\n([\s\S]*?)^```/gm)].map(([, language, title, text]) => ({
-    language,
-    title,
-    text,
-  }));
+const REFERENCE = PAGES.filter((page) => !/tutorial|guides/.test(page));
 
 function script({ isJudge, system, question }) {
   if (!isJudge) return "Hello there.";
   return system.includes("two outputs") ? '{"winner": "tie"}' : verdict(!question.includes("pity"));
 }
 
-test.for(PAGES.filter((page) => blocksOf(page).some(({ language }) => language === "sh")))(
+test.for(REFERENCE.filter((page) => blocksOf(page).some(({ language }) => language === "sh")))(
   "the examples of %s run",
   async (page, { skip }) => {
     skip(!hasPython && blocksOf(page).some(({ title }) => title?.endsWith(".py")), "It needs Python.");
     skip(!TEST_PYTHON && blocksOf(page).some(({ title }) => title?.startsWith("test_")), "It needs pytest.");
     const { url } = await provider(script);
-    const box = new Sandbox();
     const vendors = ["ANTHROPIC", "OPENAI", "GEMINI"].flatMap((name) => [
       [`${name}_API_KEY`, KEY],
       [`${name}_BASE_URL`, url],
     ]);
-    box.env = {
-      ...Object.fromEntries(vendors),
-      LOCAL_URL: url,
-      LOCAL_KEY: KEY,
-      PATH: [box.path("node_modules/.bin"), TEST_PYTHON && dirname(TEST_PYTHON), process.env.PATH]
-        .filter(Boolean)
-        .join(":"),
-    };
-    mkdirSync(box.path("node_modules/.bin"), { recursive: true });
-    symlinkSync(CLI, box.path("node_modules/.bin/llmtest"));
-    symlinkSync(REPO, box.path("node_modules/llmtest"));
-    for (const name of ["openai", "vitest"])
-      symlinkSync(join(REPO, "node_modules", name), box.path(`node_modules/${name}`));
+    const box = readersProject({ ...Object.fromEntries(vendors), LOCAL_URL: url, LOCAL_KEY: KEY });
     await box.cli("init");
     box.commit();
     const blocks = blocksOf(page);
@@ -103,7 +85,9 @@ test("the command reference is what --help prints, with shared flags once, and e
     return `## ${path}\n\n\`\`\`text\n${own}\`\`\`\n`;
   });
   const flags = `## Shared flags\n\nThese are not repeated below.\n\n| Flag | Meaning | Commands |\n|---|---|---|\n${table.join("")}`;
-  await expect(["# Commands\n", flags, ...sections].join("\n")).toMatchFileSnapshot(join(REPO, "docs/commands.md"));
+  await expect(["# Commands\n", flags, ...sections].join("\n")).toMatchFileSnapshot(
+    join(REPO, "docs/reference/commands.md"),
+  );
 });
 
 test("the manual names every check and key, its links lead somewhere, and the README lists every page", () => {
@@ -119,44 +103,4 @@ test("the manual names every check and key, its links lead somewhere, and the RE
     }
   }
   expect(PAGES.filter((page) => !read("README.md").includes(`(${page})`))).toEqual([]);
-});
-
-function copyOfExample() {
-  const box = new Sandbox();
-  for (const name of ["prompts", ".llm-cache", "llmtest.config.yaml"])
-    cpSync(join(REPO, name), box.path(name), { recursive: true });
-  box.write({ "package.json": { type: "module" } });
-  mkdirSync(box.path("node_modules"));
-  symlinkSync(REPO, box.path("node_modules/llmtest"));
-  return box;
-}
-
-test("the example replays with no key, and its script records the same again", async () => {
-  const box = copyOfExample();
-  const withoutLatency = () => [
-    Object.keys(box.snapshots()),
-    box.calls().map(({ key, request, reply }) => [key, request, { ...reply, latencyMs: 0 }]),
-  ];
-  const committed = withoutLatency();
-  expect((await box.json("run --mode replay")).summary).toMatchObject({
-    passed: 44,
-    failed: 20,
-    excused: 20,
-    errored: 0,
-    skipped: 0,
-  });
-  for (const args of ["prune --check", "judge calibrate prompts/data/labels.csv --mode replay --min-kappa 1"])
-    expect((await box.cli(args)).code, args).toBe(0);
-  expect((await box.spawn(process.execPath, ["prompts/from-code.js"]).done).all).toBe("billing\n");
-  expect((await box.spawn(process.execPath, [join(REPO, "scripts/example/record.js"), box.root]).done).code).toBe(0);
-  expect(withoutLatency()).toEqual(committed);
-});
-
-test("the example's suites run on another model", async () => {
-  const standIn = await provider(script);
-  const args = /npm start -- (.*--model .*)/.exec(read("README.md"))[1];
-  const { summary } = await copyOfExample().json(`run ${args}`, {
-    env: { ANTHROPIC_API_KEY: KEY, ANTHROPIC_BASE_URL: standIn.url },
-  });
-  expect([summary.passed + summary.failed, summary.liveCalls]).toEqual([12, standIn.count]);
 });
