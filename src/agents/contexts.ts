@@ -41,7 +41,7 @@ async function compute(
   if (typeof exported !== "function") return exported;
   return callWithin("The context's module", LIMITS.toolMs, exported, [structuredClone(given)]).catch(
     (error: unknown) => {
-      throw place.error(`The context's module threw: ${messageOf(error)}`, "Mend the module and run again.");
+      throw place.error(`The context's module threw: ${messageOf(error)}`, "Fix the module and run again.");
     },
   );
 }

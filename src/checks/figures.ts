@@ -19,10 +19,13 @@ function limit(
       if (total === null)
         throw new UserError({ what: `The recording does not say how many ${unit} the reply took.`, next: cure });
       const taken = roundCost(total);
+      const short = Number.isInteger(taken) ? taken : Number(taken.toPrecision(3));
+      // Rounding must not put the figure on the other side of the limit.
+      const shown = short <= most === taken <= most ? short : taken;
       return {
         pass: taken <= most,
         expected: `to take at most ${most} ${unit}`,
-        detail: `It took ${taken} ${unit}.`,
+        detail: `The reply took ${shown} ${unit}.`,
         isAbsence: true,
       };
     };
@@ -33,7 +36,7 @@ export const figureChecks = {
   finish: checkKind(oneOf(...FINISHES), (wanted) => ({ turn }) => ({
     pass: turn.finish === wanted,
     expected: `to end with ${wanted}`,
-    detail: `It ended with ${turn.finish}.`,
+    detail: `The reply ended with ${turn.finish}.`,
     // An empty reply ends with "stop" too.
     isAbsence: wanted === "stop",
   })),

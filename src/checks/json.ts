@@ -10,7 +10,7 @@ import { isMapping, Spelled } from "../formats/spelled.js";
 import { checkKind, inFull, looksAway } from "./check.js";
 import { choiceLabel } from "./labels.js";
 
-const NO_JSON = "It holds no JSON.";
+const NO_JSON = "The reply has no JSON.";
 
 const valuesIn = (turn: Turn): Json[] => (turn.typed?.value === undefined ? findJson(turn.text) : [turn.typed.value]);
 

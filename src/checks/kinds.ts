@@ -111,7 +111,7 @@ export function checkNamed(name: string, place: Place): { type: string; kind: Ch
     throw place
       .at(name)
       .error(
-        `"${name}" is not a check, and stands beside none.`,
+        `"${name}" is a setting of a check, but this item has no check.`,
         "Put it in the same item of expect as its check: { contains: sorry, weight: 2, metric: tone }.",
       );
   throw place.at(name).error(`Unknown check "${name}".`, suggest(name, Object.keys(CHECKS), "checks"));

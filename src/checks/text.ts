@@ -118,7 +118,7 @@ export const textChecks = {
     return {
       pass: length >= min && length <= max,
       expected: `to have ${range} ${unit}`,
-      detail: `It has ${length} ${unit}.`,
+      detail: `The reply has ${length} ${unit}.`,
       isAbsence: min === 0,
     };
   }),

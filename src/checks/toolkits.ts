@@ -46,7 +46,7 @@ export const toolkitChecks = {
         refuseUnknownRoute(wanted, conversation.toolbox.routes);
         // The last one is where the user ends up.
         const last = turn.navigations.at(-1);
-        const found = last ? differences(wanted, { ...last }) : ["It opened no route."];
+        const found = last ? differences(wanted, { ...last }) : ["The agent opened no route."];
         const expected = `to navigate to ${wanted.route}${wanted.args ? ` with ${inFull(wanted.args)}` : ""}`;
         return { pass: found.length === 0, expected, detail: found.join("\n") || undefined };
       };

@@ -127,7 +127,7 @@ async function outcomeUnderMask(check: Check, subject: Subject): Promise<Outcome
   const passes =
     needed.length > 0 ? await recorder.unmaskedCheck(setting, about, isLive ? tell : undefined) : undefined;
   if (passes === false)
-    return { ...outcome, pass: false, detail: `It fails on the text that ${MASK} hides, which is not stored.` };
+    return { ...outcome, pass: false, detail: `The check fails on the text that ${MASK} hides, which is not stored.` };
   if (seeksAbsence && has("effects")) refuseUnknownEffects(subject, isAimed);
   // Tools' results, and the replies of the first release, do not note whether they were masked.
   const isUnknown = replies.length > 0 || readsMaskedResult;

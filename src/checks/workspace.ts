@@ -43,7 +43,7 @@ const fileShape = refine(
 );
 
 const changedLine = ({ changes }: WorkspaceState): string =>
-  changes.length === 0 ? "It changed no file." : `It changed: ${changes.map(({ path }) => path).join(", ")}.`;
+  changes.length === 0 ? "The agent changed no file." : `It changed: ${changes.map(({ path }) => path).join(", ")}.`;
 
 function aboutText(path: string, text: string, outcomes: Outcome[]): Outcome {
   const failed = outcomes.filter(({ pass }) => !pass);
@@ -161,7 +161,7 @@ export const workspaceChecks = {
             next:
               skills.length > 0
                 ? suggest(name, skills, "skills")
-                : `Offer it with skills: [${name}]. The key skill loads one unasked.`,
+                : `Offer it with skills: [${name}]. The key skill: loads a skill without letting the model choose.`,
           });
         const loaded = turn.toolCalls
           .filter((call) => call.name === "Skill")
@@ -176,10 +176,11 @@ export const workspaceChecks = {
         // The model reached for the skill, so it did not leave it alone. Nor did it load it.
         if (botched && !loaded.includes(bareSkillName(name)))
           throw new UserError({
-            what: `The model reached for the skill in a way that loads nothing: ${botched.name}(${canonical(botched.arguments)}).`,
+            what: `The model asked for the skill with a call that cannot load it: ${botched.name}(${canonical(botched.arguments)}).`,
             next: "Record it on a model that calls tools as they are defined.",
           });
-        const detail = loaded.length > 0 ? `It asked for: ${loaded.join(", ")}.` : "It asked for no skill.";
+        const detail =
+          loaded.length > 0 ? `The agent asked for: ${loaded.join(", ")}.` : "The agent asked for no skill.";
         return { pass: loaded.includes(bareSkillName(name)), expected: `to use the skill ${name}`, detail };
       };
     },

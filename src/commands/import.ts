@@ -34,7 +34,7 @@ export async function importConfig(file: string, flags: ProjectFlags & { variant
       ? [`${runnable} of ${plural(total, "case")} can run.`, "Next: llmtest record"]
       : [
           "No case can run, so these suites test nothing yet.",
-          "Next: mend what is listed above, and remove each skip.",
+          "Next: fix what is listed above, and remove each skip.",
         ]),
   ]);
   return runnable > 0 ? 0 : 1;

@@ -31,7 +31,21 @@ function respellTrace(argv: string[]): string[] {
   return argv.map((word, index) => (index < end ? word.replace(/^--trace=/, "--trace-file=") : word));
 }
 
+/** A user's ES module in a CommonJS package loads on the second try, so Node's advice about the first would only alarm. */
+function quietenModuleWarnings(): void {
+  const listeners = process.listeners("warning");
+  process.removeAllListeners("warning").on("warning", (warning) => {
+    if (
+      codeOf(warning) === "MODULE_TYPELESS_PACKAGE_JSON" ||
+      /(To|Failed to) load (an|the) ES module/.test(warning.message)
+    )
+      return;
+    for (const listener of listeners) listener(warning);
+  });
+}
+
 export async function main(argv: string[]): Promise<void> {
+  quietenModuleWarnings();
   let isOutputLost = false;
   // A reader that has left, such as `head`, must not stop a recording or change its exit code.
   process.stdout.on("error", (error) => {

@@ -43,6 +43,36 @@ function taking(command: Command, usage: string, isTaken: (name: string) => bool
     .hook("preAction", () => warnOfIgnored(command, usage, (name) => !isTaken(name)));
 }
 
+/** As --help lists them. */
+const GROUPS = {
+  "Every day:": ["init", "record", "run", "show", "review"],
+  "Write tests:": ["list", "chat", "agents", "judge", "import", "schema"],
+  "Test an application:": ["proxy"],
+  "Read results:": ["report", "history", "merge"],
+  "Keep snapshots current:": ["drift", "prune", "resolve", "migrate"],
+  "Get help:": ["doctor", "help"],
+};
+
+function groupCommands(program: Command): void {
+  const order = Object.values(GROUPS).flat();
+  program.helpCommand("help [command]", "Show a command's flags and an example.");
+  const headingOf = (command: Command): string | undefined =>
+    Object.entries(GROUPS).find(([, names]) => names.includes(command.name()))?.[0];
+  program.configureHelp({
+    showGlobalOptions: true,
+    subcommandTerm: (command) => command.name(),
+    groupItems(_all, visible, groupOf) {
+      const rank = (item: Command | Option): number => (item instanceof Command ? order.indexOf(item.name()) : 0);
+      const sorted = visible.toSorted((a, b) => rank(a) - rank(b));
+      return new Help().groupItems(
+        sorted,
+        sorted,
+        (item) => (item instanceof Command && headingOf(item)) || groupOf(item),
+      );
+    },
+  });
+}
+
 type Action = (command: Command) => Promise<number>;
 
 /** Describes the commands. Each one's code is loaded only when it runs. */
@@ -71,16 +101,24 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
   const first = ({ args }: Command): string => args[0] ?? "";
 
   withRunFlags(
-    add(program, "run", "Run the cases, replaying what is recorded.", "run prompts/support.test.yaml -t refund", (it) =>
-      runOrWatch("run", it.args, it.optsWithGlobals()),
+    add(
+      program,
+      "run",
+      "Run the cases. Replays snapshots, and records the rest if a key is set.",
+      "run prompts/support.test.yaml -t refund",
+      (it) => runOrWatch("run", it.args, it.optsWithGlobals()),
     ),
   );
   withRunFlags(
-    add(program, "record", "Call the model for what is not recorded yet, then run.", "record --budget 0.50", (it) =>
-      runOrWatch("record", it.args, it.optsWithGlobals()),
+    add(
+      program,
+      "record",
+      "Call the model for each request that has no snapshot, and run the cases.",
+      "record --budget 0.50",
+      (it) => runOrWatch("record", it.args, it.optsWithGlobals()),
     ),
   )
-    .option("--force", "call again for everything")
+    .option("--force", "call the model again, even where a snapshot exists")
     .addOption(
       new Option(
         "--batch",
@@ -88,7 +126,7 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
       ).conflicts(["watch", "bail", "budget"]),
     )
     .addOption(
-      new Option("--dry-run", "only say what is due, why, and the likely cost").conflicts([
+      new Option("--dry-run", "call nothing; list the calls that are needed, and their likely cost").conflicts([
         "watch",
         "base",
         "trace",
@@ -104,7 +142,7 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
   const judge = add(
     program,
     "judge",
-    "Check the stored answers again, calling only judges; or judge any text with -c.",
+    "Check the recorded replies again, calling only judges. -c judges any text.",
     'judge -c "Is it polite?" --text "Go away."',
     async (it) => (await import("./judge.js")).judge(it.args, it.optsWithGlobals()),
   );
@@ -130,23 +168,15 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
   taking(calibrate, "judge calibrate", (name) => CALIBRATION_FLAGS.includes(name));
 
   withLookingFlags(
-    add(
-      program,
-      "list",
-      "List the cases, and whether each is recorded. It calls nothing.",
-      "list support --json",
-      async (it) => (await import("./inspect/command.js")).list(it.args, it.optsWithGlobals()),
+    add(program, "list", "List the cases, and whether each is recorded.", "list support --json", async (it) =>
+      (await import("./inspect/command.js")).list(it.args, it.optsWithGlobals()),
     )
       .argument("[paths...]", "suite files, folders or suite names")
-      .option("-t, --name <text>", "only cases whose name holds this"),
+      .option("-t, --name <text>", "only cases whose name contains this"),
   ).option("--json", "print JSON");
   withLookingFlags(
-    add(
-      program,
-      "show",
-      "Print a case's stored conversation and all its checks. It calls nothing.",
-      'show "late parcel"',
-      async (it) => (await import("./inspect/command.js")).show(first(it), it.optsWithGlobals()),
+    add(program, "show", "Print a case's recorded conversation and all its checks.", 'show "late parcel"', async (it) =>
+      (await import("./inspect/command.js")).show(first(it), it.optsWithGlobals()),
     ).argument("<name>", "part of a case's name, or of its suite's"),
   );
 
@@ -173,7 +203,7 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
     add(
       program,
       "drift",
-      "Ask the live model again, and keep what differs for review.",
+      "Ask the live model again, and keep the changed replies for review.",
       "drift --budget 1 --compare",
       async (it) => (await import("./drift/command.js")).drift(it.args, it.optsWithGlobals()),
     ),
@@ -181,10 +211,14 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
     .option("--compare", "have the judge compare each new reply with the recorded one")
     .option("--json", "print JSON")
     .addOption(reporterOption());
-  add(program, "review", "Accept or reject what drift found.", "review --accept -t refund", async (it) =>
-    (await import("./review/command.js")).review(it.optsWithGlobals()),
+  add(
+    program,
+    "review",
+    "Accept or reject the new replies that drift found.",
+    "review --accept -t refund",
+    async (it) => (await import("./review/command.js")).review(it.optsWithGlobals()),
   )
-    .option("-t, --name <text>", "only cases whose name holds this")
+    .option("-t, --name <text>", "only cases whose name contains this")
     .addOption(new Option("--accept", "accept all, without asking").conflicts("reject"))
     .option("--reject", "reject all, without asking");
   add(program, "prune", "Remove the snapshots of cases that no longer exist.", "prune --dry-run", async (it) =>
@@ -202,7 +236,7 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
   add(
     program,
     "resolve",
-    "Settle the snapshots' conflicts during a merge or rebase, with no key.",
+    "Fix the snapshots' conflicts during a merge or rebase, with no key.",
     "resolve",
     async (it) => (await import("./resolve/command.js")).resolve(it.optsWithGlobals()),
   );
@@ -291,5 +325,6 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
     .option("--model <model>", "start with this client or client:model (default: the first whose key is set)")
     .option("--endpoint <url>", "start with a server of your own, such as llama.cpp");
   for (const command of [schema, init]) taking(command, command.name(), (name) => name !== "config");
+  groupCommands(program);
   return program;
 }

@@ -19,7 +19,7 @@ export async function proxy(
   const mode = chooseMode(flags.mode, project.env, project.config.ci?.mode);
   const calls = await callSettings(flags);
   if (flags.prune && (command.length === 0 || mode === "replay")) {
-    const what = "--prune needs a command that runs to its end, and a mode that may write.";
+    const what = "--prune needs a command to run, and a mode that may record.";
     throw new UserError({ what, next: "Put the command after --, and leave out --mode replay." });
   }
   const settings = { label: flags.name, policy: policyOf(mode) };
@@ -51,7 +51,7 @@ export async function proxy(
     const { replayed, live, misses, givenUp } = await tests.finish(code === 0 && !signal.aborted);
     if (givenUp > 0) warn(givenUpNote(givenUp));
     process.stderr.write(
-      `llmtest proxy: ${replayed} replayed, ${live} live${misses > 0 ? `, ${plural(misses, "request")} not served` : ""}\n`,
+      `llmtest proxy: ${replayed} replayed, ${live} live${misses > 0 ? `, ${plural(misses, "request")} without a reply` : ""}\n`,
     );
     if (replayed + live + misses === 0 && !signal.aborted)
       warn(
@@ -61,7 +61,7 @@ export async function proxy(
     if (flags.prune && tests.hasLeftTestsOut) warn("Nothing was pruned, since the run left tests out.");
     else if (flags.prune && outcome === 0)
       for (const name of await tests.prune())
-        warn(`"${name}" was skipped and may be a renamed test, so the snapshots of its file's former tests stay.`);
+        warn(`"${name}" was skipped and may be a renamed test, so no snapshot of its file was pruned.`);
     return outcome;
   } finally {
     await server.close();

@@ -31,7 +31,7 @@ const CAUSES: Record<string, string> = {
 export function fileError(verb: "read" | "write", path: string, error: unknown): UserError {
   return new UserError({
     what: `Cannot ${verb} ${shownPath(path)}: ${CAUSES[codeOf(error) ?? ""] ?? messageOf(error)}.`,
-    next: verb === "read" ? "Check the path." : "What was there is unchanged. Mend that and run the command again.",
+    next: verb === "read" ? "Check the path." : "Nothing was changed. Fix the cause and run the command again.",
   });
 }
 

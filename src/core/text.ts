@@ -43,6 +43,13 @@ export function printable(text: string): string {
   });
 }
 
+/** A template's own words often come first and the case's values last, so both ends stay. */
+export function clipMiddle(text: string, longest: number): string {
+  if (text.length <= longest) return text;
+  const half = Math.floor(longest / 2);
+  return `${clip(text, half)}${text.slice(-half).replace(/^[\udc00-\udfff]/, "")}`;
+}
+
 /** Advice for a name that is not among the known ones. */
 export function suggest(name: string, known: readonly string[], noun: string): string {
   if (known.length === 0) return `No ${noun} are defined.`;
@@ -51,7 +58,7 @@ export function suggest(name: string, known: readonly string[], noun: string): s
   const nearest = closest(typed, lower);
   const guess = known[lower.indexOf(nearest)];
   if (distance(typed, nearest) <= Math.max(2, typed.length / 3)) return `Did you mean "${guess}"?`;
-  return `The nearest is "${guess}". Known ${noun}: ${clip(known.join(", "), 400)}.`;
+  return `Known ${noun}: ${clip(known.join(", "), 400)}.`;
 }
 
 /** Maps offsets in a text to line numbers, counted from 1. */

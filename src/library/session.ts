@@ -74,7 +74,7 @@ export class Session {
     this.opening ??= OpenSession.open(this.options).catch((error: unknown) => {
       this.shortfall = {
         status: "errored",
-        message: `A call was not served, so this proves nothing. ${messageOf(error)}`,
+        message: `A call got no reply, so this test proves nothing. ${messageOf(error)}`,
       };
       throw error;
     });

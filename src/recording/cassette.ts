@@ -24,7 +24,7 @@ import type { PaidCall, Store, StoredFile } from "./store.js";
 import { emptyTally, type Tally } from "./tally.js";
 
 const MAY_BE_CORRECTED =
-  "An earlier llmtest recorded this. If you changed nothing, the upgrade has corrected how an input is read: see docs/upgrading.md.";
+  "An earlier llmtest recorded this snapshot. If you changed nothing, the upgrade has corrected how an input is read: see docs/upgrading.md.";
 
 /** What a cassette is opened for. */
 export interface Purpose extends SourceOptions {
@@ -200,13 +200,13 @@ export class Cassette {
   private async refusal<T>(call: Call<T>, { sample, misfits }: Serving): Promise<UserError> {
     const hasFile = this.sources.own.calls.length > 0;
     const why = this.purpose.isQuiet
-      ? "Nothing is recorded for this."
+      ? "Nothing is recorded for this request."
       : (await import("./miss.js")).explainMiss(this.sources.describe(call), this.unusedIn(sample), hasFile, misfits);
     // Only a suite's files from before the corrected readings lack their input.
     const isOld = hasFile && misfits.length === 0 && !this.identity.owner && this.sources.own.input === undefined;
     const what = isOld ? `${why}\n${MAY_BE_CORRECTED}` : why;
     if (call.mode !== "replay" && call.missingVariable) return new MissingKeyError(call.missingVariable, what);
-    const how = this.identity.owner ? "Run it again with a key, in the mode auto," : "Run llmtest record,";
+    const how = this.identity.owner ? "Run the test again with a key and in auto mode," : "Run llmtest record,";
     return new SnapshotMissError({ what, next: `${how} then commit ${CACHE_FOLDER}/.` });
   }
 

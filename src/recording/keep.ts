@@ -67,7 +67,7 @@ export function afterRecording(stored: StoredCall[], run: Recording): StoredCall
 }
 
 export const givenUpNote = (calls: number): string =>
-  `The earlier recording stays whole, so ${plural(calls, "new call")} of this run could not be kept.`;
+  `The earlier recording is kept as it was, so ${plural(calls, "new call")} of this run could not be kept.`;
 
 /** Fewer samples or another judge leave out calls that a plain run makes. Another model has a file of its own. */
 export const neededByPlainRun =

@@ -31,8 +31,8 @@ function changes(stored: Asked, asked: Asked): string[] {
 export function explainMiss(asked: Asked, unused: StoredCall[], hasFile: boolean, outside: string[]): string {
   const { sample, criterion } = asked.request;
   const subject = `${own(NOUNS, asked.kind) ?? asked.kind}${sample ? ` of sample ${sample}` : ""}`;
-  if (outside.length > 0) return [`The recorded ${subject} no longer fits:`, ...firstOf(outside)].join("\n");
-  if (!hasFile) return "Nothing is recorded for this yet.";
+  if (outside.length > 0) return [`The recorded ${subject} is out of date:`, ...firstOf(outside)].join("\n");
+  if (!hasFile) return "Nothing is recorded for this request yet.";
   const missing = `No ${subject} is recorded${criterion ? ` for ${quote(storedText(criterion))}` : ""}`;
   const alike = unused.filter((call) => call.kind === asked.kind && call.request.sample === sample);
   const sameTurn = alike.filter((call) => call.continues === asked.continues);
@@ -41,6 +41,6 @@ export function explainMiss(asked: Asked, unused: StoredCall[], hasFile: boolean
     .map((call) => changes(call, asked))
     .sort((a, b) => a.join("").length - b.join("").length);
   if (nearest === undefined) return `${missing}.`;
-  if (nearest.length > 0) return [`The recorded ${subject} no longer fits.`, ...nearest].join("\n");
+  if (nearest.length > 0) return [`The recorded ${subject} is out of date.`, ...nearest].join("\n");
   return `${missing}: ${criterion ? "the judged text has changed" : "the request differs in a part that is masked or not stored"}.`;
 }

@@ -7,6 +7,10 @@ export function checkText({ criterion, message }: CheckResult): string {
   return `Criterion: ${criterion}\n${message}`;
 }
 
+/** The message of a `not` says "not" already, and a second one beside it would seem to undo the first. */
+export const checkName = ({ type, criterion }: CheckResult): string =>
+  type !== "not" ? type : criterion === undefined ? "check" : "judge";
+
 export const checkFigures = ({ score, weight, metric }: CheckResult): string =>
   [
     score !== null && `score ${Number(score.toFixed(2))}`,

@@ -6,11 +6,11 @@ import { NOTHING_CHECKED } from "../scoring/outcome.js";
 import type { CaseResult, Reporter, RunOutcome } from "../scoring/results.js";
 import { changeLabel, changeLines, editText } from "./change-text.js";
 import { markdownReporter } from "./markdown.js";
-import { type Problem, sameForLines, trimmed } from "./problems.js";
+import { briefly, type Problem, sameForLines, trimmed } from "./problems.js";
 import type { ReporterContext, Sink } from "./sink.js";
 import { comparisonTables, gateTexts, tableAsLines } from "./standings.js";
 import { Triage } from "./triage.js";
-import { baseSentences, caseTitle, excuseOf, isExcused, reasonsOf, safe, stopOf } from "./words.js";
+import { baseSentences, caseTitle, exchangeOf, excuseOf, isExcused, reasonsOf, safe, stopOf } from "./words.js";
 
 /** GitHub shows only the first few of each level; the job summary lists the rest. */
 const MOST_PER_LEVEL = 50;
@@ -21,7 +21,7 @@ const property = (text: string): string => data(text).replaceAll(":", "%3A").rep
 
 export function githubReporter(sink: Sink, { root, env }: ReporterContext): Reporter {
   const written = { error: 0, warning: 0, notice: 0 };
-  const triage = new Triage(MOST_PER_LEVEL);
+  const triage = new Triage(MOST_PER_LEVEL, { groupsFailures: false });
   const changed: CaseResult[] = [];
   const summaryFile = env.GITHUB_STEP_SUMMARY;
   const summary = markdownReporter({
@@ -50,11 +50,11 @@ export function githubReporter(sink: Sink, { root, env }: ReporterContext): Repo
   function annotateProblem(problem: Problem): void {
     const { first } = problem;
     const reasons = [...reasonsOf(first), ...sameForLines(problem)];
-    const reply = first.output === null ? [] : ["", `Reply: ${clip(first.output, 1500)}`];
+    const reply = first.output === null ? [] : ["", ...exchangeOf(first, 1200)];
     if (first.status === "skipped") annotate("warning", first, ["Skipped.", ...reasons]);
     else
       annotate(isExcused(first) ? "warning" : "error", first, [
-        ...(first.sinceBase?.kind === "broken" ? ["Broken: it passed before."] : []),
+        ...(first.sinceBase?.kind === "broken" ? ["Broken: this case passed before."] : []),
         ...reasons,
         ...reply,
       ]);
@@ -70,7 +70,8 @@ export function githubReporter(sink: Sink, { root, env }: ReporterContext): Repo
     for (const { title, lines } of base?.prompts.map(editText) ?? []) announce("notice", title, lines);
     for (const problem of [triage.broken, triage.failures, triage.skipped].flatMap(({ list }) => list))
       annotateProblem(problem);
-    for (const result of triage.excused) annotate("notice", result, [excuseOf(result), ...reasonsOf(result)]);
+    for (const result of triage.excused)
+      annotate("notice", result, [excuseOf(result), ...reasonsOf(result), ...briefly(result)]);
     for (const result of changed) annotate("notice", result, changeLines(result));
     for (const note of notes) announce(note === NOTHING_CHECKED ? "warning" : "notice", "llmtest", [note]);
   }

@@ -37,3 +37,8 @@ export function readFailed(root: string): Set<string> | undefined {
   const source = readIfPresent(failedFile(root));
   return source === undefined ? undefined : new Set(asList(parseJson(source)).map(asText));
 }
+
+/** The history keeps each note's name, so the name can carry the commit in a format that earlier releases read. */
+export const noteName = (commit: string | undefined): string =>
+  `${Date.now()}-${process.pid}${commit ? `-${commit}` : ""}.json`;
+export const commitOfNote = (name: string): string | undefined => /^\d+-\d+-([\da-f]+)\.json$/.exec(name)?.[1];

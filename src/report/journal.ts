@@ -1,9 +1,17 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
+import { currentCommit } from "../core/commit.js";
 import { listJsonFiles, stateFolder, writeAtomically } from "../core/files.js";
 import { type Json, stringifyJson } from "../core/json.js";
 import { caseId } from "../suites/selection.js";
-import { failedFile, journalFolder, lastReportFile, readFailed, withoutRepeatedInstructions } from "./journal-files.js";
+import {
+  failedFile,
+  journalFolder,
+  lastReportFile,
+  noteName,
+  readFailed,
+  withoutRepeatedInstructions,
+} from "./journal-files.js";
 import { jsonReporter } from "./json.js";
 import type { Subscriber } from "./reporters.js";
 import { fileSink } from "./sink.js";
@@ -55,7 +63,7 @@ export function journal(root: string): Subscriber | undefined {
           writeAtomically(failedFile(root), JSON.stringify([...new Set([...failedBefore, ...failedNow])]));
           const folder = journalFolder(root);
           writeAtomically(
-            join(folder, `${Date.now()}-${process.pid}.json`),
+            join(folder, noteName(currentCommit(root))),
             `{"run":${header},"cases":${JSON.stringify(cases)}}`,
           );
           for (const name of listJsonFiles(folder).slice(0, -MOST_WAITING)) rmSync(join(folder, name), { force: true });

@@ -6,7 +6,7 @@ import { passedVerdicts } from "./check-text.js";
 import { Problems, pointerTo, sameForLines } from "./problems.js";
 import type { Sink } from "./sink.js";
 import { comparisonTables, type GateText, gateTexts, measureTables, tableAsLines } from "./standings.js";
-import { baseSentences, caseLabel, excuseOf, isExcused, reasonsOf, remarksOf, stopOf } from "./words.js";
+import { baseSentences, caseLabel, exchangeOf, excuseOf, isExcused, reasonsOf, remarksOf, stopOf } from "./words.js";
 import { commandBlocks, workspaceDiff } from "./workspace-text.js";
 
 /** The counts come before the cases, so the report waits in memory, and each text in it is bounded. */
@@ -41,7 +41,12 @@ function testcase(result: CaseResult, pointer: string | undefined, sameFor: stri
     .filter((each) => !/^[-+] /.test(each))
     .join("\n");
   const element = status === "passed" ? undefined : ELEMENTS[status];
-  const body = [`${file}:${line}`, reasons, ...sameFor].join("\n");
+  const body = [
+    `${file}:${line}`,
+    reasons,
+    ...(result.status === "failed" ? exchangeOf(result, 800) : []),
+    ...sameFor,
+  ].join("\n");
   const said = [
     ...remarksOf(result),
     ...changeLines(result),

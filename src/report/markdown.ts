@@ -1,11 +1,12 @@
-import { clip, plural } from "../core/text.js";
+import { clip, clipMiddle, plural } from "../core/text.js";
 import type { CaseResult, PromptEdit, Reporter, RunOutcome } from "../scoring/results.js";
 import { type ChangeLabel, changeLines, editText } from "./change-text.js";
-import { type Problem, sameForLines } from "./problems.js";
+import { briefly, type Problem, sameForLines } from "./problems.js";
 import type { Sink } from "./sink.js";
 import { comparisonTables, gateTexts, headingOf, measureTables, type Table } from "./standings.js";
 import { Triage } from "./triage.js";
 import {
+  askedOf,
   baseSentences,
   caseTitle,
   costLine,
@@ -50,12 +51,14 @@ function problemSection(problem: Problem): string {
   const { first: result } = problem;
   const isBroken = result.sinceBase?.kind === "broken";
   const changes = changeLines(result);
+  const asked = result.output === null ? undefined : askedOf(result);
+  const question = asked ? `\nAsked:\n\n${block([clipMiddle(asked, 600)], "text")}` : "";
   const reply = result.output === null || isBroken ? "" : `\nReply:\n\n${block([clip(result.output, 1500)], "text")}`;
   const heading = `#### ${isBroken ? "Broken" : result.status === "failed" ? "Failed" : "Errored"}${isExcused(result) ? ", excused" : ""}: ${code(caseTitle(result))}`;
   const reasons = [clip(reasonsOf(result).join("\n"), 3000), ...sameForLines(problem)];
   const files = workspaceDiff(result, 40);
   const diff = isBroken && changes.length > 0 ? `\n${block(changes, "diff")}` : "";
-  return `${heading}\n\n${code(`${result.file}:${result.line}`)}\n\n${block(reasons, "text")}${reply}${files.length > 0 ? `\nFiles:\n\n${block(files, "diff")}` : ""}${diff}`;
+  return `${heading}\n\n${code(`${result.file}:${result.line}`)}\n\n${block(reasons, "text")}${question}${reply}${files.length > 0 ? `\nFiles:\n\n${block(files, "diff")}` : ""}${diff}`;
 }
 
 function skipSection({ first, count }: Problem): string {
@@ -74,13 +77,13 @@ function editSection(edit: PromptEdit): string {
 }
 
 function excusedSection(result: CaseResult): string {
-  return `- Excused ${code(caseTitle(result))}: ${code(excuseOf(result))} ${code(reasonsOf(result).join(" "))}\n`;
+  return `- Excused ${code(caseTitle(result))}: ${code(excuseOf(result))} ${[reasonsOf(result).join(" "), ...briefly(result)].map(code).join(" ")}\n`;
 }
 
 function tableSection({ title, verdict, headings, rows, sentences }: Table): string {
   // A plain word cannot be markup. Any other heading is a user's label or name.
   const head = headings.map((heading) =>
-    /^([A-Za-z]+|F1|Pass rate \(95%\))$/.test(heading) ? heading : code(heading),
+    /^([A-Za-z]+|F1|(Pass rate|Samples passed) \(95%\))$/.test(heading) ? heading : code(heading),
   );
   const body = rows.map(({ cells: [name = "", ...figures] }) => row([code(name), ...figures]));
   const table = [row(head), row(head.map(() => "---")), ...body].join("\n");
@@ -105,7 +108,8 @@ function opening(outcome: RunOutcome): string {
     `### llmtest: ${headingOf(outcome)}${interrupted ? " (interrupted)" : ""}`,
     stop && `❌ ${code(stop)}`,
     base && `**Since ${code(base.ref)}: ${counts}.**`,
-    ...sentences,
+    // These quote the names of cases.
+    ...sentences.map((sentence) => (base?.testChanges?.includes(sentence) ? `⚠️ ${code(sentence)}` : sentence)),
     `${calls}; cost: ${costLine(summary)}.`,
     ...notes.slice(0, 20).map(code),
   ];

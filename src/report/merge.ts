@@ -44,9 +44,10 @@ export async function replayReports(
     const own = new Set(each.base?.removed);
     return names.filter((name) => own.has(name));
   }, base?.removed ?? []);
+  const testChanges = [...new Set(reports.flatMap((each) => each.base?.testChanges ?? []))];
   const outcome: RunOutcome = {
     ...(await totals.finish(reports.flatMap(({ notes }) => notes))),
-    base: base && baseTotals?.standing({ ref: base.ref, removed }),
+    base: base && baseTotals?.standing({ ref: base.ref, removed, testChanges }),
     shard,
     interrupted: reports.some(({ interrupted }) => interrupted) || undefined,
     refusal: reports.find(({ refusal }) => refusal !== undefined)?.refusal,

@@ -153,7 +153,7 @@ const reportShape = struct(
   { version: positive, cases: list(caseShape), summary: struct({ passed: count }, {}, OPEN) },
   {
     notes: list(text),
-    base: struct({ ref: text, removed: list(text) }, {}, OPEN),
+    base: struct({ ref: text, removed: list(text) }, { testChanges: list(text) }, OPEN),
     shard: struct({ index: positive, total: positive, selection: text }, {}, OPEN),
     interrupted: flag,
     refusal: text,
@@ -163,7 +163,7 @@ const reportShape = struct(
 
 /** Totals are left out: they are worked out again from the cases. */
 export type StoredReport = Pick<RunOutcome, "notes" | "shard" | "interrupted" | "refusal"> & {
-  base?: Pick<BaseStanding, "ref" | "removed">;
+  base?: Pick<BaseStanding, "ref" | "removed" | "testChanges">;
   file: string;
   cases: CaseResult[];
 };

@@ -55,7 +55,7 @@ async function moduleReporter(path: string, sink: Sink): Promise<Reporter> {
       .catch((error: unknown) => {
         failure = new UserError({
           what: `The reporter ${path} threw: ${messageOf(error)}`,
-          next: "Mend it, then run llmtest report.",
+          next: "Fix the reporter, then run llmtest report.",
         });
       });
     await queue;

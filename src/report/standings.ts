@@ -1,5 +1,6 @@
 /** Gates, comparisons, metrics and confusion matrices, as words and tables that every report shows in its own way. */
 import { clip, oneLine, plural } from "../core/text.js";
+import { PART_OF_SUITE } from "../scoring/gates.js";
 import { grouped } from "../scoring/groups.js";
 import { failsRun } from "../scoring/outcome.js";
 import type {
@@ -13,7 +14,7 @@ import type {
   Standing,
 } from "../scoring/results.js";
 import type { Interval } from "../scoring/statistics/intervals.js";
-import { countsLine, dollars, elapsed, percent, points, rateWithInterval, thousands } from "./words.js";
+import { countsLine, dollars, elapsed, MEASURE_NAMES, percent, points, rateWithInterval, thousands } from "./words.js";
 
 /** Headings and first cells may be users' text. */
 export interface Table {
@@ -64,7 +65,13 @@ function comparisonTable(standings: [Standing, ...Standing[]]): Table {
   return {
     title: suite === undefined ? "Models" : `Variants of ${suite}${on === undefined ? "" : ` on ${on}`}`,
     verdict,
-    headings: [suite === undefined ? "Model" : "Variant", "Pass rate (95%)", "Score", "Cost", "Latency"],
+    headings: [
+      suite === undefined ? "Model" : "Variant",
+      `${standings.some(({ hasSamples }) => hasSamples) ? "Samples passed" : "Pass rate"} (95%)`,
+      "Score",
+      "Cost",
+      "Latency",
+    ],
     rows: standings.map((standing) => {
       const { passRate, meanScore, costUsd, meanLatencyMs } = standing;
       const latency = meanLatencyMs === null ? "-" : elapsed(meanLatencyMs);
@@ -110,7 +117,7 @@ function confusionTable(confusion: Confusion, all: Confusion[]): Table {
     title: `Labels of ${groupTitle(confusion, all)}`,
     headings: ["Expected", ...answers, "Precision", "Recall", "F1"],
     rows,
-    sentences: [`Mean F1 ${confusion.f1.toFixed(2)}. Each row counts the answers where its label was expected.`],
+    sentences: [`Mean F1 ${confusion.f1.toFixed(2)}. Each row counts the replies where its label was expected.`],
   };
 }
 
@@ -129,14 +136,17 @@ function assertionLines(heading: string, assertions: SkillEffect["passEitherWay"
 function skillVerdict({ cases, assertions, with: own, without }: SkillEffect): string {
   if (cases === 0) return "Nothing can be said: no case has a result both with and without the skill.";
   const gain = own.assertionsPassed - without.assertionsPassed;
-  const change = gain === 0 ? "no more" : `${Math.abs(gain)} ${gain > 0 ? "more" : "fewer"}`;
-  const extra = (key: "tokens" | "costUsd", spell: (amount: number) => string): string[] => {
+  const passed = `${own.assertionsPassed} of ${plural(assertions, "assertion")} passed with the skill and ${without.assertionsPassed} without`;
+  const extra = (key: "tokens" | "costUsd", spell: (amount: number, isLess: boolean) => string): string[] => {
     const [a, b] = [own[key], without[key]];
-    return a === null || b === null ? [] : [`${spell(Math.abs(a - b))} ${a < b ? "less" : "more"}`];
+    return a === null || b === null || a === b ? [] : [spell(Math.abs(a - b), a < b)];
   };
-  const costs = [...extra("tokens", (count) => `${thousands(count)} tokens`), ...extra("costUsd", dollars)];
-  const price = costs.length > 0 ? `, for ${costs.join(" and ")}` : "";
-  return `With the skill, ${change} of ${plural(assertions, "assertion")} passed${price}.`;
+  const costs = [
+    ...extra("tokens", (count, isLess) => `used ${thousands(count)} ${isLess ? "fewer" : "more"} tokens`),
+    ...extra("costUsd", (usd, isLess) => `cost ${dollars(usd)} ${isLess ? "less" : "more"}`),
+  ];
+  const lead = gain === 0 ? "The skill added nothing" : gain > 0 ? "The skill did better" : "The skill did worse";
+  return `${lead}: ${passed}.${costs.length > 0 ? ` The skill ${costs.join(" and ")}.` : ""}`;
 }
 
 function skillTable(effect: SkillEffect, standings: Standing[]): Table {
@@ -181,8 +191,6 @@ export const measureTables = ({ metrics = [], confusion = [] }: RunOutcome): Tab
   ...confusion.map((each) => confusionTable(each, confusion)),
 ];
 
-const MEASURE_NAMES = { passRate: "pass rate", score: "score", f1: "F1" };
-
 /** With as many digits as it takes for a near miss not to read as the minimum itself. */
 function gateFigures({ measure, value, min, status }: GateResult): [string, string] {
   const spell = (figure: number, digits: number): string =>
@@ -210,15 +218,24 @@ export function gateTexts(gates: GateResult[]): GateText[] {
     const [value, least] = gateFigures(gate);
     const label = groupLabel(gate, gates);
     const standing = {
-      passed: "held",
-      failed: compareOnly ? "missed (compareOnly)" : "failed",
-      undecided: "undecided",
+      passed: "passed",
+      failed: compareOnly ? "is not met (compareOnly)" : "failed",
+      undecided: "is undecided",
     };
-    const figures = `${MEASURE_NAMES[measure]} ${value}${status === "undecided" && gate.value !== null ? " so far" : ""}, needs ${least}`;
+    const measured =
+      measure === "passRate" && gate.value !== null
+        ? `${value} of cases passed`
+        : `the ${MEASURE_NAMES[measure]} is ${value}`;
+    const figures = `${measured}${status === "undecided" && gate.value !== null ? " so far" : ""}, and the gate needs ${least}`;
+    const subject = `The gate of ${groupTitle(gate, gates)}`;
+    const why = reason ? ` ${reason.charAt(0).toUpperCase()}${reason.slice(1)}.` : "";
     return {
       suite,
       name: `gate: ${measure}${label && ` [${label}]`}`,
-      sentence: `Gate of ${groupTitle(gate, gates)} ${standing[status]}: ${figures}${reason ? `; ${reason}` : ""}.`,
+      sentence:
+        reason === PART_OF_SUITE
+          ? `${subject} is off, because ${reason}. Any failure fails the run.`
+          : `${subject} ${standing[status]}: ${figures}.${why}`,
       status: status === "passed" ? "passed" : failsRun(gate) ? "failed" : "skipped",
     };
   });

@@ -23,9 +23,12 @@ export class Triage {
   private unmarkedExcused = 0;
 
   /** `most` bounds each list. */
-  constructor(private readonly most: number) {
+  constructor(
+    private readonly most: number,
+    { groupsFailures = true } = {},
+  ) {
     this.broken = new Problems(most);
-    this.failures = new Problems(most);
+    this.failures = new Problems(most, groupsFailures);
     this.skipped = new Problems(most);
   }
 

@@ -2,10 +2,11 @@
 
 import type { Status } from "../checks/check.js";
 import type { Finish } from "../core/model.js";
-import { plural, printable, runLabel } from "../core/text.js";
+import { clip, clipMiddle, plural, printable, runLabel } from "../core/text.js";
 import { isNothingChecked } from "../scoring/outcome.js";
 import type { BaseStanding, CaseResult, RunOutcome, Summary } from "../scoring/results.js";
 import type { Interval } from "../scoring/statistics/intervals.js";
+import { checkName } from "./check-text.js";
 
 /** Text for a log. CI systems read commands from logs, so their markers are broken up too. */
 export const safe = (text: string): string => printable(text).replace(/##(?=\w*\[)/g, "## ");
@@ -41,8 +42,21 @@ export const rateWithInterval = ({ value, low, high }: Interval): string =>
 export function reasonsOf({ message, checks }: CaseResult): string[] {
   const unpassed = checks.filter(({ status }) => status !== "passed");
   const own = message && !unpassed.some((check) => check.message === message) ? [message] : [];
-  return [...own, ...unpassed.map((check) => `${check.type}: ${check.message}`)];
+  return [...own, ...unpassed.map((check) => `${checkName(check)}: ${check.message}`)];
 }
+
+/** The user's last message, which the reply answers. */
+export const askedOf = ({ conversation }: CaseResult): string | undefined =>
+  conversation.findLast(({ role }) => role === "user")?.text || undefined;
+
+/** What a case asked and what came. An error or a miss has no reply to explain. */
+export function exchangeOf(result: CaseResult, longest: number): string[] {
+  const [asked, { output }] = [askedOf(result), result];
+  if (output === null) return [];
+  return [...(asked ? [`Asked: ${clipMiddle(asked, longest)}`] : []), `Reply: ${clip(output, longest) || "(empty)"}`];
+}
+
+export const MEASURE_NAMES = { passRate: "pass rate", score: "score", f1: "F1" };
 
 const ODD_ENDINGS: Partial<Record<Finish, string>> = {
   length: "cut off at the token limit",
@@ -121,11 +135,14 @@ export function baseSentences({
   removed,
   unknown,
   passRate,
+  testChanges = [],
 }: BaseStanding): [string, ...string[]] {
   const counts = `${broken} broken, ${fixed} fixed, ${changed} changed, ${added} added, ${removed.length} removed`;
   const lacking =
-    unknown > 0 ? [`${plural(unknown, "case")} unknown: a reply or a verdict is lacking on one side.`] : [];
-  if (passRate === undefined) return [counts, ...lacking];
+    unknown > 0
+      ? [`${plural(unknown, "case")} could not be compared: a reply or a verdict is missing on one side.`]
+      : [];
+  if (passRate === undefined) return [counts, ...testChanges, ...lacking];
   const { cases, before, after, difference } = passRate;
   const digits = cases > 100 ? 1 : 0;
   const figures = `${points(difference.value, digits)} points (95%: ${points(difference.low, digits)} to ${points(difference.high, digits)}) over ${plural(cases, "case")}`;
@@ -134,9 +151,10 @@ export function baseSentences({
       ? "Better."
       : "Worse."
     : "The data cannot tell better from worse.";
-  const rates = `Pass rate ${percent(before.value, digits)} before, ${percent(after.value, digits)} now`;
+  const rates = `${testChanges.length > 0 ? "By today's checks, pass" : "Pass"} rate ${percent(before.value, digits)} before, ${percent(after.value, digits)} now`;
   return [
     counts,
+    ...testChanges,
     fixed + broken === 0 ? `${rates}, over ${plural(cases, "case")}.` : `${rates}: ${figures}. ${answer}`,
     ...lacking,
   ];

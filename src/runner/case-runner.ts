@@ -102,6 +102,11 @@ export class CaseRunner {
     });
   }
 
+  /** Whether any of the run's clients has what a live call needs. */
+  get canCall(): boolean {
+    return [...this.clients].some((client) => this.gateway.missingVariable(client) === undefined);
+  }
+
   private async attempt(testCase: TestCase, purpose: Purpose, earlier?: Attempt): Promise<Attempt> {
     const { identity, path, templates, hasSameTools } = testCase;
     const batched = purpose.policy.answers === "replay" ? undefined : this.batched;

@@ -4,7 +4,7 @@ import { plural } from "../core/text.js";
 import type { Policy } from "../recording/index.js";
 import { CACHE_FOLDER, givenUpNote, neededByPlainRun, SHARED_FOLDER } from "../recording/index.js";
 import { failsAlone } from "../scoring/excuses.js";
-import { type CaseResult, type Reporter, type RunOutcome, sizeOf } from "../scoring/results.js";
+import { type CaseResult, type LiveCalls, type Reporter, type RunOutcome, sizeOf } from "../scoring/results.js";
 import { Totals } from "../scoring/totals.js";
 import { type Filter, isWholeRun, refuseLeftoverOnly, type Selection } from "../suites/selection.js";
 import type { TestCase } from "../suites/test-case.js";
@@ -17,7 +17,7 @@ export interface BaseComparison {
   compare(testCase: TestCase, result: CaseResult, run: CaseRun | undefined): Promise<CaseResult>;
   /** In file order. */
   add(result: CaseResult): void;
-  summary(): RunOutcome["base"];
+  summary(): Promise<RunOutcome["base"]>;
 }
 
 export interface RunSettings extends CallSettings {
@@ -35,9 +35,7 @@ export interface RunSettings extends CallSettings {
 async function mentionObsolete({ cache, project }: CaseRunner): Promise<void> {
   const { length } = await cache.leftBehind();
   if (length > 0)
-    project.warn(
-      `${plural(length, "snapshot")} of cases that were renamed or removed: obsolete. Run llmtest prune to tidy up.`,
-    );
+    project.warn(`${plural(length, "snapshot")} of renamed or removed cases can be tidied up. Run llmtest prune.`);
 }
 
 function mentionAbsentFiles({ cache, project }: CaseRunner): void {
@@ -46,6 +44,11 @@ function mentionAbsentFiles({ cache, project }: CaseRunner): void {
     project.warn(
       `${CACHE_FOLDER}/${SHARED_FOLDER}/${first} is missing or was edited. llmtest record writes it again, with no call; then commit it.`,
     );
+}
+
+function callsUnder({ answers, verdicts }: Policy, { canCall }: CaseRunner): LiveCalls | undefined {
+  if (verdicts === "replay" || !canCall) return undefined;
+  return { of: answers === "replay" ? "verdicts" : "requests", isForced: verdicts === "live" };
 }
 
 export async function runSelection(
@@ -83,7 +86,9 @@ export async function runSelection(
       batched?.noteSaved(run.cassette);
       if (givenUp > 0) result.message = [result.message, givenUpNote(givenUp)].filter(Boolean).join("\n");
       else if (filter.judge && result.calls.live > 0 && policy.answers === "live")
-        project.warn("New answers have only the verdicts of --judge. Run llmtest record to add the usual judge's.");
+        project.warn(
+          "Only the model named by --judge has judged the new replies. Run llmtest record without --judge to add the usual judge's verdicts.",
+        );
     } catch (error) {
       // Going on would pay for more replies that cannot be kept.
       stopReason = "Not run: snapshots cannot be written.";
@@ -106,7 +111,12 @@ export async function runSelection(
     if (policy.verdicts === "live") await runner.cache.requireWritable();
     await batched?.start(selection.cases, policy);
     const base = await settings.base?.(runner);
-    await report({ kind: "run-started", total: selection.cases.length, mode: policy.answers });
+    await report({
+      kind: "run-started",
+      total: selection.cases.length,
+      mode: policy.answers,
+      calls: callsUnder(policy, runner),
+    });
     batched?.mentionDirect(runner.clients);
     await inOrder(
       selection.cases,
@@ -126,7 +136,7 @@ export async function runSelection(
     );
     const outcome: RunOutcome = {
       ...(await totals.finish(selection.sharedParts.notes)),
-      base: base?.summary(),
+      base: await base?.summary(),
       shard: filter.shard && { ...filter.shard, selection: selection.hash() },
       interrupted: signal?.aborted || undefined,
       refusal: fatal?.message,

@@ -39,7 +39,8 @@ export interface Sample {
   missingKey: MissingKeyError | undefined;
 }
 
-const HOLLOW = "Its checks only say what must not be there, which proves nothing without a whole answer.";
+const HOLLOW =
+  "The checks only say what the reply must not contain, and an incomplete reply would pass them all, so this proves nothing.";
 const CUT = "The agent was stopped at maxSteps, so a check of what must not be in its text or files proves nothing.";
 
 /** What fails a case before any check does. */

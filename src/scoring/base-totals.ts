@@ -60,8 +60,15 @@ export class BaseTotals {
     };
   }
 
-  standing({ ref, removed }: Pick<BaseStanding, "ref" | "removed">): BaseStanding {
+  standing({ ref, removed, testChanges }: Pick<BaseStanding, "ref" | "removed" | "testChanges">): BaseStanding {
     const prompts = [...this.edits.values()].sort((a, b) => b.cases - a.cases).slice(0, MOST_EDITS);
-    return { ref, ...this.counts, removed, passRate: this.passRate(), prompts };
+    return {
+      ref,
+      ...this.counts,
+      removed,
+      passRate: this.passRate(),
+      prompts,
+      testChanges: testChanges?.length ? testChanges : undefined,
+    };
   }
 }

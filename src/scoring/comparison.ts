@@ -58,6 +58,7 @@ function standingOf(contender: Contender, firstOfAll: Contender, all: Contender[
     cases: passRates.size,
     leftOut: contender.passRates.size - passRates.size || undefined,
     passRate: roundedInterval(wilson(passed, passRates.size)),
+    hasSamples: decided.some(({ hasSamples }) => hasSamples) || undefined,
     meanScore: meanOf(decided.map(({ score }) => score)),
     costUsd: cost && roundCost(cost),
     meanLatencyMs: meanOf(decided.map(({ latencyMs }) => latencyMs)),

@@ -24,8 +24,8 @@ export function withUsableScore(outcome: Outcome): Outcome {
   const { score, isContradictory, detail = "" } = outcome;
   if (score !== undefined && !(score >= 0 && score <= 1))
     throw new UserError({
-      what: `The check's score is ${Number.isNaN(score) ? "not a number from 0 to 1" : score}, and a score decides here.`,
-      next: "Have it give a number from 0 to 1, or no score.",
+      what: `The check's score is ${Number.isNaN(score) ? "not a number from 0 to 1" : score}, and this case needs a score.`,
+      next: "Make the check give a number from 0 to 1, or no score.",
     });
   if (!isContradictory) return outcome;
   return {

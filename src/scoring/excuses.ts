@@ -8,7 +8,7 @@ import type { CaseResult } from "./results.js";
 export function withExcuse(result: CaseResult): CaseResult {
   const { status, knownFailure, compareOnly, variant } = result;
   if (status === "passed" && knownFailure !== undefined && !compareOnly) {
-    const message = `It passes now. Remove its mark, knownFailure: ${knownFailure}`;
+    const message = `The case passes now, so remove its knownFailure: ${knownFailure}`;
     return { ...result, status: "failed", message, isMarkStale: true };
   }
   const excused = knownFailure ?? (compareOnly ? `The variant ${variant} is compareOnly.` : undefined);

@@ -9,7 +9,7 @@ import { meanOfKnown, reaches } from "./statistics/intervals.js";
 type Cases = [CaseResult, ...CaseResult[]];
 
 const WORST_FIRST = ["failed", "undecided", "passed"] as const;
-const UNTIL_MERGE = "Its suite has a gate, which llmtest merge decides.";
+const UNTIL_MERGE = "The suite has a gate, which llmtest merge decides.";
 
 /** A case that failed and still has a check with no verdict has no score. */
 const isKnown = (result: CaseResult, measure: Measure): boolean =>
@@ -63,17 +63,22 @@ interface Ruling extends Pick<GateResult, "status" | "reason"> {
   excuse?: string;
 }
 
+export const PART_OF_SUITE = "only part of the suite ran";
+
 function rulingOf(cases: Cases, measure: Measure, min: number, isShard: boolean): Ruling {
   const known = cases.filter((result) => isKnown(result, measure));
   const unknown = cases.filter((result) => !isKnown(result, measure));
   const value = VALUES[measure](known);
-  if (!cases.every(({ gate }) => gate?.isWhole))
-    return { value, status: "undecided", reason: "only part of the suite ran, so each case decides for itself" };
+  if (!cases.every(({ gate }) => gate?.isWhole)) return { value, status: "undecided", reason: PART_OF_SUITE };
   const elsewhere = isShard ? (cases[0].gate?.cases ?? Number.POSITIVE_INFINITY) - cases.length : 0;
   const missing = unknown.length + elsewhere;
   const [least, most] = Number.isFinite(missing) ? rangeOf(measure, known, missing) : [0, 1];
   if (missing > 0 && !reaches(most, min))
-    return { value, status: "failed", reason: `the ${plural(missing, "case")} with no result here could not save it` };
+    return {
+      value,
+      status: "failed",
+      reason: `the ${plural(missing, "case")} with no result here could not bring it up to that`,
+    };
   const isShort = known.length > 0 && !reaches(value ?? 0, min);
   if (isShard && (missing > 0 || !isShort))
     return { value, status: "undecided", reason: "this is one shard, and llmtest merge decides", excuse: UNTIL_MERGE };
@@ -88,17 +93,17 @@ function rulingOf(cases: Cases, measure: Measure, min: number, isShard: boolean)
     // Or a case with no recording would turn the run green.
     if (isShort && !cases.some(failsUnexcused))
       return { value, status: "failed", reason: `${lacking}, and the others fall short` };
-    const excuse = reaches(least, min) && measure !== "f1" ? "Its suite's gate leaves room for it." : undefined;
+    const excuse = reaches(least, min) && measure !== "f1" ? "The suite's gate allows this failure." : undefined;
     return {
       value,
       status: "undecided",
-      reason: `${lacking}${excuse ? "" : ", so each case decides for itself"}`,
+      reason: `${lacking}${excuse ? "" : ", so any failure fails the run"}`,
       excuse,
     };
   }
   if (value === null) return { value, status: "failed", reason: `it cannot be measured: ${UNMEASURABLE[measure]}` };
   return reaches(value, min)
-    ? { value, status: "passed", excuse: "Its suite's gate held." }
+    ? { value, status: "passed", excuse: "The suite's gate passed." }
     : { value, status: "failed" };
 }
 

@@ -13,6 +13,7 @@ export type Figures = Pick<
 > & {
   /** The share of its samples that passed. Undefined for a case that errored or was skipped, which says nothing of its group. */
   passRate: number | undefined;
+  hasSamples: boolean;
 };
 
 export const isDecided = ({ status }: Pick<CaseResult, "status">): boolean =>
@@ -29,7 +30,20 @@ export function figuresOf(result: CaseResult): Figures {
   const { suite, name, model, variant, isCompared, score, costUsd, latencyMs, metrics, label, samples } = result;
   const share = samples ? samples.passed / samples.total : Number(hasPassed(result));
   const passRate = isDecided(result) ? share : undefined;
-  return { suite, name, model, variant, isCompared, score, costUsd, latencyMs, metrics, label, passRate };
+  return {
+    suite,
+    name,
+    model,
+    variant,
+    isCompared,
+    score,
+    costUsd,
+    latencyMs,
+    metrics,
+    label,
+    passRate,
+    hasSamples: result.samples !== undefined,
+  };
 }
 
 export function grouped<T>(items: T[], keyOf: (item: T) => unknown): [T, ...T[]][] {

@@ -17,7 +17,7 @@ export function exitCodeOf(
 }
 
 export const NOTHING_CHECKED =
-  "Nothing was checked: every case was skipped. Set ci.mode to replay in the config, and a missing snapshot fails in CI.";
+  "Nothing was checked: every case was skipped. To make a missing snapshot fail in CI, set ci.mode to replay in the config.";
 
 export const isNothingChecked = ({ passed, failed, errored, skipped }: Summary): boolean =>
   skipped > 0 && passed + failed + errored === 0;
@@ -33,9 +33,9 @@ export function shortfallOf({ unserved, cache }: Cassette): Shortfall | undefine
   const errors = [...unserved.values()].filter((error) => Object(error).name !== "AbortError");
   const gravest = errors.find((error) => !(error instanceof MissingKeyError)) ?? errors[0];
   if (gravest === undefined) return undefined;
-  const calls = errors.length === 1 ? "A call was" : `${errors.length} calls were`;
+  const calls = errors.length === 1 ? "A call" : `${errors.length} calls`;
   return {
     status: gravest instanceof MissingKeyError ? "skipped" : "errored",
-    message: `${calls} not served, so this proves nothing. ${cache.settings.masker.textOrFailure(messageOf(gravest))}`,
+    message: `${calls} got no reply, so this test proves nothing. ${cache.settings.masker.textOrFailure(messageOf(gravest))}`,
   };
 }

@@ -52,6 +52,8 @@ export interface BaseStanding extends Record<Exclude<SinceBase["kind"], "same">,
   /** Over the cases that have one on both sides. */
   passRate?: { cases: number; before: Interval; after: Interval; difference: Interval & { isClear: boolean } };
   prompts: PromptEdit[];
+  /** Sentences on checks that were changed, gates that were lowered and cases that were let off. */
+  testChanges?: string[];
 }
 
 export interface CaseResult {
@@ -145,6 +147,8 @@ export interface Standing {
   /** How many more of its cases are left out for that. */
   leftOut?: number;
   passRate: Interval;
+  /** Some case has several samples, so `passRate` is a share of samples. */
+  hasSamples?: boolean;
   meanScore: number | null;
   costUsd: number | null;
   meanLatencyMs: number | null;
@@ -234,9 +238,15 @@ export interface Report extends RunOutcome {
   cases: CaseResult[];
 }
 
+/** What a run may pay for: what is not recorded or, if it is forced, everything. */
+export interface LiveCalls {
+  of: "requests" | "verdicts";
+  isForced: boolean;
+}
+
 /** `case-finished` comes in file order. */
 export type RunEvent =
-  | { kind: "run-started"; total: number; mode: Mode | "report" }
+  | { kind: "run-started"; total: number; mode: Mode | "report"; calls?: LiveCalls }
   | { kind: "case-started"; suite: string; name: string; order: number }
   | { kind: "case-progressed"; order: number; status: Status; liveCalls: number; spentUsd: number | null }
   | { kind: "batch-progressed"; text: string }

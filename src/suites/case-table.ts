@@ -9,7 +9,7 @@ import { readTable } from "../formats/tables/read.js";
 import { columnKey, type Row, type TableOptions } from "../formats/tables/table.js";
 import type { Layer, Suite } from "./layers.js";
 import { ASKING_KEYS, CASE_KEYS, type CaseSettings, caseShape } from "./settings.js";
-import { type Column, checkMeantBy, columnOf, isCheckHeading, isReservedHeading } from "./table-columns.js";
+import { type Column, checkMeantBy, columnOf, isCheckHeading, isReservedHeading, SOME_CHECK } from "./table-columns.js";
 import { listIn } from "./templates/checks.js";
 import { insertable, lookUp } from "./templates/scope.js";
 import { hasPrompt } from "./variants.js";
@@ -127,10 +127,12 @@ function reportIdleChecks(
       const meant = meanings.get(heading);
       if (meant === undefined || (!isLiteral && wordsUsedBy(layer).has(columnKey(heading)))) continue;
       const what = `The column "${heading}" looks like a check, but is a var that no template uses.`;
-      const cure = isLiteral
-        ? `Did you mean "${meant}"? Name it so, or after another check.`
-        : "Move it from vars to a check under expect.";
-      const next = `${cure} If it is only a note, name it as one.`;
+      const renaming =
+        meant === SOME_CHECK
+          ? 'To make it a check, name it "expect." and the check, such as "expect.contains".'
+          : `Did you mean "${meant}"? Rename the column to that, or to another check.`;
+      const fix = isLiteral ? renaming : "Move it from vars to a check under expect.";
+      const next = `${fix} If it is only a note, call it "note".`;
       if (!suiteChecks && !hasChecks(settings))
         throw new UserError({ what: `${what} This case would pass with no check.`, where: place.where, next });
       if (!doubts.has(heading)) doubts.set(heading, { what, where: place.where, next });

@@ -113,7 +113,7 @@ function refuseChecksInVars({ settings: { vars }, place }: Layer): void {
   if (isMapping(first) && Object.keys(first).some((name) => Object.hasOwn(CHECKS, name)))
     throw place
       .at("vars", "expect")
-      .error("expect stands under vars, so it checks nothing.", "Move it out, level with vars.");
+      .error("expect is indented under vars, so it checks nothing.", "Indent expect as far as vars.");
 }
 
 export async function readSuite(project: Project, file: string): Promise<Suite> {

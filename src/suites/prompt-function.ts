@@ -33,7 +33,7 @@ export async function promptFrom(
   const given = await callWithin(written, LIMITS.toolMs, build, [structuredClone(vars)]).then(
     toJson,
     (error: unknown) => {
-      throw place.error(`${whose} threw: ${messageOf(error)}`, "Mend the function or the case's vars.");
+      throw place.error(`${whose} threw: ${messageOf(error)}`, "Fix the function or the case's vars.");
     },
   );
   const next = "Return the prompt's text, or a list of { role, content } that ends with the user's.";

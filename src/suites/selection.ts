@@ -55,6 +55,8 @@ export interface Filter {
 
 export interface Selection {
   cases: TestCase[];
+  /** The suites in which the filters leave a case, in this shard or another. */
+  suites: Suite[];
   sharedParts: SharedParts;
   /** Where the first `only` stands. */
   only: Place | undefined;
@@ -218,7 +220,7 @@ function warnOfIdlePassRate({ warn }: Project, { passRate, samples }: TestCase, 
   if (passRate === 0) warn(`${place.at("passRate").where}: passRate: 0 is met by any replies, so no check can fail.`);
   else if (passRate < 1 && samples === 1)
     warn(
-      `${place.at("passRate").where}: passRate does nothing here: it is the share of one case's samples, and there is one.`,
+      `${place.at("passRate").where}: passRate does nothing here: it is the share of one case's samples, and the case has only one. For a share of cases, use gate.`,
     );
 }
 
@@ -322,6 +324,7 @@ export async function selectCases(project: Project, filter: Filter = {}): Promis
   }
   return {
     cases,
+    suites: chosen.flatMap(({ suite, entries }) => (entries.length > 0 ? suite : [])),
     sharedParts,
     only,
     caseIndex: () => indexCases(project, files, suites, paths),

@@ -35,6 +35,9 @@ const isTelling = (type: string): boolean => type === "judge" || (/[A-Z]/.test(t
 const checkCalled = (name: string): string | undefined =>
   Object.keys(CHECKS).find((type) => [name, `${name}s`].includes(type.toLowerCase()));
 
+/** For a heading such as "should_trigger", which demands something and does not say which check would test it. */
+export const SOME_CHECK = "expect.*";
+
 /** For a var's heading that looks meant as a check, the heading that would be one. */
 export function checkMeantBy(heading: string, cell: unknown): string | undefined {
   const words = heading
@@ -52,8 +55,10 @@ export function checkMeantBy(heading: string, cell: unknown): string | undefined
   if (type && ((prefix && isSure) || isTelling(type) || takenBy(type) === "text" || takenBy(type) === "list"))
     return `expect.${negation ? "not." : ""}${type}`;
   if (FOR_A_JUDGE.test(letters)) return "expect.judge";
-  if (/^(should|must)(n|nt)?$/.test(first) && others.length > 0)
+  if (/^(should|must)(n|nt)?$/.test(first) && others.length > 0) {
+    if (!others.some((word) => /^(say|mention|include|contain|have)s?$/.test(word))) return SOME_CHECK;
     return `expect.${/^(not|never|t)$/.test(others[0] ?? "") || first.endsWith("nt") ? "not." : ""}contains`;
+  }
   if (isNearExpect && others.length === 0 && typeof cell === "object") return "expect";
   const isAboutTime = others.some((word) => /^(date|time|delivery|arrival|by|at|on)$/.test(word));
   const isExpectation = /^expect(ed)?$/.test(first) || (others.length === 0 && distance(first, "expected") === 1);

@@ -29,7 +29,7 @@ export function readVariants(written: Record<string, unknown>, place: Place): Va
   if (variants.every(({ isCompareOnly }) => isCompareOnly))
     throw place.error(
       "Every variant is compareOnly, so no check could fail.",
-      "Remove it from the one that is in use.",
+      "Remove compareOnly from the variant that you ship.",
     );
   return variants;
 }
@@ -89,8 +89,8 @@ export function reportHiddenKeys({ variants, cases, settings: ofSuite }: Suite, 
       const [first] = by;
       if (first === undefined) continue;
       const place = variant.place.at(key);
-      const what = `The ${key} of the variant "${variant.name}" does nothing for ${by.length} of ${plural(cases.length, "case")}: a case's own wins, as at ${first.place.where}.`;
-      const next = "Give the cases vars in its place, and use those in the suite and its variants.";
+      const what = `The ${key} of the variant "${variant.name}" does nothing for ${by.length} of ${plural(cases.length, "case")}: a case's own setting wins, as at ${first.place.where}.`;
+      const next = "Give the cases vars instead, and use the vars in the suite and its variants.";
       if (hidden.every((each) => each.by.length === cases.length)) throw place.error(what, next);
       warn(`${place.where}: ${what} ${next}`);
     }

@@ -36,7 +36,7 @@ async function rebuild(state: State, before: string, isDue: (call: Replayed) => 
     if (await call.repeat()) continue;
     throw new UserError({
       what: `"${before}" has to run, but the earlier call of "${call.name}" no longer gives what was recorded, so the state that it left cannot be rebuilt.`,
-      next: "Record the case afresh, with llmtest record --force.",
+      next: "Record the whole case again, with llmtest record --force.",
     });
   }
 }

@@ -51,7 +51,7 @@ async function loadPython({ file, name = "default" }: Reference, home: CodeHome,
       if (error instanceof UserError) throw error;
       const next = /^ModuleNotFound/.test(messageOf(error))
         ? `Install it for ${shownPath(command.join(" "))}, or name another Python with python: in the config.`
-        : "Mend the module and run again.";
+        : "Fix the module and run again.";
       throw new UserError({ what: `${module} failed to load: ${messageOf(error)}`, next });
     });
   const { names, takes, value } = asObject(described);

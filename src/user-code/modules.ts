@@ -48,7 +48,7 @@ export async function loadExport({ file, name = "default" }: Reference): Promise
   loaded.set(file, loading);
   const exports = await loading.catch((error: unknown) => {
     const what = `The module ${shownPath(file)} failed to load: ${messageOf(error).split("\n")[0]}`;
-    throw new UserError({ what, next: "Mend the module and run again." });
+    throw new UserError({ what, next: "Fix the module and run again." });
   });
   const members = isRecord(exports) ? exports : { default: exports };
   const found = members[name] ?? (isRecord(members.default) ? members.default[name] : undefined);

@@ -97,7 +97,7 @@ export class PythonWorker {
     const call = this.settle(id);
     call?.reject(tooSlow(call.what, call.ms));
     this.restart(
-      new WorkerError({ what: `Python was stopped, because of ${call?.what}.`, next: "Mend that one first." }),
+      new WorkerError({ what: `Python was stopped, because of ${call?.what}.`, next: "Fix that call first." }),
       true,
     );
   }

@@ -22,7 +22,7 @@ test("weight and metric hold for each check of their item, and change no key", a
 });
 
 test.for([
-  [{ weight: 2, metric: "tone" }, '"weight" is not a check, and stands beside none.'],
+  [{ weight: 2, metric: "tone" }, '"weight" is a setting of a check, but this item has no check.'],
   [{ contains: "a", weight: -1 }, "Expected a number from 0"],
   [{ contains: "a", metric: ["tone"] }, "Expected text"],
   [{ not: { contains: "a", weight: 2 } }, "A check under not has no weight of its own."],

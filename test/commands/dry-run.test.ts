@@ -25,7 +25,7 @@ test("after a one-line edit it counts every answer and verdict, gives the reason
 
   const { code, stdout } = await box.cli("record --dry-run", NO_KEY);
   expect(code).toBe(0);
-  expect(stdout).toContain("200 answers and 600 verdicts are due. Likely cost: $248.00.");
+  expect(stdout).toContain("Recording needs 200 replies and 600 verdicts. Likely cost: $248.00.");
   expect(stdout).toContain("200 cases, such as a › case 0");
   expect(stdout.match(/Be thorough/g)).toHaveLength(1);
   expect(stdout).not.toMatch(/passed|✓/);

@@ -24,9 +24,8 @@ test("the example replays with no key, and its script records the same again", a
   ];
   const committed = withoutLatency();
   expect((await box.json("run --mode replay")).summary).toMatchObject({
-    passed: 44,
-    failed: 20,
-    excused: 20,
+    passed: 16,
+    failed: 0,
     errored: 0,
     skipped: 0,
   });
@@ -35,6 +34,17 @@ test("the example replays with no key, and its script records the same again", a
   expect((await box.spawn(process.execPath, ["prompts/from-code.js"]).done).all).toBe("billing\n");
   expect((await box.spawn(process.execPath, [join(REPO, "scripts/example/record.js"), box.root]).done).code).toBe(0);
   expect(withoutLatency()).toEqual(committed);
+});
+
+test("the comparison of two variants replays with no key, and is green", async () => {
+  const box = new Sandbox();
+  cpSync(join(REPO, "examples/inbox"), box.path("examples/inbox"), { recursive: true });
+  const args = /`npm start -- (--config .*)`/.exec(read("examples/README.md"))[1];
+  expect(await box.json(`run ${args}`)).toMatchObject({
+    code: 0,
+    summary: { passed: 28, failed: 20, excused: 20, skipped: 0 },
+  });
+  expect((await box.cli(`prune --check ${args}`)).code).toBe(0);
 });
 
 test("the example's suites run on another model", async () => {

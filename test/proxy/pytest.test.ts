@@ -94,7 +94,10 @@ def test_flaky():
   });
 
   test("a repeated test gets a new reply while it is recorded, and replays both", async () => {
-    const { box } = await project('@pytest.mark.flaky(reruns=2)\ndef test_flaky(): assert ask("hi") == "good"', inTurn("bad", "good"));
+    const { box } = await project(
+      '@pytest.mark.flaky(reruns=2)\ndef test_flaky(): assert ask("hi") == "good"',
+      inTurn("bad", "good"),
+    );
     expect((await pytest(box, [], {}, ["--prune"])).code).toBe(0);
     expect(await pytest(box, [], NO_KEY)).toMatchObject({ code: 0, all: expect.stringContaining("2 replayed") });
   });

@@ -136,6 +136,6 @@ test("a dry run counts the new variant alone", async () => {
   const { box } = await recorded(suiteOf("Plain"));
   box.write({ [SUITE]: suiteOf(undefined, { old: says("Plain"), short: says("Short") }) });
   const { stdout } = await box.cli("record --dry-run");
-  expect(stdout).toContain("2 answers and 2 verdicts are due");
+  expect(stdout).toContain("Recording needs 2 replies and 2 verdicts");
   expect(stdout).toContain("a › a [short]");
 });

@@ -34,7 +34,7 @@ describe("a gate", () => {
     expect(run.gates).toEqual([
       { suite: "a", model: "main:small", variant: null, measure: "passRate", value: 0.7, min: 0.7, status: "passed" },
     ]);
-    expect(run.cases.at(-1)).toMatchObject({ status: "failed", excused: "Its suite's gate held." });
+    expect(run.cases.at(-1)).toMatchObject({ status: "failed", excused: "The suite's gate passed." });
     expect(run.summary).toMatchObject({ failed: 3, excused: 3 });
     expect(run.plain).toContain("Gate of a held: pass rate 70%, needs 70%.");
   });

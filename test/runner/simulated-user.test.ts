@@ -76,7 +76,7 @@ test("another goal is a miss that says so; another judge, a dry run and drift as
   expect((await box.json("judge --judge main:other")).summary).toMatchObject({ passed: 1, liveCalls: 1 });
   expect((await box.cli("drift")).code).toBe(0);
   box.write({ [SUITE]: suite({ goal: "Complain" }) });
-  expect((await box.json("run --mode replay")).first.message).toMatch(/user's turn no longer fits.*\+ Complain/s);
+  expect((await box.json("run --mode replay")).first.message).toMatch(/user's turn is out of date.*\+ Complain/s);
   expect((await box.json("record --dry-run")).dryRun).toMatchObject({ answers: 6, verdicts: 1 });
   expect(standIn.requests.filter(isUser)).toHaveLength(3);
 });

@@ -37,10 +37,10 @@ function settle(cases, isShard = false) {
   return { results, gates: keeper.gates, excuses: results.flatMap(({ excused }) => excused ?? []) };
 }
 
-const HELD = "Its suite's gate held.";
-const MERGE = "Its suite has a gate, which llmtest merge decides.";
+const HELD = "The suite's gate passed.";
+const MERGE = "The suite has a gate, which llmtest merge decides.";
 const SHARD = "this is one shard, and llmtest merge decides";
-const lost = (cases) => `the ${cases} with no result here could not save it`;
+const lost = (cases) => `the ${cases} with no result here could not bring it up to that`;
 
 test.each([
   ["pf", { passRate: 0.5 }, "passed", 0.5, undefined, [HELD]],
@@ -64,15 +64,15 @@ test.each([
     "undecided",
     0.75,
     "1 case errored and 1 case skipped",
-    ["Its suite's gate leaves room for it."],
+    ["The suite's gate allows this failure."],
   ],
   ["pf", { score: 0.5 }, "passed", 0.5, undefined, [HELD]],
   ["pw", { score: 0.5 }, "passed", 1, undefined, []],
   ["ph", { score: 0.6 }, "undecided", 1, "1 case skipped, so each case decides for itself", []],
   ["wwpfs", { score: 0.6 }, "undecided", 0.5, "1 case skipped, so each case decides for itself", []],
   ["wwpfs", { score: 0.67 }, "failed", 0.5, lost("1 case"), []],
-  ["wwpfs", { score: 0.33 }, "undecided", 0.5, "1 case skipped", ["Its suite's gate leaves room for it."]],
-  ["uuupfs", { passRate: 0.3 }, "undecided", 0.5, "1 case skipped", ["Its suite's gate leaves room for it."]],
+  ["wwpfs", { score: 0.33 }, "undecided", 0.5, "1 case skipped", ["The suite's gate allows this failure."]],
+  ["uuupfs", { passRate: 0.3 }, "undecided", 0.5, "1 case skipped", ["The suite's gate allows this failure."]],
   ["wpps", { passRate: 0.76 }, "failed", 0.666666667, lost("1 case"), []],
   ["ABXs", { f1: 0 }, "undecided", 0.666666667, expect.stringContaining("decides for itself"), []],
   ["uuupffs", { passRate: 0.5 }, "undecided", 0.333333333, expect.any(String), []],

@@ -132,26 +132,35 @@ test.each(SEEDS)("seed %i: an application's session hears its turns in order, an
   for (const turns of heard.values()) expect(turns.map((turn) => Number(turn[0]))).toEqual([...turns.keys()]);
 });
 
-test.each(SEEDS.slice(0, 10))("seed %i: what a service refuses changes neither a key nor another request", async (seed) => {
-  const random = seeded(seed * 49_979_687);
-  const some = (list) => list.filter(() => random() < 0.5);
-  const FIELDS = { temperature: "temperature", topP: "top_p", seed: "seed" };
-  const refused = some(Object.values(FIELDS));
-  // Only while it reasons.
-  const takes = (field, effort) => effort === "none" || !refused.includes(field);
-  const script = ({ body }) => {
-    const sent = Object.values(FIELDS).filter((field) => field in body);
-    const odd = sent.find((field) => !takes(field, body.reasoning_effort));
-    return odd ? { status: 400, body: { error: { message: `Unsupported parameter: '${odd}'.` } } } : `Got ${sent}`;
-  };
-  const cases = Array.from({ length: 6 }, (_unused, index) => ({
-    prompt: `#${index}`,
-    options: { ...Object.fromEntries(some(Object.keys(FIELDS)).map((name) => [name, 1])), reasoningEffort: random() < 0.5 ? "none" : "low" },
-  }));
-  const { box } = await setUp({ script, suite: { cases, samples: 2 } });
-  const kept = ({ options }) => Object.entries(FIELDS).flatMap(([name, field]) => (name in options && takes(field, options.reasoningEffort) ? field : []));
-  for (const mode of ["auto", "replay"]) {
-    const report = await (await loadProject({ cwd: box.root, env: box.env, onWarning() {} })).run({ mode });
-    expect(report.cases.map(({ output }) => output)).toEqual(cases.map((each) => `Got ${kept(each)}`));
-  }
-});
+test.each(SEEDS.slice(0, 10))(
+  "seed %i: what a service refuses changes neither a key nor another request",
+  async (seed) => {
+    const random = seeded(seed * 49_979_687);
+    const some = (list) => list.filter(() => random() < 0.5);
+    const FIELDS = { temperature: "temperature", topP: "top_p", seed: "seed" };
+    const refused = some(Object.values(FIELDS));
+    // Only while it reasons.
+    const takes = (field, effort) => effort === "none" || !refused.includes(field);
+    const script = ({ body }) => {
+      const sent = Object.values(FIELDS).filter((field) => field in body);
+      const odd = sent.find((field) => !takes(field, body.reasoning_effort));
+      return odd ? { status: 400, body: { error: { message: `Unsupported parameter: '${odd}'.` } } } : `Got ${sent}`;
+    };
+    const cases = Array.from({ length: 6 }, (_unused, index) => ({
+      prompt: `#${index}`,
+      options: {
+        ...Object.fromEntries(some(Object.keys(FIELDS)).map((name) => [name, 1])),
+        reasoningEffort: random() < 0.5 ? "none" : "low",
+      },
+    }));
+    const { box } = await setUp({ script, suite: { cases, samples: 2 } });
+    const kept = ({ options }) =>
+      Object.entries(FIELDS).flatMap(([name, field]) =>
+        name in options && takes(field, options.reasoningEffort) ? field : [],
+      );
+    for (const mode of ["auto", "replay"]) {
+      const report = await (await loadProject({ cwd: box.root, env: box.env, onWarning() {} })).run({ mode });
+      expect(report.cases.map(({ output }) => output)).toEqual(cases.map((each) => `Got ${kept(each)}`));
+    }
+  },
+);

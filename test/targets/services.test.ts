@@ -145,12 +145,20 @@ describe("a model that the table does not know", () => {
 
   test("keeps for other requests what it refused only in one", async () => {
     const standIn = await provider(({ body }) => {
-      if (body.reasoning_effort === "xhigh") return refusal("reasoning_effort 'xhigh' is not supported for this model.");
-      return body.reasoning_effort !== "none" && "temperature" in body ? refusal("Unsupported parameter: 'temperature'.") : JSON.stringify([body.reasoning_effort, body.temperature]);
+      if (body.reasoning_effort === "xhigh")
+        return refusal("reasoning_effort 'xhigh' is not supported for this model.");
+      return body.reasoning_effort !== "none" && "temperature" in body
+        ? refusal("Unsupported parameter: 'temperature'.")
+        : JSON.stringify([body.reasoning_effort, body.temperature]);
     });
     const { reply } = connect(standIn.url);
-    const sent = async (reasoningEffort) => JSON.parse((await reply({ options: { reasoningEffort, temperature: 0 } })).text);
-    expect([await sent("xhigh"), await sent("low"), await sent("none")]).toEqual([["high", null], ["low", null], ["none", 0]]);
+    const sent = async (reasoningEffort) =>
+      JSON.parse((await reply({ options: { reasoningEffort, temperature: 0 } })).text);
+    expect([await sent("xhigh"), await sent("low"), await sent("none")]).toEqual([
+      ["high", null],
+      ["low", null],
+      ["none", 0],
+    ]);
   });
 
   test("changes no key, and many cases give one warning", async () => {
@@ -328,7 +336,9 @@ describe("a prompt that the server cut", () => {
 
 describe("keys", () => {
   test("a token of the environment does not go to a server that the config names", () => {
-    const client = resolveClient("anthropic", { endpoint: "https://other.example" }, new Place("config"), { ANTHROPIC_AUTH_TOKEN: KEY });
+    const client = resolveClient("anthropic", { endpoint: "https://other.example" }, new Place("config"), {
+      ANTHROPIC_AUTH_TOKEN: KEY,
+    });
     expect([client.apiKey, client.missingVariable]).toEqual([undefined, "ANTHROPIC_API_KEY"]);
   });
 

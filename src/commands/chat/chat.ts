@@ -176,7 +176,7 @@ export class Chat {
   private async save(name: string): Promise<string> {
     const { stretch, loaded, settings, earlier } = this;
     if (!stretch?.questions.length)
-      throw new UserError({ what: "There is no fresh reply to save.", next: "Say something first." });
+      throw new UserError({ what: "There is no new reply to save.", next: "Say something first." });
     const chat = {
       agent: settings.agent,
       model: settings.model,

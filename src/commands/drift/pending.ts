@@ -130,7 +130,10 @@ export class PendingChanges {
       throw refusal("its case has changed since the drift run");
     const file = parseSnapshot(change.snapshot, join(this.folder, path));
     if (await this.breaksPlainReplay(change, file.calls))
-      throw refusal("it lacks calls that a plain run needs", "Run llmtest drift without --judge, or reject it.");
+      throw refusal(
+        "its new reply lacks the usual judge's verdict",
+        "Run llmtest drift without --judge, or reject it.",
+      );
     await this.handOver(change);
     const { snapshotHash } = this.read(path) ?? change;
     const replace = (_stored: unknown, text: string | undefined): SnapshotFile => {

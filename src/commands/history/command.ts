@@ -10,13 +10,31 @@ import { type Trend, trendsOf } from "./trends.js";
 
 const MARKS: Record<string, string> = { passed: "✓", failed: "✗", errored: "!" };
 
-function runRow({ at, passed, failed, errored, skipped, liveCalls, costUsd }: PastRun): string[] {
+const few = (names: string[]): string =>
+  `${names.slice(0, 2).join(", ") || "-"}${names.length > 2 ? ` +${names.length - 2}` : ""}`;
+
+function runRow({
+  at,
+  passed,
+  failed,
+  errored,
+  skipped,
+  liveCalls,
+  costUsd,
+  suites,
+  models,
+  commit,
+}: PastRun): string[] {
   const decided = passed + failed + errored;
-  const counts = [passed, failed, errored, skipped].map(String);
+  const others = Object.entries({ errored, skipped }).flatMap(([status, count]) =>
+    count > 0 ? `${count} ${status}` : [],
+  );
   return [
     at.slice(0, 16).replace("T", " "),
-    decided ? percent(passed / decided) : "-",
-    ...counts,
+    commit ?? "-",
+    few(suites),
+    few(models),
+    [decided ? `${passed}/${decided} (${percent(passed / decided)})` : "0", ...others].join(", "),
     dollars(liveCalls ? (costUsd ?? null) : 0),
   ];
 }
@@ -50,7 +68,7 @@ export async function history(
   else if (runs.length === 0) print(["No runs yet."]);
   else if (part !== undefined) print(trends);
   else {
-    const headings = ["When (UTC)", "Pass rate", "Passed", "Failed", "Errored", "Skipped", "Spent"];
+    const headings = ["When (UTC)", "Commit", "Suites", "Models", "Passed", "Spent"];
     print([...table(headings, runs.map(runRow), style), "", ...(cases.length > 0 ? trends : [" No flaky cases."])]);
   }
   return 0;

@@ -6,7 +6,7 @@ import { at, listJsonFiles, readIfPresent, stateFolder } from "../../core/files.
 import { asList, asNumber, asObject, asText, type JsonObject, parseJson } from "../../core/json.js";
 import { count, list, number, type Parsed, struct, text } from "../../formats/shape.js";
 import { loadSqlite, type Sqlite } from "../../formats/sqlite.js";
-import { journalFolder } from "../../report/journal-files.js";
+import { commitOfNote, journalFolder } from "../../report/journal-files.js";
 
 const MOST_RUNS = 500;
 const MOST_RESULTS = 500_000;
@@ -23,7 +23,17 @@ const VERSION = UPGRADES.length;
 
 const runsShape = list(
   struct(
-    { at: text, passed: count, failed: count, errored: count, skipped: count, liveCalls: count },
+    {
+      at: text,
+      passed: count,
+      failed: count,
+      errored: count,
+      skipped: count,
+      liveCalls: count,
+      note: text,
+      suites: text,
+      models: text,
+    },
     { costUsd: number() },
   ),
 );
@@ -33,7 +43,11 @@ const resultsShape = list(
     { costUsd: number(), variant: text },
   ),
 );
-export type PastRun = Parsed<typeof runsShape>[number];
+export type PastRun = Omit<Parsed<typeof runsShape>[number], "note" | "suites" | "models"> & {
+  suites: string[];
+  models: string[];
+  commit?: string;
+};
 export type PastResult = Parsed<typeof resultsShape>[number];
 
 function open(sqlite: Sqlite, file: string): Database {
@@ -120,8 +134,21 @@ export class History {
 
   /** The latest runs, oldest first. */
   runs(limit: number): PastRun[] {
-    const query = "SELECT at, passed, failed, errored, skipped, liveCalls, costUsd FROM runs ORDER BY at DESC LIMIT ?";
-    return runsShape.parse(this.database.prepare(query).all(limit)).reverse();
+    const query = `
+      SELECT at, passed, failed, errored, skipped, liveCalls, costUsd, note,
+        (SELECT json_group_array(DISTINCT suite) FROM results WHERE run = id) AS suites,
+        (SELECT json_group_array(DISTINCT model) FROM results WHERE run = id) AS models
+      FROM runs ORDER BY at DESC LIMIT ?`;
+    const names = (json: string): string[] => asList(parseJson(json)).map(asText).sort();
+    return runsShape
+      .parse(this.database.prepare(query).all(limit))
+      .map(({ note, suites, models, ...run }) => ({
+        ...run,
+        suites: names(suites),
+        models: names(models),
+        commit: commitOfNote(note),
+      }))
+      .reverse();
   }
 
   /** The results in the latest runs, oldest first, of the cases whose suite, name and variant hold `part`. */

@@ -103,7 +103,9 @@ function totalLines(cases: Listed[]): string[] {
     const { length } = cases.filter((item) => item.recording === recording);
     return length > 0 ? [`${length} ${WORDS[recording]}`] : [];
   });
-  const advice = cases.every(({ recorded }) => recorded) ? [] : ["llmtest show <name> says what a case lacks."];
+  const advice = cases.every(({ recorded }) => recorded)
+    ? []
+    : ["llmtest show <name> says what a case still has to record."];
   return [`${plural(cases.length, "case")}: ${counts.join(", ")}.`, ...advice];
 }
 

@@ -71,9 +71,9 @@ function refuseUnmergedSources(git: Git, root: string, conflicts: Conflicts): vo
     // A file may be about merge markers. Then only staging it says that it is settled.
     if (git.texts(blobs).some(hasMarkers) && !listConflicts(git, "--unmerged").has(path)) continue;
     throw new UserError({
-      what: "This file still holds merge markers, and the merged prompts decide which calls are kept.",
+      what: "This file still has merge markers, and the merged prompts decide which calls are kept.",
       where: at(join(root, path), marker),
-      next: `Settle the conflicts outside ${CACHE_FOLDER}/ first, then run llmtest resolve again.`,
+      next: `Fix the conflicts outside ${CACHE_FOLDER}/ first, then run llmtest resolve again.`,
     });
   }
 }

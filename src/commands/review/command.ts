@@ -4,6 +4,7 @@ import { loadScreen } from "../../report/terminal/load-screens.js";
 import { type PendingChange, PendingChanges } from "../drift/pending.js";
 import type { ProjectFlags } from "../flags.js";
 import { openProject, outputStyle, print, warn } from "../setup.js";
+import { Decisions, regressionsFirst } from "./decisions.js";
 import { pendingTitle, reviewLines } from "./lines.js";
 
 interface ReviewFlags extends ProjectFlags {
@@ -12,25 +13,31 @@ interface ReviewFlags extends ProjectFlags {
   reject?: boolean;
 }
 
-async function decideAll(changes: PendingChange[], pending: PendingChanges, accepts: boolean): Promise<number> {
-  let refused = 0;
+/** Gives the changes that were settled. The others are refused with a warning, and stay pending. */
+async function settle(changes: PendingChange[], pending: PendingChanges, accepts: boolean): Promise<PendingChange[]> {
+  const settled: PendingChange[] = [];
   for (const change of changes) {
     try {
       if (accepts) await pending.accept(change);
       else pending.reject(change);
-      print([`${accepts ? "Accepted" : "Rejected"} ${pendingTitle(change)}`]);
+      settled.push(change);
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
       warn(error.message);
-      refused++;
     }
   }
-  return refused > 0 ? 1 : 0;
+  return settled;
+}
+
+async function decideAll(changes: PendingChange[], pending: PendingChanges, accepts: boolean): Promise<number> {
+  const settled = await settle(changes, pending, accepts);
+  for (const change of settled) print([`${accepts ? "Accepted" : "Rejected"} ${pendingTitle(change)}`]);
+  return settled.length < changes.length ? 1 : 0;
 }
 
 export async function review(flags: ReviewFlags): Promise<number> {
   const pending = new PendingChanges(await openProject(flags));
-  const all = pending.list();
+  const all = regressionsFirst(pending.list());
   const changes = all.filter(({ suite, name, variantName }) =>
     `${suite} ${runLabel(name, variantName)}`.toLowerCase().includes(flags.name?.toLowerCase() ?? ""),
   );
@@ -40,11 +47,10 @@ export async function review(flags: ReviewFlags): Promise<number> {
   if (changes.length === 0) print(["Nothing is pending. llmtest drift asks the live model again."]);
   else if (flags.accept || flags.reject) return decideAll(changes, pending, flags.accept === true);
   else if (process.stdin.isTTY && process.stdout.isTTY) {
-    const { accepted, rejected } = await (await loadScreen<typeof import("./screen.js")>()).showReview(
-      changes,
-      pending,
-      style,
-    );
+    const decisions = new Decisions(changes);
+    await (await loadScreen<typeof import("./screen.js")>()).showReview(decisions, pending, style);
+    const { length: accepted } = await settle(decisions.chosen("accept"), pending, true);
+    const { length: rejected } = await settle(decisions.chosen("reject"), pending, false);
     print([`${accepted} accepted, ${rejected} rejected, ${changes.length - accepted - rejected} still pending.`]);
   } else {
     for (const change of changes) print([...reviewLines(change, pending.differenceOf(change), style), ""]);

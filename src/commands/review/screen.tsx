@@ -1,85 +1,67 @@
 import { Box, render, Text, useApp, useInput, useStdout } from "ink";
-import { type ReactElement, useMemo, useRef, useState } from "react";
-import { messageOf } from "../../core/errors.js";
+import { type ReactElement, useMemo, useState } from "react";
+import { plural } from "../../core/text.js";
 import type { Style } from "../../report/terminal/style.js";
-import { safe } from "../../report/words.js";
-import type { PendingChange, PendingChanges } from "../drift/pending.js";
+import type { PendingChanges } from "../drift/pending.js";
+import type { Decision, Decisions } from "./decisions.js";
 import { reviewLines } from "./lines.js";
 
-export type Decisions = Record<"accepted" | "rejected", number>;
-
 interface Props {
-  changes: PendingChange[];
   pending: PendingChanges;
   style: Style;
   decisions: Decisions;
 }
 
 const CHROME_ROWS = 7;
+const DECISION_KEYS: Record<string, Decision> = { a: "accept", r: "reject", s: "skip" };
 
-function Review({ changes, pending, style, decisions }: Props): ReactElement | null {
+function Review({ pending, style, decisions }: Props): ReactElement {
   const { exit } = useApp();
   const { stdout } = useStdout();
-  const [{ index, top, problem }, setView] = useState({ index: 0, top: 0, problem: "" });
-  const isBusy = useRef(false);
-  const change = changes[index];
+  const [{ top }, setView] = useState({ top: 0 });
+  const { changes, undecided, rewordings, canUndo } = decisions;
+  const [change] = undecided;
   const lines = useMemo(
     () => (change ? reviewLines(change, pending.differenceOf(change), style) : []),
     [change, pending, style],
   );
   const height = Math.max(5, (stdout.rows || 24) - CHROME_ROWS);
 
-  async function decide(key: string, current: PendingChange): Promise<void> {
-    try {
-      if (key === "a") await pending.accept(current);
-      if (key === "r") pending.reject(current);
-      if (key !== "s") decisions[key === "a" ? "accepted" : "rejected"]++;
-      setView({ index: index + 1, top: 0, problem: "" });
-      if (index + 1 >= changes.length) exit();
-    } catch (error) {
-      setView({ index, top, problem: messageOf(error) });
-    }
-  }
-
   useInput((input, key) => {
-    const step =
-      key.downArrow || input === "j"
-        ? 1
-        : key.upArrow || input === "k"
-          ? -1
-          : key.pageDown || input === " "
-            ? height
-            : key.pageUp
-              ? -height
-              : 0;
-    if (step !== 0) setView({ index, problem, top: Math.max(0, Math.min(lines.length - height, top + step)) });
-    else if (input === "q" || key.escape) exit();
-    else if (change && /^[ars]$/.test(input) && !isBusy.current) {
-      // A second press while the first is being saved must not decide a change that nobody has seen.
-      isBusy.current = true;
-      decide(input, change).finally(() => {
-        isBusy.current = false;
-      });
-    }
+    const direction = key.downArrow || input === "j" ? 1 : key.upArrow || input === "k" ? -1 : 0;
+    const step = direction || (key.pageDown || input === " " ? height : key.pageUp ? -height : 0);
+    const decision = Object.hasOwn(DECISION_KEYS, input) ? DECISION_KEYS[input] : undefined;
+    if (input === "q" || key.escape || (key.return && change === undefined)) exit();
+    else if (input === "u") decisions.undo();
+    else if (input === "w") decisions.decide(decisions.rewordings, "accept");
+    // A second press before the next change is drawn must not decide a change that nobody has seen.
+    else if (decision && change && change === decisions.undecided[0]) decisions.decide([change], decision);
+    else if (step === 0) return;
+    setView({ top: step && Math.max(0, Math.min(lines.length - height, top + step)) });
   });
 
-  if (change === undefined) return null;
   const { chalk } = style;
   const hidden = lines.length - top - height;
-  const keys = ["accept", "reject", "skip", "quit"].map((word) => `${chalk.bold.cyan(word[0])} ${word}`).join("   ");
+  const offered: [string, string | false][] = [
+    ...Object.entries(change ? DECISION_KEYS : {}),
+    ["w", rewordings.length > 0 && `accept ${plural(rewordings.length, "rewording")}`],
+    ["u", canUndo && "undo"],
+    ["q", "save and quit"],
+  ];
+  const keys = offered.flatMap(([letter, label]) => (label ? `${chalk.bold.cyan(letter)} ${label}` : [])).join("  ");
+  const place = change
+    ? `${changes.length - undecided.length + 1} of ${changes.length}`
+    : `Done: ${decisions.chosen("accept").length} to accept, ${decisions.chosen("reject").length} to reject.`;
   return (
     <Box flexDirection="column">
-      <Text>{`${chalk.cyan.inverse.bold(" review ")} ${index + 1} of ${changes.length}\n`}</Text>
-      <Text>{lines.slice(top, top + height).join("\n")}</Text>
-      <Text>{chalk.dim(hidden > 0 ? `   ↓ ${hidden} more lines` : " ")}</Text>
-      {problem !== "" && <Text>{chalk.red(safe(problem))}</Text>}
-      <Text>{` ${keys}${lines.length > height ? chalk.dim("   ↑↓ scroll") : ""}`}</Text>
+      <Text>{`${chalk.cyan.inverse.bold(" review ")} ${place}\n`}</Text>
+      {change && <Text>{lines.slice(top, top + height).join("\n")}</Text>}
+      {change && <Text>{chalk.dim(hidden > 0 ? `   ↓ ${hidden} more lines (scroll with ↑↓)` : " ")}</Text>}
+      <Text>{` ${keys}`}</Text>
     </Box>
   );
 }
 
-export async function showReview(changes: PendingChange[], pending: PendingChanges, style: Style): Promise<Decisions> {
-  const decisions = { accepted: 0, rejected: 0 };
-  await render(<Review changes={changes} pending={pending} style={style} decisions={decisions} />).waitUntilExit();
-  return decisions;
+export async function showReview(decisions: Decisions, pending: PendingChanges, style: Style): Promise<void> {
+  await render(<Review pending={pending} style={style} decisions={decisions} />).waitUntilExit();
 }

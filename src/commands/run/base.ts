@@ -26,6 +26,7 @@ import { caseId } from "../../suites/selection.js";
 import type { TestCase } from "../../suites/test-case.js";
 import { changeBetween } from "../change.js";
 import { Git } from "../git.js";
+import { testChangesSince } from "./earlier-suites.js";
 import { answersQuestion, QuestionIndex, questionOf } from "./same-question.js";
 
 /** A check that failed decides a sample, even if another has no verdict, unless the score does. */
@@ -52,6 +53,7 @@ function kindOf({ before, after, change }: Side, result: CaseResult): SinceBase[
 /** The snapshots as they were at a git ref. */
 export class Base {
   private readonly git: Git;
+  private readonly commit: string;
   private readonly parts: SharedReader;
   private readonly totals = new BaseTotals();
   /** Each file's blob, by its path in the cache folder. */
@@ -80,6 +82,7 @@ export class Base {
       .toString()
       .trim();
     this.git = git;
+    this.commit = commit;
     this.parts = git.sharedAt([commit], runner.cache.shared.read);
     for (const entry of git.entries(["ls-tree", "-r", "-z", commit, "--", CACHE_FOLDER])) {
       const [, blob, path] = /^\d+ blob (\w+)\t[^/]+\/([^_].*)$/s.exec(entry) ?? [];
@@ -206,11 +209,13 @@ export class Base {
     this.totals.add(result);
   }
 
-  summary(): BaseStanding {
+  async summary(): Promise<BaseStanding> {
     const gone = [...this.gone.values()].flat().filter((file) => !this.paired.has(file) && this.isGone(file.path));
     const removed = [
       ...new Set(gone.map(({ identity }) => `${identity.suite} › ${runLabel(identity.name, identity.variant)}`)),
     ];
-    return this.totals.standing({ ref: this.ref, removed });
+    const { project, selection } = this.runner;
+    const testChanges = await testChangesSince(project, selection, this.git, this.commit);
+    return this.totals.standing({ ref: this.ref, removed, testChanges });
   }
 }

@@ -18,7 +18,7 @@ export function policyFor(verb: Verb, { mode: asked, force }: RunFlags, { env, c
   if (asked === "replay" && (force || verb === "record")) {
     throw new UserError({
       what: `--mode replay forbids the calls that ${force ? "--force" : "record"} is for.`,
-      next: "Leave one of them out.",
+      next: "Remove --mode replay to record.",
     });
   }
   const mode = force ? "live" : chooseMode(asked, env, config.ci?.mode);
@@ -56,7 +56,9 @@ export async function runAndReport(
 async function mentionBatches({ root }: Project): Promise<void> {
   const { Ledger } = await import("../../targets/model/batch/ledger.js");
   if (!new Ledger(root).isEmpty)
-    warn("Some of what is due may be paid for already: .llmtest/batches/ notes a batch. record --batch collects it.");
+    warn(
+      "A batch that was sent earlier may hold replies that you have paid for. Run llmtest record --batch to collect them.",
+    );
 }
 
 /** An earlier run's report would otherwise pass for this run's, as when CI merges the shards' files. */

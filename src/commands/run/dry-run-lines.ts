@@ -10,8 +10,9 @@ const MOST_REASONS = 20;
 export const NOTHING_DONE = "This was a dry run: nothing was called, checked or written.";
 
 export function dueSentence({ answers, verdicts, costUsd }: DryRunTotals): string {
-  const cost = costUsd === null ? "unknown (no price, or no recorded usage to go by)" : dollars(costUsd);
-  return `${plural(answers, "answer")} and ${plural(verdicts, "verdict")} are due. Likely cost: ${cost}.`;
+  const cost =
+    costUsd === null ? "unknown (the model has no price, or nothing is recorded to estimate from)" : dollars(costUsd);
+  return `Recording needs ${answers} ${answers === 1 ? "reply" : "replies"} and ${plural(verdicts, "verdict")}. Likely cost: ${cost}.`;
 }
 
 export function dryRunLines({ dryRun, cases, others }: DueCalls, style: Style): string[] {
@@ -32,7 +33,9 @@ export function dryRunLines({ dryRun, cases, others }: DueCalls, style: Style): 
     ...reasons,
     ...(problems.unlisted > 0 ? [` And ${plural(problems.unlisted, "other reason")}.`, ""] : []),
     chalk.bold(` ${dueSentence(dryRun)}`),
-    ...(others > 0 ? [` Also due, and not in the cost: ${plural(others, "call")} for tools or embeddings.`] : []),
+    ...(others > 0
+      ? [` Recording also needs ${plural(others, "call")} for tools or embeddings, which the cost leaves out.`]
+      : []),
     chalk.yellow.bold(` ${NOTHING_DONE}`),
     "",
   ];

@@ -107,7 +107,7 @@ export async function dryRun(project: Project, selection: Selection, settings: D
       if (stopped) total.costUsd = null;
       const reasons = [
         ...reasonsOf(due),
-        ...(stopped ? [`It cannot be counted to its end: ${stopped.message}`] : []),
+        ...(stopped ? [`The rest of its calls cannot be counted: ${stopped.message}`] : []),
       ].map((reason) => project.masker.text(reason));
       const message = ["Not run: this is a dry run.", ...reasons].join("\n");
       cases.push({ result: notRun(project, testCase, message), reasons });

@@ -119,7 +119,7 @@ export function compileSchema(schema: JsonObject | boolean, settings: ValidatorS
     if (!(error instanceof MissingRefError)) {
       throw new UserError({
         what: `Invalid schema: ${messageOf(error)}.`,
-        next: "Mend it as JSON Schema 2020-12 or draft-07.",
+        next: "Write the schema as JSON Schema 2020-12 or draft-07.",
       });
     }
     const next = "llmtest downloads no schemas. Save it beside this one, and refer to it by a relative path.";

@@ -8,7 +8,7 @@ import { filled, headingIndex, headingText, indexColumnOf, isTotal, isUnits, typ
 import { columnKey, type Row, readTableText, type Table, type TableOptions } from "./table.js";
 
 const SEPARATORS: Record<string, string> = { ",": "a comma", ";": "a semicolon", "\t": "a tab", "|": "a bar" };
-const RECALCULATE = "Mend the formula or type its value, and save the workbook in a spreadsheet program.";
+const RECALCULATE = "Fix the formula or type its value, and save the workbook in a spreadsheet program.";
 
 async function readSheet(file: string, extension: string, options: TableOptions): Promise<Sheet> {
   if (extension !== ".xlsx") {

@@ -86,7 +86,7 @@ function offsetOf(root: Position, path: Path): number {
 }
 
 function adviceFor({ code, message }: YAMLError, source: string): string {
-  if (/^<{7} /m.test(source)) return "The file holds merge markers: resolve the conflict.";
+  if (/^<{7} /m.test(source)) return "The file has merge markers: resolve the conflict.";
   if (code === "TAB_AS_INDENT") return "Indent with spaces.";
   if (/closing .quote/.test(message))
     return "Close the quote. If the text goes on over several lines, indent those further than its key.";

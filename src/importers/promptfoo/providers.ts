@@ -106,7 +106,7 @@ export class Providers {
     const given = this.project.clients.find(name)?.settings.apiKeyEnv;
     if (given !== wanted)
       this.source.notes.add(
-        `Your client ${name} is used as it stands. It sends ${given ?? "no key"}, where this config calls for ${wanted ?? "no key"}: check its apiKeyEnv.`,
+        `Your client ${name} is left unchanged. It sends ${given ?? "no key"}, where this config calls for ${wanted ?? "no key"}: check its apiKeyEnv.`,
       );
   }
 

@@ -179,6 +179,6 @@ export function filesMatching(folder: string, globs: string[], owner: string): s
       const kept = found.filter((file) => !/[\\/]__pycache__[\\/]/.test(file) && !isIgnored(file));
       if (found.length > 0) return kept.length > 0 ? kept : found;
       const what = `"${glob}", in the sources of ${owner}, matches no file.`;
-      throw new UserError({ what, next: "Write it relative to the file that it stands in." });
+      throw new UserError({ what, next: "Write the path relative to the file that lists it." });
     });
 }

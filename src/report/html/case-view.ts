@@ -32,16 +32,15 @@ function changeItems({ prompt, reply, verdicts }: NonNullable<PageCase["change"]
 }
 
 function figuresOf({ file, line, model, usage, finish, costUsd, latencyMs, tags, samples }: PageCase): string {
-  const chances = (values: number[]): string => values.map((value) => `${Math.round(value * 100)}%`).join(" ");
   return [
     `${file}:${line}`,
     model,
     usage.outputTokens !== null && `${usage.inputTokens} tokens in, ${usage.outputTokens} out`,
     finish && finish !== "stop" && `finish: ${finish}`,
-    costUsd !== null && `$${costUsd}`,
+    costUsd !== null && `$${Number(costUsd.toPrecision(2))}`,
     latencyMs !== null && `${Math.round(latencyMs)} ms`,
     tags.length > 0 && `tags: ${tags.join(", ")}`,
-    samples && `pass@k ${chances(samples.passAtK)}; pass^k ${chances(samples.passAllK)}`,
+    samples && `${samples.passed} of ${samples.total} samples passed`,
   ]
     .filter(Boolean)
     .join("  ·  ");

@@ -2,7 +2,7 @@
 
 import { clip } from "../../core/text.js";
 import type { CaseResult, RunOutcome } from "../../scoring/results.js";
-import type { Problems } from "../problems.js";
+import { briefly, type Problems } from "../problems.js";
 import { comparisonTables, measureTables } from "../standings.js";
 import { Triage } from "../triage.js";
 import { caseTitle, excuseOf, reasonsOf, safeLine } from "../words.js";
@@ -53,7 +53,11 @@ export class Findings {
       const reason = clip(reasonsOf(result).join("\n").split("\n")[0] ?? "", 300);
       return [
         ` ${excusedMark(style)} ${safeLine(caseTitle(result))} ${style.chalk.dim(`${safeLine(result.file)}:${result.line}`)}`,
-        ...prefixed([...(result.knownFailure ? [excuseOf(result)] : []), reason].join("\n"), "   ", style),
+        ...prefixed(
+          [...(result.knownFailure ? [excuseOf(result)] : []), ...briefly(result), reason].join("\n"),
+          "   ",
+          style,
+        ),
       ];
     });
     const more = unshownExcused > 0 ? [` and ${unshownExcused} more. llmtest report shows them all.`] : [];

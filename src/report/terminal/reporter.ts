@@ -1,7 +1,7 @@
 import type { Status } from "../../checks/check.js";
 import { plural } from "../../core/text.js";
 import { isNothingChecked, NOTHING_CHECKED } from "../../scoring/outcome.js";
-import type { CaseResult, Reporter, RunOutcome, Summary } from "../../scoring/results.js";
+import type { CaseResult, LiveCalls, Reporter, RunOutcome, Summary } from "../../scoring/results.js";
 import type { Sink } from "../sink.js";
 import { caseLabel, countOf, isExcused, isProblem, remarksOf, safeLine, summaryFacts } from "../words.js";
 import type { Findings } from "./findings.js";
@@ -25,6 +25,11 @@ export function countsText(counts: Counts, style: Style): string {
 
 export function summaryLines(summary: Summary, durationMs: number | null, style: Style): string[] {
   return summaryFacts(summary, durationMs).map(([label, text]) => `${style.chalk.dim(label.padStart(7))}  ${text}`);
+}
+
+function callsNotice({ of, isForced }: LiveCalls): string {
+  const what = of === "verdicts" ? "judge's verdict" : "request";
+  return `${isForced ? `Every ${what} is` : `Any unrecorded ${what} is`} a live call, which may cost money.`;
 }
 
 /** The report for people. On a terminal it has colours and wraps; elsewhere it is `plain`. */
@@ -119,7 +124,7 @@ export function textReporter(sink: Sink, style: Style): Reporter {
       total = event.total;
       print([
         "",
-        `${chalk.cyan.inverse.bold(" llmtest ")} ${plural(total, "case")}${event.mode === "report" ? "" : chalk.dim(`, mode ${event.mode}`)}`,
+        `${chalk.cyan.inverse.bold(" llmtest ")} ${plural(total, "case")}${event.mode === "report" ? "" : chalk.dim(`, mode ${event.mode}`)}${event.calls ? `${chalk.dim(".")} ${callsNotice(event.calls)}` : ""}`,
         "",
       ]);
       held = [];

@@ -97,7 +97,7 @@ function checkOf(item: Found, judge: (sentence: string) => Written, isForbidden:
   const kind = type.replace(NEGATION, "");
   if (!JUDGED.test(type) && !PATTERN.test(kind) && !PHRASE.test(kind))
     throw place.error(
-      `llmtest cannot honour an assertion of the type "${stated}".`,
+      `llmtest cannot check an assertion of the type "${stated}".`,
       'Remove "type" to have its text judged, or use contains, not_contains, contains_pattern or not_contains_pattern.',
     );
   fields.all(...LABELS);
@@ -105,7 +105,7 @@ function checkOf(item: Found, judge: (sentence: string) => Written, isForbidden:
   // A sentence speaks for itself. In a plain check, any other key may change the meaning.
   const aim = unread.find((key) => !JUDGED.test(type) || QUALIFIER.test(key));
   if (aim !== undefined)
-    throw place.at(aim).error(`llmtest cannot honour "${aim}" in an assertion.`, "Say it in the assertion's text.");
+    throw place.at(aim).error(`llmtest does not support "${aim}" in an assertion.`, "Say it in the assertion's text.");
   notes.unused(unread);
   const operand = pattern ?? phrase;
   if (JUDGED.test(type)) {

@@ -102,8 +102,8 @@ export class Fields {
     throw this.place
       .at(weighty)
       .error(
-        `llmtest cannot honour "${weighty}".`,
-        'Say it as a sentence under "assertions", remove it, or name it under evals.ignoreKeys in the config.',
+        `llmtest does not support "${weighty}".`,
+        'Write it as a sentence under "assertions", remove it, or list it under evals.ignoreKeys in the config.',
       );
   }
 }

@@ -54,7 +54,7 @@ export class Scope {
     const name = /^undefined variable: (.+?), line/.exec(messageOf(error))?.[1];
     if (name === undefined) {
       const forCase = this.usedBy.file === this.suite.file ? "" : ` The case is at ${this.usedBy.where}.`;
-      const next = "Mend it, or put {% raw %} and {% endraw %} around text that is meant as it stands.";
+      const next = "Fix the template, or put {% raw %} and {% endraw %} around text that is no template.";
       return place.error(`The template failed: ${messageOf(error)}.${forCase}`, next);
     }
     const known = Object.keys(this.vars);

@@ -85,12 +85,12 @@ export function applicationConnection(
     if (uses.includes("messages") || !memory.hasReplies) return;
     if (messages.at(-1)?.role === "tool")
       throw new UserError({
-        what: `The client "${client.name}" cannot send a tool's result, so the application would hear the same turn again.`,
+        what: `The client "${client.name}" cannot send a tool's result, so the application would get the same turn again.`,
         next: "Add {{messages}} to the client's body.",
       });
     if (!uses.includes("prompt") && (uses.includes("conversationId") || memory.hasCookies))
       throw new UserError({
-        what: `The client "${client.name}" cannot send a second message, so its session would hear the first again.`,
+        what: `The client "${client.name}" cannot send a second message, so its session would get the first again.`,
         next: "Add {{prompt}} to the client's body.",
       });
   }
@@ -98,7 +98,8 @@ export function applicationConnection(
   function notAgain(error: unknown): unknown {
     if (!(error instanceof ProviderError)) return error;
     const isUnheard = error.status === 429 || error.status === 503 || /ECONNREFUSED/.test(error.vendorMessage);
-    const advice = "The turn is not sent again, since its session may have heard it. Record again to start over.";
+    const advice =
+      "The turn is not sent again, since the application may have received it. Record again to start over.";
     return isUnheard || !error.failure.retryable
       ? error
       : new ProviderError({ ...error.failure, retryable: false, advice });
@@ -175,7 +176,7 @@ export function applicationConnection(
             request.messages.some(({ role }) => role === "assistant")
           )
             context.warn(
-              `The application behind "${client.name}" sets cookies, and has not heard this conversation's earlier turns. If it keeps a session by cookie, add {{conversationId}} to the client's headers or body: each turn is then asked again.`,
+              `The application behind "${client.name}" sets cookies, and has not received this conversation's earlier turns. If it keeps a session by cookie, add {{conversationId}} to the client's headers or body: each turn is then asked again.`,
             );
           memory.keepCookies(cookies);
           memory.hasReplies = true;

@@ -35,7 +35,7 @@ const PLACEHOLDER =
   /^\s*(n\/?a|n\.a\.|<na>|nan|null|none|nil|tbd|\\N|\?|\p{Sc}?\s*[-\u2013\u2014]+|#(n\/a|nv|div\/0!|value!|ref!|num!|name\?))?\s*$/iu;
 const PLAIN_NUMBER = /^-?(0|[1-9]\d{0,14})(\.\d+)?$/;
 const LONG_NUMBER = /^-?\d{16,}$/;
-const STATE_TYPE = "Mend the cell, or give the field the type string in the collection's schema.";
+const STATE_TYPE = "Fix the cell, or give the field the type string in the collection's schema.";
 
 /** Where cells such as 1,234 leave it open, the other columns decide, or else the separator: semicolons go with decimal commas. */
 function decimalMark(texts: Text[], marks: DecimalMark[], { name, separator, tableMark, warn }: Column): DecimalMark {

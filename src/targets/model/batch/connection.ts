@@ -42,7 +42,10 @@ export class BatchConnection extends HttpConnection {
       const result = await queue.enqueue(route, about.asked, body);
       if ("unanswered" in result) {
         const vendorMessage = `The batch did not answer this request: ${result.unanswered}`;
-        throw new ProviderError({ vendorMessage, advice: "It is still due. Record again, with or without --batch." });
+        throw new ProviderError({
+          vendorMessage,
+          advice: "The request is still unrecorded. Record again, with or without --batch.",
+        });
       }
       if (result.status < 300) onPiece(result.text);
       return { ...result, headers: {} };

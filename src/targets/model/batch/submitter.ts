@@ -129,7 +129,7 @@ export class BatchSubmitter {
       throw this.trouble(
         `The batch for ${this.label} was not accepted.`,
         error,
-        "Mend that, or record without --batch.",
+        "Fix the cause, or record without --batch.",
       );
     }
     ledger.write(entry);
