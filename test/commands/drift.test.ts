@@ -71,15 +71,20 @@ test("--compare judges new against recorded in both orders", async () => {
   expect(box.snapshots()).toEqual(recorded);
 });
 
-test.skipIf(!hasTmux)("review decides each change with one key", async () => {
+test.skipIf(!hasTmux)("review starts with regressions, decides with one key, and undoes", async () => {
   const { box } = await drifted();
   await box.cli("drift");
   const screen = terminal(box, "review");
-  expect(await screen.sees("1 of 3")).toMatch(/fixed +a › fixed[\s\S]*judge +failed → passed/);
+  expect(await screen.sees("1 of 3")).toMatch(/regressed +a › regressed[\s\S]*judge +passed → failed/);
   for (const [key, next] of [
     ["a", "2 of 3"],
-    ["r", "3 of 3"],
-    ["s", "1 accepted, 1 rejected, 1 still pending"],
+    ["u", "1 of 3"],
+    ["r", "2 of 3"],
+    ["w", "3 of 3"],
+    ["u", "w accept 1 rewording"],
+    ["a", "3 of 3"],
+    ["s", "Done: 1 to accept, 1 to reject."],
+    ["q", "1 accepted, 1 rejected, 1 still pending"],
   ]) {
     screen.press(key);
     await screen.sees(next);
