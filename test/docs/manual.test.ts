@@ -6,11 +6,13 @@ import { buildProgram } from "../../src/commands/program.js";
 import { formatSchema } from "../../src/suites/settings.js";
 import { KEY, provider, REPO, verdict } from "../support/project.js";
 import { hasPython, TEST_PYTHON } from "../support/python.js";
+import { keysPage } from "./keys-page.js";
 import { blocksOf, read, readersProject } from "./session.js";
 
 const PAGES = readdirSync(join(REPO, "docs"), { recursive: true })
   .filter((name) => name.endsWith(".md"))
   .map((name) => `docs/${name}`);
+const KEYS_PAGE = "docs/reference/keys.md";
 const REFERENCE = PAGES.filter((page) => !/tutorial|guides/.test(page));
 
 function script({ isJudge, system, question }) {
@@ -90,10 +92,19 @@ test("the command reference is what --help prints, with shared flags once, and e
   );
 });
 
-test("the manual names every check and key, its links lead somewhere, and the README lists every page", () => {
-  const manual = PAGES.map(read).join("\n");
+test("the page of keys is what the schemas say", async () => {
+  await expect(keysPage()).toMatchFileSnapshot(join(REPO, KEYS_PAGE));
+});
+
+test("the manual explains every check and key", () => {
+  const manual = PAGES.filter((page) => page !== KEYS_PAGE)
+    .map(read)
+    .join("\n");
   const keys = [CHECKS, formatSchema("config").properties, formatSchema("suite").properties].flatMap(Object.keys);
   expect(keys.filter((key) => !manual.includes(`\`${key}`))).toEqual([]);
+});
+
+test("the links of the manual lead somewhere", () => {
   for (const page of ["README.md", ...PAGES]) {
     for (const [, path, anchor] of read(page).matchAll(/\]\((?!https:)([^)#]*)#?([^)]*)\)/g)) {
       const target = path ? join(dirname(page), path) : page;
@@ -102,5 +113,11 @@ test("the manual names every check and key, its links lead somewhere, and the RE
         expect(read(target).toLowerCase().replaceAll(" ", "-"), `${page}: ${anchor}`).toContain(`#-${anchor}\n`);
     }
   }
-  expect(PAGES.filter((page) => !read("README.md").includes(`(${page})`))).toEqual([]);
+});
+
+test("the README or the index of the reference lists every page", () => {
+  const listed = ["README.md", "docs/reference/README.md"].flatMap((index) =>
+    [...read(index).matchAll(/\]\(([^)#]+)\)/g)].map(([, path]) => join(dirname(index), path)),
+  );
+  expect(PAGES.filter((page) => !listed.includes(page))).toEqual([]);
 });
