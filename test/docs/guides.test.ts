@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { parse } from "yaml";
 import { CONFIG, KEY, provider, REPO } from "../support/project.js";
 import { guideScript } from "./guide-replies.js";
-import { follow, readersProject } from "./session.js";
+import { follow, read, readersProject } from "./session.js";
 
 const GUIDES = readdirSync(join(REPO, "docs/guides"));
 const ADDITION = `# Add to ${CONFIG}\n`;
@@ -63,4 +63,15 @@ test.for(GUIDES)("the guide %s shows what its commands print", async (name) => {
     const added = parse(text);
     return { ...config, ...added, clients: { ...config.clients, ...added.clients } };
   });
+});
+
+test("each message that the troubleshooting guide quotes is one that the code writes", () => {
+  const code = readdirSync(join(REPO, "src"), { recursive: true, encoding: "utf8" })
+    .filter((name) => /\.tsx?$/.test(name))
+    .flatMap((name) => read(`src/${name}`).split("\n"))
+    .filter((line) => !/^\s*(\/\/|\/?\*)/.test(line));
+  const messages = [...read("docs/guides/troubleshooting.md").matchAll(/^### `(.+)`$/gm)].map(([, text]) => text);
+  const isWritten = (message) => code.some((line) => message.split("…").every((part) => line.includes(part.trim())));
+  expect(messages.length).toBeGreaterThan(10);
+  expect(messages.filter((message) => !isWritten(message))).toEqual([]);
 });
