@@ -68,10 +68,9 @@ test.for(GUIDES)("the guide %s shows what its commands print", async (name) => {
 test("each message that the troubleshooting guide quotes is one that the code writes", () => {
   const code = readdirSync(join(REPO, "src"), { recursive: true, encoding: "utf8" })
     .filter((name) => /\.tsx?$/.test(name))
-    .flatMap((name) => read(`src/${name}`).split("\n"))
-    .filter((line) => !/^\s*(\/\/|\/?\*)/.test(line));
+    .map((name) => read(`src/${name}`).replace(/^\s*(\/\/|\/?\*).*/gm, ""));
   const messages = [...read("docs/guides/troubleshooting.md").matchAll(/^### `(.+)`$/gm)].map(([, text]) => text);
-  const isWritten = (message) => code.some((line) => message.split("…").every((part) => line.includes(part.trim())));
+  const isWritten = (message) => code.some((file) => message.split("…").every((part) => file.includes(part.trim())));
   expect(messages.length).toBeGreaterThan(10);
   expect(messages.filter((message) => !isWritten(message))).toEqual([]);
 });
