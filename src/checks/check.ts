@@ -128,7 +128,7 @@ export const inFull = (value: unknown): string => quote(value, Number.POSITIVE_I
 
 export function resultOf(type: string, { pass, expected, detail, score }: Outcome): CheckResult {
   const message = pass
-    ? (detail ?? `As expected: ${expected}.`)
+    ? (detail ?? `The reply was expected ${expected}, and it passes.`)
     : `Expected the reply ${expected}.${detail ? `\n${detail}` : ""}`;
   return { type, status: pass ? "passed" : "failed", score: Number.isFinite(score) ? (score ?? null) : null, message };
 }

@@ -45,8 +45,8 @@ const not = checkKind(
       const { pass, expected, detail, score, isContradictory, isAbsence } = await check.test(subject);
       return {
         pass: !pass,
-        // A text that breaks a limit of length, or a pattern that fits no text at all, is really there.
-        isAbsence: !(isAbsence && ["length", "regex"].includes(check.type)),
+        // A text that breaks a limit of length is really there.
+        isAbsence: !(isAbsence && check.type === "length"),
         isContradictory,
         expected: `not ${expected}`,
         detail: pass ? detail : undefined,

@@ -81,7 +81,7 @@ export function withSelectionFlags(command: Command): Command {
   return withCallFlags(
     command
       .argument("[paths...]", "suite files, folders, suite names or skills")
-      .option("-t, --name <text>", "only cases whose name holds this")
+      .option("-t, --name <text>", "only cases whose name contains this")
       .option("--tag <tag>", "only cases with this tag (repeatable)", collect)
       .option("--variant <name>", "only this variant (repeatable)", collect)
       .option("--baseline", "also run without the skill, and say what it adds")

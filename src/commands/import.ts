@@ -27,7 +27,7 @@ export async function importConfig(file: string, flags: ProjectFlags & { variant
   const reasons = [...skipped].map(([reason, count]) => `  ${plural(count, "case")}: ${safeLine(reason)}`);
   print([
     ...written.map((path) => `wrote ${shownPath(path)}`),
-    ...(reasons.length > 0 ? ["", "Marked skip:", ...reasons] : []),
+    ...(reasons.length > 0 ? ["", "Marked skip, because llmtest cannot carry these over:", ...reasons] : []),
     ...(notes.length > 0 ? ["", "Differences:", ...notes.map((note) => `  ${safeLine(note)}`)] : []),
     "",
     ...(runnable > 0

@@ -9,7 +9,7 @@ export function checkText({ criterion, message }: CheckResult): string {
 
 /** The message of a `not` says "not" already, and a second one beside it would seem to undo the first. */
 export const checkName = ({ type, criterion }: CheckResult): string =>
-  type !== "not" ? type : criterion === undefined ? "check" : "judge";
+  type !== "not" ? type : criterion === undefined ? "forbidden" : "judge";
 
 export const checkFigures = ({ score, weight, metric }: CheckResult): string =>
   [

@@ -28,6 +28,14 @@ export interface Table {
 
 const nameOf = ({ variant, model }: Standing): string => variant ?? model;
 
+/** Seen from the skill's side, as the verdict above it is. */
+function skillCertainty({ difference }: Standing): string[] {
+  if (difference === undefined) return [];
+  const { value, low, high, cases, isClear } = difference;
+  const figures = `The skill changes the pass rate by ${points(-value)} points (95%: ${points(-high)} to ${points(-low)}) over ${plural(cases, "case")}.`;
+  return [isClear ? figures : `${figures} With these cases, that could be luck.`];
+}
+
 function comparisonSentence(standing: Standing): string[] {
   if (standing.difference === undefined) return [];
   const { value, low, high, baseline, cases, isClear } = standing.difference;
@@ -145,7 +153,7 @@ function skillVerdict({ cases, assertions, with: own, without }: SkillEffect): s
     ...extra("tokens", (count, isLess) => `used ${thousands(count)} ${isLess ? "fewer" : "more"} tokens`),
     ...extra("costUsd", (usd, isLess) => `cost ${dollars(usd)} ${isLess ? "less" : "more"}`),
   ];
-  const lead = gain === 0 ? "The skill added nothing" : gain > 0 ? "The skill did better" : "The skill did worse";
+  const lead = gain === 0 ? "The skill added nothing" : gain > 0 ? "The skill scored higher" : "The skill scored lower";
   return `${lead}: ${passed}.${costs.length > 0 ? ` The skill ${costs.join(" and ")}.` : ""}`;
 }
 
@@ -166,7 +174,7 @@ function skillTable(effect: SkillEffect, standings: Standing[]): Table {
     headings: ["Run", "Cases", "Assertions", "Tokens", "Cost"],
     rows: cases > 0 ? [row("with the skill", effect.with), row("without", effect.without)] : [],
     sentences: [
-      ...standings.flatMap(comparisonSentence),
+      ...standings.flatMap(skillCertainty),
       ...(undecided > 0 ? [`Left out: ${plural(undecided, "case")} with an error or a skip on either side.`] : []),
       ...assertionLines("These pass only without the skill", effect.passOnlyWithout),
       ...assertionLines("These pass without the skill too, and so prove nothing about it", effect.passEitherWay),

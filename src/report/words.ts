@@ -104,7 +104,7 @@ export function costLine({ liveCalls, costUsd, savedUsd, cacheSavedUsd }: Summar
     liveCalls === 0
       ? "nothing spent"
       : costUsd === null
-        ? "unknown (no price for a model)"
+        ? "unknown (add the model under prices: in the config)"
         : `${dollars(costUsd)} spent`;
   const cached =
     cacheSavedUsd &&

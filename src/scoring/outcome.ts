@@ -17,7 +17,7 @@ export function exitCodeOf(
 }
 
 export const NOTHING_CHECKED =
-  "Nothing was checked: every case was skipped. To make a missing snapshot fail in CI, set ci.mode to replay in the config.";
+  "Nothing was checked: every case was skipped. In CI, a missing snapshot fails the run if the config has ci.mode: replay.";
 
 export const isNothingChecked = ({ passed, failed, errored, skipped }: Summary): boolean =>
   skipped > 0 && passed + failed + errored === 0;

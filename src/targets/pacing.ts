@@ -61,6 +61,8 @@ function adviceFor({ failure }: ProviderError, client: Client, { advice }: Pacer
     return "Most servers want /v1 at the end of the endpoint.";
   const ofTarget = advice?.(failure);
   if (ofTarget) return ofTarget;
+  if (failure.status === 429)
+    return "Lower --concurrency, or set requestsPerMinute on the client. Then run again: what was recorded is kept.";
   if (failure.retryable) return "Check the endpoint and run again: what was recorded is kept.";
   return "Check the model's name, its options and the endpoint; --trace shows the request.";
 }

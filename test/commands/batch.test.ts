@@ -74,7 +74,7 @@ describe.each(["anthropic", "openai-chat", "openai-responses"])("%s", (api) => {
     const { code } = await stopWhen(box, "record --batch", () => vendor.batches[1]?.polls, signal);
     expect(code).toBe(signal === "SIGINT" ? 130 : null);
     expect(box.calls().map(({ kind }) => kind)).toEqual(["answer", "answer", "answer"]);
-    expect((await box.cli("record --dry-run")).stderr).toContain("record --batch collects it");
+    expect((await box.cli("record --dry-run")).stderr).toContain("record --batch to collect them");
     vendor.holds = () => false;
     expect((await box.json("record --batch")).summary).toMatchObject({ passed: 3, liveCalls: 9 });
     expect([vendor.sizes(), notesOf(box)]).toEqual([[3, 9], []]);

@@ -60,7 +60,7 @@ test("a pending change whose case or snapshot has changed is refused", async () 
   const { code, stdout, stderr } = await box.cli("review --accept");
   expect([code, stdout]).toEqual([1, "Accepted a › reworded\n"]);
   expect(stderr).toMatch(
-    /"fixed" is refused: its snapshot has changed[\s\S]*"regressed" is refused: its case has changed/,
+    /"regressed" is refused: its case has changed[\s\S]*"fixed" is refused: its snapshot has changed/,
   );
 });
 

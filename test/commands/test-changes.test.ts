@@ -18,9 +18,14 @@ async function committed(suite, files) {
 
 test("--base says how a red run was made green, in every report and after a merge of shards", async () => {
   const { box, changes } = await committed({ gate: { passRate: 0.9 }, cases: [one, two] });
-  const sentences = ['The checks changed in 1 case of a: "one".', "The pass rate gate of a was lowered from 90% to 40%."];
+  const sentences = [
+    'The checks changed in 1 case of a: "one".',
+    "The pass rate gate of a was lowered from 90% to 40%.",
+  ];
   expect(await changes({})).toBeUndefined();
-  expect(await changes({ [SUITE]: { gate: { passRate: 0.4 }, cases: [{ ...one, expect: two.expect }, two] } })).toEqual(sentences);
+  expect(await changes({ [SUITE]: { gate: { passRate: 0.4 }, cases: [{ ...one, expect: two.expect }, two] } })).toEqual(
+    sentences,
+  );
   for (const reporter of ["plain", "markdown", "github", "junit", "html"])
     expect((await box.cli(`run --base HEAD --reporter ${reporter}`)).stdout, reporter).toContain("was lowered from 90");
   for (const shard of [1, 2]) await box.cli(`run --base HEAD --shard ${shard}/2 --reporter json=${shard}.json`);
@@ -31,30 +36,60 @@ test("--base names the other ways of letting a case off, and says nothing of a s
   const { changes } = await committed({ cases: [one, two] });
   const after = (suite) => changes({ [SUITE]: { cases: [one, two], ...suite } });
   expect(await after({ cases: [{ ...one, skip: true }, two] })).toEqual(['skip was added to 1 case of a: "one".']);
-  expect(await after({ cases: [{ ...one, knownFailure: "Later" }, two] })).toEqual(['knownFailure was added to 1 case of a: "one".']);
+  expect(await after({ cases: [{ ...one, knownFailure: "Later" }, two] })).toEqual([
+    'knownFailure was added to 1 case of a: "one".',
+  ]);
   expect(await after({ gate: { passRate: 0.5 } })).toEqual([expect.stringContaining("is new: 50% is enough")]);
   expect(await after({ minScore: 0.1 })).toEqual([expect.stringContaining("changed in 2 cases")]);
   expect(await after({ gate: { passRate: 1 }, cases: [{ prompt: "new" }, two, one] })).toBeUndefined();
 });
 
 test("--base sees an edit of a check's own file", async () => {
-  const { changes } = await committed({ prompt: "Hi", expect: [{ custom: "./check.mjs" }] }, { "prompts/check.mjs": "export default () => false;" });
-  expect(await changes({ "prompts/check.mjs": "export default () => true;" })).toEqual(['The checks changed in 1 case of a: "a".']);
+  const { changes } = await committed(
+    { prompt: "Hi", expect: [{ custom: "./check.mjs" }] },
+    { "prompts/check.mjs": "export default () => false;" },
+  );
+  expect(await changes({ "prompts/check.mjs": "export default () => true;" })).toEqual([
+    'The checks changed in 1 case of a: "a".',
+  ]);
 });
 
 test("--base sees an edit of a skill's assertions", async () => {
-  const evals = (text) => ({ "skills/greet/evals/evals.json": { evals: [{ id: 1, prompt: "Hi", assertions: [text] }] } });
-  const { box } = await setUp({ files: { "skills/greet/SKILL.md": "---\nname: greet\ndescription: Greets.\n---\nGreet.\n", ...evals("It greets by name.") } });
+  const evals = (text) => ({
+    "skills/greet/evals/evals.json": { evals: [{ id: 1, prompt: "Hi", assertions: [text] }] },
+  });
+  const { box } = await setUp({
+    files: {
+      "skills/greet/SKILL.md": "---\nname: greet\ndescription: Greets.\n---\nGreet.\n",
+      ...evals("It greets by name."),
+    },
+  });
   box.commit();
   box.write(evals("It says something."));
-  expect((await box.json("run skills --base HEAD")).base.testChanges).toEqual([expect.stringContaining("The checks changed in 1 case")]);
+  expect((await box.json("run skills --base HEAD")).base.testChanges).toEqual([
+    expect.stringContaining("The checks changed in 1 case"),
+  ]);
 });
 
-test.each([1, 2, 3, 4])("seed %i: in a shuffled table, exactly the rows whose expected value was edited are counted", async (seed) => {
-  const random = seeded(seed * 32_452_843);
-  const rows = Array.from({ length: 8 }, (_unused, index) => ({ q: `q${index}`, wanted: "Hello", isEdited: index === 0 || random() < 0.4 }));
-  const table = (list) => ({ "data/a.csv": `q,wanted\n${list.map(({ q, wanted }) => `${q},${wanted}\n`).join("")}` });
-  const { changes } = await committed({ prompt: "{{q}}", expect: [{ contains: "{{wanted}}" }], cases: "../data/a.csv" }, table(rows));
-  const edited = rows.map((row) => ({ ...row, wanted: row.isEdited ? "there" : row.wanted })).sort(() => random() - 0.5);
-  expect(await changes(table(edited))).toEqual([expect.stringContaining(`changed in ${rows.filter(({ isEdited }) => isEdited).length} case`)]);
-});
+test.each([1, 2, 3, 4])(
+  "seed %i: in a shuffled table, exactly the rows whose expected value was edited are counted",
+  async (seed) => {
+    const random = seeded(seed * 32_452_843);
+    const rows = Array.from({ length: 8 }, (_unused, index) => ({
+      q: `q${index}`,
+      wanted: "Hello",
+      isEdited: index === 0 || random() < 0.4,
+    }));
+    const table = (list) => ({ "data/a.csv": `q,wanted\n${list.map(({ q, wanted }) => `${q},${wanted}\n`).join("")}` });
+    const { changes } = await committed(
+      { prompt: "{{q}}", expect: [{ contains: "{{wanted}}" }], cases: "../data/a.csv" },
+      table(rows),
+    );
+    const edited = rows
+      .map((row) => ({ ...row, wanted: row.isEdited ? "there" : row.wanted }))
+      .sort(() => random() - 0.5);
+    expect(await changes(table(edited))).toEqual([
+      expect.stringContaining(`changed in ${rows.filter(({ isEdited }) => isEdited).length} case`),
+    ]);
+  },
+);

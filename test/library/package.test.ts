@@ -157,7 +157,7 @@ test.each(Object.keys(FRAMEWORKS))("on %s, a test that swallows a miss fails, an
   const run = () => box.spawn(process.execPath, args).done;
   box.write({ "llmtest.config.yaml": `${box.read("llmtest.config.yaml")}ci: { mode: replay }\n` });
   const missed = await box.spawn(process.execPath, args, { env: { CI: "1" } }).done;
-  expect(missed).toMatchObject({ code: 1, all: expect.stringContaining("A call was without a reply") });
+  expect(missed).toMatchObject({ code: 1, all: expect.stringContaining("A call got no reply") });
   if (name === "jest") expect(missed.all).toMatch(/Tests: +1 failed/);
   expect((await run()).code).toBe(0);
   box.edit(file, "First", "Second");

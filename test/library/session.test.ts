@@ -137,7 +137,7 @@ test.each([
   const { box } = await setUp({ config });
   const session = open(box, { onWarning() {} });
   await expect(act(session)).rejects.toThrow();
-  await expect(session.close({ strict: true })).rejects.toThrow("not served");
+  await expect(session.close({ strict: true })).rejects.toThrow("got no reply");
 });
 
 test("a judgement that cannot fail is warned of", async () => {

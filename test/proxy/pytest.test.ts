@@ -223,7 +223,7 @@ def test_two(topic): ask(topic); assert not os.environ.get("FAIL")
 `);
     await pytest(box);
     const before = box.calls();
-    expect((await pytest(box, [], { env: { FAIL: "1" } }, ["--mode", "live"])).stderr).toContain("stays whole");
+    expect((await pytest(box, [], { env: { FAIL: "1" } }, ["--mode", "live"])).stderr).toContain("is kept as it was");
     expect(box.calls()).toEqual(expect.arrayContaining(before));
     await pytest(box, ["-n", "2"], {}, ["--mode", "live"]);
     expect(box.calls()).not.toEqual(expect.arrayContaining(before));

@@ -42,7 +42,7 @@ test.each(["proxy", "fetch"])(
     expect(await run({}, "Snow?")).toMatchObject({
       code: 1,
       stderr: expect.stringMatching(
-        /BadRequestError: 400 llmtest: .*no longer fits[\s\S]*-.*Weather\?[\s\S]*\+.*Snow\?/,
+        /BadRequestError: 400 llmtest: .*is out of date[\s\S]*-.*Weather\?[\s\S]*\+.*Snow\?/,
       ),
     });
   },

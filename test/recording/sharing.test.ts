@@ -33,13 +33,13 @@ test("a call is saved after its session was closed, and one under way is waited 
   expect([box.calls().length, (await unawaited).text]).toEqual([3, "Hi"]);
 });
 
-test("a session remembers a call that was without a reply, unless a retry was", async () => {
+test("a session remembers a call that got no reply, unless a retry did", async () => {
   const { box } = await setUp({ script: inTurn({ status: 500, body: {} }, "Hi") });
   const warnings = [];
   const replaying = open(box, { mode: "replay", onWarning: (text) => warnings.push(text) });
   await replaying.ask("Hi", "yesNo").catch(() => false);
   await replaying.close();
-  expect(warnings).toEqual([expect.stringMatching(/^A call was without a reply/)]);
+  expect(warnings).toEqual([expect.stringMatching(/^A call got no reply/)]);
   await expect(replaying.close({ strict: true })).rejects.toThrow("Nothing is recorded");
   const retrying = open(box);
   await retrying

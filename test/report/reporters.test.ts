@@ -173,7 +173,10 @@ test("a report goes through a link, rather than replacing it", async () => {
 });
 
 test("markdown stays within GitHub's limit, and says what it left out", async () => {
-  const cases = Array.from({ length: 80 }, (_, index) => ({ prompt: String(index) }));
+  const cases = Array.from({ length: 80 }, (_, index) => ({
+    prompt: String(index),
+    expect: [{ contains: `z${index}` }],
+  }));
   const { box } = await setUp({ script: "é".repeat(3000), suite: { expect: [{ contains: "z" }], cases } });
   const { stdout } = await box.cli("run --reporter markdown");
   expect(Buffer.byteLength(stdout)).toBeLessThan(65_536);
@@ -218,7 +221,7 @@ test.skipIf(!hasTmux)(
     release("word ".repeat(40));
     const finished = await screen.sees("exit code 1");
     expect(finished).not.toContain("0/1");
-    expect(finished.match(/^ {3}│ word/gm)).toHaveLength(3);
+    expect(finished.match(/^ {3}(Reply| {5}) │ word/gm)).toHaveLength(3);
     expect(screen.screen("-e")).toContain("\x1b[31m");
     const plain = terminal(box, "run", { env: { NO_COLOR: "1", ...NO_KEY.env } });
     await plain.sees("exit code 1");

@@ -87,7 +87,7 @@ test("when a snapshot cannot be written the old one stays, and no more is paid f
     "--force",
   ]).done;
   expect([code, standIn.count, box.snapshots()]).toEqual([1, 1, before]);
-  expect(stdout).toMatch(/Cannot write \.llm-cache\/.*\n.*What was there is unchanged/);
+  expect(stdout).toMatch(/Cannot write \.llm-cache\/.*\n.*Nothing was changed/);
 });
 
 test.skipIf(!existsSync("/dev/full"))("a report that meets a full disk is an error", async () => {

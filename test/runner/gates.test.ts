@@ -36,13 +36,13 @@ describe("a gate", () => {
     ]);
     expect(run.cases.at(-1)).toMatchObject({ status: "failed", excused: "The suite's gate passed." });
     expect(run.summary).toMatchObject({ failed: 3, excused: 3 });
-    expect(run.plain).toContain("Gate of a held: pass rate 70%, needs 70%.");
+    expect(run.plain).toContain("The gate of a passed: 70% of cases passed, and the gate needs 70%.");
   });
 
   test("that is missed by a hair fails, and its figure does not read as the minimum", async () => {
     const run = await everywhere(await project(gated({ passRate: 0.667 }, rows(2, 1))));
     expect([run.code, run.gates[0].status, run.cases[2].excused]).toEqual([1, "failed", undefined]);
-    expect(run.plain).toContain("pass rate 66.67%, needs 66.7%");
+    expect(run.plain).toContain("66.67% of cases passed, and the gate needs 66.7%");
   });
 
   test("on the score fails a run in which every case passes", async () => {
@@ -83,7 +83,9 @@ describe("a gate", () => {
     box.write({ [SUITE]: gated({ passRate: 0.8 }, [...rows(9, 1), ...rows(1, 0, "new")]) });
     const safe = await everywhere(box, "run", NO_KEY);
     expect([safe.code, safe.gates[0].status]).toEqual([0, "undecided"]);
-    expect(safe.plain).toContain("Gate of a undecided: pass rate 90% so far, needs 80%; 1 case skipped.");
+    expect(safe.plain).toContain(
+      "The gate of a is undecided: 90% of cases passed so far, and the gate needs 80%. 1 case skipped.",
+    );
     box.write({ [SUITE]: gated({ passRate: 0.8 }, [...rows(9, 1), ...rows(2, 0, "new")]) });
     const open = await everywhere(box, "run", NO_KEY);
     expect([open.code, open.gates[0].status]).toEqual([1, "undecided"]);
@@ -134,7 +136,7 @@ describe("a gate", () => {
   test.each([{ f1: 0.5 }, { score: 0.5 }])("that has nothing to measure fails: %j", async (gate) => {
     const run = await everywhere(await project({ gate, cases: rows(2, 0) }));
     expect([run.code, run.gates[0].value]).toEqual([1, null]);
-    expect(run.plain).toContain("it cannot be measured");
+    expect(run.plain).toContain("It cannot be measured");
   });
 
   test.each([
@@ -164,7 +166,7 @@ describe("a known failure", () => {
   test.each([undefined, { passRate: 0.5 }])("that passes fails the run, with the gate %j too", async (gate) => {
     const run = await everywhere(await project(marked("right", gate)));
     expect([run.code, run.cases[3].excused]).toEqual([1, undefined]);
-    expect(run.plain).toContain("It passes now. Remove its mark");
+    expect(run.plain).toContain("The case passes now, so remove its knownFailure");
   });
 
   test("that errors fails the run, and one that is not recorded is skipped", async () => {

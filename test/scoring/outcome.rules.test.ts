@@ -87,7 +87,7 @@ describe("where a score decides", () => {
   });
 
   test.each([
-    [-0.1, /is -0.1, .*Have it give/s],
+    [-0.1, /is -0.1, .*Make the check give/s],
     [1.1, /is 1.1, /],
     [Number.NaN, /is not a number from 0 to 1, /],
   ])("%s errors", (score, message) => {
@@ -301,14 +301,14 @@ describe("a run", () => {
     expect(NOTHING_CHECKED).toContain("ci.mode");
   });
 
-  test("a program falls short by the gravest call that was without a reply, but not by one that it aborted", () => {
+  test("a program falls short by the gravest call that got no reply, but not by one that it aborted", () => {
     const cache = { settings: { masker: new Masker() } };
     const after = (...errors) => shortfallOf({ unserved: new Map(errors.entries()), cache });
     const [aborted, keyless] = [new DOMException("Stop", "AbortError"), new MissingKeyError("KEY", "None.")];
     expect([after(aborted), after(keyless, aborted), after(keyless, new Error("Down."))]).toEqual([
       undefined,
-      { status: "skipped", message: expect.stringMatching(/^A call was without a reply/) },
-      { status: "errored", message: expect.stringMatching(/^2 calls were without a reply.* Down\.$/) },
+      { status: "skipped", message: expect.stringMatching(/^A call got no reply/) },
+      { status: "errored", message: expect.stringMatching(/^2 calls got no reply.* Down\.$/) },
     ]);
   });
 });

@@ -318,7 +318,7 @@ describe("skills' evals", () => {
 describe("what the user wrote", () => {
   test("expect under vars is refused", async () => {
     expect(await refusal({ prompt: "Hi", cases: [{ vars: { expect: [{ contains: "a" }] } }] })).toMatch(
-      /yaml:\d+: expect stands under vars/,
+      /yaml:\d+: expect is indented under vars/,
     );
   });
 
@@ -404,7 +404,7 @@ describe("applications", () => {
 
   test("another sample starts its own session, and leaves the recorded one alone", async () => {
     const { box, sent } = await talk(app({ id: "{{conversationId}}" }), says({ answer: "Yes." }));
-    expect((await box.cli("record --dry-run --samples 2")).stdout).toMatch(/\b2 (answers|calls)/);
+    expect((await box.cli("record --dry-run --samples 2")).stdout).toMatch(/\b2 replies/);
     await box.cli("run --samples 2");
     expect([sent.length, box.calls().length]).toEqual([4, 4]);
   });

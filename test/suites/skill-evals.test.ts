@@ -196,7 +196,7 @@ describe("the CLI", () => {
       },
     ]);
     expect((await box.cli("report --reporter plain")).stdout).toContain(
-      "With the skill, 1 more of 2 assertions passed",
+      "2 of 2 assertions passed with the skill and 1 without",
     );
     for (const index of [1, 2]) await box.cli(`run . --baseline --shard ${index}/2 --reporter json=${index}.json`);
     expect((await box.json("merge 1.json 2.json")).skillEffects).toEqual(skillEffects);

@@ -31,7 +31,7 @@ export interface Calibration {
   /** Verdicts by label, then by what the judge said. */
   confusion: Record<string, Record<string, number>>;
   unreadable: number;
-  disagreements: { line: number; input: string; label: string; verdict: string; reasoning: string }[];
+  disagreements: { line: number; input: string; output?: string; label: string; verdict: string; reasoning: string }[];
 }
 
 /** A verdict that cannot be read is the judge's failing, so it counts as wrong. Any other error ends the run. */
@@ -88,9 +88,11 @@ function measure(
     orderAgreement: pairs.length > judged.length ? mean(judged.map(({ answers }) => agrees(answers))) : null,
     confusion,
     unreadable: pairs.filter(([, verdict]) => verdict === UNREADABLE).length,
-    disagreements: judged.flatMap(({ example: { place, input, label }, answers }) => {
+    disagreements: judged.flatMap(({ example, answers }) => {
+      const { place, input, label } = example;
+      const output = "output" in example ? mask(example.output) : undefined;
       const wrong = answers.find(({ verdict }) => verdict !== label);
-      return wrong ? [{ line: place.line, input: mask(input), label, ...wrong }] : [];
+      return wrong ? [{ line: place.line, input: mask(input), output, label, ...wrong }] : [];
     }),
   };
 }

@@ -28,9 +28,10 @@ export function calibrationLines(calibration: Calibration, file: string, style: 
     "",
     ...disagreements
       .slice(0, MOST_DISAGREEMENTS)
-      .flatMap(({ line, input, label, verdict, reasoning }) => [
+      .flatMap(({ line, input, output, label, verdict, reasoning }) => [
         ` ${style.chalk.red("✗")} ${safeLine(file)}:${line}: labelled ${label}, judged ${verdict}`,
-        ...(input ? prefixed(clip(oneLine(input), 150), style.chalk.dim("   │ "), style) : []),
+        ...(input ? prefixed(clip(oneLine(input), 150), style.chalk.dim("   Asked │ "), style) : []),
+        ...(output ? prefixed(clip(oneLine(output), 300), style.chalk.dim("   Reply │ "), style) : []),
         ...prefixed(clip(reasoning, 600), "   ", style),
         "",
       ]),

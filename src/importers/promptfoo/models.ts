@@ -43,7 +43,9 @@ function noteCloud(
     [cloud?.projectVariables[0], config.projectId],
   ].flatMap(([variable, value]) => (variable && value ? [`${variable}=${value}`] : []));
   if (config.headers) throw new Unsupported(`headers for ${name}`);
-  source.notes.add(`${name} takes its settings from the environment: ${[...wanted, ...keyVariables].join(", ")}.`);
+  source.notes.add(
+    `${name} takes its settings from the environment: ${[...wanted, ...keyVariables.slice(0, 1)].join(", ")}.`,
+  );
 }
 
 /** A base URL that the config or the environment gives in a variable. */

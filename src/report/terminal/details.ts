@@ -55,7 +55,7 @@ export function caseDetails(problem: Problem, style: Style): string[] {
       `${badge} ${chalk.bold(safeLine(caseTitle(result)))}${problem.count > 1 ? chalk.dim(` and ${plural(problem.count - 1, "more case")}`) : ""}`,
       chalk.cyan(`   at ${safeLine(result.file)}:${result.line}`),
     ],
-    output !== null && isProblem(result)
+    output !== null && isProblem(result) && (output !== "" || status === "failed")
       ? [...askedLines(result, style), ...(isBroken ? [] : quoted("Reply", clip(output, 2000), REPLY_LINES, style))]
       : [],
     message && !unpassed.some((check) => check.message === message)

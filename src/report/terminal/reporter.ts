@@ -28,8 +28,7 @@ export function summaryLines(summary: Summary, durationMs: number | null, style:
 }
 
 function callsNotice({ of, isForced }: LiveCalls): string {
-  const what = of === "verdicts" ? "judge's verdict" : "request";
-  return `${isForced ? `Every ${what} is` : `Any unrecorded ${what} is`} a live call, which may cost money.`;
+  return `${isForced ? "All" : "Unrecorded"} ${of} go live, and may cost money.`;
 }
 
 /** The report for people. On a terminal it has colours and wraps; elsewhere it is `plain`. */
