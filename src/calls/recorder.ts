@@ -77,6 +77,8 @@ export class Recorder {
   hasTurnsAhead = false;
   /** Its target keeps a session, and must hear every turn. So no answer is replayed. */
   startsOver = false;
+  /** The reply under `rejects` that its verdicts are about. */
+  knownBad: string | undefined;
   private session: Session | undefined;
   private lastAnswer: (EarlierAnswer & { file: string | undefined }) | undefined;
 

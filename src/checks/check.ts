@@ -76,6 +76,8 @@ export interface Check extends Annotations {
   traits: Trait[];
   /** What it will ask judges about the reply. */
   criteria: Criterion[];
+  /** Every judge that it, or a check under it, may ask. */
+  judges: Judge[];
   /** How reports name what its judges are asked. */
   criterion?: string;
   labelOf?: Labeller;

@@ -6,6 +6,7 @@ import { list, number, share, shorthand, struct, text } from "../formats/shape.j
 import { cosine } from "../formats/vectors.js";
 import { compare, type Judge, NoVerdictError } from "../judge/ask.js";
 import { settingOf } from "../judge/evidence.js";
+import { refuseBlindPass, trusted } from "../judge/trust.js";
 import type { Policy } from "../recording/index.js";
 import { type CheckContext, checkKind, gravestOf, inFull, type Outcome } from "./check.js";
 import { filledText } from "./text.js";
@@ -83,8 +84,7 @@ export const judgedChecks = {
     judgeShape,
     (setting, place, context) => {
       const { criterion, reference, threshold } = setting;
-      const needsScore = threshold !== undefined;
-      const { all, decide } = panelOf(setting, place, context, { criterion, reference, needsScore });
+      const { all, decide } = panelOf(setting, place, context, { criterion, reference, threshold });
       for (const asked of all) context.willAsk(asked);
       context.describe({ criterion });
       if (threshold === 0)
@@ -93,7 +93,15 @@ export const judgedChecks = {
       return (subject) =>
         decide(subject.recorder, async (asked) => {
           const judged = { ...settingOf(subject), reply: subject.turn.text };
-          return outcomeOfVerdict(await subject.judgeCalls.verdict(asked, judged), expected, threshold);
+          const verdict = trusted(
+            subject.recorder,
+            asked.judge,
+            await subject.judgeCalls.verdict(asked, judged),
+            judged.reply,
+          );
+          const outcome = outcomeOfVerdict(verdict, expected, threshold);
+          refuseBlindPass(subject.recorder, asked.judge, outcome.pass);
+          return outcome;
         });
     },
     { textKeys: ["judge", "criterion", "reference"] },
@@ -113,6 +121,7 @@ export const judgedChecks = {
           subject.turn.text,
           setting.text,
         );
+        refuseBlindPass(subject.recorder, judge, winner !== "second");
         return {
           pass: winner !== "second",
           expected,

@@ -3,6 +3,7 @@ import { quote, suggest } from "../core/text.js";
 import type { Place } from "../formats/place.js";
 import { raw } from "../formats/shape.js";
 import { isMapping } from "../formats/spelled.js";
+import type { Judge } from "../judge/ask.js";
 import type { Criterion } from "../judge/judge-calls.js";
 import { annotationsOf, isAnnotation } from "./annotations.js";
 import type { Trait } from "./check.js";
@@ -120,6 +121,7 @@ export function checkNamed(name: string, place: Place): { type: string; kind: Ch
 async function compileCheck(name: string, written: unknown, place: Place, context: CheckContext): Promise<Check> {
   const { type, kind } = checkNamed(name, place);
   const files: string[] = [];
+  const judges: Judge[] = [];
   let callsModel = false;
   const noting: CheckContext = {
     ...context,
@@ -129,7 +131,9 @@ async function compileCheck(name: string, written: unknown, place: Place, contex
     },
     judge(model, at) {
       callsModel = true;
-      return context.judge(model, at);
+      const judge = context.judge(model, at);
+      judges.push(judge);
+      return judge;
     },
     embeddingModel(model, at) {
       callsModel = true;
@@ -157,7 +161,7 @@ async function compileCheck(name: string, written: unknown, place: Place, contex
   declare(
     type !== "file" && inner.length > 0 && inner.every((check) => check.traits.includes("requests")) && "requests",
   );
-  return { criteria, ...about, type, test, written, files, callsModel, traits };
+  return { criteria, ...about, type, test, written, files, callsModel, traits, judges };
 }
 
 /** The checks of one item of `expect`: each of its keys is one, but for `weight` and `metric`. */

@@ -9,6 +9,7 @@ import { count, flag, json, raw, shorthand, struct, text } from "../formats/shap
 import { isMapping } from "../formats/spelled.js";
 import { askJudge } from "../judge/ask.js";
 import { GROUNDED } from "../judge/input.js";
+import { trusted } from "../judge/trust.js";
 import { checkKind, inFull } from "./check.js";
 import { filledText } from "./text.js";
 import { outcomeOfVerdict } from "./verdict-outcome.js";
@@ -108,7 +109,10 @@ export const toolkitChecks = {
         reply: turn.text,
       };
       const expected = wanted ? "to be grounded in the chunks" : "to go beyond the chunks";
-      const outcome = outcomeOfVerdict(await askJudge(recorder, judge, judgeInput), expected);
+      const outcome = outcomeOfVerdict(
+        trusted(recorder, judge, await askJudge(recorder, judge, judgeInput), turn.text),
+        expected,
+      );
       const { pass, score } = outcome;
       return wanted ? outcome : { ...outcome, pass: !pass, score: score === undefined ? score : 1 - score };
     };

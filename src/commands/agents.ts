@@ -123,7 +123,11 @@ export async function showAgent(name: string, flags: Flags): Promise<number> {
     return entryOf(skill);
   });
   const contexts = await contextsOf(project, entry, [], {});
-  const parts = instructionPartsOf(ownInstructions(entry), contexts);
+  const parts = instructionPartsOf(ownInstructions(entry), contexts).map(({ from, place, text }) => ({
+    from,
+    where: place.where,
+    text,
+  }));
   const written = asWritten(entry, project.root);
   const named = [...new Set([...written.tools, ...contexts.flatMap(({ tools }) => tools)])];
   const unknown = named.filter((tool) => !project.tools.find(tool));

@@ -2,7 +2,7 @@ import { asText } from "../core/json.js";
 import type { Masker } from "../core/mask.js";
 import { readPreference, readVerdict } from "../judge/verdict.js";
 import type { StoredCall } from "../recording/index.js";
-import { messageText, requestFields, storedText } from "../recording/index.js";
+import { isOfReject, messageText, requestFields, storedText } from "../recording/index.js";
 import type { Change, TextChange } from "../scoring/results.js";
 
 const sampleLabel = ({ request }: StoredCall): string => (request.sample ? `sample ${request.sample}` : "");
@@ -26,7 +26,7 @@ function repliesOf(calls: StoredCall[]): string {
 
 function verdictsOf(calls: StoredCall[]): Map<string, string> {
   const verdicts = new Map<string, string>();
-  for (const call of calls.filter(({ kind }) => kind === "verdict")) {
+  for (const call of calls.filter((each) => each.kind === "verdict" && !isOfReject(each))) {
     const said = storedText(call.reply.text);
     const verdict = readVerdict(said);
     const stated = verdict

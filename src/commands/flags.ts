@@ -35,6 +35,8 @@ export interface RunFlags extends SelectionFlags {
   failed?: boolean;
   watch?: boolean;
   base?: string;
+  confirm?: number;
+  maxDrop?: number;
   force?: boolean;
   dryRun?: boolean;
   batch?: boolean;
@@ -64,6 +66,9 @@ export const reporterOption = (): Option =>
     "--reporter <name[=file]>",
     "plain, json, junit, github, markdown, html or a module (repeatable)",
   ).argParser(collect);
+
+export const confirmOption = (description: string): Option =>
+  new Option("--confirm <n>", description).argParser(parsedBy(number({ min: 0, max: 100, whole: true })));
 
 export function withCallFlags(command: Command): Command {
   return command
@@ -107,6 +112,12 @@ export function withRunFlags(command: Command): Command {
     .addOption(modeOption())
     .addOption(reporterOption())
     .option("--base <ref>", "say what broke and what was fixed since this git ref's snapshots")
+    .addOption(confirmOption("with --base: ask up to n more times before a case counts as broken"))
+    .option(
+      "--max-drop <points>",
+      "fail unless the new side is shown to be at most this many points worse",
+      parsedBy(number({ min: 0, max: 100 })),
+    )
     .option("--verbose", "print each case's conversation and all its checks")
     .option("--bail", "start no case after one fails")
     .option("--failed", "only the cases that failed last time")

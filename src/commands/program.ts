@@ -1,11 +1,12 @@
 import { Command, Help, Option } from "commander";
 import manifest from "../../package.json" with { type: "json" };
 import { encodingShape } from "../formats/encoding.js";
-import { number, positive } from "../formats/shape.js";
+import { number, positive, share } from "../formats/shape.js";
 import { isStdoutForPrograms } from "../report/reporters.js";
 import { reserveStandardOutput } from "../report/stdout.js";
 import { starterOf } from "../targets/model/vendors.js";
 import {
+  confirmOption,
   modeOption,
   parsedBy,
   reporterOption,
@@ -46,7 +47,7 @@ function taking(command: Command, usage: string, isTaken: (name: string) => bool
 /** As --help lists them. */
 const GROUPS = {
   "Every day:": ["init", "record", "run", "show", "review"],
-  "Write tests:": ["list", "chat", "agents", "judge", "import", "schema"],
+  "Write tests:": ["audit", "list", "chat", "agents", "judge", "import", "schema"],
   "Test an application:": ["proxy"],
   "Read results:": ["report", "history", "merge"],
   "Keep snapshots current:": ["drift", "prune", "resolve", "migrate"],
@@ -123,12 +124,13 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
       new Option(
         "--batch",
         "use Anthropic's and OpenAI's batch APIs: half the price, up to a day for each round",
-      ).conflicts(["watch", "bail", "budget"]),
+      ).conflicts(["watch", "bail", "budget", "confirm"]),
     )
     .addOption(
       new Option("--dry-run", "call nothing; list the calls that are needed, and their likely cost").conflicts([
         "watch",
         "base",
+        "maxDrop",
         "trace",
         "traceFile",
         "verbose",
@@ -180,6 +182,26 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
     ).argument("<name>", "part of a case's name, or of its suite's"),
   );
 
+  withSelectionFlags(
+    add(
+      program,
+      "audit",
+      "Show that the checks and judges can fail, and which rules no case guards.",
+      "audit --rules --dry-run",
+      async (it) => (await import("./audit/command.js")).audit(it.args, it.optsWithGlobals()),
+    ),
+  )
+    .option("--rules", "also remove the rules of the instructions, and see which ones a case needs")
+    .option(
+      "--min-coverage <share>",
+      "with --rules, which it implies: exit with 1 if fewer rules are guarded",
+      parsedBy(share),
+    )
+    .option("--dry-run", "call nothing; estimate the calls and their cost")
+    .addOption(modeOption())
+    .addOption(reporterOption())
+    .hook("preAction", (it) => warnOfIgnored(it, "audit", (name) => ["samples", "concurrency"].includes(name)));
+
   const agents = program
     .command("agents")
     .description("List the agents, or show one.")
@@ -208,6 +230,7 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
       async (it) => (await import("./drift/command.js")).drift(it.args, it.optsWithGlobals()),
     ),
   )
+    .addOption(confirmOption("ask up to n more times before a case counts as regressed; 0 never asks (default: 4)"))
     .option("--compare", "have the judge compare each new reply with the recorded one")
     .option("--json", "print JSON")
     .addOption(reporterOption());

@@ -35,8 +35,9 @@ export class MissingKeyError extends UserError {
   constructor(
     readonly variable: string,
     explanation: string,
+    command = "llmtest record",
   ) {
-    super({ what: explanation, next: `Set ${variable} and run llmtest record.` });
+    super({ what: explanation, next: `Set ${variable} and run ${command}.` });
   }
 }
 

@@ -16,7 +16,8 @@ export interface Criterion {
   judge: Judge;
   criterion: string;
   reference?: string;
-  needsScore: boolean;
+  /** With it the judge must give a score. */
+  threshold?: number;
 }
 
 export type Judged = Omit<JudgeInput, "criterion" | "reference">;
@@ -24,8 +25,8 @@ export type Judged = Omit<JudgeInput, "criterion" | "reference">;
 /** Criteria that were found due at the same time, for the same judge. */
 type Due = Map<Criterion, Question<Verdict>>;
 
-const questionOf = ({ judge, criterion, reference, needsScore }: Criterion, judged: Judged): Question<Verdict> =>
-  verdictQuestion(judge, { ...judged, criterion, reference }, needsScore);
+const questionOf = ({ judge, criterion, reference, threshold }: Criterion, judged: Judged): Question<Verdict> =>
+  verdictQuestion(judge, { ...judged, criterion, reference }, threshold !== undefined);
 
 export class JudgeCalls {
   private readonly unasked: Set<Criterion>;

@@ -42,7 +42,7 @@ export interface Question<T> {
 }
 
 const JUDGE_ATTEMPTS = 3;
-const SHOWN_OF_VERDICT = { reference: 500, a: 80, b: 80 };
+const SHOWN_OF_VERDICT = { reference: 500, a: 80, b: 80, reject: 200 };
 
 async function callJudge(recorder: Recorder, ref: ModelRef, request: Request, reuse?: Reuse): Promise<Reply> {
   const { signal, countWaste: onWaste, countCached: onCached } = recorder;
@@ -88,7 +88,7 @@ function verdictCall<T>(recorder: Recorder, ref: ModelRef, question: Question<T>
     missingVariable: gateway.missingVariable(ref.client),
     borrows: recorder.borrowingOf(ref),
     describe: () => ({
-      request: { ...ref, sample: recorder.sampleNote, ...question.about },
+      request: { ...ref, sample: recorder.sampleNote, ...question.about, reject: recorder.knownBad },
       longest: SHOWN_OF_VERDICT,
     }),
     async make() {

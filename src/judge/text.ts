@@ -6,6 +6,7 @@ import { quote } from "../core/text.js";
 import { type Judge, verdictQuestion } from "./ask.js";
 import type { Seen } from "./input.js";
 import { recordedVerdict } from "./recorded.js";
+import { refuseBlindPass } from "./trust.js";
 import type { Verdict } from "./verdict.js";
 
 export interface TextToJudge {
@@ -33,5 +34,7 @@ export async function judgeText(recorder: Recorder, judge: Judge, asked: TextToJ
   const judgeInput = { criterion, reference, reply, messages, seen: asked.seen?.(messages) };
   const question = verdictQuestion(judge, judgeInput, threshold !== undefined);
   const { hasOddScore: _odd, ...verdict } = await recordedVerdict(recorder, judge.model, question);
-  return threshold === undefined ? verdict : { ...verdict, pass: (verdict.score ?? 0) >= threshold };
+  const pass = threshold === undefined ? verdict.pass : (verdict.score ?? 0) >= threshold;
+  refuseBlindPass(recorder, judge, pass);
+  return { ...verdict, pass };
 }

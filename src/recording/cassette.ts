@@ -4,6 +4,7 @@ import { MissingKeyError, messageOf, SnapshotMissError, UserError } from "../cor
 import { canonical } from "../core/json.js";
 import { MASK } from "../core/mask.js";
 import { ShapeError } from "../formats/shape.js";
+import { AUDIT_OWNER } from "./apart.js";
 import type { Call } from "./call.js";
 import type { DryRun } from "./dry-run.js";
 import {
@@ -80,6 +81,11 @@ export class Cassette {
     this.path = purpose.path ?? snapshotPath(identity);
     this.policy = purpose.policy;
     this.sources = new Sources(cache, identity, this.path, purpose);
+  }
+
+  /** Another cassette of the same cache. */
+  beside(identity: Identity, purpose: Purpose): Cassette {
+    return new Cassette(this.cache, identity, purpose);
   }
 
   private get served(): StoredCall[] {
@@ -205,8 +211,12 @@ export class Cassette {
     // Only a suite's files from before the corrected readings lack their input.
     const isOld = hasFile && misfits.length === 0 && !this.identity.owner && this.sources.own.input === undefined;
     const what = isOld ? `${why}\n${MAY_BE_CORRECTED}` : why;
-    if (call.mode !== "replay" && call.missingVariable) return new MissingKeyError(call.missingVariable, what);
-    const how = this.identity.owner ? "Run the test again with a key and in auto mode," : "Run llmtest record,";
+    const { owner } = this.identity;
+    if (call.mode !== "replay" && call.missingVariable)
+      return new MissingKeyError(call.missingVariable, what, owner === AUDIT_OWNER ? "the command again" : undefined);
+    const how = owner
+      ? `Run the ${owner === AUDIT_OWNER ? "command" : "test"} again with a key and in auto mode,`
+      : "Run llmtest record,";
     return new SnapshotMissError({ what, next: `${how} then commit ${CACHE_FOLDER}/.` });
   }
 

@@ -3,6 +3,7 @@ import { Cassette, type Purpose } from "./cassette.js";
 import type { Identity } from "./format/file.js";
 import { Store } from "./store.js";
 
+export * from "./apart.js";
 export { ByPosition } from "./by-position.js";
 export type { Call } from "./call.js";
 export type { Cassette, Ending, Purpose } from "./cassette.js";
@@ -19,6 +20,7 @@ export {
   afterMerging,
   callsInUse,
   givenUpNote,
+  isOfReject,
   joined,
   type Keeps,
   neededByPlainRun,

@@ -19,6 +19,9 @@ export const sampleOf = ({ request }: Pick<StoredCall, "request">): number => Nu
 /** The first answer, from which the rest of a case's calls follow. */
 export const openingOf = (calls: StoredCall[]): StoredCall | undefined => calls.find(({ kind }) => kind === "answer");
 
+/** A verdict on a reply under `rejects`, which says nothing of the reply that the model gave. */
+export const isOfReject = ({ request }: StoredCall): boolean => request.reject !== undefined;
+
 const inUse = (call: StoredCall): StoredCall => (call.isUnused ? { ...call, isUnused: undefined } : call);
 export const callsInUse = (calls: StoredCall[]): StoredCall[] => calls.filter(({ isUnused }) => !isUnused);
 

@@ -4,6 +4,7 @@ import { fileError, posixRelative } from "../core/files.js";
 import { clip } from "../core/text.js";
 import { NOTHING_CHECKED } from "../scoring/outcome.js";
 import type { CaseResult, Reporter, RunOutcome } from "../scoring/results.js";
+import { RULE_ADVICE, WEAK_ADVICE, weakSentence } from "./audit-text.js";
 import { changeLabel, changeLines, editText } from "./change-text.js";
 import { markdownReporter } from "./markdown.js";
 import { briefly, type Problem, sameForLines, trimmed } from "./problems.js";
@@ -35,12 +36,20 @@ export function githubReporter(sink: Sink, { root, env }: ReporterContext): Repo
     close() {},
   });
 
-  function annotate(level: keyof typeof written, result: CaseResult, lines: string[]): void {
+  const annotate = (level: keyof typeof written, result: CaseResult, lines: string[]): void =>
+    annotateLine(level, result, caseTitle(result), lines);
+
+  function annotateLine(
+    level: keyof typeof written,
+    result: { file: string; line: number },
+    title: string,
+    lines: string[],
+  ): void {
     if (written[level]++ >= MOST_PER_LEVEL) return;
     // Annotations name files from the top of the repository, which may lie above the project.
     const file = posixRelative(env.GITHUB_WORKSPACE ?? root, resolve(root, result.file));
     sink.write(
-      `::${level} file=${property(file)},line=${result.line},title=${property(caseTitle(result))}::${data(clip(lines.join("\n"), 4000))}\n`,
+      `::${level} file=${property(file)},line=${result.line},title=${property(title)}::${data(clip(lines.join("\n"), 4000))}\n`,
     );
   }
 
@@ -61,11 +70,19 @@ export function githubReporter(sink: Sink, { root, env }: ReporterContext): Repo
   }
 
   function finish(outcome: RunOutcome): void {
-    const { notes, base, gates = [] } = outcome;
+    const { notes, base, audit } = outcome;
     const stop = stopOf(outcome);
     if (stop) announce("error", "llmtest", [stop]);
-    for (const { name, sentence, status } of gateTexts(gates)) announce(GATE_LEVELS[status], name, [sentence]);
+    for (const { name, sentence, status } of gateTexts(outcome)) announce(GATE_LEVELS[status], name, [sentence]);
     for (const table of comparisonTables(outcome)) announce("notice", table.title, tableAsLines(table).slice(1));
+    for (const weak of audit?.cases.filter(({ isWeak }) => isWeak) ?? [])
+      annotateLine("warning", weak, `Weak case: ${weak.name}`, [weakSentence(weak), WEAK_ADVICE]);
+    for (const rule of audit?.rules ?? [])
+      if (rule.status !== "guarded")
+        annotateLine(rule.status === "unknown" ? "notice" : "warning", rule, `Rule ${rule.status}`, [
+          rule.text,
+          RULE_ADVICE[rule.status],
+        ]);
     if (base) announce("notice", `Since ${base.ref}`, baseSentences(base));
     for (const { title, lines } of base?.prompts.map(editText) ?? []) announce("notice", title, lines);
     for (const problem of [triage.broken, triage.failures, triage.skipped].flatMap(({ list }) => list))

@@ -1,6 +1,8 @@
+import { remembered } from "../core/remembered.js";
 import { clip, printable } from "../core/text.js";
 import { isNothingChecked, NOTHING_CHECKED } from "../scoring/outcome.js";
 import type { BaseStanding, CaseResult, Reporter, RunOutcome } from "../scoring/results.js";
+import { auditBlocks, auditHeading } from "./audit-text.js";
 import { changeLines, editText } from "./change-text.js";
 import { passedVerdicts } from "./check-text.js";
 import { Problems, pointerTo, sameForLines } from "./problems.js";
@@ -85,7 +87,13 @@ function extraCase({ suite, name, sentence, status }: Omit<GateText, "status"> &
 
 function runText(outcome: RunOutcome): string {
   const tables = [...comparisonTables(outcome), ...measureTables(outcome)];
-  const blocks = [...tables.map(tableAsLines), ...commandBlocks(outcome).map(({ title, lines }) => [title, ...lines])];
+  const blocks = [
+    ...tables.map(tableAsLines),
+    ...[...commandBlocks(outcome), ...(outcome.audit ? auditBlocks(outcome.audit) : [])].map(({ title, lines }) => [
+      title,
+      ...lines,
+    ]),
+  ];
   const texts = blocks.map((lines) => escapeText(lines.join("\n")));
   return [
     ...(outcome.base ? [baseText(outcome.base)] : []),
@@ -117,7 +125,13 @@ export function junitReporter(sink: Sink): Reporter {
       cases.push(written(event.result));
       suites.set(event.result.suite, cases);
     } else if (event.kind === "run-finished") {
-      for (const gate of gateTexts(event.outcome.gates ?? [])) suites.get(gate.suite)?.push(extraCase(gate));
+      const { audit } = event.outcome;
+      const ofAudit: GateText[] =
+        audit && !gateTexts({ audit }).length
+          ? [{ suite: "llmtest", name: "audit", status: "passed", sentence: auditHeading(audit) }]
+          : [];
+      for (const gate of [...gateTexts(event.outcome), ...ofAudit])
+        remembered(suites, gate.suite, () => []).push(extraCase(gate));
       const stop = stopOf(event.outcome);
       if (stop) {
         const test = extraCase({ suite: "llmtest", name: "the run ends", sentence: stop, status: "errored" });

@@ -1,5 +1,6 @@
 import { clip, clipMiddle, plural } from "../core/text.js";
 import type { CaseResult, PromptEdit, Reporter, RunOutcome } from "../scoring/results.js";
+import { auditBlocks } from "./audit-text.js";
 import { type ChangeLabel, changeLines, editText } from "./change-text.js";
 import { briefly, type Problem, sameForLines } from "./problems.js";
 import type { Sink } from "./sink.js";
@@ -24,6 +25,7 @@ import { commandBlocks, workspaceDiff } from "./workspace-text.js";
 /** GitHub refuses a comment of more than 65,536 characters. Bytes are counted, which is stricter. */
 const MOST_BYTES = 64_000;
 const MOST_KEPT = 1000;
+const MOST_AUDIT_LINES = 200;
 
 /** A code span, in which no markup, link, emoji or @mention works. */
 function code(text: string): string {
@@ -93,8 +95,8 @@ function tableSection({ title, verdict, headings, rows, sentences }: Table): str
 
 const GATE_MARKS = { passed: "✅", failed: "❌", skipped: "⚠️" };
 
-function gateSections({ gates = [] }: RunOutcome): string[] {
-  return gateTexts(gates)
+function gateSections(outcome: RunOutcome): string[] {
+  return gateTexts(outcome)
     .toSorted((a, b) => Number(b.status === "failed") - Number(a.status === "failed"))
     .map(({ status, sentence }) => `${GATE_MARKS[status]} ${code(sentence)}\n`);
 }
@@ -124,6 +126,9 @@ export function markdownReporter(sink: Sink): Reporter {
     const edits = outcome.base?.prompts ?? [];
     const sections = [
       ...gateSections(outcome),
+      ...(outcome.audit ? auditBlocks(outcome.audit) : []).map(
+        ({ title, lines }) => `#### ${code(title)}\n\n${block(lines.slice(0, MOST_AUDIT_LINES), "diff")}`,
+      ),
       ...comparisonTables(outcome).map(tableSection),
       ...edits.filter(({ cases }) => cases > 1).map(editSection),
       ...[...broken.list, ...failures.list].map(problemSection),

@@ -1,5 +1,6 @@
 import { UserError } from "../core/errors.js";
 import { shownPath } from "../core/files.js";
+import { maxDropOf } from "../scoring/max-drop.js";
 import type { Reporter, RunOutcome } from "../scoring/results.js";
 import { Totals } from "../scoring/totals.js";
 import type { StoredReport } from "./read-report.js";
@@ -52,6 +53,8 @@ export async function replayReports(
     interrupted: reports.some(({ interrupted }) => interrupted) || undefined,
     refusal: reports.find(({ refusal }) => refusal !== undefined)?.refusal,
   };
+  const margins = reports.flatMap(({ maxDrop }) => maxDrop?.points ?? []);
+  if (margins.length > 0) outcome.maxDrop = maxDropOf(outcome, Math.min(...margins));
   await report({ kind: "run-finished", outcome, durationMs: null });
   return outcome;
 }

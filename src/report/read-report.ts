@@ -96,6 +96,9 @@ const caseShape: Shape<CaseResult> = withNulls(
         variant: text,
         knownFailure: text,
         isMarkStale: flag,
+        passesReject: flag,
+        wasRetried: flag,
+        confirmation: struct({ tries: count, passed: count, isFlaky: flag }, {}, OPEN),
         compareOnly: flag,
       },
       samples: struct(
@@ -155,6 +158,8 @@ const reportShape = struct(
     notes: list(text),
     base: struct({ ref: text, removed: list(text) }, { testChanges: list(text) }, OPEN),
     shard: struct({ index: positive, total: positive, selection: text }, {}, OPEN),
+    maxDrop: struct({ points: figure }, {}, OPEN),
+    audit: struct({}, {}, OPEN),
     interrupted: flag,
     refusal: text,
   },
@@ -162,7 +167,7 @@ const reportShape = struct(
 );
 
 /** Totals are left out: they are worked out again from the cases. */
-export type StoredReport = Pick<RunOutcome, "notes" | "shard" | "interrupted" | "refusal"> & {
+export type StoredReport = Pick<RunOutcome, "notes" | "shard" | "interrupted" | "refusal" | "maxDrop"> & {
   base?: Pick<BaseStanding, "ref" | "removed" | "testChanges">;
   file: string;
   cases: CaseResult[];
@@ -186,8 +191,14 @@ export async function readReport(file: string): Promise<StoredReport> {
     throw new UserError({ what: "The report comes from a newer llmtest.", where: at(file), next: "Upgrade llmtest." });
   }
   try {
-    const { cases, notes = [], base, shard, interrupted, refusal } = reportShape.parse(value);
-    return { file, cases: cases.map(withRepeatedInstructions()), notes, base, shard, interrupted, refusal };
+    const { cases, notes = [], base, shard, interrupted, refusal, maxDrop, audit } = reportShape.parse(value);
+    if (audit)
+      throw new UserError({
+        what: "This is the report of an audit, and has no cases.",
+        where: at(file),
+        next: "Run llmtest audit with the --reporter that you want: it replays.",
+      });
+    return { file, cases: cases.map(withRepeatedInstructions()), notes, base, shard, interrupted, refusal, maxDrop };
   } catch (error) {
     if (!(error instanceof ShapeError)) throw error;
     const detail =

@@ -2,7 +2,7 @@
 import { clip, oneLine, plural } from "../core/text.js";
 import { PART_OF_SUITE } from "../scoring/gates.js";
 import { grouped } from "../scoring/groups.js";
-import { failsRun } from "../scoring/outcome.js";
+import { exceedsMaxDrop, failsRun } from "../scoring/outcome.js";
 import type {
   Confusion,
   GateResult,
@@ -14,7 +14,18 @@ import type {
   Standing,
 } from "../scoring/results.js";
 import type { Interval } from "../scoring/statistics/intervals.js";
-import { countsLine, dollars, elapsed, MEASURE_NAMES, percent, points, rateWithInterval, thousands } from "./words.js";
+import { auditFailures, auditHeading } from "./audit-text.js";
+import {
+  countsLine,
+  dollars,
+  elapsed,
+  MEASURE_NAMES,
+  percent,
+  points,
+  powerSentence,
+  rateWithInterval,
+  thousands,
+} from "./words.js";
 
 /** Headings and first cells may be users' text. */
 export interface Table {
@@ -40,7 +51,10 @@ function comparisonSentence(standing: Standing): string[] {
   if (standing.difference === undefined) return [];
   const { value, low, high, baseline, cases, isClear } = standing.difference;
   const figures = `${points(value)} points (95%: ${points(low)} to ${points(high)}) over ${plural(cases, "case")}`;
-  if (!isClear) return [`The data cannot tell ${nameOf(standing)} from ${baseline}: ${figures}.`];
+  if (!isClear)
+    return [
+      `The data cannot tell ${nameOf(standing)} from ${baseline}: ${figures}. ${powerSentence(standing.difference, cases)}`,
+    ];
   return [`${nameOf(standing)} passes ${value > 0 ? "more" : "less"} often than ${baseline}: ${figures}.`];
 }
 
@@ -220,9 +234,9 @@ export interface GateText {
   suite: string;
 }
 
-export function gateTexts(gates: GateResult[]): GateText[] {
+function suiteGateTexts(gates: GateResult[]): GateText[] {
   return gates.map((gate) => {
-    const { suite, measure, status, reason, compareOnly } = gate;
+    const { suite, measure, status, reason, compareOnly, retried } = gate;
     const [value, least] = gateFigures(gate);
     const label = groupLabel(gate, gates);
     const standing = {
@@ -235,6 +249,9 @@ export function gateTexts(gates: GateResult[]): GateText[] {
         ? `${value} of cases passed`
         : `the ${MEASURE_NAMES[measure]} is ${value}`;
     const figures = `${measured}${status === "undecided" && gate.value !== null ? " so far" : ""}, and the gate needs ${least}`;
+    const flattery = retried
+      ? ` That flatters the suite: ${plural(retried, "case")} failed, and passed only when recorded again.`
+      : "";
     const subject = `The gate of ${groupTitle(gate, gates)}`;
     const why = reason ? ` ${reason.charAt(0).toUpperCase()}${reason.slice(1)}.` : "";
     return {
@@ -243,16 +260,49 @@ export function gateTexts(gates: GateResult[]): GateText[] {
       sentence:
         reason === PART_OF_SUITE
           ? `${subject} is off, because ${reason}. Any failure fails the run.`
-          : `${subject} ${standing[status]}: ${figures}.${why}`,
+          : `${subject} ${standing[status]}: ${figures}.${why}${flattery}`,
       status: status === "passed" ? "passed" : failsRun(gate) ? "failed" : "skipped",
     };
   });
 }
 
+function dropTexts({ points: margin, drops }: NonNullable<RunOutcome["maxDrop"]>): GateText[] {
+  const text = (name: string, status: GateText["status"], sentence: string): GateText => ({
+    suite: "llmtest",
+    name: `max drop${name}`,
+    status,
+    sentence,
+  });
+  if (drops === undefined) return [text("", "skipped", "This is one shard, so llmtest merge decides --max-drop.")];
+  if (drops.length === 0) return [text("", "failed", "--max-drop failed: nothing was compared.")];
+  return drops.map(({ side, against, difference, cases, isShown }) => {
+    const figures = difference
+      ? `${points(difference.value, 1)} points (95%: ${points(difference.low, 1)} to ${points(difference.high, 1)}) over ${plural(cases, "case")}`
+      : "no case has a result on both sides";
+    const advice =
+      !isShown && difference && difference.value > -margin / 100 ? " More cases would narrow the range." : "";
+    return text(
+      ` [${side}]`,
+      isShown ? "passed" : "failed",
+      `${side} is ${isShown ? "" : "not shown to be "}at most ${plural(margin, "point")} worse than ${against}: ${figures}.${advice}`,
+    );
+  });
+}
+
+/** All that can fail a run besides its cases: the suites' gates, `--max-drop`, and an audit's findings. */
+export function gateTexts({ gates = [], maxDrop, audit }: Pick<RunOutcome, "gates" | "maxDrop" | "audit">): GateText[] {
+  const ofAudit = (audit ? auditFailures(audit) : []).map(
+    (sentence, index): GateText => ({ suite: "llmtest", name: `audit ${index + 1}`, status: "failed", sentence }),
+  );
+  return [...suiteGateTexts(gates), ...(maxDrop ? dropTexts(maxDrop) : []), ...ofAudit];
+}
+
 /** A gate can fail a run in which no case failed, and a heading must not read as green then. */
-export function headingOf({ summary, gates = [] }: RunOutcome): string {
+export function headingOf(outcome: RunOutcome): string {
+  const { summary, gates = [], audit } = outcome;
+  if (audit) return auditHeading(audit);
   const { length } = gates.filter(failsRun);
-  return `${length > 0 ? `${plural(length, "gate")} failed; ` : ""}${countsLine(summary)}`;
+  return `${exceedsMaxDrop(outcome) ? "--max-drop failed; " : ""}${length > 0 ? `${plural(length, "gate")} failed; ` : ""}${countsLine(summary)}`;
 }
 
 /** For reports that have no tables. */

@@ -3,7 +3,7 @@
 import { asObjects, asText, canonical, type Json, type JsonObject } from "../core/json.js";
 import { readVerdict } from "../judge/verdict.js";
 import type { StoredCall } from "../recording/index.js";
-import { messageText, storedText } from "../recording/index.js";
+import { isOfReject, messageText, storedText } from "../recording/index.js";
 import type { CaseResult } from "../scoring/results.js";
 import { APPLICATION_TOOL } from "../targets/http/reported.js";
 
@@ -87,7 +87,7 @@ function storedVerdict({ request, reply }: StoredCall): Said {
 /** The first sample, as it was recorded. */
 export const storedTranscript = (calls: StoredCall[]): Said[] =>
   calls
-    .filter(({ request }) => request.sample === undefined)
+    .filter((call) => call.request.sample === undefined && !isOfReject(call))
     .flatMap((call) =>
       call.kind === "answer" ? storedAnswer(call) : call.kind === "verdict" ? storedVerdict(call) : [],
     );

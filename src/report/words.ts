@@ -6,6 +6,7 @@ import { clip, clipMiddle, plural, printable, runLabel } from "../core/text.js";
 import { isNothingChecked } from "../scoring/outcome.js";
 import type { BaseStanding, CaseResult, RunOutcome, Summary } from "../scoring/results.js";
 import type { Interval } from "../scoring/statistics/intervals.js";
+import { casesToShow, smallestVisible } from "../scoring/statistics/noise.js";
 import { checkName } from "./check-text.js";
 
 /** Text for a log. CI systems read commands from logs, so their markers are broken up too. */
@@ -69,7 +70,12 @@ const ODD_ENDINGS: Partial<Record<Finish, string>> = {
 export function remarksOf(result: CaseResult): string[] {
   const { status, samples, attempts = 1, noAnswer, finish, checks, score, knownFailure, simulatedUser: user } = result;
   return [
-    isExcused(result) && (knownFailure === undefined ? "excused" : `known failure: ${knownFailure}`),
+    isExcused(result) &&
+      (result.confirmation?.isFlaky
+        ? "flaky"
+        : knownFailure === undefined
+          ? "excused"
+          : `known failure: ${knownFailure}`),
     status === "passed" &&
       checks.some((check) => check.status === "failed") &&
       `partial credit, score ${score?.toFixed(2)}`,
@@ -81,6 +87,8 @@ export function remarksOf(result: CaseResult): string[] {
       (user.ended === "done"
         ? `the user was done after ${plural(user.turns, "turn")}`
         : `the user ran out of turns after ${user.turns}`),
+    result.confirmation &&
+      `passed ${result.confirmation.passed} of ${plural(result.confirmation.tries, "further run")}`,
     attempts > 1 && `took ${attempts} attempts`,
     noAnswer && `no answer${noAnswer.url ? `, see ${noAnswer.url}` : ""}`,
   ].filter((remark) => typeof remark === "string");
@@ -126,6 +134,18 @@ export function summaryFacts(summary: Summary, durationMs: number | null): [stri
 export const points = (share: number, digits = 0): string =>
   `${share > 0 ? "+" : ""}${Number((share * 100).toFixed(digits)) + 0}`;
 
+/** What "cannot tell" is worth. */
+export function powerSentence(difference: Interval, cases: number): string {
+  const smallest = Math.round(smallestVisible(difference) * 100);
+  if (smallest >= 100) return "So few cases could show no change at all.";
+  const needed = difference.value === 0 ? 0 : casesToShow(difference, cases);
+  const more =
+    needed > cases
+      ? ` A change of this size takes about ${thousands(Number(needed.toPrecision(2)))} cases to show.`
+      : "";
+  return `These cases could only have shown a change of ${smallest} points or more.${more}`;
+}
+
 /** Better or worse, in a line or three. The ref is left to the caller, who knows how to quote it. */
 export function baseSentences({
   fixed,
@@ -150,7 +170,7 @@ export function baseSentences({
     ? difference.value > 0
       ? "Better."
       : "Worse."
-    : "The data cannot tell better from worse.";
+    : `The data cannot tell better from worse. ${powerSentence(difference, cases)}`;
   const rates = `${testChanges.length > 0 ? "By today's checks, pass" : "Pass"} rate ${percent(before.value, digits)} before, ${percent(after.value, digits)} now`;
   return [
     counts,

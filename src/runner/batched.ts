@@ -78,11 +78,11 @@ export class BatchedRun {
     }
   }
 
-  runSample(testCase: TestCase, recorder: Recorder): Promise<Sample> {
+  runSample(testCase: TestCase, recorder: Recorder, speaker?: Recorder): Promise<Sample> {
     const { rounds } = this;
     const turns = testCase.turns.map((turn) => ({ ...turn, checks: overlapping(turn.checks, rounds) }));
     const overlapped = { ...testCase, turns, checks: overlapping(testCase.checks, rounds) };
-    return rounds.inSlot(testCase.path, recorder.sample, () => runSample(overlapped, recorder));
+    return rounds.inSlot(testCase.path, recorder.sample, () => runSample(overlapped, recorder, speaker));
   }
 
   /** Only what was spent is halved. A reply keeps a direct call's cost, so that `maxCost` does not depend on how it was recorded. */

@@ -9,9 +9,10 @@ import { emptyTally, type Tally } from "../recording/index.js";
 import { withExcuse } from "../scoring/excuses.js";
 import type { CaseResult } from "../scoring/results.js";
 import { metricsOf, scoreOf } from "../scoring/score.js";
-import { gateOfCase, statusOf } from "../scoring/standing.js";
+import { gateOfCase, statusOf, worstOf } from "../scoring/standing.js";
 import { meanOfKnown, sampleStatistics } from "../scoring/statistics/intervals.js";
 import type { TestCase } from "../suites/test-case.js";
+import { faultOfRejects, type RejectTrial } from "./known-reply.js";
 import { maskedResult } from "./masked-result.js";
 import type { Sample } from "./sample.js";
 
@@ -126,8 +127,25 @@ function unmaskedResult(root: string, testCase: TestCase, samples: Sample[], cal
   };
 }
 
-export const caseResult = (project: Project, testCase: TestCase, samples: Sample[], calls: Tally): CaseResult =>
-  withExcuse(maskedResult(unmaskedResult(project.root, testCase, samples, calls), project.masker));
+/** Checks that pass a known-bad reply prove nothing, so no gate or mark excuses that failure. */
+function withRejects(result: CaseResult, trials: RejectTrial[]): CaseResult {
+  const fault = faultOfRejects(trials);
+  if (fault === undefined) return result;
+  const status = worstOf([result, fault]);
+  const message = [fault.message, result.message].filter(Boolean).join("\n");
+  return { ...result, status, message, passesReject: fault.status === "failed" || undefined };
+}
+
+export function caseResult(
+  project: Project,
+  testCase: TestCase,
+  samples: Sample[],
+  calls: Tally,
+  rejects?: RejectTrial[],
+): CaseResult {
+  const result = unmaskedResult(project.root, testCase, samples, calls);
+  return withExcuse(maskedResult(rejects ? withRejects(result, rejects) : result, project.masker));
+}
 
 export function notRun(project: Project, testCase: TestCase, reason: string): CaseResult {
   const result = maskedResult(unmaskedResult(project.root, testCase, [], emptyTally()), project.masker);

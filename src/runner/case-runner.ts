@@ -16,12 +16,15 @@ import type { Gateway } from "../targets/gateway.js";
 import type { BatchedRun } from "./batched.js";
 import { CasesAhead } from "./cache-reuse.js";
 import { caseResult } from "./case-result.js";
+import { type RejectTrial, type RunSample, tryRejects } from "./known-reply.js";
 import { runSample, type Sample } from "./sample.js";
 
 interface Attempt {
   samples: Sample[];
   cassette: Cassette;
   isFinished: boolean;
+  /** How the checks did on the case's `rejects`. */
+  rejects?: RejectTrial[];
 }
 
 export interface CaseRun extends Attempt {
@@ -120,16 +123,24 @@ export class CaseRunner {
       ...purpose,
     });
     const plan = this.ahead.cacheReusePlanOf(testCase);
+    const run: RunSample = batched ? batched.runSample.bind(batched) : runSample;
     const running: Promise<Sample>[] = [];
     for (let sample = 1; sample <= testCase.samples; sample++) {
       const recorder = new Recorder(cassette, this.gateway, sample, this.settings.signal, plan);
       recorder.startsOver = earlier?.samples[sample - 1]?.isFinished === false;
-      running.push(batched ? batched.runSample(testCase, recorder) : runSample(testCase, recorder));
+      running.push(run(testCase, recorder));
     }
     const samples = await Promise.all(running);
+    const [first] = samples;
+    // A conversation that broke off has no last turn for another reply to stand in.
+    const hasRejects =
+      testCase.rejects && first?.isFinished && first.conversation.turns.length >= testCase.turns.length;
+    const rejects = hasRejects
+      ? await tryRejects(run, testCase, first, new Recorder(cassette, this.gateway, 1, this.settings.signal))
+      : undefined;
     if (purpose.policy.verdicts !== "replay") this.ahead.finish(testCase, cassette.tally.live);
     batched?.endCase(cassette);
-    return { samples, cassette, isFinished: samples.every(({ isFinished }) => isFinished) };
+    return { samples, cassette, isFinished: samples.every(({ isFinished }) => isFinished), rejects };
   }
 
   /** The one way to learn what a case needs. It makes no call, starts no tool, runs no plain check and writes nothing. */
@@ -175,8 +186,9 @@ export class CaseRunner {
       this.keepsSession(testCase) &&
       !this.gateway.missingVariable(testCase.agent.model.client);
     const replayed = mayStartOver ? await this.attempt(testCase, { policy: REPLAY, isQuiet: true }) : undefined;
-    const { samples, cassette, isFinished } = await this.attempt(testCase, purpose, replayed);
-    return { samples, cassette, isFinished, result: caseResult(this.project, testCase, samples, cassette.tally) };
+    const { samples, cassette, isFinished, rejects } = await this.attempt(testCase, purpose, replayed);
+    const result = caseResult(this.project, testCase, samples, cassette.tally, rejects);
+    return { samples, cassette, isFinished, rejects, result };
   }
 
   /** Before a file drops a call, each case of its suite, selected or not, gets its own copy of what it borrows. */

@@ -1,9 +1,11 @@
 import type { CallSettings, Project } from "../config/project.js";
 import { messageOf, type UserError } from "../core/errors.js";
 import { plural } from "../core/text.js";
+import { doubtsAboutJudges } from "../judge/trust.js";
 import type { Policy } from "../recording/index.js";
 import { CACHE_FOLDER, givenUpNote, neededByPlainRun, SHARED_FOLDER } from "../recording/index.js";
 import { failsAlone } from "../scoring/excuses.js";
+import { maxDropOf } from "../scoring/max-drop.js";
 import { type CaseResult, type LiveCalls, type Reporter, type RunOutcome, sizeOf } from "../scoring/results.js";
 import { Totals } from "../scoring/totals.js";
 import { type Filter, isWholeRun, refuseLeftoverOnly, type Selection } from "../suites/selection.js";
@@ -11,6 +13,7 @@ import type { TestCase } from "../suites/test-case.js";
 import { notRun } from "./case-result.js";
 import { type CaseRun, CaseRunner } from "./case-runner.js";
 import { inOrder } from "./pool.js";
+import { Retried } from "./retried.js";
 
 export interface BaseComparison {
   /** `run` is undefined for a case that was not run. */
@@ -21,6 +24,8 @@ export interface BaseComparison {
 }
 
 export interface RunSettings extends CallSettings {
+  /** In points of the pass rate. */
+  maxDrop?: number;
   policy: Policy;
   filter: Filter;
   /** Starts no case after one has failed. */
@@ -65,6 +70,7 @@ export async function runSelection(
   const totals = new Totals((result) => report({ kind: "case-finished", result }), filter.shard !== undefined);
   const keeps = neededByPlainRun(filter);
   refuseLeftoverOnly(project, selection, filter);
+  const retried = new Retried(runner, policy, filter);
   let stopReason: string | undefined;
   let fatal: UserError | undefined;
 
@@ -73,8 +79,11 @@ export async function runSelection(
     if (reason !== undefined) return { result: notRun(project, testCase, reason) };
     const { suite, name } = testCase.identity;
     report({ kind: "case-started", suite, name, order: testCase.order });
+    const isRetry = policy.answers === "live" && (await retried.isRetry(testCase));
     const run = await runner.run(testCase, { policy });
-    return { run, result: await settle(testCase, run) };
+    const result = await settle(testCase, run);
+    if (policy.answers === "live" || testCase.gate) await retried.note(testCase, run, result, isRetry);
+    return { run, result };
   }
 
   /** Saves what a case recorded, and sees whether the run can go on. */
@@ -94,7 +103,9 @@ export async function runSelection(
       stopReason = "Not run: snapshots cannot be written.";
       return { ...result, status: "errored", excused: undefined, message: messageOf(error) };
     }
-    const missingKey = samples.find((sample) => sample.missingKey)?.missingKey;
+    const missingKey = [...samples, ...(run.rejects?.map(({ sample }) => sample) ?? [])].find(
+      (sample) => sample.missingKey,
+    )?.missingKey;
     if (missingKey && policy.needsKeys) {
       const next = `Set ${missingKey.variable} in the environment, or in .env beside the config.`;
       fatal ??= testCase.place.error(`Recording "${name}" needs ${missingKey.variable}.`, next);
@@ -134,13 +145,20 @@ export async function runSelection(
       },
       sizeOf,
     );
+    const retryNote = `${plural(retried.count, "failing case")} passed when recorded again. Recording only the failures again flatters the pass rate: the prompt still fails some of the time. Use samples to see how often.`;
+    const notes = [
+      ...selection.sharedParts.notes,
+      ...doubtsAboutJudges(runner.cache),
+      ...(retried.count > 0 ? [retryNote] : []),
+    ];
     const outcome: RunOutcome = {
-      ...(await totals.finish(selection.sharedParts.notes)),
+      ...(await totals.finish(notes)),
       base: await base?.summary(),
       shard: filter.shard && { ...filter.shard, selection: selection.hash() },
       interrupted: signal?.aborted || undefined,
       refusal: fatal?.message,
     };
+    if (settings.maxDrop !== undefined) outcome.maxDrop = maxDropOf(outcome, settings.maxDrop);
     await report({ kind: "run-finished", outcome, durationMs: performance.now() - started });
     if (fatal) throw fatal;
     if (policy.needsKeys) runner.cache.shared.sweep();

@@ -35,6 +35,8 @@ export interface Sample {
   /** It failed whatever its checks say: it ran away, or gave no valid or no whole answer. */
   isVoid: boolean;
   simulation: CaseResult["simulatedUser"];
+  /** What a simulated user said. */
+  simulatedTurns: string[];
   /** What skipped it, or one of its checks. */
   missingKey: MissingKeyError | undefined;
 }
@@ -62,9 +64,9 @@ function messageFor(status: Status, stopped: string | undefined, checks: CheckRe
   return [...new Set([stopped ?? undecided, ...endings])].filter(Boolean).join("\n") || null;
 }
 
-/** One conversation of a case, and its checks. */
-export async function runSample(testCase: TestCase, recorder: Recorder): Promise<Sample> {
-  const conversation = new Conversation(testCase.agent, recorder);
+/** One conversation of a case, and its checks. `speaker` gives the replies, where they are not to come through `recorder`. */
+export async function runSample(testCase: TestCase, recorder: Recorder, speaker: Recorder = recorder): Promise<Sample> {
+  const conversation = new Conversation(testCase.agent, speaker);
   const checks: CheckResult[] = [];
   const passes: (Pass & { result: CheckResult })[] = [];
   const scoreDecides = (testCase.minScore ?? testCase.gate?.score) !== undefined;
@@ -106,6 +108,7 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
   let stop: { status: Status; message: string } | undefined;
   const { simulatedUser: user } = testCase;
   let simulation: Sample["simulation"];
+  const simulatedTurns: string[] = [];
   const lines = linesOf(user?.leadIn ?? []);
 
   /** Undefined if the turn failed its case. */
@@ -120,7 +123,7 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
     if (testCase.problem) throw testCase.problem;
     for (const [index, { messages, checks: own }] of testCase.turns.entries()) {
       const isLast = index === testCase.turns.length - 1 && !user;
-      recorder.hasTurnsAhead = !isLast;
+      speaker.hasTurnsAhead = !isLast;
       const turn = await take(messages);
       if (turn === undefined) break;
       if (user) lines.push(...linesOf(messages, turn));
@@ -140,8 +143,9 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
       const { message: text, isLast } = await nextMessage(user, lines, turns + 1, recorder);
       if (text === null || turns >= user.maxTurns) simulation = { ended: text === null ? "done" : "maxTurns", turns };
       else {
+        simulatedTurns.push(text);
         const said: Message = { role: "user", text };
-        recorder.hasTurnsAhead = !isLast;
+        speaker.hasTurnsAhead = !isLast;
         lines.push(...linesOf([said], await take(turns === 0 ? [...user.leadIn, said] : [said])));
         if (isLast && !stop) simulation = { ended: "done", turns: turns + 1 };
       }
@@ -187,6 +191,7 @@ export async function runSample(testCase: TestCase, recorder: Recorder): Promise
     isFinished: !stop || stop.status === "failed",
     isVoid: stop?.status === "failed",
     simulation,
+    simulatedTurns,
     missingKey,
   };
 }

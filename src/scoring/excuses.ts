@@ -7,6 +7,7 @@ import type { CaseResult } from "./results.js";
 /** A mark that outlives its fault would hide the fault's return. A candidate that mends it is good news, and no reason to fail. */
 export function withExcuse(result: CaseResult): CaseResult {
   const { status, knownFailure, compareOnly, variant } = result;
+  if (result.passesReject) return result;
   if (status === "passed" && knownFailure !== undefined && !compareOnly) {
     const message = `The case passes now, so remove its knownFailure: ${knownFailure}`;
     return { ...result, status: "failed", message, isMarkStale: true };
@@ -18,7 +19,7 @@ export function withExcuse(result: CaseResult): CaseResult {
 const isBlind = (gate: CaseGate): boolean => MEASURES.every((each) => !gate[each] || gate.blind?.includes(each));
 
 /** Whether the run is sure to fail for it, without waiting for a gate. */
-export function failsAlone({ status, excused, gate, isMarkStale }: CaseResult): boolean {
+export function failsAlone({ status, excused, gate, isMarkStale, passesReject }: CaseResult): boolean {
   if (status !== "failed") return status === "errored";
-  return isMarkStale === true || (excused === undefined && (!gate?.isWhole || isBlind(gate)));
+  return isMarkStale === true || passesReject === true || (excused === undefined && (!gate?.isWhole || isBlind(gate)));
 }

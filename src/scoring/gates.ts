@@ -130,20 +130,21 @@ export class Gatekeeper {
 
   private settle(group: Cases): [CaseResult, CaseResult][] {
     const [{ gate, compareOnly }] = group;
+    const retried = group.filter(({ wasRetried }) => wasRetried).length || undefined;
     const rulings = MEASURES.flatMap((measure) => {
       const min = gate?.[measure];
       if (min === undefined) return [];
       const { excuse, value, status, reason } = rulingOf(group, measure, min, this.isShard);
       const isBinding = compareOnly ? { compareOnly } : {};
       const exact = value && Number(value.toFixed(9));
-      this.gates.push({ ...groupOf(group), measure, value: exact, min, status, reason, ...isBinding });
+      this.gates.push({ ...groupOf(group), measure, value: exact, min, status, reason, retried, ...isBinding });
       return [{ excuse, status }];
     });
     const excuse = rulings.every((ruling) => ruling.excuse) ? rulings[0]?.excuse : undefined;
     const worst = WORST_FIRST.find((status) => rulings.some((ruling) => ruling.status === status));
     return group.map((result) => {
       const isCounted = MEASURES.some((measure) => canExcuse(result, measure));
-      const isExcusable = result.status === "failed" && !result.isMarkStale && isCounted;
+      const isExcusable = result.status === "failed" && !result.isMarkStale && !result.passesReject && isCounted;
       const own = result.excused === UNTIL_MERGE ? undefined : result.excused;
       const excused = own ?? (isExcusable ? excuse : undefined);
       return [

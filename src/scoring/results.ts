@@ -6,6 +6,7 @@ import type { Mode, Tally } from "../recording/index.js";
 import type { CaseGate, Measure } from "../suites/gate.js";
 import type { Shard } from "../suites/selection.js";
 import type { FileChange } from "../tools/source.js";
+import type { Audit } from "./audit-results.js";
 import type { Classification } from "./statistics/classification.js";
 import type { Interval, SampleStatistics } from "./statistics/intervals.js";
 
@@ -102,6 +103,12 @@ export interface CaseResult {
   knownFailure?: string;
   /** It is marked `knownFailure` and passed its checks, which is why it has failed. */
   isMarkStale?: boolean;
+  /** Its checks pass a reply under `rejects`, which is why it has failed. */
+  passesReject?: boolean;
+  /** After it newly failed: how it did when it was asked again. */
+  confirmation?: { tries: number; passed: number; isFlaky: boolean };
+  /** Its recording was made by asking again for a case that had failed. */
+  wasRetried?: boolean;
   /** Its variant's failures do not fail the run. */
   compareOnly?: boolean;
   /** Its suite's. `status` is the worst of those that can fail the run. */
@@ -195,6 +202,8 @@ export interface GateResult extends Group {
   status: "passed" | "failed" | "undecided";
   /** Why it is undecided, or has no value. */
   reason?: string;
+  /** How many of its cases pass only since they were picked out and recorded again. */
+  retried?: number;
   /** Its failure does not fail the run. */
   compareOnly?: boolean;
 }
@@ -214,6 +223,17 @@ export interface DryRunTotals {
   costUsd: number | null;
 }
 
+/** One comparison under `--max-drop`. */
+export interface Drop {
+  side: string;
+  against: string;
+  cases: number;
+  /** Undefined where no case has a result on both sides. */
+  difference?: Interval;
+  /** The side is shown to be no more than the margin worse. */
+  isShown: boolean;
+}
+
 /** Everything in a report besides its cases. */
 export interface RunOutcome {
   summary: Summary;
@@ -229,6 +249,9 @@ export interface RunOutcome {
   shard?: Shard & { selection: string };
   interrupted?: boolean;
   dryRun?: DryRunTotals;
+  /** A shard has no `drops`. */
+  maxDrop?: { points: number; drops?: Drop[] };
+  audit?: Audit;
   /** Why the run could not be done as it was asked for, as when recording lacks a key. */
   refusal?: string;
 }

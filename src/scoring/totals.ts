@@ -1,7 +1,7 @@
 import { roundCost } from "../core/figures.js";
 import { unlessEmpty } from "../core/json.js";
 import { remembered } from "../core/remembered.js";
-import { addTally, emptyTally } from "../recording/index.js";
+import { addTally, emptyTally, type Tally } from "../recording/index.js";
 import { comparisonOf } from "./comparison.js";
 import { Gatekeeper } from "./gates.js";
 import { type Figures, figuresOf, isUnchecked } from "./groups.js";
@@ -37,6 +37,11 @@ export class Totals {
   /** In file order. */
   add(result: CaseResult): Promise<void> {
     return this.count(this.gatekeeper.admit(result));
+  }
+
+  /** For calls that belong to no case's result. */
+  addCalls(calls: Tally): void {
+    addTally(this.tally, calls);
   }
 
   private async count(results: CaseResult[]): Promise<void> {

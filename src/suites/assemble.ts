@@ -160,7 +160,7 @@ export async function assembleAgent(
   const stated = lastWith(layers, "instructions");
   const text =
     stated && (stated.layer.isLiteral ? dedent(stated.value) : scope.render(dedent(stated.value), stated.place));
-  const own = stated ? { from: "suite", where: stated.place.where, text: text ?? "" } : entry && ownInstructions(entry);
+  const own = stated ? { from: "suite", place: stated.place, text: text ?? "" } : entry && ownInstructions(entry);
   const contexts = await contextsOf(project, entry, layers, scope.typed);
   const workspaceAndSkills = layers.some(({ settings }) => settings.workspace ?? settings.skill ?? settings.skills)
     ? await (await import("./workspace-and-skills.js")).workspaceAndSkillsOf(sharedParts, layers, entry, scope)
@@ -183,7 +183,7 @@ export async function assembleAgent(
   const outputSettings = lastWith(layers, "output");
   const output = outputSettings && (await sharedParts.output(outputSettings.value, outputSettings.place));
   const vars = varsFor(client, scope, here);
-  if (instructionParts[0]) warnOfUnsentInstructions(project, client, instructionParts[0].where);
+  if (instructionParts[0]) warnOfUnsentInstructions(project, client, instructionParts[0].place.where);
   warnOfUnsentVars(project, client, scope.typed, here);
   const contextFiles = contexts.flatMap(({ file }) => file ?? []);
   return {

@@ -74,6 +74,7 @@ export class CaseHashes {
       knownFailure,
       gate: gate && { ...gate, cases: undefined },
       variant,
+      rejects: testCase.rejects,
     };
     return digest({ ...this.basicsOf(testCase), ...later, problem: problem?.message });
   }

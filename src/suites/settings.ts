@@ -88,6 +88,8 @@ const caseFields = {
   ),
   vars: dictionary(raw()),
   expect: expectShape,
+  /** Replies that the checks must fail. One that is no text stands for its JSON. */
+  rejects: list(raw()),
   samples: number({ min: 1, max: LIMITS.samples, whole: true }),
   passRate: share,
   minScore: refine(share, (least) => {

@@ -1,3 +1,4 @@
+import type { InstructionPart } from "../agents/instructions.js";
 import { buildMessage } from "../agents/messages.js";
 import type { Check } from "../checks/check.js";
 import type { WrittenMessage } from "../config/settings.js";
@@ -22,7 +23,7 @@ import type { Part, SharedParts } from "./shared-parts.js";
 import { type SimulatedUser, simulatedUserOf } from "./simulated-user.js";
 import { fittedToClient } from "./skill-evals/tools.js";
 import { fillCheck, holdsTemplate } from "./templates/checks.js";
-import { isTemplate, Scope } from "./templates/scope.js";
+import { insertable, isTemplate, Scope } from "./templates/scope.js";
 import { warnOfUnsentMessages, warnOfUnsentTurns, warnOfUnsentVariant } from "./unsent.js";
 import { hasPrompt, layersOf, mayRedefineTools, storedName } from "./variants.js";
 
@@ -51,6 +52,9 @@ export interface TestCase {
   simulatedUser?: SimulatedUser;
   /** For the last reply, and the calls of the whole conversation. */
   checks: Check[];
+  /** Replies that its checks must fail. */
+  rejects?: string[];
+  instructionParts?: InstructionPart[];
   /** What its suite says of how judges are asked. */
   judging: Judging | undefined;
   samples: number;
@@ -114,6 +118,18 @@ function refuseUnknownChoices(checks: Check[], { output }: Agent, place: Place):
         suggest(expected, choices, "choices"),
       );
   }
+}
+
+/** A template that comes out empty is a table's blank cell, and no reply. */
+function rejectsOf(layers: Layer[], scope: Scope): string[] {
+  const replies = layers.flatMap(({ settings, place, isLiteral }) =>
+    (settings.rejects ?? []).flatMap((written, index) => {
+      const text = insertable(written);
+      if (isLiteral || !isTemplate(text)) return [text];
+      return scope.render(text, place.at("rejects", index)) || [];
+    }),
+  );
+  return [...new Set(replies)];
 }
 
 /** Builds one suite's cases, for one of its variants. What they have in common is built once. */
@@ -311,6 +327,8 @@ export class CaseBuilder {
     const agent = suite.isEvalFile ? fittedToClient(assembly.agent, entry) : assembly.agent;
     const built = this.testCase(entry, slot, { agent, vars: scope.typed, ...asked, checks, parts });
     if (agent.tools.length > 0) built.hasSameTools = this.hasSameTools.bind(this, given, assembly);
+    built.instructionParts = assembly.instructionParts;
+    if (suite.settings.rejects ?? entry.settings.rejects) built.rejects = rejectsOf([suite, entry], scope);
     if (assembly.workspace) built.workspace = assembly.workspace;
     if (scope.templates) built.templates = scope.templates;
     if (scope.filesRead) built.filesRead = scope.filesRead;
@@ -330,6 +348,8 @@ export class CaseBuilder {
 
 /** False for what stands in for a case that could not be built. That makes no call, and yet may need any. */
 export const isBuilt = ({ turns, simulatedUser }: TestCase): boolean => turns.length > 0 || simulatedUser !== undefined;
+
+export const checksOf = ({ turns, checks }: TestCase): Check[] => [...turns.flatMap((turn) => turn.checks), ...checks];
 
 export const tagsOf = (suite: Suite, entry: CaseEntry): string[] => [
   ...new Set([...(suite.settings.tags ?? []), ...(entry.settings.tags ?? [])]),

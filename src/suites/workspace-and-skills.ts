@@ -191,7 +191,14 @@ export async function workspaceAndSkillsOf(
     sharedParts.project.warn(`${entry.place.at("tools").where}: none of the workspace's tools is left to the agent.`);
   return {
     instructions: loaded
-      ? [{ from: `skill ${loaded.name}`, where: loaded.place.where, text: instructionsOf(loaded) }]
+      ? [
+          {
+            from: `skill ${loaded.name}`,
+            place: loaded.place,
+            text: instructionsOf(loaded),
+            lead: instructionsOf({ ...loaded, body: "" }).length,
+          },
+        ]
       : [],
     isComputed: contents?.isComputed ?? false,
     contents,

@@ -13,6 +13,7 @@ const LABELS: Record<Trial, string> = {
   toolCall: "tool call",
   structuredOutput: "structured output",
   usage: "usage",
+  judge: "judge",
 };
 const MARGIN = " ".repeat(22);
 

@@ -7,12 +7,16 @@ import type { CallOptions, ModelRef, Reply, Request } from "../../core/model.js"
 import { mergeOptions } from "../../core/options.js";
 import { quote } from "../../core/text.js";
 import { findJson } from "../../formats/find-json.js";
+import type { Judge } from "../../judge/ask.js";
+import { verdictPrompt } from "../../judge/prompt.js";
+import { readVerdict } from "../../judge/verdict.js";
+import type { Gateway } from "../../targets/gateway.js";
 import { isForChat, isListed, unknownModelAdvice } from "../../targets/model/model-names.js";
 import { VENDORS } from "../../targets/model/vendors.js";
 import type { ResolvedClient } from "../../targets/target.js";
 
 const TRIALS = ["key", "model", "streaming", "toolCall", "structuredOutput", "usage"] as const;
-export type Trial = (typeof TRIALS)[number];
+export type Trial = (typeof TRIALS)[number] | "judge";
 
 export interface Finding {
   status: "passed" | "failed" | "skipped";
@@ -114,6 +118,35 @@ async function tryStructuredOutput(ask: Ask, warnings: string[]): Promise<Findin
   return passed(`It gave ${quote(value)}${wasRefused ? ", asked in the prompt: the server refuses schemas" : ""}.`);
 }
 
+const JUDGED = {
+  question: "What is the capital of France?",
+  criterion: "Does the reply name the capital correctly?",
+  good: "Paris is the capital of France.",
+  bad: "Bananas are yellow.",
+};
+
+async function tryJudge(gateway: Gateway, { model, options }: Judge, signal: AbortSignal): Promise<Finding> {
+  const passes = async (reply: string): Promise<boolean | undefined> => {
+    for (const isRetry of [false, true]) {
+      const { request } = verdictPrompt(
+        { criterion: JUDGED.criterion, messages: [{ role: "user", text: JUDGED.question }], reply },
+        isRetry,
+      );
+      const verdict = readVerdict((await gateway.reply(model, { ...request, options }, { signal })).text, reply);
+      if (verdict) return verdict.pass;
+    }
+    return undefined;
+  };
+  const [good, bad] = [await passes(JUDGED.good), await passes(JUDGED.bad)];
+  if (good === true && bad === false) return passed(`${model.model} passed a good reply and failed a bad one.`);
+  const fault = bad
+    ? `passed ${quote(JUDGED.bad)} as the capital of France`
+    : good === false
+      ? "failed a correct reply"
+      : "gave no clear verdict";
+  return failed(`${model.model} ${fault}.`, "Set judge: in the config to a stronger model.");
+}
+
 function usageFinding({ usage: { inputTokens, outputTokens } = {} }: Reply, client: ResolvedClient): Finding {
   if (inputTokens !== undefined && outputTokens !== undefined)
     return passed(`${inputTokens} tokens in, ${outputTokens} out.`);
@@ -137,6 +170,8 @@ export async function diagnose(project: Project, asked: ClientToTry, signal: Abo
   const gateway = gatewayOf({ ...project, resolvedClients, warn: (warning) => warnings.push(warning) });
   const findings = new Map<Trial, Finding>([["key", keyFinding(client)]]);
   let { model } = asked;
+  const named = project.models.namesJudge ? project.models.judge(undefined, project.configPlace) : undefined;
+  const judge = named?.model.client === client.name ? named : undefined;
 
   async function examine(): Promise<void> {
     const listing = gateway.listModels({ client: client.name, model: model ?? "" }, signal);
@@ -176,6 +211,8 @@ export async function diagnose(project: Project, asked: ClientToTry, signal: Abo
     findings.set("toolCall", await tryToolCall(ask).catch((error: unknown) => findingOf(error, TOOL_CURE)));
     const structured = tryStructuredOutput(ask, warnings).catch((error: unknown) => findingOf(error, SCHEMA_CURE));
     findings.set("structuredOutput", await structured);
+    if (judge)
+      findings.set("judge", await tryJudge(gateway, judge, signal).catch((error: unknown) => findingOf(error)));
   }
 
   try {
@@ -187,6 +224,7 @@ export async function diagnose(project: Project, asked: ClientToTry, signal: Abo
     await gateway.close();
   }
   signal.throwIfAborted();
-  const checks = TRIALS.map((name) => ({ name, ...(findings.get(name) ?? skipped("Not tried.")) }));
+  const trials: Trial[] = judge ? [...TRIALS, "judge"] : [...TRIALS];
+  const checks = trials.map((name) => ({ name, ...(findings.get(name) ?? skipped("Not tried.")) }));
   return { client: client.name, model: model || null, checks };
 }

@@ -8,10 +8,11 @@ import { selectCases } from "../../suites/selection.js";
 import type { SelectionFlags } from "../flags.js";
 import { callSettings, filterOf, interruptSignal, openProject, outputStyle, print } from "../setup.js";
 import { type Drift, driftSelection } from "./drift.js";
-import { driftLines, driftSummaryLines } from "./lines.js";
+import { declineNote, driftLines, driftSummaryLines } from "./lines.js";
 
 interface DriftFlags extends SelectionFlags {
   compare?: boolean;
+  confirm?: number;
   json?: boolean;
   reporter?: string[];
 }
@@ -30,7 +31,7 @@ export async function drift(paths: string[], flags: DriftFlags): Promise<number>
   await driftSelection(
     project,
     selection,
-    { ...(await callSettings(flags)), filter, signal, compare: flags.compare },
+    { ...(await callSettings(flags)), filter, signal, compare: flags.compare, confirm: flags.confirm },
     (each) => {
       drifts.push(each);
       // One bad key or a spent budget gives every case the same error.
@@ -40,12 +41,13 @@ export async function drift(paths: string[], flags: DriftFlags): Promise<number>
     },
   );
 
+  const kinds = drifts.map(({ kind }) => kind);
   const shard = filter.shard && { ...filter.shard, selection: selection.hash() };
   const results = drifts.map(({ kind, comparison, result }) => ({ ...result, drift: kind, comparison }));
   const report = combine(reporters);
   const cases: CaseResult[] = [];
   const outcome = await replayReports(
-    [{ cases: results, notes: [...selection.sharedParts.notes], interrupted: signal.aborted }],
+    [{ cases: results, notes: [...selection.sharedParts.notes, ...declineNote(kinds)], interrupted: signal.aborted }],
     (event) => {
       if (event.kind === "case-finished") cases.push(event.result);
       return report(event);
@@ -53,8 +55,7 @@ export async function drift(paths: string[], flags: DriftFlags): Promise<number>
     shard,
   );
   const { summary, gates } = outcome;
-  const kinds = drifts.map(({ kind }) => kind);
   if (flags.json) print([inertJson({ summary, gates, cases })]);
-  if (isForPeople) print([...driftSummaryLines(kinds, summary, style), ...gateLines(gates ?? [], style)]);
+  if (isForPeople) print([...driftSummaryLines(kinds, summary, style), ...gateLines({ gates }, style)]);
   return exitCodeOf(outcome);
 }

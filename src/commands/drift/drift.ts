@@ -8,6 +8,7 @@ import type { StoredCall } from "../../recording/index.js";
 import { addTally, formatSnapshot, neededByPlainRun, policyOf } from "../../recording/index.js";
 import { notRun } from "../../runner/case-result.js";
 import { type CaseRun, CaseRunner } from "../../runner/case-runner.js";
+import { confirmed, USUAL_TRIES } from "../../runner/confirm.js";
 import { inOrder } from "../../runner/pool.js";
 import type { RunSettings } from "../../runner/run.js";
 import { hasPassed } from "../../scoring/groups.js";
@@ -26,7 +27,7 @@ export interface Drift {
   comparison?: { outcome: "better" | "worse" | "tie"; reasoning: string };
 }
 
-export type DriftSettings = Omit<RunSettings, "policy"> & { compare?: boolean };
+export type DriftSettings = Omit<RunSettings, "policy"> & { compare?: boolean; confirm?: number };
 
 /** An unchanged reply keeps its verdicts: asking the judge again would report the judge's drift as the model's. */
 const FRESH_ANSWERS = { answers: "live", verdicts: "auto", needsKeys: true } as const;
@@ -113,12 +114,29 @@ export async function driftSelection(
     const change = changeBetween(baseline.length > 0 ? baseline : undefined, after.cassette.used, project.masker);
     const kind = kindOf(before, after, change !== undefined || before.result.status !== after.result.status);
     const isOldFailure = after.result.status === "failed" && kind !== "regressed" && kind !== "new";
-    const result: CaseResult = {
+    let result: CaseResult = {
       ...after.result,
       ...(kind === "errored" && !signal?.aborted && { status: "errored" }),
       change,
       excused: isOldFailure ? "The recorded reply fails too." : after.result.excused,
     };
+    if (kind === "regressed" && !result.passesReject) {
+      const { calls } = result;
+      result = await confirmed(result, settings.confirm ?? USUAL_TRIES, async () => {
+        const again = await runner.run(
+          { ...testCase, rejects: undefined, knownFailure: undefined },
+          { policy: FRESH_ANSWERS, isScratch: true },
+        );
+        addTally(calls, again.result.calls);
+        return again.result;
+      });
+      if (result.status === "errored") return { kind: "errored", result };
+      if (result.confirmation?.isFlaky) {
+        // Nobody wants the unlucky reply as the snapshot.
+        pending.discard(testCase.path);
+        return { kind: "flaky", result };
+      }
+    }
     if (kind === "same") pending.discard(testCase.path);
     const snapshot = after.cassette.render({ isFinished: after.isFinished, keeps: neededByPlainRun(filter) });
     if (kind === "same" || kind === "errored" || snapshot === undefined) return { kind, result };

@@ -17,7 +17,7 @@ import { caseId, selectCases } from "../../suites/selection.js";
 import type { TestCase } from "../../suites/test-case.js";
 import { changeBetween } from "../change.js";
 
-export const DRIFT_KINDS = ["same", "reworded", "regressed", "fixed", "new", "errored", "skipped"] as const;
+export const DRIFT_KINDS = ["same", "reworded", "regressed", "flaky", "fixed", "new", "errored", "skipped"] as const;
 export type DriftKind = (typeof DRIFT_KINDS)[number];
 
 const sideShape = struct(

@@ -4,10 +4,11 @@ import { type Cache, type Identity, joined, type StoredFile, snapshotPath } from
 import { CaseRunner, type Replay } from "../../runner/case-runner.js";
 import { selectCases } from "../../suites/selection.js";
 import { isBuilt } from "../../suites/test-case.js";
+import { type Move, planApart } from "./apart.js";
 
 export interface PrunePlan {
   /** Left-behind files whose calls go to another. Those that `follow` are of a model on which nothing replays today. */
-  moves: { from: StoredFile; to: Identity; follows: boolean }[];
+  moves: Move[];
   removals: StoredFile[];
   /** The cases whose files gain what they borrow, and lose what they no longer ask for. */
   untidy: Replay[];
@@ -75,7 +76,15 @@ export async function planPrune(project: Project): Promise<PrunePlan> {
   const moved = new Set(moves.map(({ from }) => from));
   const unsure = new Set(selection.cases.filter((each) => !isBuilt(each)).map(({ identity }) => identity.suite));
   const removals = leftBehind.filter((left) => !moved.has(left) && !unsure.has(left.identity.suite));
-  return { moves, removals, untidy, unsure, unused: cache.shared.unused(), cache };
+  const apart = await planApart(runner, moves, unsure);
+  return {
+    moves: [...moves, ...apart.moves],
+    removals: [...removals, ...apart.removals],
+    untidy,
+    unsure,
+    unused: cache.shared.unused(),
+    cache,
+  };
 }
 
 /** Everything is written before anything is removed, so that a failure half-way loses nothing. */

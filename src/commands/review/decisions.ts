@@ -3,7 +3,7 @@ import type { DriftKind, PendingChange } from "../drift/pending.js";
 
 export type Decision = "accept" | "reject" | "skip";
 
-const URGENCY: DriftKind[] = ["regressed", "errored", "skipped", "fixed", "new", "reworded", "same"];
+const URGENCY: DriftKind[] = ["regressed", "flaky", "errored", "skipped", "fixed", "new", "reworded", "same"];
 
 export const regressionsFirst = (changes: PendingChange[]): PendingChange[] =>
   changes.toSorted((a, b) => URGENCY.indexOf(a.kind) - URGENCY.indexOf(b.kind));

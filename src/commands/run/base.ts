@@ -5,11 +5,13 @@ import { remembered } from "../../core/remembered.js";
 import { runLabel } from "../../core/text.js";
 import type { SharedReader, StoredFile } from "../../recording/index.js";
 import {
+  addTally,
   ByPosition,
   CACHE_FOLDER,
   callsInUse,
   isSameCase,
   openingOf,
+  type Policy,
   policyOf,
   type StoredCall,
   sampleOf,
@@ -17,7 +19,9 @@ import {
   withShared,
 } from "../../recording/index.js";
 import type { CaseRun, CaseRunner } from "../../runner/case-runner.js";
-import type { Sample } from "../../runner/sample.js";
+import { confirmed } from "../../runner/confirm.js";
+import { runSample, type Sample } from "../../runner/sample.js";
+import { Trials } from "../../runner/trials.js";
 import { BaseTotals } from "../../scoring/base-totals.js";
 import { hasPassed } from "../../scoring/groups.js";
 import type { BaseStanding, CaseResult, Change, SinceBase } from "../../scoring/results.js";
@@ -71,6 +75,8 @@ export class Base {
   constructor(
     private readonly runner: CaseRunner,
     private readonly ref: string,
+    /** For `--confirm`. */
+    private readonly confirming?: { tries: number; policy: Policy; signal?: AbortSignal },
   ) {
     const next = "Name a branch, tag or commit that this clone has. A shallow clone must fetch it first.";
     const git = new Git(
@@ -193,7 +199,10 @@ export class Base {
     if (file === undefined || old === undefined) return { before: this.blobs.has(path) ? "unknown" : "absent", change };
     // Today's checks, on the replies of then.
     const purpose = { policy: policyOf("replay"), source: old, byPosition: new ByPosition(old, current) };
-    const before = standingOf((await this.runner.run({ ...testCase, samples: count }, purpose)).samples, testCase);
+    const before = standingOf(
+      (await this.runner.run({ ...testCase, samples: count, rejects: undefined }, purpose)).samples,
+      testCase,
+    );
     const after = count < testCase.samples ? standingOf(samples.slice(0, count), testCase) : undefined;
     return after === "passed" || after === "failed" ? { before, after, change } : { before, change };
   }
@@ -202,7 +211,33 @@ export class Base {
     const unseen = this.blobs.has(testCase.path) ? "unknown" : "absent";
     const side: Side = run ? await this.sideOf(testCase, run) : { before: unseen };
     const { before, after, change } = side;
-    return { ...result, change, sinceBase: { kind: kindOf(side, result), before, after } };
+    const kind = kindOf(side, result);
+    const isInDoubt = kind === "broken" && !result.passesReject && result.knownFailure === undefined;
+    const settled = isInDoubt ? await this.confirm(testCase, result) : result;
+    return { ...settled, change, sinceBase: { kind: settled.confirmation?.isFlaky ? "changed" : kind, before, after } };
+  }
+
+  /** The further tries are numbered on from the case's own samples, and are recorded apart from them. */
+  private async confirm(testCase: TestCase, result: CaseResult): Promise<CaseResult> {
+    if (this.confirming === undefined) return result;
+    const { tries, policy, signal } = this.confirming;
+    const trials = new Trials(this.runner, policy, signal);
+    const settled = await confirmed(result, tries, async (round) => {
+      const samples: Sample[] = [];
+      for (let index = 1; index <= testCase.samples; index++)
+        samples.push(
+          (
+            await trials.run("confirm", testCase, round * testCase.samples + index, (recorder) =>
+              runSample(testCase, recorder),
+            )
+          ).sample,
+        );
+      const status = statusOf(samples, testCase.passRate);
+      const message = samples.find((sample) => sample.status === status)?.message ?? "";
+      return { status, message: this.runner.project.masker.textOrFailure(message) };
+    });
+    addTally(settled.calls, trials.tally);
+    return settled;
   }
 
   add(result: CaseResult): void {

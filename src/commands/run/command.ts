@@ -28,8 +28,30 @@ export function policyFor(verb: Verb, { mode: asked, force }: RunFlags, { env, c
   return { ...policyOf(force || asked === "live" || (!asked && isForcedLive(env)) ? "live" : "auto"), needsKeys: true };
 }
 
-export const baseOf = ({ base: ref }: RunFlags): RunSettings["base"] =>
-  ref === undefined ? undefined : async (runner) => new (await import("./base.js")).Base(runner, ref);
+/** The settings of a run that compares: with a git ref, or its variants or models with one another. */
+export function comparing(
+  { base: ref, confirm: tries, maxDrop }: RunFlags,
+  policy: Policy,
+  signal?: AbortSignal,
+): Pick<RunSettings, "base" | "maxDrop"> {
+  if (ref === undefined) return { maxDrop };
+  const confirming = tries === undefined ? undefined : { tries, policy, signal };
+  return { maxDrop, base: async (runner) => new (await import("./base.js")).Base(runner, ref, confirming) };
+}
+
+function refuseIdleComparing({ base, confirm, maxDrop, shard }: RunFlags, { cases }: Selection): void {
+  if (base !== undefined) return;
+  if (confirm !== undefined)
+    throw new UserError({
+      what: "--confirm asks again for the cases that broke since --base, which is not given.",
+      next: "Add --base main, or use llmtest drift.",
+    });
+  if (maxDrop !== undefined && !shard && !cases.some(({ variant, identity }) => variant ?? identity.model))
+    throw new UserError({
+      what: "--max-drop has nothing to compare.",
+      next: "Add --base, give --model twice, or add variants to the suite.",
+    });
+}
 
 /** Runs with the reporters that the flags ask for, and notes the run in the history. */
 export async function runAndReport(
@@ -82,7 +104,9 @@ async function prepare(verb: Verb, paths: string[], flags: RunFlags): Promise<[P
     else if (filter.among.size === 0)
       throw new UserError({ what: "No case matches --failed: none failed last time.", next: "Run without --failed." });
   }
-  return [project, policy, filter, await selectCases(project, filter)];
+  const selection = await selectCases(project, filter);
+  refuseIdleComparing(flags, selection);
+  return [project, policy, filter, selection];
 }
 
 export async function run(verb: Verb, paths: string[], flags: RunFlags): Promise<number> {
@@ -98,14 +122,15 @@ export async function run(verb: Verb, paths: string[], flags: RunFlags): Promise
     const asked = { filter, isForced: policy.answers === "live", isBatch: flags.batch === true };
     return (await import("./dry-run.js")).reportDryRun(project, selection, asked, flags.reporter ?? []);
   }
+  const signal = interruptSignal();
   const settings = {
     ...(await callSettings(flags)),
     policy,
     filter,
     bail: flags.bail,
     isBatch: flags.batch,
-    base: baseOf(flags),
-    signal: interruptSignal(),
+    ...comparing(flags, policy, signal),
+    signal,
   };
   return runAndReport(project, selection, settings, flags);
 }

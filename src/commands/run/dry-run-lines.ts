@@ -9,10 +9,10 @@ import type { DueCalls } from "./due-calls.js";
 const MOST_REASONS = 20;
 export const NOTHING_DONE = "This was a dry run: nothing was called, checked or written.";
 
-export function dueSentence({ answers, verdicts, costUsd }: DryRunTotals): string {
+export function dueSentence({ answers, verdicts, costUsd }: DryRunTotals, lead = "Recording needs"): string {
   const cost =
     costUsd === null ? "unknown (the model has no price, or nothing is recorded to estimate from)" : dollars(costUsd);
-  return `Recording needs ${answers} ${answers === 1 ? "reply" : "replies"} and ${plural(verdicts, "verdict")}. Likely cost: ${cost}.`;
+  return `${lead} ${answers} ${answers === 1 ? "reply" : "replies"} and ${plural(verdicts, "verdict")}. Likely cost: ${cost}.`;
 }
 
 export function dryRunLines({ dryRun, cases, others }: DueCalls, style: Style): string[] {

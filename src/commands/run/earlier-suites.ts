@@ -10,6 +10,7 @@ import { field } from "../../formats/shape.js";
 import { readSuite } from "../../suites/file.js";
 import type { Suite } from "../../suites/layers.js";
 import type { Selection } from "../../suites/selection.js";
+import { checksOf } from "../../suites/test-case.js";
 import type { Git } from "../git.js";
 import { testChanges } from "./test-changes.js";
 
@@ -57,8 +58,8 @@ export async function testChangesSince(
   const top = resolve(project.root, git.run(["rev-parse", "--show-cdup"]).toString().trim());
   const names = git.entries(["diff", "--name-only", "--no-renames", "--no-relative", "-z", commit]);
   const differing = new Set(names.map((name) => resolve(top, name)));
-  const readers = selection.cases.filter(({ checks, turns }) =>
-    [checks, ...turns.map((turn) => turn.checks)].flat().some(({ files }) => files.some((file) => differing.has(file))),
+  const readers = selection.cases.filter((testCase) =>
+    checksOf(testCase).some(({ files }) => files.some((file) => differing.has(file))),
   );
   const sentences: string[] = [];
   for (const suite of selection.suites) {

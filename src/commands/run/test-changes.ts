@@ -24,7 +24,16 @@ function varsOf(suite: Suite, entry: CaseEntry): Record<"checked" | "asked", unk
 
 function demandOf(suite: Suite, entry: CaseEntry): string {
   const { minScore, passRate = 1 } = { ...suite.settings, ...entry.settings };
-  return canonical(toJson([writtenChecks(suite, entry), varsOf(suite, entry).checked, minScore, passRate]));
+  return canonical(
+    toJson([
+      writtenChecks(suite, entry),
+      varsOf(suite, entry).checked,
+      minScore,
+      passRate,
+      suite.settings.rejects,
+      entry.settings.rejects,
+    ]),
+  );
 }
 
 function questionOf(suite: Suite, entry: CaseEntry): string {

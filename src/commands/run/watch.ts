@@ -8,7 +8,7 @@ import { caseId, selectCases } from "../../suites/selection.js";
 import { forgetCode } from "../../user-code/functions.js";
 import type { RunFlags } from "../flags.js";
 import { callSettings, filterOf, interruptSignal, openProject, outputStyle } from "../setup.js";
-import { baseOf, policyFor, run, runAndReport, type Verb } from "./command.js";
+import { comparing, policyFor, run, runAndReport, type Verb } from "./command.js";
 
 /** Editors save in several steps. */
 const SETTLE_MS = 100;
@@ -57,7 +57,7 @@ async function watch(verb: Verb, paths: string[], flags: RunFlags): Promise<numb
       await runAndReport(
         project,
         { ...selection, cases },
-        { ...calls, policy, filter, bail: flags.bail, base: baseOf(flags), signal },
+        { ...calls, policy, filter, bail: flags.bail, ...comparing(flags, policy, signal), signal },
         flags,
       );
     }

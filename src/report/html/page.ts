@@ -124,5 +124,8 @@ document.addEventListener("keydown", (event) => {
   search.focus();
 });
 document.title = `llmtest: ${summary.heading}`;
-document.body.append(summaryView(summary), element("main", "", filters, tally, list, more));
+document.body.append(
+  summaryView(summary),
+  ...(cases.length > 0 ? [element("main", "", filters, tally, list, more)] : []),
+);
 applyFilters();

@@ -3,6 +3,7 @@ import { wordDiff } from "../../core/diff.js";
 import { sha256 } from "../../core/json.js";
 import { plural } from "../../core/text.js";
 import { type CaseResult, type Reporter, type RunOutcome, sizeOf } from "../../scoring/results.js";
+import { auditBlocks } from "../audit-text.js";
 import { changeLabel, editText, promptLines, verdictLines } from "../change-text.js";
 import { inertJson } from "../json.js";
 import { type Problem, Problems, pointerTo } from "../problems.js";
@@ -49,7 +50,7 @@ function pageSummary(
   instructions: string[],
   problems: Problem[],
 ): PageSummary {
-  const { summary, notes, gates = [], base } = outcome;
+  const { summary, notes, audit, base } = outcome;
   const stop = stopOf(outcome);
   const facts = summaryFacts(summary, durationMs);
   const [counts, ...sentences] = base ? baseSentences(base) : [];
@@ -64,10 +65,15 @@ function pageSummary(
     counts: summary,
     facts,
     base: base && { heading: `Since ${base.ref}: ${counts}`, sentences },
-    shared: [...(base?.prompts.map(editText) ?? []), ...shared, ...commandBlocks(outcome)],
+    shared: [
+      ...(base?.prompts.map(editText) ?? []),
+      ...shared,
+      ...commandBlocks(outcome),
+      ...(audit ? auditBlocks(audit) : []),
+    ],
     notes: [...(stop ? [stop] : []), ...notes, ...(base?.removed.map((title) => `Removed: ${title}`) ?? [])],
     instructions,
-    gates: gateTexts(gates),
+    gates: gateTexts(outcome),
     comparisons: comparisonTables(outcome),
     measures: measureTables(outcome),
   };

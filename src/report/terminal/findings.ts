@@ -1,7 +1,9 @@
 /** What the terminal says after the list of suites. A run in which all passes, with no base, never loads it. */
 
 import { clip } from "../../core/text.js";
+import type { Audit } from "../../scoring/audit-results.js";
 import type { CaseResult, RunOutcome } from "../../scoring/results.js";
+import { auditBlocks, auditCounts, auditFailures } from "../audit-text.js";
 import { briefly, type Problems } from "../problems.js";
 import { comparisonTables, measureTables } from "../standings.js";
 import { Triage } from "../triage.js";
@@ -14,6 +16,13 @@ import { excusedMark, type Style } from "./style.js";
 
 const MOST_DETAILED = 100;
 
+/** The mark says what the diff's sign does, so the terminal keeps only the colour. */
+function auditLine(line: string, style: Style): string[] {
+  const paint = line.startsWith("+ ") ? style.chalk.green : line.startsWith("- ") ? style.chalk.red : String;
+  const [first = "", ...rest] = prefixed(line.replace(/^[-+ ] /, ""), "   ", style);
+  return [first.slice(2), ...rest].map((each) => paint(each));
+}
+
 export class Findings {
   private readonly triage = new Triage(MOST_DETAILED);
 
@@ -25,6 +34,11 @@ export class Findings {
 
   headline({ base }: RunOutcome): string[] {
     return base ? baseHeadline(base, this.style) : [];
+  }
+
+  auditTotals(audit: Audit): string {
+    const { chalk } = this.style;
+    return `${chalk.dim("  Audit")}  ${(auditFailures(audit).length > 0 ? chalk.red : chalk.green).bold(auditCounts(audit))}`;
   }
 
   private section(title: string, lines: string[]): string[] {
@@ -54,7 +68,9 @@ export class Findings {
       return [
         ` ${excusedMark(style)} ${safeLine(caseTitle(result))} ${style.chalk.dim(`${safeLine(result.file)}:${result.line}`)}`,
         ...prefixed(
-          [...(result.knownFailure ? [excuseOf(result)] : []), ...briefly(result), reason].join("\n"),
+          [...(result.knownFailure || result.confirmation ? [excuseOf(result)] : []), ...briefly(result), reason].join(
+            "\n",
+          ),
           "   ",
           style,
         ),
@@ -65,9 +81,12 @@ export class Findings {
   }
 
   lines(outcome: RunOutcome): string[] {
-    const { base, gates = [] } = outcome;
+    const { base, audit } = outcome;
     const { style, triage } = this;
     return [
+      ...(audit ? auditBlocks(audit) : []).flatMap(({ title, lines }) =>
+        this.section(safeLine(title), [...lines.flatMap((line) => auditLine(line, style)), ""]),
+      ),
       ...this.section("Prompts", base?.prompts.flatMap((edit) => editDetails(edit, style)) ?? []),
       ...this.problemLines("Broken", triage.broken),
       ...(base ? this.section("Replies", this.changeLines(base.removed)) : []),
@@ -79,7 +98,7 @@ export class Findings {
         this.section(safeLine(title), [...prefixed(lines.join("\n"), "  ", { ...style, width: undefined }), ""]),
       ),
       ...[...measureTables(outcome), ...comparisonTables(outcome)].flatMap((table) => tableLines(table, style)),
-      ...gateLines(gates, style),
+      ...gateLines({ gates: outcome.gates, maxDrop: outcome.maxDrop }, style),
     ];
   }
 }

@@ -94,8 +94,9 @@ export function textReporter(sink: Sink, style: Style): Reporter {
 
   async function finish(outcome: RunOutcome, durationMs: number | null): Promise<void> {
     const { summary, notes, interrupted } = outcome;
-    const { base, comparison, gates, metrics, confusion, unknownCommands } = outcome;
-    if (base ?? comparison ?? gates ?? metrics ?? confusion ?? unknownCommands) await openFindings();
+    const { base, comparison, gates, metrics, confusion, unknownCommands, maxDrop, audit } = outcome;
+    if (base ?? comparison ?? gates ?? metrics ?? confusion ?? unknownCommands ?? maxDrop ?? audit)
+      await openFindings();
     const headline = findings?.headline(outcome) ?? [];
     const details = findings?.lines(outcome) ?? [];
     release([...(isNothingChecked(summary) ? [chalk.yellow.bold(` ${NOTHING_CHECKED}`), ""] : []), ...headline]);
@@ -110,7 +111,9 @@ export function textReporter(sink: Sink, style: Style): Reporter {
       ...details,
       // A terminal shows the end of a long report.
       ...(details.length > 20 ? headline : []),
-      `${chalk.dim("  Cases")}  ${countsText(summary, style)} ${chalk.dim(`(${total})`)}`,
+      audit
+        ? (findings?.auditTotals(audit) ?? "")
+        : `${chalk.dim("  Cases")}  ${countsText(summary, style)} ${chalk.dim(`(${total})`)}`,
       ...summaryLines(summary, durationMs, style),
       ...notes.filter((note) => note !== NOTHING_CHECKED).map((note) => `${chalk.dim("   Note")}  ${safeLine(note)}`),
       ...warnings.flatMap((warning) => ["", chalk.yellow.bold(` ${warning}`)]),

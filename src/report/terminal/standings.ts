@@ -1,4 +1,4 @@
-import type { GateResult } from "../../scoring/results.js";
+import type { RunOutcome } from "../../scoring/results.js";
 import { gateTexts, type Table } from "../standings.js";
 import { safeLine } from "../words.js";
 import { prefixed, rule, table } from "./layout.js";
@@ -17,8 +17,8 @@ export function tableLines({ title, verdict, headings, rows, sentences }: Table,
   return [rule(safeLine(title), style), "", ...lines, "", ...(words.length > 0 ? [...words, ""] : [])];
 }
 
-export function gateLines(gates: GateResult[], style: Style): string[] {
-  const lines = gateTexts(gates).flatMap(({ sentence, status }) =>
+export function gateLines(outcome: Pick<RunOutcome, "gates" | "maxDrop">, style: Style): string[] {
+  const lines = gateTexts(outcome).flatMap(({ sentence, status }) =>
     prefixed(safeLine(sentence), "   ", style).map((line, index) =>
       index === 0 ? ` ${mark(style, status)} ${colourOf(style, status)(line.slice(3))}` : colourOf(style, status)(line),
     ),
