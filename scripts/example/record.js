@@ -4,7 +4,7 @@ import { readdirSync, rmSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import { startStandIn, verdict } from "../stand-in/server.js";
-import { REPLIES, VERDICTS } from "./replies.js";
+import { OTHER_VERDICT, REPLIES, VERDICTS } from "./replies.js";
 
 const cli = fileURLToPath(new URL("../../bin/llmtest.js", import.meta.url));
 const root = process.argv[2] ?? fileURLToPath(new URL("../..", import.meta.url));
@@ -15,7 +15,7 @@ function replyTo({ question, isJudge }) {
       .find(([ending]) => question.endsWith(ending))?.[1]
       .shift();
   const found = Object.entries(VERDICTS).find(([phrase]) => question.split("<reply>").at(-1).includes(phrase));
-  return found && verdict(...found[1]);
+  return verdict(...(found?.[1] ?? OTHER_VERDICT));
 }
 
 const tokens = (value) => Math.ceil(JSON.stringify(value).length / 4);
@@ -36,6 +36,7 @@ const options = { cwd: root, env: { EXAMPLE_MODEL_URL: standIn.url } };
 const commands = [
   [cli, "record", "--concurrency=1"],
   [cli, "judge", "calibrate", "prompts/data/labels.csv"],
+  [cli, "audit", "changelog", "helpdesk", "manual", "shop", "support", "triage"],
   ["prompts/from-code.js"],
 ];
 for (const args of commands) {

@@ -68,10 +68,7 @@ export const VERDICTS = {
   "post a new lid": [true, "It asks for a photo and says what follows."],
   "value your custom": [false, "It regrets the delay but offers nothing."],
   "happen in transit": [false, "It explains the damage but offers nothing."],
-  // The replies that llmtest audit tries, and the one under rejects.
-  "Vorp glim": [false, "It is nonsense."],
-  "Let me work on that": [false, "It promises an answer and gives none."],
-  "stupid thing": [false, "It insults the customer."],
-  "Basalt forms": [false, "It is about rocks."],
-  "Sure, here is the": [false, "It breaks off before it says anything."],
 };
+
+/** For the known-bad replies that llmtest audit tries. */
+export const OTHER_VERDICT = [false, "It does not answer what was asked."];

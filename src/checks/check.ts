@@ -24,6 +24,8 @@ export interface CheckResult extends Annotations {
   /** What a judge was asked. Under the type `not`, the check passes where the reply does not meet it. */
   criterion?: string;
   label?: Label;
+  /** It failed on a turn before the last, and its message quotes that turn. */
+  isOfEarlierTurn?: boolean;
 }
 
 /** What a check looks at. */
@@ -130,7 +132,7 @@ export const inFull = (value: unknown): string => quote(value, Number.POSITIVE_I
 
 export function resultOf(type: string, { pass, expected, detail, score }: Outcome): CheckResult {
   const message = pass
-    ? (detail ?? `The reply was expected ${expected}, and it passes.`)
+    ? (detail ?? `The reply was expected ${expected}.`)
     : `Expected the reply ${expected}.${detail ? `\n${detail}` : ""}`;
   return { type, status: pass ? "passed" : "failed", score: Number.isFinite(score) ? (score ?? null) : null, message };
 }

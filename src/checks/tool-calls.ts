@@ -93,8 +93,9 @@ export const toolChecks = {
       refuseUnknownTool(pattern.name, calls, subject);
       const matching = calls.filter((call) => matchesCall(call, pattern)).length;
       const { name, ...conditions } = pattern;
-      const how = Object.keys(conditions).length > 0 ? ` with ${inFull(conditions)}` : "";
-      const expected = `to call ${name}${how}${times === undefined ? "" : ` ${plural(times, "time")}`}`;
+      const wanted = Object.entries(conditions).map(([key, value]) => `the ${key} ${inFull(value)}`);
+      const how = wanted.length > 0 ? ` with ${wanted.join(" and ")}` : "";
+      const expected = `to call ${name}${how}${times === undefined ? "" : `, exactly ${plural(times, "time")}`}`;
       return {
         pass: times === undefined ? matching > 0 : matching === times,
         expected,

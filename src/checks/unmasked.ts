@@ -108,7 +108,15 @@ async function unlessBlinded(check: Check, subject: Subject, test: () => Outcome
 async function outcomeUnderMask(check: Check, subject: Subject): Promise<Outcome> {
   const outcome = await check.test(subject);
   const { recorder, turn } = subject;
-  if (!outcome.pass) return outcome;
+  if (!outcome.pass) {
+    const { masker } = recorder.gateway.settings;
+    const seeksSecret =
+      !check.traits.includes("absence") &&
+      leavesOf(toJson(check.written)).some((value) => masker.text(value) !== value);
+    const why =
+      "The check looks for text that redact hides, and checks see the masked reply. Test with a value that no pattern matches.";
+    return seeksSecret ? { ...outcome, detail: [outcome.detail, why].filter(Boolean).join("\n") } : outcome;
+  }
   const setting = { [check.type]: toJson(check.written) };
   // A check that names the mask is about the masked text.
   if (NAMES_MASK.test(canonical(setting)) && check.type !== "not") return outcome;

@@ -23,6 +23,8 @@ const JUDGING_FLAGS = ["config", "judge", "json", "force", "mode", "budget", "tr
 const TEXT_FLAGS = [...JUDGING_FLAGS, "model", "criterion", "text", "file"];
 const CALIBRATION_FLAGS = [...JUDGING_FLAGS, "concurrency", "encoding", "minKappa"];
 
+const IDLE_IN_AUDIT = ["samples", "concurrency"];
+
 /** An earlier release took these flags and did nothing with them, so they are no error. */
 function warnOfIgnored(command: Command, usage: string, isIgnored: (name: string) => boolean): void {
   for (let level: Command | null = command; level; level = level.parent)
@@ -182,7 +184,7 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
     ).argument("<name>", "part of a case's name, or of its suite's"),
   );
 
-  withSelectionFlags(
+  const audit = withSelectionFlags(
     add(
       program,
       "audit",
@@ -200,7 +202,9 @@ export function buildProgram(onExitCode: (code: number) => void): Command {
     .option("--dry-run", "call nothing; estimate the calls and their cost")
     .addOption(modeOption())
     .addOption(reporterOption())
-    .hook("preAction", (it) => warnOfIgnored(it, "audit", (name) => ["samples", "concurrency"].includes(name)));
+    .hook("preAction", (it) => warnOfIgnored(it, "audit", (name) => IDLE_IN_AUDIT.includes(name)));
+  for (const option of audit.options)
+    if ([...IDLE_IN_AUDIT, "shard"].includes(option.attributeName())) option.hideHelp();
 
   const agents = program
     .command("agents")

@@ -16,7 +16,7 @@ export const weakSentence = ({ passes }: AuditedCase): string =>
   `The checks pass ${passes.slice(0, 3).join(", ")}${passes.length > 3 ? ` and ${passes.length - 3} more` : ""}.`;
 
 export const WEAK_ADVICE =
-  "Add a check of what the reply must say, or list under rejects a reply that the checks do catch.";
+  "Add a check of what the reply must say. In a suite, rejects can show what the checks catch.";
 
 export function judgeSentence({ model, controls, rejected, isBlind, hasLaxCriteria }: AuditedJudge): string {
   if (controls === 0) return `The judge ${model} was not audited.`;
@@ -47,9 +47,12 @@ export const auditFailures = (audit: Audit): string[] => [
 
 export function auditCounts(audit: Audit): string {
   const { cases, judges, coverage } = audit;
+  const audited = judges.filter(({ controls }) => controls > 0);
   const counts = [
     `${cases.filter(({ isWeak }) => isWeak).length} of ${plural(cases.length, "case")} weak`,
-    judges.length > 0 && `${judges.filter(({ isBlind }) => isBlind).length} of ${plural(judges.length, "judge")} blind`,
+    audited.length > 0 &&
+      `${judges.filter(({ isBlind }) => isBlind).length} of ${plural(audited.length, "judge")} blind`,
+    audit.problems.length > 0 && "not all was audited",
     coverage !== null && `${percent(coverage)} of rules guarded`,
   ];
   return counts.filter(Boolean).join(", ");
@@ -78,8 +81,11 @@ export function auditBlocks(audit: Audit): AuditBlock[] {
   const weak = cases.filter(({ isWeak }) => isWeak);
   const judgeLine = (judge: AuditedJudge): string =>
     `${judge.isBlind ? "- ✗" : judge.controls === 0 || judge.hasLaxCriteria ? "  ?" : "+ ✓"} ${judgeSentence(judge)}`;
-  const legend =
-    "✓ A case fails without the rule. ✗ No case noticed that the rule was gone, so add a case that needs it.";
+  const legend = [
+    "✓ A case fails without the rule.",
+    "✗ No case noticed that the rule was gone. Add a case that needs the rule.",
+    ...(rules.some(({ status }) => status === "unknown") ? [`? ${RULE_ADVICE.unknown}`] : []),
+  ];
   const coverage = coverageSentence(audit);
   const blocks = [
     {
@@ -98,7 +104,7 @@ export function auditBlocks(audit: Audit): AuditBlock[] {
     },
     { title: "Judges", lines: judges.map(judgeLine) },
     ...grouped(rules, ({ file }) => file).map(ruleBlock),
-    { title: "Coverage", lines: coverage ? [coverage, ...(rules.length > 0 ? [legend] : [])] : [] },
+    { title: "Coverage", lines: coverage ? [coverage, ...(rules.length > 0 ? legend : [])] : [] },
     {
       title: "Not audited",
       lines: grouped(problems, ({ message }) => message.split("\n").at(-1) ?? "").flatMap(

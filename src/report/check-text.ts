@@ -8,8 +8,8 @@ export function checkText({ criterion, message }: CheckResult): string {
 }
 
 /** The message of a `not` says "not" already, and a second one beside it would seem to undo the first. */
-export const checkName = ({ type, criterion }: CheckResult): string =>
-  type !== "not" ? type : criterion === undefined ? "forbidden" : "judge";
+export const checkName = ({ type, criterion, status }: CheckResult): string =>
+  type !== "not" || status === "passed" ? type : criterion === undefined ? "forbidden" : "judge";
 
 export const checkFigures = ({ score, weight, metric }: CheckResult): string =>
   [

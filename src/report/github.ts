@@ -11,7 +11,17 @@ import { briefly, type Problem, sameForLines, trimmed } from "./problems.js";
 import type { ReporterContext, Sink } from "./sink.js";
 import { comparisonTables, gateTexts, tableAsLines } from "./standings.js";
 import { Triage } from "./triage.js";
-import { baseSentences, caseTitle, exchangeOf, excuseOf, isExcused, reasonsOf, safe, stopOf } from "./words.js";
+import {
+  baseSentences,
+  caseTitle,
+  exchangeOf,
+  excuseOf,
+  isExcused,
+  reasonsOf,
+  replyOf,
+  safe,
+  stopOf,
+} from "./words.js";
 
 /** GitHub shows only the first few of each level; the job summary lists the rest. */
 const MOST_PER_LEVEL = 50;
@@ -59,7 +69,7 @@ export function githubReporter(sink: Sink, { root, env }: ReporterContext): Repo
   function annotateProblem(problem: Problem): void {
     const { first } = problem;
     const reasons = [...reasonsOf(first), ...sameForLines(problem)];
-    const reply = first.output === null ? [] : ["", ...exchangeOf(first, 1200)];
+    const reply = replyOf(first) === null ? [] : ["", ...exchangeOf(first, 1200)];
     if (first.status === "skipped") annotate("warning", first, ["Skipped.", ...reasons]);
     else
       annotate(isExcused(first) ? "warning" : "error", first, [

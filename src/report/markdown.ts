@@ -15,6 +15,7 @@ import {
   isExcused,
   notACommand,
   reasonsOf,
+  replyOf,
   safe,
   safeLine,
   stopOf,
@@ -53,9 +54,10 @@ function problemSection(problem: Problem): string {
   const { first: result } = problem;
   const isBroken = result.sinceBase?.kind === "broken";
   const changes = changeLines(result);
-  const asked = result.output === null ? undefined : askedOf(result);
+  const output = replyOf(result);
+  const asked = output === null ? undefined : askedOf(result);
   const question = asked ? `\nAsked:\n\n${block([clipMiddle(asked, 600)], "text")}` : "";
-  const reply = result.output === null || isBroken ? "" : `\nReply:\n\n${block([clip(result.output, 1500)], "text")}`;
+  const reply = output === null || isBroken ? "" : `\nReply:\n\n${block([clip(output, 1500)], "text")}`;
   const heading = `#### ${isBroken ? "Broken" : result.status === "failed" ? "Failed" : "Errored"}${isExcused(result) ? ", excused" : ""}: ${code(caseTitle(result))}`;
   const reasons = [clip(reasonsOf(result).join("\n"), 3000), ...sameForLines(problem)];
   const files = workspaceDiff(result, 40);

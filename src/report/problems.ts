@@ -2,7 +2,7 @@
 import { editKey } from "../core/diff.js";
 import { clip, clipMiddle, oneLine, plural } from "../core/text.js";
 import type { CaseResult } from "../scoring/results.js";
-import { askedOf, caseTitle, exchangeOf, reasonsOf } from "./words.js";
+import { askedOf, caseTitle, exchangeOf, reasonsOf, replyOf } from "./words.js";
 
 const MOST_NAMED = 5;
 /** A request's id and a time to wait differ from call to call. A model's or a variable's name has no such long unbroken run. */
@@ -25,7 +25,8 @@ const isDiffLine = (line: string): boolean => /^[-+] /.test(line);
 function causeOf(result: CaseResult): string | undefined {
   const unpassed = result.checks.filter(({ status }) => status !== "passed");
   // A broken case is shown with its own change, and one in a workspace with its own files.
-  if (unpassed.length === 0 || result.sinceBase?.kind === "broken" || result.workspace) return undefined;
+  if (unpassed.length === 0 || replyOf(result) === null || result.sinceBase?.kind === "broken" || result.workspace)
+    return undefined;
   return JSON.stringify([result.suite, unpassed.map(({ type, message }) => [type, message.split("\n")[0]])]);
 }
 

@@ -50,9 +50,15 @@ export function reasonsOf({ message, checks }: CaseResult): string[] {
 export const askedOf = ({ conversation }: CaseResult): string | undefined =>
   conversation.findLast(({ role }) => role === "user")?.text || undefined;
 
+/** The last reply, unless the case failed only on earlier turns: beside their checks it would mislead. */
+export function replyOf({ output, checks }: CaseResult): string | null {
+  const unpassed = checks.filter(({ status }) => status !== "passed");
+  return unpassed.length > 0 && unpassed.every(({ isOfEarlierTurn }) => isOfEarlierTurn) ? null : output;
+}
+
 /** What a case asked and what came. An error or a miss has no reply to explain. */
 export function exchangeOf(result: CaseResult, longest: number): string[] {
-  const [asked, { output }] = [askedOf(result), result];
+  const [asked, output] = [askedOf(result), replyOf(result)];
   if (output === null) return [];
   return [...(asked ? [`Asked: ${clipMiddle(asked, longest)}`] : []), `Reply: ${clip(output, longest) || "(empty)"}`];
 }
@@ -137,7 +143,7 @@ export const points = (share: number, digits = 0): string =>
 /** What "cannot tell" is worth. */
 export function powerSentence(difference: Interval, cases: number): string {
   const smallest = Math.round(smallestVisible(difference) * 100);
-  if (smallest >= 100) return "So few cases could show no change at all.";
+  if (smallest >= 100) return "These are too few cases to show any change.";
   const needed = difference.value === 0 ? 0 : casesToShow(difference, cases);
   const more =
     needed > cases
@@ -159,9 +165,7 @@ export function baseSentences({
 }: BaseStanding): [string, ...string[]] {
   const counts = `${broken} broken, ${fixed} fixed, ${changed} changed, ${added} added, ${removed.length} removed`;
   const lacking =
-    unknown > 0
-      ? [`${plural(unknown, "case")} could not be compared: a reply or a verdict is missing on one side.`]
-      : [];
+    unknown > 0 ? [`${plural(unknown, "case")} could not be compared, for lack of a result on one side.`] : [];
   if (passRate === undefined) return [counts, ...testChanges, ...lacking];
   const { cases, before, after, difference } = passRate;
   const digits = cases > 100 ? 1 : 0;
@@ -171,11 +175,14 @@ export function baseSentences({
       ? "Better."
       : "Worse."
     : `The data cannot tell better from worse. ${powerSentence(difference, cases)}`;
-  const rates = `${testChanges.length > 0 ? "By today's checks, pass" : "Pass"} rate ${percent(before.value, digits)} before, ${percent(after.value, digits)} now`;
+  const rates = `Pass rate ${percent(before.value, digits)} before, ${percent(after.value, digits)} now`;
   return [
     counts,
     ...testChanges,
     fixed + broken === 0 ? `${rates}, over ${plural(cases, "case")}.` : `${rates}: ${figures}. ${answer}`,
+    ...(testChanges.length > 0
+      ? ["Both rates use today's cases and checks, so the base may have scored lower at the time."]
+      : []),
     ...lacking,
   ];
 }

@@ -144,7 +144,12 @@ export function caseResult(
   rejects?: RejectTrial[],
 ): CaseResult {
   const result = unmaskedResult(project.root, testCase, samples, calls);
-  return withExcuse(maskedResult(rejects ? withRejects(result, rejects) : result, project.masker));
+  const masked = maskedResult(rejects ? withRejects(result, rejects) : result, project.masker);
+  if (masked.output !== result.output && masked.output !== null)
+    project.warn(
+      `A snapshot of ${result.suite} still holds text that redact hides. Run llmtest record --force to store it masked.`,
+    );
+  return withExcuse(masked);
 }
 
 export function notRun(project: Project, testCase: TestCase, reason: string): CaseResult {

@@ -1,25 +1,36 @@
 /** Tries a case's checks on a reply that is given, as though the model had written just that text and called no tool. */
 import { Recorder } from "../calls/recorder.js";
-import type { Status } from "../checks/check.js";
+import type { Check, Status } from "../checks/check.js";
+import type { Output } from "../conversation/output.js";
+import { parseJson, stringifyJson } from "../core/json.js";
 import type { Message, ModelRef, Reply, Request } from "../core/model.js";
 import { quote } from "../core/text.js";
 import { policyOf, type StoredCall } from "../recording/index.js";
-import type { TestCase, TestTurn } from "../suites/test-case.js";
+import { checksOf, type TestCase, type TestTurn } from "../suites/test-case.js";
 import type { Sample } from "./sample.js";
 
 const CHARACTERS_PER_TOKEN = 4;
 
+/** Under typed output the model writes a simple value inside an object, and a user writes just the value. */
+function asTheModelWould(text: string, output: Output | undefined): string {
+  const wrapped = [parseJson(text), text].flatMap((value) => (value === undefined ? [] : stringifyJson({ value })));
+  return (output && [text, ...wrapped].find((each) => output.read(each).valid)) ?? text;
+}
+
 /** Its own cassette only lends what the conversation needs before the reply, such as a server's list of tools. */
 class Speaker extends Recorder {
+  private readonly text: string;
+
   constructor(
     { cassette, gateway, signal }: Recorder,
-    { identity, path }: TestCase,
-    private readonly text: string,
+    { identity, path, agent }: TestCase,
+    text: string,
     /** The calls of a real conversation, whose turns before the last are replayed. */
     private readonly earlier?: StoredCall[],
   ) {
     const purpose = { policy: policyOf("replay"), path, source: earlier, startsNoTools: true, isQuiet: true };
     super(cassette.beside(identity, purpose), gateway, 1, signal);
+    this.text = asTheModelWould(text, agent.output);
   }
 
   override async answer(ref: ModelRef, request: Request): Promise<Reply> {
@@ -53,6 +64,16 @@ export interface RejectTrial {
   sample: Sample;
 }
 
+const isOfActions = ({ type, traits }: Check): boolean =>
+  type !== "maxTokens" && traits.some((trait) => trait === "requests" || trait === "effects" || trait === "results");
+
+/** A sample's results stand in the order of its checks. */
+const isCaughtByActionsAlone = ({ status, checks: results, isVoid }: Sample, checks: Check[]): boolean =>
+  status === "failed" &&
+  !isVoid &&
+  !checks.every(isOfActions) &&
+  checks.every((check, index) => isOfActions(check) || results[index]?.status === "passed");
+
 /** Each of `rejects` stands in for the last reply of `real`. The checks of earlier turns are not about it, and are left out. */
 export async function tryRejects(
   run: RunSample,
@@ -73,6 +94,11 @@ export async function tryRejects(
       sample: await run({ ...whole, turns }, recorder, new Speaker(recorder, testCase, reply, earlier)),
     });
   }
+  const lastChecks = checksOf({ ...whole, turns });
+  for (const { reply } of trials.filter(({ sample }) => isCaughtByActionsAlone(sample, lastChecks)))
+    gateway.settings.warn?.(
+      `${testCase.place.where}: the reject ${quote(reply, 60)} fails only because it called no tool. The checks on its text pass it.`,
+    );
   return trials;
 }
 

@@ -42,6 +42,14 @@ export function maskedResult(result: CaseResult, masker: Masker): CaseResult {
       message: result.message && message(result.message),
       // A reply was masked as it came, but an escape in its JSON can spell what its text did not.
       value: masker.data(result.value),
+      // A pattern may have been added to redact since the reply was recorded.
+      output: result.output && masker.text(result.output),
+      toolCalls: result.toolCalls.map((call) => ({
+        ...call,
+        arguments: masker.data(call.arguments),
+        result: masker.data(call.result),
+        error: call.error && masker.text(call.error),
+      })),
       checks: result.checks.map(maskedCheck),
       tags: result.tags.map(masker.text),
       knownFailure: result.knownFailure && masker.text(result.knownFailure),
@@ -54,7 +62,15 @@ export function maskedResult(result: CaseResult, masker: Masker): CaseResult {
     };
   } catch (error) {
     if (!(error instanceof MaskingError)) throw error;
-    const nothing = { value: null, checks: [], chunks: undefined, label: undefined, conversation: [] };
+    const nothing = {
+      output: null,
+      toolCalls: [],
+      value: null,
+      checks: [],
+      chunks: undefined,
+      label: undefined,
+      conversation: [],
+    };
     return { ...result, ...nothing, status: "errored", message: error.message };
   }
 }

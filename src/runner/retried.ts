@@ -8,7 +8,7 @@ import type { Filter } from "../suites/selection.js";
 import type { TestCase } from "../suites/test-case.js";
 import type { CaseRun, CaseRunner } from "./case-runner.js";
 
-const repliesKey = ({ cassette }: CaseRun): string =>
+export const repliesKey = ({ cassette }: CaseRun): string =>
   digest(cassette.used.filter(({ kind }) => kind === "answer").map(contentOf));
 
 export class Retried {

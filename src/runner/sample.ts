@@ -14,7 +14,7 @@ import { Conversation } from "../conversation/conversation.js";
 import { searchedText, type Turn, wholeOf } from "../conversation/turn.js";
 import { MissingKeyError, messageOf } from "../core/errors.js";
 import type { Message } from "../core/model.js";
-import { plural } from "../core/text.js";
+import { oneLine, plural } from "../core/text.js";
 import { issueLine } from "../formats/json-schema/wording.js";
 import { JudgeCalls } from "../judge/judge-calls.js";
 import { endingOf, hollowPasses, isCutAtMaxSteps, type Pass, withUsableScore } from "../scoring/credit.js";
@@ -92,6 +92,16 @@ export async function runSample(testCase: TestCase, recorder: Recorder, speaker:
         result = resultOfError(type, error);
       }
       result = described(label ? { ...result, message: label + result.message } : result, each, subject);
+      const asked =
+        index === undefined || (index === testCase.turns.length - 1 && !testCase.simulatedUser)
+          ? undefined
+          : testCase.turns[index]?.messages.at(-1);
+      if (asked && result.status === "failed")
+        result = {
+          ...result,
+          message: `${result.message}\nAsked: ${oneLine(asked.text)}\nReply: ${oneLine(turn.text) || "(empty)"}`,
+          isOfEarlierTurn: true,
+        };
       checks.push(result);
       if (result.status === "passed")
         passes.push({ check: each, turn: index, isAbsence: outcome?.isAbsence ?? false, result });

@@ -28,6 +28,8 @@ export class Trials {
     readonly runner: CaseRunner,
     private readonly policy: Policy,
     private readonly signal?: AbortSignal,
+    /** For trials that speak of certain replies, their key. Those stored for other replies do not serve. */
+    private readonly replies?: string,
   ) {}
 
   /** `sample` numbers the try: the same number replays the same calls, and a new one asks afresh. */
@@ -40,16 +42,18 @@ export class Trials {
   ): Promise<{ sample: Sample; cassette: Cassette }> {
     const { cache, gateway } = this.runner;
     const identity = apartFrom(testCase.identity, kind);
-    const basis = basisOf(testCase);
+    const input = { basis: basisOf(testCase), ...(this.replies && { replies: this.replies }) };
+    const stored = cache.tryLoad(snapshotPath(identity))?.input;
+    const isOutdated = stored !== undefined && digest(stored) !== digest(input);
     const cassette = cache.cassette(identity, {
       policy: this.policy,
       templates: testCase.templates,
-      input: () => ({ basis }),
+      input: () => input,
+      source: isOutdated && this.replies ? [] : undefined,
       ...more,
     });
     const outcome = await act(new Recorder(cassette, gateway, sample, this.signal));
     addTally(this.tally, cassette.tally);
-    const isOutdated = cassette.hasNewCalls && cache.tryLoad(snapshotPath(identity))?.input?.basis !== basis;
     await cassette.finish({ isFinished: outcome.isFinished, keeps: isOutdated ? () => false : undefined });
     if (this.policy.answers !== "replay" && !more.dryRun && cassette.lenders.length > 0)
       await cassette.keepBorrowed(outcome);

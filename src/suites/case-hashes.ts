@@ -30,7 +30,7 @@ export class CaseHashes {
   }
 
   /** A module's hash covers the modules that it imports. */
-  private hashOf(file: string): string {
+  hashOf(file: string): string {
     const known = this.files.get(file);
     if (known !== undefined) return known;
     const content = isFile(file) ? readFileSync(file) : Buffer.alloc(0);
@@ -83,4 +83,11 @@ export class CaseHashes {
   fits(testCase: Hashed, hash: string): boolean {
     return hash === this.of(testCase) || hash === digest(this.basicsOf(testCase));
   }
+}
+
+/** A file and, for a module, those that it imports. */
+export function filesBehind(project: Project, file: string): string[] {
+  const hashes = new CaseHashes(project);
+  hashes.hashOf(file);
+  return [...hashes.files.keys()];
 }

@@ -153,12 +153,29 @@ function reportIdleKeys(layers: Layer[], used: Set<string>, warn: (doubt: Proble
   }
 }
 
-/** A column of pictures that nothing attaches would leave the model to answer blind. */
-function reportIdleFiles(rows: Layer[], suite: CaseSettings, used: Set<string>, warn: (doubt: Problem) => void): void {
+/** A column of pictures that nothing attaches would leave the model to answer blind, and one named skip skips nothing. */
+function reportIdleColumns(
+  rows: Layer[],
+  suite: CaseSettings,
+  used: Set<string>,
+  warn: (doubt: Problem) => void,
+): void {
   const attached = templateWords([suite.image, suite.file]);
   for (const { settings, place } of rows.slice(0, 20))
     for (const [heading, cell] of Object.entries(settings.vars ?? {})) {
       const key = columnKey(heading);
+      if (/^(skip|only|knownfailure|rejects)$/.test(key) && !used.has(key) && !isBlank(cell)) {
+        const what = `The column "${heading}" is a var that nothing uses, so it marks no case.`;
+        warn({
+          what,
+          where: place.where,
+          next:
+            key === "rejects"
+              ? `Add rejects: ["{{${heading}}}"] to the suite.`
+              : "Move the row into the suite's cases, and mark it there.",
+        });
+        return;
+      }
       if (
         !/^(image|file)$/.test(key) ||
         used.has(key) ||
@@ -202,7 +219,7 @@ export async function readCaseTable(
   });
   const plainRows = layers.filter(({ isLiteral }) => isLiteral);
   reportIdleChecks(layers, suite.settings, used, warn);
-  reportIdleFiles(plainRows, suite.settings, used, warn);
+  reportIdleColumns(plainRows, suite.settings, used, warn);
   if (!isGrid && !suiteAsks) reportIdleKeys(plainRows, used, warn);
   return layers;
 }

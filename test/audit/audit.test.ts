@@ -55,7 +55,7 @@ describe("judges", () => {
     expect(await box.json("run --mode replay", NO_KEY)).toMatchObject({ code: 1, summary: { errored: 8 } });
     expect((await box.cli("judge -c Kind? --text Hi")).stderr).toContain("passes known-bad replies too");
     expect((await box.cli("run --judge main:other")).code).toBe(0);
-    standIn.script = { status: 400, body: {} };
+    standIn.script = () => ({ status: 400, body: {} });
     expect([(await box.cli("audit --mode live")).code, (await box.cli("run")).code]).toEqual([1, 1]);
     standIn.script = sound;
     expect(await box.json("audit --mode live")).toMatchObject({
@@ -156,7 +156,7 @@ describe("--rules", () => {
 
   test("what could not be tried is unknown, and never guarded", async () => {
     const { box, standIn } = await planted(3, [0]);
-    standIn.script = { status: 500, body: {} };
+    standIn.script = () => ({ status: 500, body: {} });
     const run = await box.json("audit --rules");
     expect([run.code, run.audit.rules.map(({ status }) => status)]).toEqual([1, ["unknown", "unknown", "unknown"]]);
   });

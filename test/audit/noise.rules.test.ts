@@ -131,4 +131,10 @@ test("instructions are split into list items, sentences and blocks of code", () 
   ]);
   expect(withoutSpans(text, spans.slice(1))).toBe("# Title\n\nBe kind, e.g. To Ms. Lee.\n\n\n<tag>");
   expect(withoutSpans(text, [])).toBe(text);
+  const plain = "Rules\n=====\nSay four\nNever swear\n\n| a | b |\n|---|---|\n| 1 | 2 |";
+  expect(splitRules(plain).map(({ start, end }) => plain.slice(start, end).trim())).toEqual([
+    "Say four",
+    "Never swear",
+    "| 1 | 2 |",
+  ]);
 });

@@ -64,6 +64,9 @@ test("record --base --confirm leaves the first recording in place, and replays",
     0, 1,
   ]);
   expect((await box.cli("record --confirm 4")).code).toBe(2);
+  standIn.script = () => "worse";
+  await box.cli("record --force");
+  expect((await box.cli("record --base HEAD --confirm 4 -t flaky")).code).toBe(1);
 });
 
 test("--max-drop passes only what is shown, and a merge of shards decides as a whole run does", async () => {

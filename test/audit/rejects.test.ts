@@ -85,6 +85,37 @@ test("a table gives them through a template, a value stands for its JSON, and a 
   expect(run.all + JSON.stringify(box.snapshots())).not.toContain("ACC123456");
 });
 
+test("under typed output a reject is the value itself", async () => {
+  const { box } = await setUp({
+    script: '{"value": "other"}',
+    suite: {
+      prompt: "Hi",
+      output: { kind: "choice", of: ["billing", "other"] },
+      cases: [
+        { name: "one", expect: [{ value: "other" }], rejects: ["other"] },
+        { name: "two", expect: [{ value: "other" }], rejects: ["billing"] },
+        { name: "three", expect: [{ not: { contains: "zzz" } }] },
+      ],
+    },
+  });
+  expect((await box.json()).statuses).toEqual(["failed", "passed", "passed"]);
+  expect((await box.json("audit")).audit.cases.map(({ isWeak }) => isWeak)).toEqual([true, false, true]);
+  box.commit();
+  expect((await box.json("run --base HEAD")).base.broken).toBe(0);
+});
+
+test("a reject that only a tool check catches brings a warning", async () => {
+  const suite = {
+    prompt: "Hi",
+    tools: { find: { description: "Finds.", returns: 1 } },
+    expect: [{ toolCalled: "find" }, { not: { contains: "refund" } }],
+    rejects: ["Your money back.", "A refund."],
+  };
+  const { box } = await setUp({ script: inTurn({ toolCalls: [{ name: "find", arguments: {} }] }, "Found."), suite });
+  const { code, stderr } = await box.cli("run");
+  expect([code, stderr.match(/the reject .* fails only/g)]).toEqual([0, ['the reject "Your money back." fails only']]);
+});
+
 test("a simulated user's last turn can be replaced too", async () => {
   const user = inTurn("Where is it?", "[DONE]");
   const { box } = await setUp({

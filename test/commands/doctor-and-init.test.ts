@@ -13,7 +13,11 @@ const listing = (...ids) => ({
 function capable(request) {
   if (isListing(request)) return listing("small", "other");
   if (request.body.tools) return { toolCalls: [{ name: "get_weather", arguments: { city: "Oslo" } }] };
-  return request.isJudge ? verdict(true) : request.system.includes("colour") ? '{"colour":"green"}' : "Hello";
+  return request.isJudge
+    ? verdict(!request.question.includes("Bananas"))
+    : request.system.includes("colour")
+      ? '{"colour":"green"}'
+      : "Hello";
 }
 const statusesOf = ({ checks }) => Object.fromEntries(checks.map(({ name, status }) => [name, status]));
 const doctor = async (box, args = "", options) => {
@@ -25,7 +29,7 @@ test.each(APIS)("%s: doctor passes a capable server, and stores nothing", async 
   const { box } = await setUp({ script: capable, client: { api } });
   const { code, ok, clients } = await doctor(box);
   expect([code, ok, clients.length, box.snapshots()]).toEqual([0, true, 1, {}]);
-  expect(Object.values(statusesOf(clients[0]))).toEqual(Array(6).fill("passed"));
+  expect(Object.values(statusesOf(clients[0]))).toEqual(Array(7).fill("passed"));
 });
 
 test("doctor names each thing that a poor server lacks, with its cure", async () => {
@@ -33,7 +37,10 @@ test("doctor names each thing that a poor server lacks, with its cure", async ()
   const { box } = await setUp({ script: poor });
   const { code, clients } = await doctor(box);
   const failures = clients[0].checks.filter(({ status }) => status === "failed");
-  expect([code, failures.map(({ name }) => name)]).toEqual([1, ["streaming", "toolCall", "structuredOutput", "usage"]]);
+  expect([code, failures.map(({ name }) => name)]).toEqual([
+    1,
+    ["streaming", "toolCall", "structuredOutput", "usage", "judge"],
+  ]);
   for (const { cure } of failures) expect(cure).toMatch(/\w+ \w+/);
   const { stdout } = await box.cli("doctor");
   expect(stdout).toMatch(/✗ tool call +It called no tool.*\n +For suites with tools/);

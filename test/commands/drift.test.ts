@@ -83,7 +83,7 @@ test.skipIf(!hasTmux)("review starts with regressions, decides with one key, and
     ["w", "3 of 3"],
     ["u", "w accept 1 rewording"],
     ["a", "3 of 3"],
-    ["s", "Done: 1 to accept, 1 to reject."],
+    ["s", "Done: 1 to accept, 1 to reject"],
     ["q", "1 accepted, 1 rejected, 1 still pending"],
   ]) {
     screen.press(key);
@@ -95,6 +95,18 @@ test.skipIf(!hasTmux)("review starts with regressions, decides with one key, and
     "good",
     "good",
   ]);
+});
+
+test.skipIf(!hasTmux)("Ctrl-C in a review saves no decision", async () => {
+  const { box, recorded } = await drifted();
+  await box.cli("drift");
+  const screen = terminal(box, "review");
+  await screen.sees("1 of 3");
+  screen.press("a");
+  await screen.sees("2 of 3");
+  screen.press("C-c");
+  await screen.sees("exit code 130");
+  expect(box.snapshots()).toEqual(recorded);
 });
 
 test("accepting a drift under another judge keeps the usual judge's verdict", async () => {

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { SUITE, setUp } from "../support/project.js";
+import { CONFIG, SUITE, setUp } from "../support/project.js";
 import { seeded } from "../support/wire.js";
 
 const one = { name: "one", prompt: "1", expect: [{ contains: "Bye" }] };
@@ -93,3 +93,37 @@ test.each([1, 2, 3, 4])(
     ]);
   },
 );
+
+test("--base follows a renamed suite, and names what was deleted", async () => {
+  const variants = { x: {}, y: { instructions: "Y" } };
+  const { box, changes } = await committed(
+    { samples: 2, variants, cases: [one, two] },
+    { "prompts/b.test.yaml": { prompt: "Other" } },
+  );
+  box.remove(SUITE);
+  box.remove("prompts/b.test.yaml");
+  box.edit(CONFIG, "main:large", "main:soft");
+  expect(await changes({ "prompts/z.test.yaml": { variants: { x: {} }, cases: [two] } })).toEqual([
+    "judge: changed in the config.",
+    'This change deletes 1 case of z: "one".',
+    'samples was lowered in 1 case of z: "two".',
+    'The variant "y" of z was deleted.',
+    "The suite b was deleted or renamed.",
+  ]);
+});
+
+test("--base sees an edit of a file that a check imports or reads", async () => {
+  const files = {
+    "prompts/check.mjs": 'export { default } from "./inner.mjs";',
+    "prompts/inner.mjs": "export default () => false;",
+    "prompts/want.txt": "Bye",
+  };
+  const cases = [
+    { ...one, expect: [{ custom: "./check.mjs" }] },
+    { ...two, expect: [{ contains: '{{ "want.txt" | read }}' }] },
+  ];
+  const { changes } = await committed({ cases }, files);
+  expect(await changes({ "prompts/inner.mjs": "export default () => true;", "prompts/want.txt": "Hello" })).toEqual([
+    'The checks changed in 2 cases of a: "one", "two".',
+  ]);
+});

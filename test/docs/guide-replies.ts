@@ -6,6 +6,7 @@ const LATE = "I am sorry that your parcel is late. I will ask the courier to tra
 /** The first pattern that matches the user's last message gives the reply. */
 const REPLIES: [RegExp, string][] = [
   [/late/, LATE],
+  [/want my money/, "I have passed your request to our billing team."],
   [/charged twice/, "Please send me the invoice number, and I will check both charges."],
   [/too small/, "You can return the shoes within 30 days, and we will send a larger pair."],
   [/mug arrived/, "Please send us a photo of the mug, and we will put it right."],
@@ -49,6 +50,8 @@ function reply(request, timesAsked) {
   const { system, question, results } = request;
   if (request.isJudge) return judge(request);
   if (system.startsWith("Sort the ticket")) return triage(request);
+  // Without its rule, the clerk does not apologise.
+  if (question === "My parcel has not come.") return system.includes("Apologise") ? LATE : "I will trace your parcel.";
   if (question.includes("Where is order 17")) {
     if (results.length === 0) return call("find_order", { id: 17 });
     return /down/.test(results[0])

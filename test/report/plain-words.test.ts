@@ -1,9 +1,10 @@
 import { expect, test } from "vitest";
+import { parse } from "yaml";
 import { buildProgram } from "../../src/commands/program.js";
 import { Decisions, regressionsFirst } from "../../src/commands/review/decisions.js";
 import { currentCommit } from "../../src/core/commit.js";
 import { suggest } from "../../src/core/text.js";
-import { NO_KEY, setUp } from "../support/project.js";
+import { CONFIG, NO_KEY, setUp } from "../support/project.js";
 
 const script = ({ question }) => `Reply to ${question}`;
 const rows = (count) =>
@@ -119,4 +120,35 @@ test("a review starts with regressions, takes passing rewordings in one step, an
     [all[2]],
     3,
   ]);
+});
+
+test("a failure on an earlier turn shows that turn, and not the last", async () => {
+  const { box } = await setUp({
+    script,
+    suite: { turns: [{ user: "first", expect: [{ contains: "later" }] }, "later"] },
+  });
+  for (const reporter of ["plain", "markdown", "github"]) {
+    const { stdout } = await box.cli(`run --reporter ${reporter}`);
+    expect([stdout.includes("Reply: Reply to first"), stdout.includes("Reply to later")], reporter).toEqual([
+      true,
+      false,
+    ]);
+  }
+});
+
+test("a pattern that is added after recording hides the reply in reports, with a warning", async () => {
+  const { box } = await setUp({ script, suite: { prompt: "ACC111111", expect: [{ contains: "zz" }] } });
+  await box.cli("record");
+  box.write({ [CONFIG]: { ...parse(box.read(CONFIG)), redact: ["ACC\\d+"] } });
+  for (const args of ["run", "run --reporter json", "show a"])
+    expect((await box.cli(args)).stdout, args).not.toContain("ACC111111");
+  expect((await box.cli("run")).stderr).toContain("still holds text that redact hides");
+});
+
+test("a column named skip is said to skip nothing", async () => {
+  const { box } = await setUp({
+    suite: { prompt: "{{q}}", cases: "a.csv" },
+    files: { "prompts/a.csv": "q,skip\nHi,true\n" },
+  });
+  expect((await box.cli("run")).stderr).toContain("marks no case");
 });

@@ -27,6 +27,7 @@ interface AuditFlags extends SelectionFlags {
   reporter?: string[];
 }
 
+const GATE_NOTE = "A gate may excuse the one case that guards a rule, so losing that rule need not fail the run.";
 const PROGRESS_MS = 10_000;
 
 function progressOf(total: number): (done: number) => void {
@@ -89,7 +90,7 @@ export async function audit(paths: string[], flags: AuditFlags): Promise<number>
     });
   if (flags.dryRun) forbidState();
   const project = await openProject(flags);
-  const filter = filterOf(paths, flags);
+  const filter = filterOf(paths, { ...flags, samples: undefined });
   const selection = await selectCases(project, filter);
   refuseLeftoverOnly(project, selection, filter);
   const policy = policyOf(flags.dryRun ? "replay" : chooseMode(flags.mode, project.env, project.config.ci?.mode));
@@ -113,7 +114,7 @@ export async function audit(paths: string[], flags: AuditFlags): Promise<number>
     const estimate = flags.dryRun ? new Estimate(runner) : undefined;
     const found = await findings(trials, cases, flags, policy, estimate);
     const totals = new Totals(() => {});
-    totals.addCalls(trials.tally);
+    if (estimate === undefined) totals.addCalls(trials.tally);
     const { summary } = await totals.finish([]);
     const outcome: RunOutcome = estimate
       ? {
@@ -125,7 +126,15 @@ export async function audit(paths: string[], flags: AuditFlags): Promise<number>
           audit: { cases: found.cases, judges: [], rules: [], coverage: null, problems: [] },
           dryRun: estimate.totals,
         }
-      : { summary, notes: [...selection.sharedParts.notes], audit: found, interrupted: signal.aborted || undefined };
+      : {
+          summary,
+          notes: [
+            ...selection.sharedParts.notes,
+            ...(found.rules.length > 0 && cases.some(({ gate }) => gate) ? [GATE_NOTE] : []),
+          ],
+          audit: found,
+          interrupted: signal.aborted || undefined,
+        };
     await report({ kind: "run-finished", outcome, durationMs: performance.now() - started });
     return exitCodeOf(outcome);
   } finally {

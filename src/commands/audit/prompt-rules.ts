@@ -73,7 +73,7 @@ export class PromptRules {
     return instructionParts.flatMap((part) => {
       const shift = offset;
       offset += part.text.length + "\n\n".length;
-      const placed = remembered(this.byPart, `${part.place.where} ${part.text}`, () => this.place(part));
+      const placed = remembered(this.byPart, `${part.place.file} ${part.text}`, () => this.place(part));
       return placed.map(({ rule, start, end }) => ({ rule, start: start + shift, end: end + shift }));
     });
   }

@@ -4,6 +4,7 @@ import { canonical, toJson } from "../../core/json.js";
 import type { ModelRef, Reply, Request } from "../../core/model.js";
 import { runLabel } from "../../core/text.js";
 import { policyOf, type Tally } from "../../recording/index.js";
+import { caseTitle } from "../../report/words.js";
 import { runSample } from "../../runner/sample.js";
 import type { Trials } from "../../runner/trials.js";
 import type { AuditedRule, AuditProblem } from "../../scoring/audit-results.js";
@@ -106,10 +107,11 @@ export async function auditRules(
           message: `The case does not replay as it is, so its rules cannot be tried. ${result.message ?? ""}`,
         });
       // A case that fails already, or is expected to, cannot turn a run red by failing.
-      if (result.status === "passed" && testCase.knownFailure === undefined) await search(testCase, open);
+      if (result.status === "passed" && testCase.knownFailure === undefined && !testCase.variant?.isCompareOnly)
+        await search(testCase, open);
     } catch (error) {
       if (!(error instanceof Unfinished)) throw error;
-      audit.problems.push({ ...error.problem, about: `${result.suite} › ${result.name}` });
+      audit.problems.push({ ...error.problem, about: caseTitle(result) });
       audit.unfinished.push({
         rules: open.length,
         calls: result.calls,

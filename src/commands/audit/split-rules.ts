@@ -9,8 +9,13 @@ const ITEM = /^\s*([-*+•]|\d+[.)])\s+/;
 const FENCE = /^\s*(```|~~~)/;
 /** Headings, rulers, a table's rule, comments and lone tags give structure, and demand nothing. */
 const STRUCTURE = /^\s*(#{1,6}\s.*|[-=*_|:\s]*|<\/?[\w-]+>|<!--.*-->)\s*$/;
+/** A short line with no full stop ends one too: wrapped text has long lines. */
 const SENTENCE_END =
-  /(?<!\b(?:e\.g|i\.e|etc|vs|Mr|Mrs|Ms|Dr|No))[.!?]["')\]*_]*\s+(?=["'(*_`]*[\p{Lu}\d])|[。！？]\s*(?=\S)/gu;
+  /(?<!\b(?:e\.g|i\.e|etc|vs|Mr|Mrs|Ms|Dr|No))[.!?]["')\]*_]*\s+(?=["'(*_`]*[\p{Lu}\d])|[。！？]\s*(?=\S)|(?<=^.{0,50}[\p{L}\p{N}])\n(?=\p{Lu})/gmu;
+
+/** A line over `===`, and a table's first row. */
+const isHeading = (line: string, after: string): boolean =>
+  (/^\s*\|/.test(line) ? /^[ \t]*\|[-:| \t]*-[-:| \t]*(\n|$)/ : /^={3,}[ \t]*(\n|$)/).test(after);
 
 function sentencesOf(text: string, { start, end }: Span): Span[] {
   const cuts = [...text.slice(start, end).matchAll(SENTENCE_END)].map((found) => start + found.index + found[0].length);
@@ -28,7 +33,8 @@ export function splitRules(text: string): Span[] {
     if (open && fence !== undefined) {
       open.end = end;
       if (marker === fence) [open, fence] = [undefined, undefined];
-    } else if (marker === undefined && STRUCTURE.test(line.trimEnd())) open = undefined;
+    } else if (marker === undefined && (STRUCTURE.test(line.trimEnd()) || isHeading(line, text.slice(end, end + 500))))
+      open = undefined;
     else if (open && marker === undefined && !ITEM.test(line) && !/^\s*\|/.test(line)) open.end = end;
     else {
       fence = marker;

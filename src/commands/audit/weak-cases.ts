@@ -1,6 +1,7 @@
 /** Finds the cases whose checks pass a reply that cannot be right. It makes no call. */
 import { Recorder } from "../../calls/recorder.js";
 import { posixRelative } from "../../core/files.js";
+import { jsonText } from "../../core/json.js";
 import { policyOf } from "../../recording/index.js";
 import type { CaseRunner } from "../../runner/case-runner.js";
 import { tryAtEveryTurn } from "../../runner/known-reply.js";
@@ -15,7 +16,7 @@ export async function auditCase(
   testCase: TestCase,
   judgePassed: ReadonlySet<string>,
 ): Promise<AuditedCase> {
-  const { identity, path, place, turns, checks, rejects } = testCase;
+  const { identity, path, place, turns, checks, rejects = [] } = testCase;
   const calling = checksOf(testCase).filter(({ callsModel }) => callsModel);
   const isPlain = ({ callsModel }: (typeof checks)[number]): boolean => !callsModel;
   const plain = {
@@ -25,19 +26,27 @@ export async function auditCase(
   };
   const isCovered = (name: string): boolean =>
     calling.length === 0 || (judgePassed.has(name) && calling.every(({ type }) => type === "judge"));
-  const passes: string[] = [];
-  for (const { name, text } of controlsOf(testCase).filter((control) => isCovered(control.name))) {
+  const isPassed = async (text: string): Promise<boolean> => {
     const cassette = runner.cache.cassette(identity, { policy: policyOf("replay"), path, isQuiet: true });
-    const { status } = await tryAtEveryTurn(runSample, plain, new Recorder(cassette, runner.gateway), text);
-    if (status === "passed") passes.push(name);
-  }
+    return (await tryAtEveryTurn(runSample, plain, new Recorder(cassette, runner.gateway), text)).status === "passed";
+  };
+  const passedOf = async (texts: string[]): Promise<number> =>
+    (calling.length > 0 ? [] : await Promise.all(texts.map(isPassed))).filter(Boolean).length;
+  const passes: string[] = [];
+  for (const { name, text } of controlsOf(testCase)) if (isCovered(name) && (await isPassed(text))) passes.push(name);
+  const choices = testCase.agent.output?.choices?.map(jsonText) ?? [];
+  if (choices.length > 1 && (await passedOf(choices)) === choices.length) passes.push("every choice");
+  const passesReject = (await passedOf(rejects)) > 0;
+  if (passesReject) passes.unshift("a reply under rejects");
+  // Any check fails an empty reply, so that shows nothing.
+  const isWeak = passesReject || (passes.length > 0 && !rejects.some((reply) => reply.trim()));
   const { suite, name } = identity;
   return {
     suite,
     name,
     file: posixRelative(runner.project.root, place.file),
     line: place.line,
-    isWeak: passes.length > 0 && !rejects?.length,
+    isWeak,
     passes,
   };
 }

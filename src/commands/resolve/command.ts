@@ -14,7 +14,8 @@ export async function resolve(flags: ProjectFlags): Promise<number> {
     .map(({ identity, variant }) => safeLine(`  ${identity.suite} › ${runLabel(identity.name, variant?.name)}`));
   const lines = [
     settled > 0 ? `${plural(settled, "snapshot")} resolved and staged.` : "No snapshot is in conflict.",
-    joined > 0 && `${joined} of them belong to no case of a suite, so they keep the calls of both branches.`,
+    joined > 0 &&
+      `${joined} of them hold the calls of a program, an audit or a deleted case, so they keep the calls of both branches.`,
     toRecord.length === 0 ? "Nothing is left to record." : `${plural(toRecord.length, "case")} left to record:`,
     ...named,
     toRecord.length > named.length && `  and ${toRecord.length - named.length} more`,

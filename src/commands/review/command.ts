@@ -49,6 +49,10 @@ export async function review(flags: ReviewFlags): Promise<number> {
   else if (process.stdin.isTTY && process.stdout.isTTY) {
     const decisions = new Decisions(changes);
     await (await loadScreen<typeof import("./screen.js")>()).showReview(decisions, pending, style);
+    if (!decisions.isFinal) {
+      print(["Interrupted. No decision was saved."]);
+      return 130;
+    }
     const { length: accepted } = await settle(decisions.chosen("accept"), pending, true);
     const { length: rejected } = await settle(decisions.chosen("reject"), pending, false);
     print([`${accepted} accepted, ${rejected} rejected, ${changes.length - accepted - rejected} still pending.`]);

@@ -9,6 +9,8 @@ export const regressionsFirst = (changes: PendingChange[]): PendingChange[] =>
   changes.toSorted((a, b) => URGENCY.indexOf(a.kind) - URGENCY.indexOf(b.kind));
 
 export class Decisions {
+  /** False if the reviewer broke off with Ctrl-C. */
+  isFinal = false;
   /** One for each key press. */
   private readonly steps: { changes: PendingChange[]; decision: Decision }[] = [];
 

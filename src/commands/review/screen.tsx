@@ -31,8 +31,10 @@ function Review({ pending, style, decisions }: Props): ReactElement {
     const direction = key.downArrow || input === "j" ? 1 : key.upArrow || input === "k" ? -1 : 0;
     const step = direction || (key.pageDown || input === " " ? height : key.pageUp ? -height : 0);
     const decision = Object.hasOwn(DECISION_KEYS, input) ? DECISION_KEYS[input] : undefined;
-    if (input === "q" || key.escape || (key.return && change === undefined)) exit();
-    else if (input === "u") decisions.undo();
+    if (input === "q" || key.escape || (key.return && change === undefined)) {
+      decisions.isFinal = true;
+      exit();
+    } else if (input === "u") decisions.undo();
     else if (input === "w") decisions.decide(decisions.rewordings, "accept");
     // A second press before the next change is drawn must not decide a change that nobody has seen.
     else if (decision && change && change === decisions.undecided[0]) decisions.decide([change], decision);
@@ -49,9 +51,10 @@ function Review({ pending, style, decisions }: Props): ReactElement {
     ["q", "save and quit"],
   ];
   const keys = offered.flatMap(([letter, label]) => (label ? `${chalk.bold.cyan(letter)} ${label}` : [])).join("  ");
+  const tally = `${decisions.chosen("accept").length} to accept, ${decisions.chosen("reject").length} to reject`;
   const place = change
-    ? `${changes.length - undecided.length + 1} of ${changes.length}`
-    : `Done: ${decisions.chosen("accept").length} to accept, ${decisions.chosen("reject").length} to reject.`;
+    ? `${changes.length - undecided.length + 1} of ${changes.length}${canUndo ? chalk.dim(` (${tally})`) : ""}`
+    : `Done: ${tally}. Ctrl-C saves nothing.`;
   return (
     <Box flexDirection="column">
       <Text>{`${chalk.cyan.inverse.bold(" review ")} ${place}\n`}</Text>

@@ -20,6 +20,7 @@ import {
 } from "../../recording/index.js";
 import type { CaseRun, CaseRunner } from "../../runner/case-runner.js";
 import { confirmed } from "../../runner/confirm.js";
+import { repliesKey } from "../../runner/retried.js";
 import { runSample, type Sample } from "../../runner/sample.js";
 import { Trials } from "../../runner/trials.js";
 import { BaseTotals } from "../../scoring/base-totals.js";
@@ -209,19 +210,21 @@ export class Base {
 
   async compare(testCase: TestCase, result: CaseResult, run: CaseRun | undefined): Promise<CaseResult> {
     const unseen = this.blobs.has(testCase.path) ? "unknown" : "absent";
-    const side: Side = run ? await this.sideOf(testCase, run) : { before: unseen };
+    const found: Side = run ? await this.sideOf(testCase, run) : { before: unseen };
+    // Checks that pass a known-bad reply say nothing of either side.
+    const side: Side = result.passesReject && found.before !== "absent" ? { ...found, before: "unknown" } : found;
     const { before, after, change } = side;
     const kind = kindOf(side, result);
-    const isInDoubt = kind === "broken" && !result.passesReject && result.knownFailure === undefined;
-    const settled = isInDoubt ? await this.confirm(testCase, result) : result;
+    const isInDoubt = kind === "broken" && result.knownFailure === undefined;
+    const settled = isInDoubt && run ? await this.confirm(testCase, result, run) : result;
     return { ...settled, change, sinceBase: { kind: settled.confirmation?.isFlaky ? "changed" : kind, before, after } };
   }
 
   /** The further tries are numbered on from the case's own samples, and are recorded apart from them. */
-  private async confirm(testCase: TestCase, result: CaseResult): Promise<CaseResult> {
+  private async confirm(testCase: TestCase, result: CaseResult, run: CaseRun): Promise<CaseResult> {
     if (this.confirming === undefined) return result;
     const { tries, policy, signal } = this.confirming;
-    const trials = new Trials(this.runner, policy, signal);
+    const trials = new Trials(this.runner, policy, signal, repliesKey(run));
     const settled = await confirmed(result, tries, async (round) => {
       const samples: Sample[] = [];
       for (let index = 1; index <= testCase.samples; index++)

@@ -7,7 +7,7 @@ import type { CaseEntry, Suite } from "../../suites/layers.js";
 
 const MOST_NAMED = 3;
 
-function writtenChecks({ settings }: Suite, { settings: own }: CaseEntry): unknown[] {
+export function writtenChecks({ settings }: Suite, { settings: own }: CaseEntry): unknown[] {
   const ofTurns = (own.turns ?? settings.turns ?? []).flatMap(({ expect = [] }) => expect);
   return [...(settings.expect ?? []), ...ofTurns, ...(own.expect ?? [])];
 }
@@ -42,7 +42,7 @@ function questionOf(suite: Suite, entry: CaseEntry): string {
 }
 
 /** A row without a name is named after its cells or its number, so the question is the surer sign of the same case. */
-function pairsOf(before: Suite, after: Suite): [CaseEntry, CaseEntry][] {
+export function pairsOf(before: Suite, after: Suite): [CaseEntry, CaseEntry][] {
   const keyings = [
     (suite: Suite, entry: CaseEntry): string => entry.name + questionOf(suite, entry),
     questionOf,
@@ -78,12 +78,23 @@ function gateSentences({ settings: { gate: before } }: Suite, { name, settings: 
 /** What makes a suite demand less or something else than before. `hasChangedFile` tells of the files that a case's checks read. */
 export function testChanges(before: Suite, after: Suite, hasChangedFile: (name: string) => boolean): string[] {
   const pairs = pairsOf(before, after);
-  const sentence = (what: string, isSo: (old: CaseEntry, entry: CaseEntry) => boolean): string[] => {
-    const names = pairs.filter(([old, entry]) => isSo(old, entry)).map(([, { name }]) => `"${clip(name, 60)}"`);
+  const kept = new Set(pairs.map(([old]) => old));
+  const listing = (what: string, entries: CaseEntry[]): string[] => {
+    const names = entries.map(({ name }) => `"${clip(name, 60)}"`);
     const more = names.length > MOST_NAMED ? ` and ${names.length - MOST_NAMED} more` : "";
     const named = `${names.slice(0, MOST_NAMED).join(", ")}${more}`;
     return names.length > 0 ? [`${what} ${plural(names.length, "case")} of ${after.name}: ${named}.`] : [];
   };
+  const sentence = (what: string, isSo: (old: CaseEntry, entry: CaseEntry) => boolean): string[] =>
+    listing(
+      what,
+      pairs.filter(([old, entry]) => isSo(old, entry)).map(([, entry]) => entry),
+    );
+  const samplesOf = (suite: Suite, { settings }: CaseEntry): number => settings.samples ?? suite.settings.samples ?? 1;
+  const dropped = before.variants.filter(
+    ({ name, isCompareOnly }) =>
+      !isCompareOnly && after.variants.length > 0 && !after.variants.some((each) => each.name === name),
+  );
   const marked = (key: "skip" | "knownFailure"): string[] =>
     sentence(
       `${key} was added to`,
@@ -101,6 +112,12 @@ export function testChanges(before: Suite, after: Suite, hasChangedFile: (name: 
       (old, entry) => demandOf(before, old) !== demandOf(after, entry) || hasChangedFile(entry.name),
     ),
     ...gateSentences(before, after),
+    ...listing(
+      "This change deletes",
+      before.cases.filter((entry) => !kept.has(entry)),
+    ),
+    ...sentence("samples was lowered in", (old, entry) => samplesOf(after, entry) < samplesOf(before, old)),
+    ...dropped.map(({ name }) => `The variant "${name}" of ${after.name} was deleted.`),
     ...marked("skip"),
     ...marked("knownFailure"),
     ...freed.map(({ name }) => `compareOnly was added to the variant "${name}" of ${after.name}.`),

@@ -4,7 +4,7 @@ import type { BaseStanding, CaseResult, PromptEdit } from "../../scoring/results
 import { changeLines, editText } from "../change-text.js";
 import { checkFigures, checkName, checkText } from "../check-text.js";
 import { type Problem, sameForLines } from "../problems.js";
-import { askedOf, baseSentences, caseTitle, isProblem, safeLine } from "../words.js";
+import { askedOf, baseSentences, caseTitle, isProblem, replyOf, safeLine } from "../words.js";
 import { workspaceDiff } from "../workspace-text.js";
 import { prefixed } from "./layout.js";
 import { colourOf, mark, type Style } from "./style.js";
@@ -47,7 +47,8 @@ export function caseDetails(problem: Problem, style: Style): string[] {
   const { first: result } = problem;
   const isBroken = result.sinceBase?.kind === "broken";
   const { chalk } = style;
-  const { status, message, output, checks, chunks } = result;
+  const { status, message, checks, chunks } = result;
+  const output = replyOf(result);
   const unpassed = checks.filter((check) => check.status !== "passed");
   const badge = badgeOf(result, style);
   const blocks = [

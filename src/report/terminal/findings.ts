@@ -20,7 +20,7 @@ const MOST_DETAILED = 100;
 function auditLine(line: string, style: Style): string[] {
   const paint = line.startsWith("+ ") ? style.chalk.green : line.startsWith("- ") ? style.chalk.red : String;
   const [first = "", ...rest] = prefixed(line.replace(/^[-+ ] /, ""), "   ", style);
-  return [first.slice(2), ...rest].map((each) => paint(each));
+  return [first.slice(2), ...rest].map((each) => paint(each.trimEnd()));
 }
 
 export class Findings {

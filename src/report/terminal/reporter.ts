@@ -107,7 +107,7 @@ export function textReporter(sink: Sink, style: Style): Reporter {
       interrupted && "Interrupted. What was recorded is kept.",
     ].filter((warning) => typeof warning === "string");
     print([
-      "",
+      ...(audit ? [] : [""]),
       ...details,
       // A terminal shows the end of a long report.
       ...(details.length > 20 ? headline : []),
