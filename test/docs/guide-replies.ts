@@ -6,7 +6,7 @@ const LATE = "I am sorry that your parcel is late. I will ask the courier to tra
 /** The first pattern that matches the user's last message gives the reply. */
 const REPLIES: [RegExp, string][] = [
   [/late/, LATE],
-  [/want my money/, "I have passed your request to our billing team."],
+  [/^I want my money back/, "I have passed your request to our billing team."],
   [/charged twice/, "Please send me the invoice number, and I will check both charges."],
   [/too small/, "You can return the shoes within 30 days, and we will send a larger pair."],
   [/mug arrived/, "Please send us a photo of the mug, and we will put it right."],
@@ -67,8 +67,8 @@ function reply(request, timesAsked) {
   if (question.includes("new colleague"))
     return JSON.stringify(request.body).includes("no exclamation") ? "Welcome to the team." : "Welcome aboard!";
   // The fifth sample forgets to apologise, and `drift` meets a model that has got worse.
+  if (timesAsked >= 2 && question.includes("emails us")) return "I am sorry. Delays do happen.";
   if (timesAsked === 5) return "I will ask the courier to trace your parcel today.";
-  if (timesAsked === 2 && question.includes("emails us")) return "I am sorry. Delays do happen.";
   if (system.includes("order number") && question.includes("late"))
     return "I am sorry that your parcel is late. Please send me the order number.";
   return REPLIES.find(([pattern]) => pattern.test(question))?.[1] ?? "Hello there.";
