@@ -133,7 +133,7 @@ test("each turn has its own checks, and maxHistoryTurns never parts a call from 
   });
   const { checks } = (await box.json()).first;
   expect(checks.filter(({ status }) => status !== "passed")).toMatchObject([
-    { message: 'Turn 1: Expected the reply to equal "Answer 7".' },
+    { message: 'Turn 1: Expected the reply to equal "Answer 7".\nAsked: a\nReply: Answer 3' },
   ]);
   expect(standIn.requests.at(-1).body.messages.map(({ role }) => role)).toEqual([
     "user",

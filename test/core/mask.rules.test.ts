@@ -122,14 +122,32 @@ test.each([
   expect(heard).toEqual(passed);
 });
 
-const RESULT = { status: "passed", message: null, value: null, checks: [], tags: [], conversation: [] };
+const RESULT = {
+  status: "passed",
+  output: null,
+  toolCalls: [],
+  message: null,
+  value: null,
+  checks: [],
+  tags: [],
+  conversation: [],
+};
 
 test("after a pattern has run away, nothing is shown", () => {
   const masker = masking([], /(a+)+b/g);
   expect(() => masker.text("a".repeat(60))).toThrow(MaskingError);
   const failure = expect.stringMatching(/config:3.*\(a\+\)\+b\/ took longer than 0.3 s.*Rewrite/s);
   expect(masker.textOrFailure("harmless")).toEqual(failure);
-  const held = { message: "m", value: 1, checks: [{ message: "m" }], chunks: [], label: {}, conversation: [{}] };
+  const held = {
+    output: "o",
+    toolCalls: [{}],
+    message: "m",
+    value: 1,
+    checks: [{ message: "m" }],
+    chunks: [],
+    label: {},
+    conversation: [{}],
+  };
   expect(maskedResult({ ...RESULT, ...held }, masker)).toEqual({ ...RESULT, status: "errored", message: failure });
 });
 
@@ -149,6 +167,8 @@ describe("a case's result", () => {
         { message: text },
       ],
       label: { expected: text, answers: [text, null] },
+      output: text,
+      toolCalls: [{ name: "t", arguments: { text }, result: text, error: text }],
       chunks: [{ file: "a", text }],
       conversation: [{ role: "user", text }],
     });

@@ -130,5 +130,9 @@ test("the program sees no real credential of any kind", async () => {
 test("no variable is added that would turn a program to a cloud, or to another way of signing in", async () => {
   const names = Object.keys(await environmentUnder(new Sandbox()));
   expect(names).toContain("OPENAI_API_KEY");
-  expect(names.filter((name) => /(?<!MISTRAL_)AZURE|AWS|BEDROCK|VERTEX|CLOUD|AUTH_TOKEN/.test(name))).toEqual([]);
+  // These two only redirect the calls of a program that uses Vertex or Mistral already.
+  expect(names.filter((name) => /AZURE|AWS|BEDROCK|VERTEX|CLOUD|AUTH_TOKEN/.test(name)).sort()).toEqual([
+    "GOOGLE_VERTEX_BASE_URL",
+    "MISTRAL_AZURE_API_BASE",
+  ]);
 });

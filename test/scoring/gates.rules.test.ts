@@ -74,7 +74,7 @@ test.each([
   ["wwpfs", { score: 0.33 }, "undecided", 0.5, "1 case skipped", ["The suite's gate allows this failure."]],
   ["uuupfs", { passRate: 0.3 }, "undecided", 0.5, "1 case skipped", ["The suite's gate allows this failure."]],
   ["wpps", { passRate: 0.76 }, "failed", 0.666666667, lost("1 case"), []],
-  ["ABXs", { f1: 0 }, "undecided", 0.666666667, expect.stringContaining("decides for itself"), []],
+  ["ABXs", { f1: 0 }, "undecided", 0.666666667, expect.stringContaining("any failure fails the run"), []],
   ["uuupffs", { passRate: 0.5 }, "undecided", 0.333333333, expect.any(String), []],
   ["wwwwppppfs", { score: 0.83 }, "undecided", 0.8, expect.any(String), []],
   ["wpfs", { score: 0.7 }, "failed", 0.5, lost("1 case"), []],

@@ -151,7 +151,7 @@ describe("an absence proves nothing without a whole answer", () => {
   test.each([
     [{ not: { length: { max: 2 } } }, "passed"],
     [{ not: { length: { min: 99 } } }, "failed"],
-    [{ not: { regex: "^$" } }, "passed"],
+    [{ not: { regex: "^$" } }, "failed"],
   ])("on a cut-off reply, %j has %s", async (check, status) => {
     const script = () => ({ text: "Hello", finish: "length" });
     expect((await run({ prompt: "Hi", expect: [check] }, { script })).first.status).toBe(status);
