@@ -3,7 +3,7 @@ import { plural } from "../core/text.js";
 import type { Audit, AuditedCase, AuditedJudge, AuditedRule } from "../scoring/audit-results.js";
 import { grouped } from "../scoring/groups.js";
 import { isCoverageShort } from "../scoring/outcome.js";
-import { percent } from "./words.js";
+import { gateMinimum, percent } from "./words.js";
 
 export const RULE_MARKS = { guarded: "✓", unguarded: "✗", unknown: "?" };
 
@@ -29,7 +29,7 @@ export function judgeSentence({ model, controls, rejected, isBlind, hasLaxCriter
 
 export function coverageSentence(audit: Audit): string | undefined {
   const { rules, coverage, minCoverage } = audit;
-  const needed = minCoverage === undefined ? "" : ` --min-coverage needs ${Number((minCoverage * 100).toFixed(4))}%.`;
+  const needed = minCoverage === undefined ? "" : ` --min-coverage needs ${gateMinimum("passRate", minCoverage)}.`;
   if (coverage === null)
     return needed ? `The cases have no instructions, so there is no coverage.${needed}` : undefined;
   const count = (status: AuditedRule["status"]): number => rules.filter((rule) => rule.status === status).length;

@@ -19,6 +19,7 @@ import {
   countsLine,
   dollars,
   elapsed,
+  gateMinimum,
   MEASURE_NAMES,
   percent,
   points,
@@ -217,7 +218,7 @@ export const measureTables = ({ metrics = [], confusion = [] }: RunOutcome): Tab
 function gateFigures({ measure, value, min, status }: GateResult): [string, string] {
   const spell = (figure: number, digits: number): string =>
     measure === "passRate" ? percent(figure, digits).replace(/\.?0+%$/, "%") : figure.toFixed(digits + 1);
-  const least = measure === "passRate" ? `${Number((min * 100).toFixed(6))}%` : String(min);
+  const least = gateMinimum(measure, min);
   if (value === null) return ["unknown", least];
   const isMisleading = (digits: number): boolean =>
     status !== "undecided" &&

@@ -7,6 +7,7 @@ import { isNothingChecked } from "../scoring/outcome.js";
 import type { BaseStanding, CaseResult, RunOutcome, Summary } from "../scoring/results.js";
 import type { Interval } from "../scoring/statistics/intervals.js";
 import { casesToShow, smallestVisible } from "../scoring/statistics/noise.js";
+import type { Measure } from "../suites/gate.js";
 import { checkName } from "./check-text.js";
 
 /** Text for a log. CI systems read commands from logs, so their markers are broken up too. */
@@ -62,6 +63,10 @@ export function exchangeOf(result: CaseResult, longest: number): string[] {
   if (output === null) return [];
   return [...(asked ? [`Asked: ${clipMiddle(asked, longest)}`] : []), `Reply: ${clip(output, longest) || "(empty)"}`];
 }
+
+/** A gate's minimum as its user wrote it, with no digit rounded away. */
+export const gateMinimum = (measure: Measure, min: number): string =>
+  measure === "passRate" ? `${Number((min * 100).toFixed(6))}%` : String(min);
 
 export const MEASURE_NAMES = { passRate: "pass rate", score: "score", f1: "F1" };
 

@@ -32,11 +32,7 @@ export class Retried {
       { ...testCase, rejects: undefined },
       { policy: policyOf("replay"), startsNoTools: true, isQuiet: true },
     );
-    return (
-      before.samples.some(({ status }) => status === "failed") &&
-      before.result.status === "failed" &&
-      !before.result.isMarkStale
-    );
+    return before.result.status === "failed" && !before.result.isMarkStale;
   }
 
   async note(testCase: TestCase, run: CaseRun, result: CaseResult, isRetry: boolean): Promise<void> {

@@ -55,8 +55,7 @@ export class Trials {
     const outcome = await act(new Recorder(cassette, gateway, sample, this.signal));
     addTally(this.tally, cassette.tally);
     await cassette.finish({ isFinished: outcome.isFinished, keeps: isOutdated ? () => false : undefined });
-    if (this.policy.answers !== "replay" && !more.dryRun && cassette.lenders.length > 0)
-      await cassette.keepBorrowed(outcome);
+    if (this.policy.answers !== "replay" && cassette.lenders.length > 0) await cassette.keepBorrowed(outcome);
     return { sample: outcome, cassette };
   }
 }

@@ -49,8 +49,10 @@ export class PromptRules {
       };
       // A template's values are not in the file, so the longest run of the rule's first words decides.
       let best = { index: cursor, length: 0 };
-      for (let index = cursor; index < source.length && best.length < words.length; index++)
-        if (matchAt(index) > best.length) best = { index, length: matchAt(index) };
+      for (let index = cursor; index < source.length && best.length < words.length; index++) {
+        const length = matchAt(index);
+        if (length > best.length) best = { index, length };
+      }
       const line = source[best.index]?.line ?? source.at(-1)?.line ?? place.line;
       cursor = best.index + best.length;
       const nth = seen.get(line) ?? 0;

@@ -1,8 +1,8 @@
 /** A red run is usually made green by changing its tests, which a comparison of replies cannot show. */
 import { canonical, toJson } from "../../core/json.js";
 import { clip, plural } from "../../core/text.js";
-import { MEASURE_NAMES, percent } from "../../report/words.js";
-import { MEASURES, type Measure } from "../../suites/gate.js";
+import { gateMinimum, MEASURE_NAMES } from "../../report/words.js";
+import { MEASURES } from "../../suites/gate.js";
 import type { CaseEntry, Suite } from "../../suites/layers.js";
 
 const MOST_NAMED = 3;
@@ -59,19 +59,18 @@ export function pairsOf(before: Suite, after: Suite): [CaseEntry, CaseEntry][] {
   return [...partners].map(([entry, old]) => [old, entry]);
 }
 
-const figure = (measure: Measure, least: number): string =>
-  measure === "passRate" ? percent(least, 4).replace(/\.?0+%$/, "%") : String(least);
-
 function gateSentences({ settings: { gate: before } }: Suite, { name, settings: { gate } }: Suite): string[] {
   return MEASURES.flatMap((measure) => {
     const [then, now] = [before?.[measure], gate?.[measure]];
     const subject = `The ${MEASURE_NAMES[measure]} gate of ${name}`;
     if (now === undefined) return then !== undefined && gate ? `${subject} was removed.` : [];
     if (then !== undefined)
-      return now < then ? `${subject} was lowered from ${figure(measure, then)} to ${figure(measure, now)}.` : [];
+      return now < then
+        ? `${subject} was lowered from ${gateMinimum(measure, then)} to ${gateMinimum(measure, now)}.`
+        : [];
     return before || now === 1
       ? []
-      : `${subject} is new: ${figure(measure, now)} is enough, where every case had to pass.`;
+      : `${subject} is new: ${gateMinimum(measure, now)} is enough, where every case had to pass.`;
   });
 }
 
